@@ -1,0 +1,7 @@
+//! The file system as tlevel sees it.
+//!
+//! This crate is internal to tlevel. Only what the `tlevel` crate re-exports is promised to stay.
+
+mod traits;
+
+pub use traits::{Access, Disk, File};

@@ -1,0 +1,1 @@
+//! An embedded, ordered, hierarchical store.
