@@ -2,6 +2,8 @@
 //!
 //! This crate is internal to tlevel. Only what the `tlevel` crate re-exports is promised to stay.
 
+mod real;
 mod traits;
 
+pub use real::RealDisk;
 pub use traits::{Access, Disk, File};
