@@ -3,7 +3,11 @@
 //! This crate is internal to tlevel. Only what the `tlevel` crate re-exports is promised to stay.
 
 mod real;
+#[cfg(feature = "sim")]
+pub mod sim;
 mod traits;
 
 pub use real::RealDisk;
+#[cfg(feature = "sim")]
+pub use sim::SimDisk;
 pub use traits::{Access, Disk, File};

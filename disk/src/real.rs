@@ -24,6 +24,10 @@ impl Disk for RealDisk {
             .mode(0o600)
             .open(path)
             .map_err(quota_as_full)?;
+        // The system lets a directory be opened for reading, and would fail only at the first read.
+        if access == Access::Read && file.metadata()?.is_dir() {
+            return Err(ErrorKind::IsADirectory.into());
+        }
         Ok(Arc::new(RealFile {
             file,
             reserved: AtomicU64::new(0),
