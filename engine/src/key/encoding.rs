@@ -10,7 +10,7 @@ const STRING_END: u8 = 0x00;
 const ESCAPE: u8 = 0x01;
 
 /// Appends the subscript with this text. Returns false if no key could hold it.
-#[inline]
+#[inline(always)]
 pub(super) fn encode_text(text: &[u8], out: &mut Buffer) -> bool {
     if text.is_empty() {
         out.push(EMPTY_TAG);
@@ -24,7 +24,7 @@ pub(super) fn encode_text(text: &[u8], out: &mut Buffer) -> bool {
     }
     out.push(STRING_TAG);
     if text.iter().all(|&byte| byte > ESCAPE) {
-        out.extend_from_slice(text);
+        out.extend(text.iter().copied());
     } else {
         encode_escaped(text, out);
     }

@@ -87,14 +87,15 @@ pub struct Key {
 
 impl Key {
     /// The top node of a global. The leading `^` is optional, and `||name` is private to a connection.
-    #[inline]
+    // Always inlined, so that a literal name or subscript is checked at compile time.
+    #[inline(always)]
     pub fn new(name: &str) -> Key {
         let name = name.strip_prefix('^').unwrap_or(name);
         if name.len() >= MAX_KEY_BYTES || !is_name(name.as_bytes()) {
             return Key::with_refused_name(name);
         }
-        let mut bytes = Buffer::from_slice(name.as_bytes());
-        bytes.push(0);
+        let mut bytes = Buffer::from_elem(0, name.len() + 1);
+        bytes[..name.len()].copy_from_slice(name.as_bytes());
         Key { bytes, fault: None }
     }
 
@@ -118,7 +119,7 @@ impl Key {
     }
 
     /// Adds a subscript at the end.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, subscript: impl ToSubscript) {
         if self.fault.is_some() {
             return;
@@ -257,7 +258,7 @@ impl Key {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn is_name(name: &[u8]) -> bool {
     let name = name.strip_prefix(PRIVATE_MARK.as_bytes()).unwrap_or(name);
     let Some((first, rest)) = name.split_first() else {

@@ -125,10 +125,8 @@ fn encode_pairs(negative: bool, exponent: i32, pairs: &[u8], out: &mut Buffer) {
         out.extend_from_slice(&wide.to_be_bytes().map(|byte| byte ^ mirror));
     }
     // The low bit says that more follows, so a number sorts before its own extensions.
-    for pair in &pairs[..last] {
-        out.push((pair * 2 + 1) ^ mirror);
-    }
-    out.push((pairs[last] * 2) ^ mirror);
+    let digits = pairs[..=last].iter().enumerate();
+    out.extend(digits.map(|(index, pair)| (pair * 2 + u8::from(index < last)) ^ mirror));
 }
 
 /// What precedes the digits of a number other than zero.

@@ -104,7 +104,7 @@ impl<T: Encode + ?Sized> ToSubscript for T {}
 /// Public in name only: no path outside the crate leads here.
 pub trait Encode: ToValue {
     /// Appends the encoded subscript. Returns false if no key could hold it.
-    #[inline]
+    #[inline(always)]
     fn encode(&self, out: &mut Buffer) -> bool {
         encoding::encode_text(&self.to_value(), out)
     }
@@ -121,7 +121,7 @@ impl Encode for i128 {}
 impl Encode for u128 {}
 
 impl<T: Encode + ?Sized> Encode for &T {
-    #[inline]
+    #[inline(always)]
     fn encode(&self, out: &mut Buffer) -> bool {
         (**self).encode(out)
     }
