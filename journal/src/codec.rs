@@ -1,0 +1,125 @@
+//! Variable-length numbers and byte strings, and a reader that cannot overrun.
+
+/// Appends a number, seven bits to a byte, lowest first.
+#[inline]
+pub fn put_varint(out: &mut Vec<u8>, mut number: u64) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+/// Appends a length and that many bytes.
+#[inline]
+pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    put_varint(out, bytes.len() as u64);
+    out.extend_from_slice(bytes);
+}
+
+/// Appends zero for no number, or else the number plus one.
+#[inline]
+pub fn put_optional(out: &mut Vec<u8>, number: Option<u64>) {
+    put_varint(out, number.map_or(0, |number| number.saturating_add(1)));
+}
+
+/// Appends an optional length and that many bytes.
+#[inline]
+pub fn put_optional_bytes(out: &mut Vec<u8>, bytes: Option<&[u8]>) {
+    put_optional(out, bytes.map(|bytes| bytes.len() as u64));
+    out.extend_from_slice(bytes.unwrap_or_default());
+}
+
+/// Takes fields off the front of some bytes. Each method gives `None` if they are malformed.
+#[derive(Clone, Debug)]
+pub struct Fields<'a>(&'a [u8]);
+
+impl<'a> Fields<'a> {
+    /// Starts at the first of `bytes`.
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self(bytes)
+    }
+
+    /// What has not been taken.
+    pub fn rest(&self) -> &'a [u8] {
+        self.0
+    }
+
+    /// The next `count` bytes.
+    #[inline]
+    pub fn take(&mut self, count: u64) -> Option<&'a [u8]> {
+        let (taken, rest) = self.0.split_at_checked(usize::try_from(count).ok()?)?;
+        self.0 = rest;
+        Some(taken)
+    }
+
+    /// The next `N` bytes.
+    #[inline]
+    pub fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+        let (taken, rest) = self.0.split_first_chunk()?;
+        self.0 = rest;
+        Some(*taken)
+    }
+
+    /// One byte.
+    #[inline]
+    pub fn byte(&mut self) -> Option<u8> {
+        self.array().map(|[byte]| byte)
+    }
+
+    /// Four bytes, little-endian.
+    pub fn u32(&mut self) -> Option<u32> {
+        self.array().map(u32::from_le_bytes)
+    }
+
+    /// Eight bytes, little-endian.
+    pub fn u64(&mut self) -> Option<u64> {
+        self.array().map(u64::from_le_bytes)
+    }
+
+    /// Sixteen bytes, little-endian.
+    pub fn u128(&mut self) -> Option<u128> {
+        self.array().map(u128::from_le_bytes)
+    }
+
+    /// What [`put_varint`] wrote.
+    #[inline]
+    pub fn varint(&mut self) -> Option<u64> {
+        let mut number = 0;
+        for shift in (0..64).step_by(7) {
+            let byte = self.byte()?;
+            number |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return (shift < 63 || byte <= 1).then_some(number);
+            }
+        }
+        None
+    }
+
+    /// What [`put_bytes`] wrote.
+    #[inline]
+    pub fn bytes(&mut self) -> Option<&'a [u8]> {
+        let length = self.varint()?;
+        self.take(length)
+    }
+
+    /// What [`put_bytes`] wrote, if it is UTF-8.
+    pub fn text(&mut self) -> Option<&'a str> {
+        std::str::from_utf8(self.bytes()?).ok()
+    }
+
+    /// What [`put_optional`] wrote.
+    #[inline]
+    pub fn optional(&mut self) -> Option<Option<u64>> {
+        Some(self.varint()?.checked_sub(1))
+    }
+
+    /// What [`put_optional_bytes`] wrote.
+    #[inline]
+    pub fn optional_bytes(&mut self) -> Option<Option<&'a [u8]>> {
+        match self.optional()? {
+            None => Some(None),
+            Some(length) => self.take(length).map(Some),
+        }
+    }
+}

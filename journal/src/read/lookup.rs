@@ -1,0 +1,61 @@
+//! Fetching records by address, as a rollback does on its way back.
+
+use std::sync::Arc;
+
+use crate::frame::TARGET_BYTES;
+use crate::{Address, Damage, Directory, FileReader, Frame, Record, Result, Segment};
+
+/// Fetches verified records by address. Neighbouring addresses cost no further read.
+#[derive(Debug)]
+pub struct Lookup {
+    directory: Directory,
+    chain: Arc<[Segment]>,
+    current: Option<(FileReader, Frame)>,
+}
+
+impl Lookup {
+    /// Looks in `chain`, whose files are in order.
+    pub fn new(directory: Directory, chain: Arc<[Segment]>) -> Self {
+        Self { directory, chain, current: None }
+    }
+
+    /// The record that starts at `address`.
+    pub fn record(&mut self, address: Address) -> Result<Record<'_>> {
+        let current = match self.current.take() {
+            Some(current) if (current.1.start..current.1.end).contains(&address) => current,
+            other => self.find(other.map(|(reader, _)| reader), address)?,
+        };
+        let (reader, frame) = self.current.insert(current);
+        Ok(reader.record(frame, address)?.0)
+    }
+
+    /// Damage at `address`, placed in the file that holds it.
+    pub fn damage(&self, address: Address, problem: &str) -> Damage {
+        match self.segment_of(address) {
+            Some(segment) => segment.damage(address, problem),
+            None => Damage::new(&self.directory.path, 0, problem),
+        }
+    }
+
+    fn segment_of(&self, address: Address) -> Option<&Segment> {
+        let after = self.chain.partition_point(|segment| segment.header.start <= address);
+        self.chain.get(after.checked_sub(1)?)
+    }
+
+    fn find(&self, reader: Option<FileReader>, address: Address) -> Result<(FileReader, Frame)> {
+        let Some(segment) = self.segment_of(address) else {
+            return Err(self.damage(address, &format!("no file holds address {address}")).into());
+        };
+        let mut reader = match reader {
+            Some(reader) if reader.segment().header == segment.header => reader,
+            _ => FileReader::open(&*self.directory.disk, segment.clone())?,
+        };
+        let floor = Address::new(address.get().saturating_sub(TARGET_BYTES as u64));
+        match reader.frame_before(address, floor)? {
+            Some(frame) if (frame.first_record()..frame.end).contains(&address) => {
+                Ok((reader, frame))
+            }
+            _ => Err(segment.damage(address, "the frame around this record is unreadable").into()),
+        }
+    }
+}

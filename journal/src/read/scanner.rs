@@ -1,0 +1,216 @@
+//! Reading forwards, and telling a torn tail from damage.
+//!
+//! When the next frame is bad or missing at some address:
+//!
+//! | Evidence that the address was synced              | Verdict                       |
+//! |---------------------------------------------------|-------------------------------|
+//! | The file has a successor, or a marker says it has | damage                        |
+//! | The caller knows it from a checkpoint or a close  | damage                        |
+//! | The header or a later frame says so               | damage                        |
+//! | None                                              | the end; bytes after are torn |
+//!
+//! A read that fails is an error, and decides nothing.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use tlevel_disk::Disk;
+
+use crate::{Address, Damage, FileReader, Frame, Record, Result, Segment};
+
+const NO_LIMIT: Address = Address::new(u64::MAX);
+
+/// A stretch of the journal that was synced and cannot be read.
+#[derive(Clone, Debug)]
+pub struct Gap {
+    /// Where it starts.
+    pub start: Address,
+    /// Where reading goes on.
+    pub end: Address,
+    /// The file, the place and the problem.
+    pub damage: Damage,
+}
+
+/// How the journal ends.
+#[derive(Clone, Debug)]
+pub struct Tail {
+    /// The file that it ends in.
+    pub segment: Segment,
+    /// The end of the last good frame.
+    pub end: Address,
+    /// Frames below this are known to be on the disk. Those after may be only in the OS's cache.
+    pub proven: Address,
+    /// How many bytes after `end` an unfinished write left behind.
+    pub torn_bytes: u64,
+    /// Whether the file says that it has a successor, which the scan was not given.
+    pub continues: bool,
+}
+
+impl Tail {
+    /// Where recovery keeps the torn bytes.
+    pub fn torn_path(&self) -> std::path::PathBuf {
+        self.segment.path.with_extension("torn")
+    }
+}
+
+/// What a scan meets next.
+#[derive(Debug)]
+pub enum Step<'a> {
+    /// A record.
+    Record(Record<'a>),
+    /// Damage. The scan can go on after it.
+    Gap(Box<Gap>),
+    /// The end. The scan can be asked again, for what a writer has added since.
+    End(Box<Tail>),
+}
+
+enum Advance {
+    Frame(Frame),
+    Stop(Step<'static>),
+}
+
+/// Reads a chain of files from front to back.
+#[derive(Debug)]
+pub struct Scanner {
+    disk: Arc<dyn Disk>,
+    reader: FileReader,
+    later: VecDeque<Segment>,
+    frame: Option<Frame>,
+    /// The next record of `frame`, or else the next frame.
+    position: Address,
+    proven: Address,
+}
+
+impl Scanner {
+    /// Starts at the frame at `from` in `first`. The files `later` follow it, and the journal is
+    /// known to have been synced up to `synced`.
+    pub fn new(
+        disk: Arc<dyn Disk>,
+        first: &Segment,
+        later: &[Segment],
+        from: Address,
+        synced: Address,
+    ) -> Result<Self> {
+        Ok(Self {
+            reader: FileReader::open(&*disk, first.clone())?,
+            disk,
+            later: later.iter().cloned().collect(),
+            frame: None,
+            position: from.max(first.header.start),
+            proven: synced.max(later.last().unwrap_or(first).header.synced),
+        })
+    }
+
+    /// The file being read.
+    pub fn segment(&self) -> &Segment {
+        self.reader.segment()
+    }
+
+    /// How far the journal is known to be synced, from what has been read so far.
+    pub fn proven(&self) -> Address {
+        self.proven
+    }
+
+    /// The frame of the last record returned.
+    pub fn frame(&self) -> Option<Frame> {
+        self.frame
+    }
+
+    /// The end of the last record or gap returned.
+    pub fn position(&self) -> Address {
+        self.position
+    }
+
+    /// Reads on.
+    #[inline]
+    pub fn step(&mut self) -> Result<Step<'_>> {
+        let frame = match self.frame {
+            Some(frame) if self.position < frame.end => frame,
+            _ => match self.next_frame()? {
+                Advance::Frame(frame) => frame,
+                Advance::Stop(step) => return Ok(step),
+            },
+        };
+        Ok(match self.reader.record(&frame, self.position) {
+            Ok((record, next)) => {
+                self.position = next;
+                Step::Record(record)
+            }
+            Err(damage) => {
+                self.position = frame.end;
+                Step::Gap(Box::new(Gap { start: frame.start, end: frame.end, damage }))
+            }
+        })
+    }
+
+    /// Moves to the next frame that has records.
+    fn next_frame(&mut self) -> Result<Advance> {
+        self.frame = None;
+        loop {
+            let limit = self.later.front().map_or(NO_LIMIT, |next| next.header.start);
+            if let Some(next) = self.later.front().filter(|_| self.position >= limit) {
+                self.reader = FileReader::open(&*self.disk, next.clone())?;
+                self.later.pop_front();
+                self.position = limit;
+                continue;
+            }
+            let frame = match self.reader.frame_at(self.position)? {
+                Some(frame) if frame.ends_file() && limit == NO_LIMIT => {
+                    self.proven = self.proven.max(self.position);
+                    return Ok(self.end(0, true));
+                }
+                Some(frame) if frame.end <= limit && !frame.ends_file() => frame,
+                _ if limit != NO_LIMIT => return self.gap(limit, "a later file follows it"),
+                _ => match self.judge_tail()? {
+                    Some(verdict) => return Ok(verdict),
+                    None => continue,
+                },
+            };
+            self.proven = self.proven.max(frame.synced);
+            self.position = frame.first_record();
+            if self.position < frame.end {
+                self.frame = Some(frame);
+                return Ok(Advance::Frame(frame));
+            }
+        }
+    }
+
+    /// Decides about a bad frame in the last file. `None` if a writer has completed it meanwhile.
+    fn judge_tail(&mut self) -> Result<Option<Advance>> {
+        let content_end = self.reader.end_of_content(self.position)?;
+        let mut from = self.position.plus(1);
+        while self.proven <= self.position
+            && let Some(frame) = self.reader.frame_from(from, content_end)?
+        {
+            self.proven = self.proven.max(frame.synced.min(frame.start));
+            from = frame.end;
+        }
+        self.reader.forget();
+        if self.reader.frame_at(self.position)?.is_some() {
+            return Ok(None);
+        }
+        if self.proven > self.position {
+            return self.gap(self.proven, "the journal was synced beyond it").map(Some);
+        }
+        Ok(Some(self.end(content_end.since(self.position), false)))
+    }
+
+    fn gap(&mut self, limit: Address, evidence: &str) -> Result<Advance> {
+        let start = self.position;
+        let problem = match self.reader.physical_end()? < limit {
+            true => format!("the file is cut short, though {evidence}"),
+            false => format!("a frame is unreadable, though {evidence}"),
+        };
+        let damage = self.segment().damage(start, problem);
+        self.position =
+            self.reader.frame_from(start.plus(1), limit)?.map_or(limit, |next| next.start);
+        Ok(Advance::Stop(Step::Gap(Box::new(Gap { start, end: self.position, damage }))))
+    }
+
+    fn end(&mut self, torn_bytes: u64, continues: bool) -> Advance {
+        self.reader.forget();
+        let (segment, end) = (self.segment().clone(), self.position);
+        let tail = Tail { segment, end, proven: self.proven.min(end), torn_bytes, continues };
+        Advance::Stop(Step::End(Box::new(tail)))
+    }
+}

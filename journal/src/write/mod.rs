@@ -1,0 +1,272 @@
+//! Appending to the journal.
+//!
+//! A record passes three stages, each under a lock of its own so that they overlap: it is appended
+//! to a buffer, written to the OS, and synced. Locks are taken in the order sync, output, buffer.
+
+mod buffer;
+mod create;
+mod durability;
+mod output;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::{Condvar, Mutex};
+use tlevel_disk::{Access, File};
+
+use self::buffer::Buffer;
+use self::durability::SyncTurn;
+use self::output::Output;
+use crate::frame::HEAD_BYTES;
+use crate::{
+    Address, Body, ConnectionId, Directory, Entry, Error, FileInfo, Header, IoFailure, Lineage,
+    Lookup, Result, Segment, Tail, Timestamp,
+};
+
+/// Buffered bytes at which `append` writes them out.
+const WRITE_AT_BYTES: usize = 256 << 10;
+/// Kept free after every record: for the heads of its frame and of a `CONN` record's, a frame of
+/// proof, and the marker that ends the file.
+const SPARE_BYTES: usize = 4 * HEAD_BYTES;
+
+/// How large the journal's files are.
+#[derive(Clone, Copy, Debug)]
+pub struct Sizes {
+    /// A file is switched before a record would take it past this.
+    pub file_bytes: u64,
+}
+
+/// A connection, as the journal knows it.
+#[derive(Clone, Debug)]
+pub struct Author {
+    id: ConnectionId,
+    process: u32,
+    user: Arc<str>,
+    label: Arc<str>,
+    /// The number of the last file that has this author's `CONN` record.
+    announced_in: Option<u64>,
+}
+
+impl Author {
+    /// A connection that has written nothing under this description.
+    pub fn new(id: ConnectionId, process: u32, user: Arc<str>, label: Arc<str>) -> Self {
+        Self { id, process, user, label, announced_in: None }
+    }
+
+    /// The connection's number.
+    pub fn id(&self) -> ConnectionId {
+        self.id
+    }
+
+    fn announcement(&self) -> Entry<'_> {
+        Entry::lone(Body::Connection {
+            process: self.process,
+            user: &self.user,
+            label: &self.label,
+        })
+    }
+}
+
+/// The journal, open for appending. Threads share it.
+#[derive(Debug)]
+pub struct Journal {
+    directory: Directory,
+    file_bytes: AtomicU64,
+    buffer: Mutex<Buffer>,
+    output: Mutex<Output>,
+    sync_turn: Mutex<SyncTurn>,
+    sync_ended: Condvar,
+    written: AtomicU64,
+    synced: AtomicU64,
+    /// The files that a rollback may need, the current one last. Never empty.
+    chain: Mutex<Arc<[Segment]>>,
+    failure: OnceLock<IoFailure>,
+}
+
+impl Journal {
+    /// Writes the first file of a new journal, and returns it.
+    pub fn create(directory: &Directory, lineage: Lineage, start: Address) -> Result<Segment> {
+        Ok(create::first_file(directory, lineage, start)?.0)
+    }
+
+    /// Goes on in the last file of `chain`, which a clean close left ending at `end`.
+    pub fn resume(
+        directory: Directory,
+        chain: Vec<Segment>,
+        end: &Tail,
+        sizes: Sizes,
+    ) -> Result<Self> {
+        let path = &end.segment.path;
+        let file = directory.disk.open(path, Access::Write).map_err(IoFailure::of("open", path))?;
+        Self::new(directory, chain, &end.segment, file, end.end, sizes)
+    }
+
+    /// Goes on after a crash, in a new file that starts with a durable copy of the frames of
+    /// `tail` that were not proven synced.
+    pub fn restart(
+        directory: Directory,
+        mut chain: Vec<Segment>,
+        tail: &Tail,
+        sizes: Sizes,
+    ) -> Result<Self> {
+        // The last file's own name may be only in the OS's cache.
+        directory.sync()?;
+        create::keep_torn_bytes(&directory, tail)?;
+        let (segment, file) = create::successor(&directory, &tail.segment, tail.proven, tail.end)?;
+        create::mark_end(&directory, &tail.segment, tail.proven)?;
+        chain.push(segment.clone());
+        Self::new(directory, chain, &segment, file, tail.end, sizes)
+    }
+
+    fn new(
+        directory: Directory,
+        chain: Vec<Segment>,
+        segment: &Segment,
+        file: Arc<dyn File>,
+        end: Address,
+        sizes: Sizes,
+    ) -> Result<Self> {
+        let size = file.size().map_err(IoFailure::of("measure", &segment.path))?;
+        Ok(Self {
+            directory,
+            file_bytes: sizes.file_bytes.into(),
+            buffer: Mutex::new(Buffer::new(segment.clone(), file.clone(), end, size)),
+            output: Mutex::new(Output::new(segment.clone(), file, end)),
+            sync_turn: Mutex::default(),
+            sync_ended: Condvar::new(),
+            written: end.get().into(),
+            synced: end.get().into(),
+            chain: Mutex::new(chain.into()),
+            failure: OnceLock::new(),
+        })
+    }
+
+    /// Where the files are.
+    pub fn directory(&self) -> &Directory {
+        &self.directory
+    }
+
+    /// Changes the size at which files are switched.
+    pub fn resize(&self, sizes: Sizes) {
+        self.file_bytes.store(sizes.file_bytes, Ordering::Relaxed);
+    }
+
+    /// Appends a record, after its author's `CONN` if this file lacks that. Its space on the disk
+    /// is reserved first, so an error other than [`Error::Stopped`] means that nothing happened.
+    pub fn append(&self, author: &mut Author, entry: &Entry<'_>) -> Result<Address> {
+        let needed = entry.size_bound() + author.announcement().size_bound() + SPARE_BYTES;
+        loop {
+            self.check()?;
+            let mut buffer = self.buffer.lock();
+            if buffer.pending_bytes() >= WRITE_AT_BYTES {
+                drop(buffer);
+                self.write_ahead()?;
+                continue;
+            }
+            if !buffer.reserve(needed, self.file_bytes.load(Ordering::Relaxed))? {
+                let full = buffer.file_number();
+                drop(buffer);
+                self.switch_from(Some(full))?;
+                continue;
+            }
+            let time = self.now();
+            if author.announced_in != Some(buffer.file_number()) {
+                buffer.push(author.id, time, &author.announcement());
+                author.announced_in = Some(buffer.file_number());
+            }
+            return Ok(buffer.push(author.id, time, entry));
+        }
+    }
+
+    /// Ends the current frame, and returns the address at which the next will start.
+    pub fn boundary(&self) -> Address {
+        self.buffer.lock().close_frame()
+    }
+
+    /// The end of the last record appended.
+    pub fn records_end(&self) -> Address {
+        self.buffer.lock().records_end()
+    }
+
+    /// The number of the file being written.
+    pub fn file_number(&self) -> u64 {
+        self.buffer.lock().file_number()
+    }
+
+    /// The header of the file that holds `address`, which must not have been purged.
+    pub fn file_holding(&self, address: Address) -> Header {
+        let chain = self.chain.lock();
+        let after = chain.partition_point(|segment| segment.header.start <= address);
+        chain[after.saturating_sub(1)].header
+    }
+
+    /// Seals the current file and starts the next.
+    pub fn switch(&self) -> Result<()> {
+        self.switch_from(None)
+    }
+
+    /// Switches, unless another thread has already left the file numbered `full`.
+    fn switch_from(&self, full: Option<u64>) -> Result<()> {
+        let _turn = self.wait_for_turn();
+        let mut output = self.output.lock();
+        let mut buffer = self.buffer.lock();
+        self.check()?;
+        if full.is_some_and(|full| full != buffer.file_number()) {
+            return Ok(());
+        }
+        let batch = buffer.take(output.spare());
+        let end = self.write_batch(&mut output, batch)?;
+        let old = output.segment().clone();
+        output.file().sync().map_err(|cause| self.stop(IoFailure::of("sync", &old.path)(cause)))?;
+        self.synced.store(end.get(), Ordering::Release);
+        let stopping = |error| match error {
+            Error::Stopped(failure) => self.stop(failure),
+            other => other,
+        };
+        let (segment, file) =
+            create::successor(&self.directory, &old, end, end).map_err(stopping)?;
+        *buffer = Buffer::new(segment.clone(), file.clone(), end, create::FIRST_ALLOCATION_BYTES);
+        *output = Output::new(segment.clone(), file, end);
+        let mut chain = self.chain.lock();
+        *chain = chain.iter().cloned().chain([segment]).collect();
+        create::mark_end(&self.directory, &old, end).map_err(stopping)
+    }
+
+    /// A way to fetch any record appended so far.
+    pub fn lookup(&self) -> Result<Lookup> {
+        self.write()?;
+        Ok(Lookup::new(self.directory.clone(), self.chain.lock().clone()))
+    }
+
+    /// Removes files, oldest first, so that what remains is always a chain.
+    pub fn remove(&self, files: &[FileInfo]) -> Result<()> {
+        for file in files {
+            let (disk, torn) = (&self.directory.disk, file.path.with_extension("torn"));
+            match disk.remove(&torn) {
+                Err(error) if error.kind() == std::io::ErrorKind::NotFound => {}
+                removed => removed.map_err(IoFailure::of("remove", &torn))?,
+            }
+            disk.remove(&file.path).map_err(IoFailure::of("remove", &file.path))?;
+            self.directory.sync().map_err(|failure| self.stop(failure))?;
+            let mut chain = self.chain.lock();
+            *chain =
+                chain.iter().filter(|kept| kept.header.number > file.number).cloned().collect();
+        }
+        Ok(())
+    }
+
+    /// Fails if a write or sync has ever failed.
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        self.failure.get().map_or(Ok(()), |failure| Err(Error::Stopped(failure.clone())))
+    }
+
+    /// Takes no more records from now on. The first failure is the one that is remembered.
+    pub fn stop(&self, failure: IoFailure) -> Error {
+        Error::Stopped(self.failure.get_or_init(|| failure).clone())
+    }
+
+    fn now(&self) -> Timestamp {
+        Timestamp::from_unix_micros(self.directory.disk.now_micros())
+    }
+}

@@ -1,0 +1,16 @@
+//! Redo and undo over any store that can apply one update. Crash recovery, live rollback,
+//! snapshots and restore all go through here.
+//!
+//! This crate is internal to tlevel: only what the `tlevel` crate re-exports is promised to stay.
+
+mod effect;
+mod ledger;
+mod redo;
+mod survey;
+mod undo;
+
+pub use effect::{Compensation, Effect, Store};
+pub use ledger::{Ending, Ledger, OpenTransaction};
+pub use redo::redo;
+pub use survey::{Counts, Loss, Start, Survey, survey};
+pub use undo::{Walk, undo};

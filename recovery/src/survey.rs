@@ -1,0 +1,228 @@
+//! Reading everything that a recovery will need, before it changes anything.
+
+use tlevel_journal::{
+    Address, Body, Damage, DatabaseId, Directory, Error, Lookup, Origin, Record, Result, Scanner,
+    Segment, Step, Tail,
+};
+
+use crate::{Compensation, Effect, Ending, Ledger, OpenTransaction, Store, Walk, undo};
+
+/// What a checkpoint says about the journal.
+#[derive(Clone, Debug)]
+pub struct Start {
+    /// Whose journal it must be.
+    pub database: DatabaseId,
+    /// The oldest file that the checkpoint needs.
+    pub first_file: u64,
+    /// The salt of the file that held `address`. It tells a copy that went its own way.
+    pub salt: u64,
+    /// The data file has every update below this, and the journal was synced up to it.
+    pub address: Address,
+    /// The transactions that were open there.
+    pub ledger: Ledger,
+    /// Whether the store could apply this effect to this key.
+    pub accepts: fn(&[u8], &Effect<'_>) -> bool,
+}
+
+/// What a stretch of the journal holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    /// Records of every type.
+    pub records: u64,
+    /// Transactions that end with `CT`.
+    pub committed: u64,
+    /// Transactions that end with `RT`.
+    pub rolled_back: u64,
+    /// Updates outside any transaction.
+    pub lone_updates: u64,
+}
+
+/// Damage in the part of the journal that must be replayed.
+#[derive(Clone, Debug)]
+pub struct Loss {
+    /// Where, and what.
+    pub damage: Damage,
+    /// What can still be read beyond it.
+    pub beyond: Counts,
+}
+
+/// What the journal holds after a checkpoint.
+#[derive(Debug)]
+pub struct Survey {
+    /// The files that are needed, oldest first.
+    pub chain: Vec<Segment>,
+    /// Where the journal ends, or where `loss` starts.
+    pub tail: Tail,
+    /// The transactions open there.
+    pub ledger: Ledger,
+    /// What comes before there.
+    pub counts: Counts,
+    /// Transactions whose ROLLFAIL an interrupted recovery recorded and never reported.
+    pub unreported: Vec<OpenTransaction>,
+    /// The highest connection id met.
+    pub highest_connection: u64,
+    /// The damage that ended the survey, if any did.
+    pub loss: Option<Loss>,
+}
+
+impl Counts {
+    fn add(&mut self, record: &Record<'_>) {
+        let entry = &record.entry;
+        self.records += 1;
+        match entry.body {
+            Body::Commit => self.committed += 1,
+            Body::Rollback if entry.level == 0 => self.rolled_back += 1,
+            Body::Change(_) | Body::Bit(_) if entry.transaction.is_none() => self.lone_updates += 1,
+            _ => {}
+        }
+    }
+}
+
+impl Start {
+    /// A scan of `chain` from the checkpoint on.
+    pub fn scan(&self, directory: &Directory, chain: &[Segment]) -> Result<Scanner> {
+        let after = chain.partition_point(|segment| segment.header.start <= self.address);
+        let (earlier, later) = chain.split_at(after);
+        match earlier.last() {
+            Some(first) if earlier.iter().any(|segment| segment.header.salt == self.salt) => {
+                Scanner::new(directory.disk.clone(), first, later, self.address, self.address)
+            }
+            _ => {
+                let path = directory.file_path(self.first_file);
+                Err(Damage::new(&path, 0, "it is not the journal that the data file goes with")
+                    .into())
+            }
+        }
+    }
+}
+
+/// Reads the journal from `start` to its end, or to the first record that `stop` is true of.
+pub fn survey(
+    directory: &Directory,
+    start: &Start,
+    mut stop: impl FnMut(&Record<'_>) -> bool,
+) -> Result<Survey> {
+    let (chain, broken) = directory.chain(start.database, start.first_file)?;
+    let mut scanner = match (start.scan(directory, &chain), &broken) {
+        (Err(Error::Damaged(_)), Some(damage)) => return Err(damage.clone().into()),
+        (scanner, _) => scanner?,
+    };
+    let (mut ledger, mut counts) = (start.ledger.clone(), Counts::default());
+    let (mut unreported, mut highest_connection) = (Vec::new(), 0);
+    let (tail, damage) = loop {
+        let (end, damage) = match scanner.step()? {
+            Step::Record(record) if stop(&record) => (record.address, None),
+            Step::Record(record) if fits(&record, &ledger, start) => {
+                counts.add(&record);
+                highest_connection = highest_connection.max(record.connection.get());
+                let ending = ledger.observe(record.address, record.connection, &record.entry);
+                if let (Some(Ending::Failed(failed)), Origin::Compensation) =
+                    (ending, record.entry.origin)
+                {
+                    unreported.push(failed);
+                }
+                continue;
+            }
+            Step::Record(Record { address, .. }) => {
+                let damage = scanner.segment().damage(address, "a record makes no sense there");
+                (scanner.frame().map_or(address, |frame| frame.start), Some(damage))
+            }
+            Step::Gap(gap) => (gap.start, Some(gap.damage)),
+            Step::End(tail) => {
+                let damage = broken.or(flaw_in_end(directory, &tail)?);
+                break (*tail, damage);
+            }
+        };
+        let segment = scanner.segment().clone();
+        break (Tail { segment, end, proven: end, torn_bytes: 0, continues: false }, damage);
+    };
+    let loss = match damage {
+        Some(damage) => Some(Loss { damage, beyond: count_beyond(directory, &tail, scanner)? }),
+        None => None,
+    };
+    Ok(Survey { chain, tail, ledger, counts, unreported, highest_connection, loss })
+}
+
+fn fits(record: &Record<'_>, ledger: &Ledger, start: &Start) -> bool {
+    let body = &record.entry.body;
+    let in_open_transaction = |id| id == record.address || ledger.get(id).is_some();
+    record.entry.transaction.is_none_or(in_open_transaction) && acceptable(body, start.accepts)
+}
+
+fn acceptable(body: &Body<'_>, accepts: fn(&[u8], &Effect<'_>) -> bool) -> bool {
+    let effects = [Effect::of(body), Effect::reverse_of(body)];
+    effects.iter().flatten().all(|(key, effect)| accepts(key, effect))
+}
+
+fn flaw_in_end(directory: &Directory, tail: &Tail) -> Result<Option<Damage>> {
+    if tail.continues {
+        let successor = directory.file_path(tail.segment.header.number + 1);
+        return Ok(Some(Damage::new(&successor, 0, "the file is missing")));
+    }
+    let reader = tlevel_journal::FileReader::open(&*directory.disk, tail.segment.clone())?;
+    let size = reader.physical_end()?;
+    Ok((size < tail.end).then(|| tail.segment.damage(size, "the file is cut short")))
+}
+
+/// Counts what is readable after damage, in the scanner's files and in any that follow them.
+fn count_beyond(directory: &Directory, tail: &Tail, mut scanner: Scanner) -> Result<Counts> {
+    let mut counts = Counts::default();
+    let mut numbers = directory.numbers()?.into_iter();
+    loop {
+        match scanner.step()? {
+            Step::Record(record) => counts.add(&record),
+            Step::Gap(_) => {}
+            Step::End(end) => loop {
+                let Some(number) = numbers.find(|&number| number > end.segment.header.number)
+                else {
+                    return Ok(counts);
+                };
+                match directory.segment(number) {
+                    Ok(next) if next.header.lineage == tail.segment.header.lineage => {
+                        let (disk, from) = (directory.disk.clone(), next.header.start);
+                        scanner = Scanner::new(disk, &next, &[], from, from)?;
+                        break;
+                    }
+                    Ok(_) | Err(Error::Damaged(_)) => {}
+                    Err(error) => return Err(error),
+                }
+            },
+        }
+    }
+}
+
+impl Survey {
+    /// Reads every record that undoing `transaction` needs, and counts the updates among them.
+    pub fn rehearse_undo(
+        &self,
+        directory: &Directory,
+        start: &Start,
+        transaction: &OpenTransaction,
+    ) -> Result<u64> {
+        let mut lookup = Lookup::new(directory.clone(), self.chain.as_slice().into());
+        let mut rehearsal = Rehearsal { accepts: start.accepts, updates: 0, sound: true };
+        undo(&mut lookup, [Walk::whole(transaction)], &mut rehearsal)?;
+        match rehearsal.sound {
+            true => Ok(rehearsal.updates),
+            false => Err(lookup
+                .damage(transaction.id, "a record of this transaction makes no sense")
+                .into()),
+        }
+    }
+}
+
+struct Rehearsal {
+    accepts: fn(&[u8], &Effect<'_>) -> bool,
+    updates: u64,
+    sound: bool,
+}
+
+impl Store for Rehearsal {
+    type Error = Error;
+
+    fn apply(&mut self, key: &[u8], effect: Effect<'_>, _: Option<Compensation>) -> Result<()> {
+        self.updates += 1;
+        self.sound &= (self.accepts)(key, &effect);
+        Ok(())
+    }
+}
