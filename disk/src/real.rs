@@ -28,11 +28,7 @@ impl Disk for RealDisk {
         if access == Access::Read && file.metadata()?.is_dir() {
             return Err(ErrorKind::IsADirectory.into());
         }
-        Ok(Arc::new(RealFile {
-            file,
-            reserved: AtomicU64::new(0),
-            locked: AtomicBool::new(false),
-        }))
+        Ok(Arc::new(RealFile { file, reserved: AtomicU64::new(0), locked: AtomicBool::new(false) }))
     }
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {
@@ -84,10 +80,8 @@ impl Disk for RealDisk {
 
     fn process(&self) -> (u32, String) {
         let uid = uzers::get_effective_uid();
-        let name = uzers::get_user_by_uid(uid).map_or_else(
-            || uid.to_string(),
-            |user| user.name().to_string_lossy().into_owned(),
-        );
+        let name = uzers::get_user_by_uid(uid)
+            .map_or_else(|| uid.to_string(), |user| user.name().to_string_lossy().into_owned());
         (std::process::id(), name)
     }
 }
@@ -171,11 +165,7 @@ impl Drop for RealFile {
 
 /// The parent of a bare name is the empty path, which the system does not accept.
 fn or_current(directory: &Path) -> &Path {
-    if directory.as_os_str().is_empty() {
-        Path::new(".")
-    } else {
-        directory
-    }
+    if directory.as_os_str().is_empty() { Path::new(".") } else { directory }
 }
 
 /// A spent quota has the same cure as a full disk, so callers get one kind for both.

@@ -21,9 +21,7 @@ impl SimDisk {
         act: impl FnOnce(&mut Machine, &Path) -> io::Result<T>,
     ) -> io::Result<T> {
         let path = absolute(path);
-        self.machine
-            .lock()
-            .perform(&Io::new(kind, &path), |machine, _| act(machine, &path))
+        self.machine.lock().perform(&Io::new(kind, &path), |machine, _| act(machine, &path))
     }
 }
 
@@ -36,24 +34,14 @@ impl Disk for SimDisk {
             };
             machine.tree.file(node)?;
             let writable = access != Access::Read;
-            Ok(machine.issue(Handle {
-                node,
-                path: path.into(),
-                writable,
-                locked: false,
-            }))
+            Ok(machine.issue(Handle { node, path: path.into(), writable, locked: false }))
         })?;
-        Ok(Arc::new(SimFile {
-            disk: self.clone(),
-            id,
-        }))
+        Ok(Arc::new(SimFile { disk: self.clone(), id }))
     }
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {
         self.on_path(IoKind::Other, path, |machine, path| {
-            machine
-                .create(path, Node::Directory(Directory::default()))
-                .map(drop)
+            machine.create(path, Node::Directory(Directory::default())).map(drop)
         })
     }
 
@@ -77,9 +65,7 @@ impl Disk for SimDisk {
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
-        self.on_path(IoKind::Other, path, |machine, path| {
-            machine.tree.remove(path)
-        })
+        self.on_path(IoKind::Other, path, |machine, path| machine.tree.remove(path))
     }
 
     fn sync_dir(&self, directory: &Path) -> io::Result<()> {
@@ -143,47 +129,39 @@ impl SimFile {
 
 impl File for SimFile {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        self.perform(
-            IoKind::Read,
-            Some((offset, buffer.len())),
-            |machine, handle, fault| {
-                let content = machine.tree.file(handle.node)?;
-                let mut count = content.available(offset, buffer.len());
-                if fault == Some(Fault::Shorten) {
-                    count = machine.chance.part_of(count);
-                }
-                content.read(offset, &mut buffer[..count]);
-                if fault == Some(Fault::FlipBit) {
-                    machine.chance.flip_bit(&mut buffer[..count]);
-                }
-                machine.schedule.counters.bytes_read += count as u64;
-                Ok(count)
-            },
-        )
+        self.perform(IoKind::Read, Some((offset, buffer.len())), |machine, handle, fault| {
+            let content = machine.tree.file(handle.node)?;
+            let mut count = content.available(offset, buffer.len());
+            if fault == Some(Fault::Shorten) {
+                count = machine.chance.part_of(count);
+            }
+            content.read(offset, &mut buffer[..count]);
+            if fault == Some(Fault::FlipBit) {
+                machine.chance.flip_bit(&mut buffer[..count]);
+            }
+            machine.schedule.counters.bytes_read += count as u64;
+            Ok(count)
+        })
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
-        self.perform(
-            IoKind::Write,
-            Some((offset, bytes.len())),
-            |machine, handle, fault| {
-                let end = reach(machine, handle, end_of(offset, bytes.len())?)?;
-                if bytes.is_empty() {
-                    return Ok(0);
-                }
-                if end <= offset {
-                    return Err(ErrorKind::StorageFull.into());
-                }
-                let mut count = (end - offset) as usize;
-                if fault == Some(Fault::Shorten) {
-                    count = machine.chance.part_of(count);
-                }
-                let content = machine.tree.file(handle.node)?;
-                store(content, offset, &bytes[..count], fault, &mut machine.chance);
-                machine.schedule.counters.bytes_written += count as u64;
-                Ok(count)
-            },
-        )
+        self.perform(IoKind::Write, Some((offset, bytes.len())), |machine, handle, fault| {
+            let end = reach(machine, handle, end_of(offset, bytes.len())?)?;
+            if bytes.is_empty() {
+                return Ok(0);
+            }
+            if end <= offset {
+                return Err(ErrorKind::StorageFull.into());
+            }
+            let mut count = (end - offset) as usize;
+            if fault == Some(Fault::Shorten) {
+                count = machine.chance.part_of(count);
+            }
+            let content = machine.tree.file(handle.node)?;
+            store(content, offset, &bytes[..count], fault, &mut machine.chance);
+            machine.schedule.counters.bytes_written += count as u64;
+            Ok(count)
+        })
     }
 
     fn size(&self) -> io::Result<u64> {
@@ -244,13 +222,7 @@ impl File for SimFile {
         self.perform(IoKind::Other, None, |machine, handle, _| {
             let holds_it = |other: &Handle| other.locked && other.node == handle.node;
             let locked = handle.locked || !machine.handles.values().any(holds_it);
-            machine.handles.insert(
-                self.id,
-                Handle {
-                    locked,
-                    ..handle.clone()
-                },
-            );
+            machine.handles.insert(self.id, Handle { locked, ..handle.clone() });
             Ok(locked)
         })
     }
@@ -268,9 +240,7 @@ fn is_ignored(path: &Path, text: Option<&str>) -> bool {
 
 /// Where a run of bytes ends. As on Linux, offsets stop short of 2^63.
 pub(super) fn end_of(offset: u64, length: usize) -> io::Result<u64> {
-    let end = offset
-        .checked_add(length as u64)
-        .filter(|&end| i64::try_from(end).is_ok());
+    let end = offset.checked_add(length as u64).filter(|&end| i64::try_from(end).is_ok());
     Ok(end.ok_or(ErrorKind::FileTooLarge)?)
 }
 
@@ -309,14 +279,7 @@ fn store(
             let other_places = (content.size() - length - first) / stride;
             if other_places > 0 {
                 let place = first + chance.below(other_places) * stride;
-                content.write(
-                    if place < offset {
-                        place
-                    } else {
-                        place + stride
-                    },
-                    bytes,
-                );
+                content.write(if place < offset { place } else { place + stride }, bytes);
             }
         }
         Some(Fault::FlipBit) => {

@@ -77,9 +77,7 @@ impl Platter {
             (_, [Fate::Kept]) => self.apply(change),
             (Change::Grow(span), [Fate::Torn]) => {
                 let reached = span.start + chance.below(span.end - span.start);
-                self.size = self
-                    .size
-                    .max(span.start.max(reached - reached % SECTOR_BYTES));
+                self.size = self.size.max(span.start.max(reached - reached % SECTOR_BYTES));
             }
             _ => {}
         }
@@ -112,12 +110,7 @@ impl Content {
     }
 
     fn block(&self, number: u64) -> Option<&Block> {
-        let beneath = || {
-            self.platter
-                .blocks
-                .get(&number)
-                .filter(|_| number < self.showing)
-        };
+        let beneath = || self.platter.blocks.get(&number).filter(|_| number < self.showing);
         self.cached.get(&number).or_else(beneath)
     }
 
@@ -181,8 +174,7 @@ impl Content {
 
     /// Marks the unsynced writes clean without storing them.
     pub fn drop_pages(&mut self) {
-        self.unsynced
-            .retain(|change| !matches!(change, Change::Write { .. }));
+        self.unsynced.retain(|change| !matches!(change, Change::Write { .. }));
         self.diverged = true;
     }
 

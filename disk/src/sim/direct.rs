@@ -18,9 +18,7 @@ impl SimDisk {
     pub fn files(&self) -> Vec<PathBuf> {
         let machine = self.machine.lock();
         let entries = machine.tree.walk().into_iter();
-        entries
-            .filter_map(|(path, content)| content.map(|_| path))
-            .collect()
+        entries.filter_map(|(path, content)| content.map(|_| path)).collect()
     }
 
     /// A hash of all names, lengths and bytes. Compare it only within one build of a program.
@@ -70,8 +68,7 @@ impl SimDisk {
     ) -> io::Result<()> {
         end_of(offset, bytes.len())?;
         self.change_durably(path.as_ref(), |tree, path| {
-            tree.file_at(path)
-                .map(|content| content.write(offset, bytes))
+            tree.file_at(path).map(|content| content.write(offset, bytes))
         })
     }
 
@@ -104,9 +101,7 @@ impl SimDisk {
         if let Ok(content) = machine.tree.file_at(&path) {
             content.sync();
         }
-        machine
-            .tree
-            .settle_directories(path.parent().unwrap_or(&path))?;
+        machine.tree.settle_directories(path.parent().unwrap_or(&path))?;
         machine.sweep();
         Ok(())
     }

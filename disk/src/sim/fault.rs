@@ -85,11 +85,7 @@ pub struct Trigger {
 impl Trigger {
     /// Lets `count` I/Os pass first, so zero means the very next one.
     pub fn after(count: u64) -> Self {
-        Self {
-            to_pass: count,
-            kind: None,
-            text: None,
-        }
+        Self { to_pass: count, kind: None, text: None }
     }
 
     /// Counts and strikes only I/Os of this kind.
@@ -107,10 +103,7 @@ impl Trigger {
 
     fn matches(&self, io: &Io) -> bool {
         self.kind.is_none_or(|kind| kind == io.kind)
-            && self
-                .text
-                .as_ref()
-                .is_none_or(|text| contains(io.path, text))
+            && self.text.as_ref().is_none_or(|text| contains(io.path, text))
     }
 }
 
@@ -174,12 +167,7 @@ pub(super) struct Io<'p> {
 
 impl<'p> Io<'p> {
     pub fn new(kind: IoKind, path: &'p Path) -> Self {
-        Self {
-            kind,
-            path,
-            offset: None,
-            length: 0,
-        }
+        Self { kind, path, offset: None, length: 0 }
     }
 }
 

@@ -76,21 +76,17 @@ impl Machine {
     }
 
     pub fn used_bytes(&self) -> u64 {
-        self.tree
-            .used_bytes(self.handles.values().map(|handle| handle.node))
+        self.tree.used_bytes(self.handles.values().map(|handle| handle.node))
     }
 
     pub fn free_bytes(&self) -> u64 {
         // Far more than any test needs, and small enough for callers to add to.
         const UNLIMITED: u64 = 1 << 62;
-        self.capacity.map_or(UNLIMITED, |capacity| {
-            capacity.saturating_sub(self.used_bytes())
-        })
+        self.capacity.map_or(UNLIMITED, |capacity| capacity.saturating_sub(self.used_bytes()))
     }
 
     pub fn sweep(&mut self) {
-        self.tree
-            .sweep(self.handles.values().map(|handle| handle.node));
+        self.tree.sweep(self.handles.values().map(|handle| handle.node));
     }
 
     pub fn create(&mut self, path: &Path, node: Node) -> io::Result<NodeId> {
@@ -117,9 +113,7 @@ impl Machine {
         act: impl FnOnce(&mut Self, Option<Fault>) -> io::Result<T>,
     ) -> io::Result<T> {
         if !self.running {
-            return Err(io::Error::other(
-                "the simulated machine is down until it is restarted",
-            ));
+            return Err(io::Error::other("the simulated machine is down until it is restarted"));
         }
         match self.schedule.admit(io) {
             Some(Fault::Fail) => Err(failure()),

@@ -80,9 +80,7 @@ pub struct SimDisk {
 impl SimDisk {
     /// An empty, running disk with no limit on its space.
     pub fn new(seed: u64) -> Self {
-        Self {
-            machine: Arc::new(Mutex::new(Machine::new(seed))),
-        }
+        Self { machine: Arc::new(Mutex::new(Machine::new(seed))) }
     }
 
     /// A cheap, independent copy whose luck depends on `seed`. This disk is not affected.
@@ -91,9 +89,7 @@ impl SimDisk {
     /// ignored syncs. It is running, with no open files, no faults and its counters at zero.
     #[must_use]
     pub fn fork(&self, seed: u64) -> Self {
-        Self {
-            machine: Arc::new(Mutex::new(self.machine.lock().fork(seed))),
-        }
+        Self { machine: Arc::new(Mutex::new(self.machine.lock().fork(seed))) }
     }
 
     /// Does what [`kill`](Self::kill) does, and leaves each unsynced change to chance.

@@ -33,10 +33,7 @@ type Names = BTreeMap<OsString, NodeId>;
 /// Makes all of the edits, or none if they build on a change that was lost. Otherwise a reused name
 /// could displace a file whose rename never happened, and that file would be under neither name.
 fn apply(names: &mut Names, edits: &[Edit]) {
-    if edits
-        .iter()
-        .all(|edit| names.get(&edit.name) == edit.before.as_ref())
-    {
+    if edits.iter().all(|edit| names.get(&edit.name) == edit.before.as_ref()) {
         for edit in edits {
             match edit.after {
                 Some(node) => names.insert(edit.name.clone(), node),
@@ -103,10 +100,7 @@ pub(super) struct Tree {
 impl Tree {
     pub fn new() -> Self {
         let nodes = BTreeMap::from([(ROOT, Node::Directory(Directory::default()))]);
-        Self {
-            nodes,
-            newest: ROOT,
-        }
+        Self { nodes, newest: ROOT }
     }
 
     pub fn find(&mut self, path: &Path) -> io::Result<NodeId> {
@@ -140,10 +134,7 @@ impl Tree {
 
     /// The directory that holds `path`, and the name within it.
     fn place<'p>(&mut self, path: &'p Path) -> io::Result<(&mut Directory, &'p OsStr)> {
-        let (parent, name) = path
-            .parent()
-            .zip(path.file_name())
-            .ok_or(ErrorKind::ResourceBusy)?;
+        let (parent, name) = path.parent().zip(path.file_name()).ok_or(ErrorKind::ResourceBusy)?;
         Ok((self.directory_at(parent)?, name))
     }
 
@@ -164,10 +155,7 @@ impl Tree {
 
     pub fn remove(&mut self, path: &Path) -> io::Result<()> {
         let node = self.find(path)?;
-        if self
-            .directory(node)
-            .is_ok_and(|directory| !directory.visible.is_empty())
-        {
+        if self.directory(node).is_ok_and(|directory| !directory.visible.is_empty()) {
             return Err(ErrorKind::DirectoryNotEmpty.into());
         }
         let (parent, name) = self.place(path)?;

@@ -13,17 +13,9 @@ fn the_same_seed_gives_the_same_history() {
         let round = |round: u8| {
             disk.arm(Fault::PowerCut, Trigger::after(u64::from(round % 5) + 1));
             let file = open(&disk, "f", Access::Write);
-            while file
-                .write_all_at(&[round; 3000], disk.random().unwrap() % 9000)
-                .is_ok()
-            {}
+            while file.write_all_at(&[round; 3000], disk.random().unwrap() % 9000).is_ok() {}
             disk.restart();
-            (
-                disk.digest(),
-                disk.now_micros(),
-                disk.take_fired(),
-                disk.counters(),
-            )
+            (disk.digest(), disk.now_micros(), disk.take_fired(), disk.counters())
         };
         (0..20).map(round).collect::<Vec<_>>()
     };
@@ -70,10 +62,7 @@ fn a_terabyte_file_takes_no_room_and_keeps_far_offsets_apart() {
         file.read_fully_at(&mut buffer, offset).unwrap();
         buffer
     };
-    assert_eq!(
-        [0, (1 << 32) - 2, 1 << 39].map(read),
-        [*b"near", *b"far!", [0; 4]]
-    );
+    assert_eq!([0, (1 << 32) - 2, 1 << 39].map(read), [*b"near", *b"far!", [0; 4]]);
     assert!(file.write_at(b"xy", u64::MAX).is_err());
     assert_eq!(file.read_at(&mut [0; 4], u64::MAX).unwrap(), 0);
 }
@@ -125,13 +114,7 @@ fn counters_add_up_ios_from_all_threads_and_nothing_else() {
     };
     std::thread::scope(|scope| _ = [scope.spawn(work), scope.spawn(work)]);
     let counters = disk.counters();
-    let kinds = [
-        IoKind::Read,
-        IoKind::Write,
-        IoKind::Sync,
-        IoKind::SyncDir,
-        IoKind::Allocate,
-    ];
+    let kinds = [IoKind::Read, IoKind::Write, IoKind::Sync, IoKind::SyncDir, IoKind::Allocate];
     assert_eq!(kinds.map(|kind| counters.ios_of(kind)), [2; 5]);
     assert_eq!((counters.ios_of(IoKind::Other), counters.ios()), (1, 11));
     assert_eq!((counters.bytes_read(), counters.bytes_written()), (20, 6));

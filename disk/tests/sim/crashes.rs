@@ -22,9 +22,7 @@ fn sectors_are_kept_lost_or_garbage_and_tidy_outcomes_are_common() {
     let common = |test: fn(&str) -> bool| shapes.iter().filter(|shape| test(shape)).count() > 50;
     assert!(common(|shape| shape == "KKKKKKKK"));
     assert!(common(|shape| shape == "LLLLLLLL"));
-    assert!(common(|shape| shape.contains("KL")
-        && !shape.contains("LK")
-        && !shape.contains('G')));
+    assert!(common(|shape| shape.contains("KL") && !shape.contains("LK") && !shape.contains('G')));
     assert!(common(|shape| shape.contains("LK")));
     assert!(common(|shape| shape.contains('G')));
 }
@@ -35,12 +33,7 @@ fn bytes_outside_a_write_are_never_harmed() {
     file.write_all_at(&[8; 700], 3900).unwrap();
     for bytes in cuts(&disk, bytes_of) {
         assert_eq!(bytes.len(), 9000);
-        assert!(
-            bytes[..3900]
-                .iter()
-                .chain(&bytes[4600..])
-                .all(|&byte| byte == 7)
-        );
+        assert!(bytes[..3900].iter().chain(&bytes[4600..]).all(|&byte| byte == 7));
     }
 }
 
@@ -154,16 +147,8 @@ fn the_io_that_meets_a_crash_fails_and_may_partly_happen() {
             assert!(!disk.is_running());
             seen.insert(bytes_of(&disk));
         }
-        assert!(
-            [b"ab", b"Xb", b"XY"]
-                .iter()
-                .all(|state| seen.contains(&state[..]))
-        );
-        assert_eq!(
-            seen.len() > 3,
-            fault == Fault::PowerCut,
-            "only a power cut makes garbage"
-        );
+        assert!([b"ab", b"Xb", b"XY"].iter().all(|state| seen.contains(&state[..])));
+        assert_eq!(seen.len() > 3, fault == Fault::PowerCut, "only a power cut makes garbage");
     }
 }
 

@@ -17,12 +17,7 @@ fn a_trigger_counts_only_its_kind_and_path_and_fires_once() {
     let (disk, other) = disk_with(1, b"");
     let log = open(&disk, "draft", Access::Create);
     disk.rename(Path::new("draft"), Path::new("log")).unwrap();
-    disk.arm(
-        Fault::Fail,
-        Trigger::after(1)
-            .of_kind(IoKind::Write)
-            .path_containing("log"),
-    );
+    disk.arm(Fault::Fail, Trigger::after(1).of_kind(IoKind::Write).path_containing("log"));
     other.write_at(b"a", 0).unwrap();
     log.sync().unwrap();
     log.write_at(b"a", 0).unwrap();
@@ -31,14 +26,9 @@ fn a_trigger_counts_only_its_kind_and_path_and_fires_once() {
     assert_eq!(disk.read_file("log").unwrap(), b"a");
     log.write_at(b"b", 1).unwrap();
 
-    let [fired] = &disk.take_fired()[..] else {
-        panic!("one fault was armed")
-    };
+    let [fired] = &disk.take_fired()[..] else { panic!("one fault was armed") };
     assert_eq!((fired.fault, fired.kind), (Fault::Fail, IoKind::Write));
-    assert_eq!(
-        (fired.io, fired.offset, &*fired.path),
-        (6, Some(1), Path::new("/log"))
-    );
+    assert_eq!((fired.io, fired.offset, &*fired.path), (6, Some(1), Path::new("/log")));
 }
 
 #[test]
@@ -81,10 +71,7 @@ fn a_short_sync_fails_having_saved_only_the_oldest_changes() {
         assert!(file.sync().is_err());
         cuts(&disk, |disk| bytes_of(disk).len()).max().unwrap()
     };
-    assert_eq!(
-        (0..12).map(longest_outcome).collect::<BTreeSet<_>>(),
-        [2, 3].into()
-    );
+    assert_eq!((0..12).map(longest_outcome).collect::<BTreeSet<_>>(), [2, 3].into());
 }
 
 #[test]
@@ -92,15 +79,9 @@ fn a_misplaced_page_lands_on_another_page() {
     let place = |seed| {
         let (disk, file) = armed(seed, &[0; 4096], Fault::MisplaceWrite);
         assert_eq!(file.write_at(&[1; 1024], 1024).unwrap(), 1024);
-        bytes_of(&disk)
-            .chunks(1024)
-            .position(|page| page == [1; 1024])
-            .unwrap()
+        bytes_of(&disk).chunks(1024).position(|page| page == [1; 1024]).unwrap()
     };
-    assert_eq!(
-        (0..50).map(place).collect::<BTreeSet<_>>(),
-        [0, 2, 3].into()
-    );
+    assert_eq!((0..50).map(place).collect::<BTreeSet<_>>(), [0, 2, 3].into());
 }
 
 #[test]
@@ -155,10 +136,7 @@ fn a_full_disk_refuses_growth_but_not_writes_to_allocated_space() {
     assert_eq!(file.write_at(&[1; 50], 80).unwrap(), 20);
     assert_eq!(file.write_at(b"x", 100).unwrap_err().kind(), StorageFull);
     assert_eq!(file.allocate(101).unwrap_err().kind(), StorageFull);
-    assert_eq!(
-        disk.create_dir(Path::new("d")).unwrap_err().kind(),
-        StorageFull
-    );
+    assert_eq!(disk.create_dir(Path::new("d")).unwrap_err().kind(), StorageFull);
     disk.set_capacity(Some(0));
     file.write_all_at(&[2; 100], 0).unwrap();
     disk.set_capacity(None);

@@ -29,9 +29,7 @@ fn transcript(disk: &dyn Disk, root: &Path, seed: u64) -> Vec<String> {
             (10 | 11, Some((file, _))) | (_, Some((file, Access::Read))) => {
                 let mut bytes = vec![0xff; 20_000];
                 let count = file.read_fully_at(&mut bytes, offset / 4)?;
-                let runs = bytes[..count]
-                    .chunk_by(|a, b| a == b)
-                    .map(|run| (run[0], run.len()));
+                let runs = bytes[..count].chunk_by(|a, b| a == b).map(|run| (run[0], run.len()));
                 return Ok(format!("{} {:?}", file.size()?, runs.collect::<Vec<_>>()));
             }
             (12, Some((file, _))) => file.truncate(offset / 512 * 512 + roll(2) as u64)?,

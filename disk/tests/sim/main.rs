@@ -45,15 +45,8 @@ fn outcomes(disk: &SimDisk) -> Vec<String> {
             let bytes = disk.read_file(path).unwrap();
             format!("{}={}", path.display(), bytes.escape_ascii())
         };
-        let files: Vec<_> = disk
-            .files()
-            .iter()
-            .map(|path| describe_file(path))
-            .collect();
+        let files: Vec<_> = disk.files().iter().map(|path| describe_file(path)).collect();
         files.join(" ")
     };
-    cuts(disk, describe)
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .collect()
+    cuts(disk, describe).collect::<BTreeSet<_>>().into_iter().collect()
 }

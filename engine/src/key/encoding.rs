@@ -66,10 +66,7 @@ pub(super) fn decode(encoded: &[u8], text: &mut Buffer) -> bool {
 /// The length of the name and its terminator; of all the bytes if there is no terminator.
 #[inline]
 pub(crate) fn global_len(encoded: &[u8]) -> usize {
-    encoded
-        .iter()
-        .position(|&byte| byte == 0)
-        .map_or(encoded.len(), |end| end + 1)
+    encoded.iter().position(|&byte| byte == 0).map_or(encoded.len(), |end| end + 1)
 }
 
 /// The end of the subscript that starts at `from`, or `None` if no whole subscript starts there.
@@ -86,17 +83,12 @@ pub(crate) fn next_boundary(encoded: &[u8], from: usize) -> Option<usize> {
 
 /// The encoded lengths of the global, of each further ancestor, and of the key itself.
 pub(super) fn boundaries(encoded: &[u8]) -> impl Iterator<Item = usize> {
-    std::iter::successors(Some(global_len(encoded)), |&from| {
-        next_boundary(encoded, from)
-    })
+    std::iter::successors(Some(global_len(encoded)), |&from| next_boundary(encoded, from))
 }
 
 /// The encoded length of the deepest node that contains both keys, or 0 if their globals differ.
 #[allow(dead_code)]
 pub(crate) fn common_ancestor_len(a: &[u8], b: &[u8]) -> usize {
     let shared = a.iter().zip(b).take_while(|(x, y)| x == y).count();
-    boundaries(a)
-        .take_while(|&end| end <= shared)
-        .last()
-        .unwrap_or(0)
+    boundaries(a).take_while(|&end| end <= shared).last().unwrap_or(0)
 }

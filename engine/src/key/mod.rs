@@ -101,21 +101,12 @@ impl Key {
 
     #[cold]
     fn with_refused_name(name: &str) -> Key {
-        let fault = if is_name(name.as_bytes()) {
-            Fault::NameTooLong
-        } else {
-            Fault::BadName
-        };
+        let fault = if is_name(name.as_bytes()) { Fault::NameTooLong } else { Fault::BadName };
         let kept = &name.as_bytes()[..name.len().min(REFUSED_NAME_BYTES)];
-        let mut bytes: Buffer = kept
-            .iter()
-            .map(|&byte| if byte == 0 { b'?' } else { byte })
-            .collect();
+        let mut bytes: Buffer =
+            kept.iter().map(|&byte| if byte == 0 { b'?' } else { byte }).collect();
         bytes.push(0);
-        Key {
-            bytes,
-            fault: Some(fault),
-        }
+        Key { bytes, fault: Some(fault) }
     }
 
     /// Adds a subscript at the end.
@@ -162,9 +153,8 @@ impl Key {
     #[must_use]
     pub fn global(&self) -> Key {
         let mut global = self.first_bytes(global_len(&self.bytes));
-        global.fault = self
-            .fault
-            .filter(|fault| matches!(fault, Fault::BadName | Fault::NameTooLong));
+        global.fault =
+            self.fault.filter(|fault| matches!(fault, Fault::BadName | Fault::NameTooLong));
         global
     }
 
@@ -215,10 +205,7 @@ impl Key {
 
     #[inline]
     fn first_bytes(&self, len: usize) -> Key {
-        Key {
-            bytes: Buffer::from_slice(&self.bytes[..len]),
-            fault: self.fault,
-        }
+        Key { bytes: Buffer::from_slice(&self.bytes[..len]), fault: self.fault }
     }
 
     fn last_start(&self) -> Option<usize> {
@@ -265,8 +252,6 @@ fn is_name(name: &[u8]) -> bool {
         return false;
     };
     (first.is_ascii_alphabetic() || *first == b'%')
-        && rest
-            .iter()
-            .all(|byte| byte.is_ascii_alphanumeric() || *byte == b'.')
+        && rest.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b'.')
         && rest.last() != Some(&b'.')
 }

@@ -31,11 +31,7 @@ impl<'a> Canonical<'a> {
     pub(crate) fn parse(text: &'a [u8]) -> Option<Canonical<'a>> {
         let (negative, digits) = match text {
             b"0" => {
-                return Some(Canonical {
-                    negative: false,
-                    whole: &[],
-                    fraction: &[],
-                });
+                return Some(Canonical { negative: false, whole: &[], fraction: &[] });
             }
             [b'-', digits @ ..] => (true, digits),
             _ => (false, text),
@@ -43,22 +39,14 @@ impl<'a> Canonical<'a> {
         if !matches!(digits.first(), Some(b'1'..=b'9' | b'.')) {
             return None;
         }
-        let (whole, rest) = digits.split_at(
-            digits
-                .iter()
-                .take_while(|byte| byte.is_ascii_digit())
-                .count(),
-        );
+        let (whole, rest) =
+            digits.split_at(digits.iter().take_while(|byte| byte.is_ascii_digit()).count());
         let fraction = match rest {
             [] => rest,
             [b'.', inner @ .., b'1'..=b'9'] if inner.iter().all(u8::is_ascii_digit) => &rest[1..],
             _ => return None,
         };
-        Some(Canonical {
-            negative,
-            whole,
-            fraction,
-        })
+        Some(Canonical { negative, whole, fraction })
     }
 
     pub(super) fn compare(&self, other: &Canonical<'_>) -> Ordering {
@@ -68,11 +56,7 @@ impl<'a> Canonical<'a> {
             other.fraction,
         ));
         let by_sign = other.negative.cmp(&self.negative);
-        by_sign.then(if self.negative {
-            magnitude.reverse()
-        } else {
-            magnitude
-        })
+        by_sign.then(if self.negative { magnitude.reverse() } else { magnitude })
     }
 }
 
@@ -84,11 +68,7 @@ pub(super) fn encode(number: &Canonical<'_>, out: &mut Buffer) -> bool {
     }
     let mut pairs = Buffer::new();
     for digits in number.whole.rchunks(2).rev() {
-        pairs.push(
-            digits
-                .iter()
-                .fold(0, |pair, digit| pair * 10 + (digit - b'0')),
-        );
+        pairs.push(digits.iter().fold(0, |pair, digit| pair * 10 + (digit - b'0')));
     }
     for digits in number.fraction.chunks(2) {
         pairs.push((digits[0] - b'0') * 10 + digits.get(1).map_or(0, |digit| digit - b'0'));
@@ -139,11 +119,7 @@ struct Head {
 #[inline]
 fn read_head(encoded: &[u8]) -> Option<Head> {
     let first = *encoded.first()?;
-    let (tag, mirror) = if first < ZERO_TAG {
-        (first.wrapping_neg(), 0xFF)
-    } else {
-        (first, 0)
-    };
+    let (tag, mirror) = if first < ZERO_TAG { (first.wrapping_neg(), 0xFF) } else { (first, 0) };
     let (exponent, len) = match tag {
         TINY_TAG | HUGE_TAG => {
             let wide = u16::from_be_bytes([encoded.get(1)? ^ mirror, encoded.get(2)? ^ mirror]);
@@ -152,11 +128,7 @@ fn read_head(encoded: &[u8]) -> Option<Head> {
         _ if (TINY_TAG..HUGE_TAG).contains(&tag) => (i32::from(tag) - UNIT_TAG, 1),
         _ => return None,
     };
-    (exponent.unsigned_abs() as usize <= MAX_PAIRS).then_some(Head {
-        mirror,
-        exponent,
-        len,
-    })
+    (exponent.unsigned_abs() as usize <= MAX_PAIRS).then_some(Head { mirror, exponent, len })
 }
 
 /// The length of the number at the start of `encoded`, if a whole one is there.
@@ -166,9 +138,7 @@ pub(super) fn encoded_len(encoded: &[u8]) -> Option<usize> {
         return Some(1);
     }
     let head = read_head(encoded)?;
-    let last = encoded[head.len..]
-        .iter()
-        .position(|byte| (byte ^ head.mirror) & 1 == 0)?;
+    let last = encoded[head.len..].iter().position(|byte| (byte ^ head.mirror) & 1 == 0)?;
     Some(head.len + last + 1)
 }
 
@@ -181,9 +151,7 @@ pub(super) fn decode(encoded: &[u8], text: &mut Buffer) {
     if head.mirror != 0 {
         text.push(b'-');
     }
-    let mut pairs = encoded[head.len..]
-        .iter()
-        .map(|byte| (byte ^ head.mirror) / 2);
+    let mut pairs = encoded[head.len..].iter().map(|byte| (byte ^ head.mirror) / 2);
     for position in 0..head.exponent {
         let pair = pairs.next().unwrap_or(0);
         if position > 0 || pair >= 10 {

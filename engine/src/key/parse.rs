@@ -9,10 +9,7 @@ impl FromStr for Key {
     type Err = KeyError;
 
     fn from_str(text: &str) -> Result<Key, KeyError> {
-        let mut parser = Parser {
-            text,
-            rest: text.trim(),
-        };
+        let mut parser = Parser { text, rest: text.trim() };
         let mut key = Key::new(parser.take_while(|character| character != '('));
         key.validate()?;
         if parser.skip("(") {
@@ -110,16 +107,11 @@ impl<'a> Parser<'a> {
         if whole.is_empty() && fraction.is_empty() {
             return Err(self.expected("a number or a string in double quotes"));
         }
-        Ok(
-            match (
-                whole.trim_start_matches('0'),
-                fraction.trim_end_matches('0'),
-            ) {
-                ("", "") => "0".to_owned(),
-                (whole, "") => format!("{sign}{whole}"),
-                (whole, fraction) => format!("{sign}{whole}.{fraction}"),
-            },
-        )
+        Ok(match (whole.trim_start_matches('0'), fraction.trim_end_matches('0')) {
+            ("", "") => "0".to_owned(),
+            (whole, "") => format!("{sign}{whole}"),
+            (whole, fraction) => format!("{sign}{whole}.{fraction}"),
+        })
     }
 
     fn digits(&mut self) -> &'a str {
@@ -127,10 +119,7 @@ impl<'a> Parser<'a> {
     }
 
     fn take_while(&mut self, wanted: fn(char) -> bool) -> &'a str {
-        let end = self
-            .rest
-            .find(|character| !wanted(character))
-            .unwrap_or(self.rest.len());
+        let end = self.rest.find(|character| !wanted(character)).unwrap_or(self.rest.len());
         let (taken, rest) = self.rest.split_at(end);
         self.rest = rest;
         taken

@@ -80,11 +80,7 @@ impl Pieces {
     }
 
     fn add_code(&mut self, function: &'static str, code: u32) -> fmt::Result {
-        let comma = if self.continue_or_open(function) {
-            ","
-        } else {
-            ""
-        };
+        let comma = if self.continue_or_open(function) { "," } else { "" };
         write!(self.text, "{comma}{code}")
     }
 

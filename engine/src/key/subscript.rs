@@ -23,10 +23,7 @@ impl Subscript {
     /// The subscript that `value` becomes in a key.
     pub fn new(value: impl ToSubscript) -> Subscript {
         let text = Buffer::from_slice(&value.to_value());
-        Subscript {
-            is_number: Canonical::parse(&text).is_some(),
-            text,
-        }
+        Subscript { is_number: Canonical::parse(&text).is_some(), text }
     }
 
     /// A string's bytes, or a number's canonical text.
@@ -84,9 +81,7 @@ impl Iterator for Subscripts<'_> {
 
     #[inline]
     fn next(&mut self) -> Option<Subscript> {
-        let (first, rest) = self
-            .encoded
-            .split_at(encoding::next_boundary(self.encoded, 0)?);
+        let (first, rest) = self.encoded.split_at(encoding::next_boundary(self.encoded, 0)?);
         self.encoded = rest;
         let mut text = Buffer::new();
         let is_number = encoding::decode(first, &mut text);

@@ -20,9 +20,7 @@ fn text() -> impl Strategy<Value = Vec<u8>> {
 }
 
 fn build(name: &str, subscripts: &[Vec<u8>]) -> Key {
-    subscripts
-        .iter()
-        .fold(Key::new(name), |key, subscript| key.child(subscript))
+    subscripts.iter().fold(Key::new(name), |key, subscript| key.child(subscript))
 }
 
 /// A sort key made without the code under test: numbers become fixed-width signed digits.
@@ -36,18 +34,9 @@ fn rank(text: &[u8]) -> (u8, Vec<i16>) {
     let numeric = !unsigned.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
     if string == "0" || (numeric && !padded) {
         let sign = if string.starts_with('-') { -1 } else { 1 };
-        (
-            1,
-            digits
-                .bytes()
-                .map(|digit| sign * i16::from(digit - b'0'))
-                .collect(),
-        )
+        (1, digits.bytes().map(|digit| sign * i16::from(digit - b'0')).collect())
     } else {
-        (
-            if text.is_empty() { 0 } else { 2 },
-            text.iter().map(|&byte| byte.into()).collect(),
-        )
+        (if text.is_empty() { 0 } else { 2 }, text.iter().map(|&byte| byte.into()).collect())
     }
 }
 
@@ -119,10 +108,7 @@ proptest! {
 #[test]
 fn the_stored_layout_does_not_change() {
     let key = key!("A", "", -1, 0, ".5", 12345, "a\0");
-    assert_eq!(
-        key.encoded(),
-        b"A\0\x01\x3F\xFD\x80\xC0\x64\xC3\x03\x2F\x5A\xFEa\x01\x01\0"
-    );
+    assert_eq!(key.encoded(), b"A\0\x01\x3F\xFD\x80\xC0\x64\xC3\x03\x2F\x5A\xFEa\x01\x01\0");
 }
 
 #[test]
@@ -130,61 +116,32 @@ fn a_key_at_a_limit_is_valid_and_one_past_it_stops_growing() {
     let mut deep = build("A", &vec![b"0".to_vec(); 255]);
     assert_eq!(deep.validate(), Ok(()));
     (0..1000).for_each(|number| deep.push(number));
-    assert_eq!(
-        (deep.validate(), deep.depth()),
-        (Err(KeyError::TooManySubscripts), 255)
-    );
+    assert_eq!((deep.validate(), deep.depth()), (Err(KeyError::TooManySubscripts), 255));
     assert!(deep.parent().unwrap().validate().is_err());
 
     assert_eq!(key!("A", "x".repeat(1532)).validate(), Ok(()));
-    assert_eq!(
-        key!("A", "7".repeat(3000)).last().unwrap().as_bytes(),
-        [b'7'; 3000]
-    );
-    for text in [
-        "x".repeat(1533),
-        "\0".repeat(800),
-        "7".repeat(3070),
-        format!("1{}", "0".repeat(99_999)),
-    ] {
+    assert_eq!(key!("A", "7".repeat(3000)).last().unwrap().as_bytes(), [b'7'; 3000]);
+    for text in
+        ["x".repeat(1533), "\0".repeat(800), "7".repeat(3070), format!("1{}", "0".repeat(99_999))]
+    {
         let key = key!("A", 1, text);
-        assert_eq!(
-            (key.validate(), &*key.to_string()),
-            (Err(KeyError::TooLong), "^A(1,...)")
-        );
+        assert_eq!((key.validate(), &*key.to_string()), (Err(KeyError::TooLong), "^A(1,...)"));
     }
-    assert_eq!(
-        Key::new(&"A".repeat(1536)).global().validate(),
-        Err(KeyError::TooLong)
-    );
+    assert_eq!(Key::new(&"A".repeat(1536)).global().validate(), Err(KeyError::TooLong));
 }
 
 #[test]
 fn a_bad_name_is_reported() {
-    for name in [
-        "", "^", "1a", "a.", ".a", "a%", "a b", "a\0", "||", "|a", "\u{e9}",
-    ] {
-        assert!(
-            matches!(key!(name, 1).validate(), Err(KeyError::BadName(_))),
-            "{name:?}"
-        );
+    for name in ["", "^", "1a", "a.", ".a", "a%", "a b", "a\0", "||", "|a", "\u{e9}"] {
+        assert!(matches!(key!(name, 1).validate(), Err(KeyError::BadName(_))), "{name:?}");
     }
 }
 
 #[test]
 fn references_are_shown_and_read_in_m_syntax() {
     let key = key!("A", "-.5", "01", "", b"q\"\t\n\xFF");
-    assert_eq!(
-        key.to_string(),
-        r#"^A(-.5,"01","","q"""_$C(9,10)_$ZCH(255))"#
-    );
-    assert_eq!(
-        r#" A(-0.50, "01","","q"""_$char(9)_""_$c(10)_$zch(255)) "#.parse(),
-        Ok(key)
-    );
+    assert_eq!(key.to_string(), r#"^A(-.5,"01","","q"""_$C(9,10)_$ZCH(255))"#);
+    assert_eq!(r#" A(-0.50, "01","","q"""_$char(9)_""_$c(10)_$zch(255)) "#.parse(), Ok(key));
     let error = "^A(1,name)".parse::<Key>().unwrap_err();
-    assert_eq!(
-        error.to_string(),
-        "expected a number or a string in double quotes at column 6"
-    );
+    assert_eq!(error.to_string(), "expected a number or a string in double quotes at column 6");
 }

@@ -18,10 +18,11 @@ const COPY_BYTES: usize = 256 << 10;
 pub(super) fn first_file(
     directory: &Directory,
     lineage: Lineage,
+    number: u64,
     start: Address,
 ) -> Result<(Segment, Arc<dyn File>)> {
     let header = Header {
-        number: 1,
+        number,
         lineage,
         salt: new_salt(directory)?,
         predecessor_salt: 0,

@@ -58,6 +58,11 @@ impl Author {
         self.id
     }
 
+    /// Its process's id, its user's name and its label.
+    pub fn description(&self) -> (u32, &str, &str) {
+        (self.process, &self.user, &self.label)
+    }
+
     fn announcement(&self) -> Entry<'_> {
         Entry::lone(Body::Connection {
             process: self.process,
@@ -84,9 +89,16 @@ pub struct Journal {
 }
 
 impl Journal {
-    /// Writes the first file of a new journal, and returns it.
-    pub fn create(directory: &Directory, lineage: Lineage, start: Address) -> Result<Segment> {
-        Ok(create::first_file(directory, lineage, start)?.0)
+    /// Starts a journal that follows no other, with a file of this number and first address.
+    pub fn create(
+        directory: Directory,
+        lineage: Lineage,
+        number: u64,
+        start: Address,
+        sizes: Sizes,
+    ) -> Result<Self> {
+        let (segment, file) = create::first_file(&directory, lineage, number, start)?;
+        Self::new(directory, vec![segment.clone()], &segment, file, start, sizes)
     }
 
     /// Goes on in the last file of `chain`, which a clean close left ending at `end`.
@@ -200,6 +212,11 @@ impl Journal {
         chain[after.saturating_sub(1)].header
     }
 
+    /// The files that a rollback may need, oldest first.
+    pub fn chain(&self) -> Arc<[Segment]> {
+        self.chain.lock().clone()
+    }
+
     /// Seals the current file and starts the next.
     pub fn switch(&self) -> Result<()> {
         self.switch_from(None)
@@ -235,7 +252,7 @@ impl Journal {
     /// A way to fetch any record appended so far.
     pub fn lookup(&self) -> Result<Lookup> {
         self.write()?;
-        Ok(Lookup::new(self.directory.clone(), self.chain.lock().clone()))
+        Ok(Lookup::new(self.directory.clone(), self.chain()))
     }
 
     /// Removes files, oldest first, so that what remains is always a chain.
