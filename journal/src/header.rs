@@ -66,7 +66,7 @@ impl Header {
 
     /// Where in the file an address lies.
     pub fn offset_of(&self, address: Address) -> u64 {
-        HEADER_BYTES as u64 + address.since(self.start)
+        address.since(self.start).saturating_add(HEADER_BYTES as u64)
     }
 
     /// The address of a byte of the file.

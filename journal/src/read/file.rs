@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tlevel_disk::{Access, Disk, File};
 
 use crate::codec::Fields;
-use crate::frame::{self, END_OF_FILE, HEAD_BYTES};
+use crate::frame::{self, END_OF_FILE, HEAD_BYTES, TARGET_BYTES};
 use crate::{Address, Damage, IoFailure, Record, Result, Segment, Timestamp};
 
 const FIRST_READ_BYTES: usize = 4 << 10;
@@ -100,6 +100,10 @@ impl FileReader {
         else {
             return Ok(None);
         };
+        // The length is not verified yet, so it gets no more memory than the file could fill.
+        if length > MAX_READ_BYTES && start.plus(length) > self.physical_end()? {
+            return Ok(None);
+        }
         let bytes = self.bytes(start, length)?.get(..length);
         let verified = bytes.and_then(|bytes| frame::verify(bytes, salt, start));
         Ok(verified.map(|(synced, time)| Frame { start, end: start.plus(length), synced, time }))
@@ -136,15 +140,9 @@ impl FileReader {
         let salt = self.segment.header.salt;
         let floor = floor.max(self.segment.header.start);
         while before > floor {
-            let in_window = self.window_start < before && self.held(before).len() >= HEAD_BYTES;
-            let from = match in_window {
-                true => self.window_start,
-                false => Address::new(before.get().saturating_sub(self.read_bytes as u64)),
-            }
-            .max(floor);
+            let from = self.look_back(before)?.max(floor);
             let count = before.since(from) as usize;
-            let slack = if in_window { HEAD_BYTES } else { FIRST_READ_BYTES };
-            let bytes = self.bytes(from, count + slack)?;
+            let bytes = self.held(from);
             let candidate = (0..count.min(bytes.len())).rev().find(|&at| {
                 bytes[at] & 1 == 1
                     && frame::claimed_length(&bytes[at..], salt, from.plus(at)).is_some()
@@ -157,6 +155,18 @@ impl FileReader {
             }
         }
         Ok(None)
+    }
+
+    /// Has the window hold some bytes below `before`, and returns where they start. Whoever goes
+    /// backwards will want what lies behind, so little is read ahead.
+    fn look_back(&mut self, before: Address) -> Result<Address> {
+        if self.window_start < before && self.held(before).len() >= HEAD_BYTES {
+            return Ok(self.window_start);
+        }
+        let from = Address::new(before.get().saturating_sub(self.read_bytes as u64))
+            .max(self.segment.header.start);
+        self.bytes(from, before.since(from) as usize + self.read_bytes.min(TARGET_BYTES))?;
+        Ok(from)
     }
 
     /// The end of the last byte from `from` on that is not zero, or `from` if all are.

@@ -151,7 +151,6 @@ impl Scanner {
             if let Some(next) = self.later.front().filter(|_| self.position >= limit) {
                 self.reader = FileReader::open(&*self.disk, next.clone())?;
                 self.later.pop_front();
-                self.position = limit;
                 continue;
             }
             let frame = match self.reader.frame_at(self.position)? {

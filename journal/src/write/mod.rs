@@ -8,6 +8,8 @@ mod create;
 mod durability;
 mod output;
 
+use std::io;
+use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
@@ -17,7 +19,7 @@ use tlevel_disk::{Access, File};
 use self::buffer::Buffer;
 use self::durability::SyncTurn;
 use self::output::Output;
-use crate::frame::HEAD_BYTES;
+use crate::frame::{HEAD_BYTES, MAX_BYTES};
 use crate::{
     Address, Body, ConnectionId, Directory, Entry, Error, FileInfo, Header, IoFailure, Lineage,
     Lookup, Result, Segment, Tail, Timestamp,
@@ -101,13 +103,18 @@ impl Journal {
         Self::new(directory, vec![segment.clone()], &segment, file, start, sizes)
     }
 
-    /// Goes on in the last file of `chain`, which a clean close left ending at `end`.
+    /// Goes on in the last file of `chain`, which a clean close left ending at `end`. If anything
+    /// has been written there since, restarts instead: frames that lay beyond a tear would come
+    /// back once new ones filled it, and unproven ones may not be on the disk.
     pub fn resume(
         directory: Directory,
         chain: Vec<Segment>,
         end: &Tail,
         sizes: Sizes,
     ) -> Result<Self> {
+        if end.torn_bytes > 0 || end.proven < end.end || end.continues {
+            return Self::restart(directory, chain, end, sizes);
+        }
         let path = &end.segment.path;
         let file = directory.disk.open(path, Access::Write).map_err(IoFailure::of("open", path))?;
         Self::new(directory, chain, &end.segment, file, end.end, sizes)
@@ -126,6 +133,8 @@ impl Journal {
         create::keep_torn_bytes(&directory, tail)?;
         let (segment, file) = create::successor(&directory, &tail.segment, tail.proven, tail.end)?;
         create::mark_end(&directory, &tail.segment, tail.proven)?;
+        // A salvage ends the journal early, and what followed is no longer part of it.
+        chain.retain(|older| older.header.number < segment.header.number);
         chain.push(segment.clone());
         Self::new(directory, chain, &segment, file, tail.end, sizes)
     }
@@ -167,6 +176,9 @@ impl Journal {
     /// is reserved first, so an error other than [`Error::Stopped`] means that nothing happened.
     pub fn append(&self, author: &mut Author, entry: &Entry<'_>) -> Result<Address> {
         let needed = entry.size_bound() + author.announcement().size_bound() + SPARE_BYTES;
+        if needed > MAX_BYTES {
+            return Err(refusal("append to", &self.directory.path, "the record is too long"));
+        }
         loop {
             self.check()?;
             let mut buffer = self.buffer.lock();
@@ -258,9 +270,12 @@ impl Journal {
     /// Removes files, oldest first, so that what remains is always a chain.
     pub fn remove(&self, files: &[FileInfo]) -> Result<()> {
         for file in files {
+            if file.number >= self.file_number() {
+                return Err(refusal("remove", &file.path, "the journal is not finished with it"));
+            }
             let (disk, torn) = (&self.directory.disk, file.path.with_extension("torn"));
             match disk.remove(&torn) {
-                Err(error) if error.kind() == std::io::ErrorKind::NotFound => {}
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
                 removed => removed.map_err(IoFailure::of("remove", &torn))?,
             }
             disk.remove(&file.path).map_err(IoFailure::of("remove", &file.path))?;
@@ -286,4 +301,8 @@ impl Journal {
     fn now(&self) -> Timestamp {
         Timestamp::from_unix_micros(self.directory.disk.now_micros())
     }
+}
+
+fn refusal(action: &'static str, path: &Path, reason: &str) -> Error {
+    IoFailure::of(action, path)(io::Error::new(io::ErrorKind::InvalidInput, reason)).into()
 }
