@@ -102,6 +102,39 @@ pub fn survey(
     start: &Start,
     mut stop: impl FnMut(&Record<'_>) -> bool,
 ) -> Result<Survey> {
+    let mut counted = None;
+    let mut found = read_on(directory, start, &mut counted, &mut stop)?;
+    // A bad record spoils its whole frame, so the good ones before it there must not count.
+    while counted.take() >= Some(found.tail.end) {
+        let end = found.tail.end;
+        let mut kept = read_on(directory, start, &mut counted, |record| record.address >= end)?;
+        if kept.loss.is_none() {
+            let add_dropped = |loss: Loss| {
+                let (beyond, all, kept) = (loss.beyond, found.counts, kept.counts);
+                let sum = |of: fn(Counts) -> u64| (of(beyond) + of(all)).saturating_sub(of(kept));
+                let beyond = Counts {
+                    records: sum(|counts| counts.records),
+                    committed: sum(|counts| counts.committed),
+                    rolled_back: sum(|counts| counts.rolled_back),
+                    lone_updates: sum(|counts| counts.lone_updates),
+                };
+                Loss { beyond, ..loss }
+            };
+            let loss = found.loss.map(add_dropped);
+            (kept.tail, kept.loss) = (found.tail, loss);
+        }
+        found = kept;
+    }
+    Ok(found)
+}
+
+/// One pass of a survey. Leaves in `counted` the address of the last record that it took in.
+fn read_on(
+    directory: &Directory,
+    start: &Start,
+    counted: &mut Option<Address>,
+    mut stop: impl FnMut(&Record<'_>) -> bool,
+) -> Result<Survey> {
     let (chain, broken) = directory.chain(start.database, start.first_file)?;
     let mut scanner = match (start.scan(directory, &chain), &broken) {
         (Err(Error::Damaged(_)), Some(damage)) => return Err(damage.clone().into()),
@@ -113,6 +146,7 @@ pub fn survey(
         let (end, damage) = match scanner.step()? {
             Step::Record(record) if stop(&record) => (record.address, None),
             Step::Record(record) if fits(&record, &ledger, start) => {
+                *counted = Some(record.address);
                 counts.add(&record);
                 highest_connection = highest_connection.max(record.connection.get());
                 let ending = ledger.observe(record.address, record.connection, &record.entry);

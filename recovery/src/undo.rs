@@ -40,8 +40,8 @@ pub fn undo<S: Store>(
             continue;
         }
         let entry = lookup.record(walk.next)?.entry;
-        let (Some(next), true) = (entry.previous, entry.transaction == Some(walk.transaction))
-        else {
+        let previous = entry.previous.filter(|previous| *previous >= walk.transaction);
+        let (Some(next), true) = (previous, entry.transaction == Some(walk.transaction)) else {
             let problem = format!("transaction {} leads to a record of another", walk.transaction);
             return Err(Error::Damaged(lookup.damage(walk.next, &problem)).into());
         };
