@@ -1,4 +1,4 @@
-//! Subscripts as bytes that sort with `memcmp`. docs/keys.md has the layout.
+//! Subscripts as bytes that sort with `memcmp`. docs/format.md has the layout.
 
 use super::number::{self, Canonical};
 use super::{Buffer, MAX_KEY_BYTES};
