@@ -225,6 +225,25 @@ fn count_beyond(directory: &Directory, tail: &Tail, mut scanner: Scanner) -> Res
     }
 }
 
+/// Counts what is readable after a checkpoint whose own place in the journal is gone.
+pub fn count_from(directory: &Directory, start: &Start) -> Result<Counts> {
+    let mut counts = Counts::default();
+    for header in directory.files()?.into_iter().filter_map(|file| file.header) {
+        if header.lineage.database == start.database && header.start >= start.address {
+            let (disk, segment) = (directory.disk.clone(), directory.segment(header.number)?);
+            let mut scanner = Scanner::new(disk, &segment, &[], header.start, header.start)?;
+            loop {
+                match scanner.step()? {
+                    Step::Record(record) => counts.add(&record),
+                    Step::Gap(_) => {}
+                    Step::End(_) => break,
+                }
+            }
+        }
+    }
+    Ok(counts)
+}
+
 impl Survey {
     /// Reads every record that undoing `transaction` needs, and counts the updates among them.
     pub fn rehearse_undo(
