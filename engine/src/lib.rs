@@ -1,8 +1,65 @@
-//! An embedded, ordered, hierarchical store.
+//! An embedded, ordered, hierarchical store, with transactions nested 255 deep and a journal that
+//! you can read and undo.
+//!
+//! ```
+//! use tlevel::{Database, key};
+//!
+//! # let dir = tempfile::tempdir()?;
+//! # let path = dir.path().join("shop.db");
+//! let db = Database::open(path)?; // creates, or recovers
+//! let mut conn = db.connect(); // one for each thread
+//! conn.transact(|tx| {
+//!     let stock = key!("Stock", 42, "count");
+//!     let left: i64 = tx.get_as(&stock)?.unwrap_or(10);
+//!     tx.set(&stock, left - 1)?;
+//!     tx.transact(|inner| inner.set(&key!("Audit", 42), "sold"))
+//! })?;
+//! for node in db.snapshot()?.scan(&key!("Stock")) {
+//!     let node = node?;
+//!     println!("{} = {}", node.key, String::from_utf8_lossy(&node.value));
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | Start with | For |
+//! |---|---|
+//! | [`Database`], [`Options`], [`Settings`] | Opening, and an operator's calls |
+//! | [`Key`], [`key!`] | Naming a node, such as `^Stock(42,"count")` |
+//! | [`Connection`], [`Transaction`] | Reads, updates, transactions and locks |
+//! | [`Snapshot`] | Reading committed data without locks |
 
+mod connection;
+mod core;
+mod database;
+mod error;
 mod key;
+mod limits;
+mod lock;
+mod navigate;
+mod open;
+mod options;
+mod scan;
+mod session;
+mod settings;
+mod snapshot;
+mod store;
 mod value;
 
+pub use connection::{Connection, Interrupter, Isolation, Transaction};
+pub use database::{ConnectionInfo, Database};
+pub use error::{Error, Result, RollFail, RollFailCause};
 pub use key::{Key, KeyError, Subscript, Subscripts, ToSubscript};
+pub use limits::{MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_LEVEL, MAX_TEXT_BYTES, MAX_VALUE_BYTES};
+pub use lock::{LockInfo, LockKind, LockMode, Unlock};
+pub use navigate::{Data, Direction};
+pub use open::{RecoveryReport, RolledBack, Salvage, TornTail};
+pub use options::Options;
 pub use rust_decimal::Decimal;
+pub use scan::{Node, Scan};
+pub use settings::{Durability, Settings};
+pub use snapshot::Snapshot;
+pub use store::check::CheckReport;
+#[cfg(feature = "sim")]
+pub use tlevel_disk::sim;
+pub use tlevel_journal::{Address, ConnectionId, Damage, DatabaseId, IoFailure, Timestamp};
 pub use value::{FromValue, ToValue};

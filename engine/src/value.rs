@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use rust_decimal::Decimal;
 
 use crate::key::Canonical;
+use crate::{Error, Key, MAX_BIT_POSITION, Result};
 
 /// What can be stored in a node: strings, bytes, integers, [`Decimal`], and `bool` as 0 or 1.
 pub trait ToValue {
@@ -98,6 +99,25 @@ impl ToValue for Decimal {
 impl FromValue for Decimal {
     fn from_value(bytes: &[u8]) -> Option<Self> {
         numeric_prefix(bytes).filter(|&number| canonical(number).as_bytes() == bytes)
+    }
+}
+
+#[inline]
+pub(crate) fn typed<T: FromValue>(key: &Key, value: Option<Vec<u8>>) -> Result<Option<T>> {
+    let wrong_type = || {
+        let path = std::any::type_name::<T>();
+        let name_start =
+            path.split('<').next().and_then(|path| path.rfind(':')).map_or(0, |colon| colon + 1);
+        Error::WrongType { key: Box::new(key.clone()), wanted: &path[name_start..] }
+    };
+    value.map(|value| T::from_value(&value).ok_or_else(wrong_type)).transpose()
+}
+
+/// A bit's position, counted from 1, as an index.
+pub(crate) fn bit_index(position: u64) -> Result<u32> {
+    match position {
+        1..=MAX_BIT_POSITION => Ok(position as u32 - 1),
+        _ => Err(Error::BitPosition(position)),
     }
 }
 

@@ -86,8 +86,12 @@ pub(super) fn boundaries(encoded: &[u8]) -> impl Iterator<Item = usize> {
     std::iter::successors(Some(global_len(encoded)), |&from| next_boundary(encoded, from))
 }
 
+/// The encoded length of the parent, or 0 for a global's top node.
+pub(crate) fn parent_len(encoded: &[u8]) -> usize {
+    boundaries(encoded).take_while(|&end| end < encoded.len()).last().unwrap_or(0)
+}
+
 /// The encoded length of the deepest node that contains both keys, or 0 if their globals differ.
-#[allow(dead_code)]
 pub(crate) fn common_ancestor_len(a: &[u8], b: &[u8]) -> usize {
     let shared = a.iter().zip(b).take_while(|(x, y)| x == y).count();
     boundaries(a).take_while(|&end| end <= shared).last().unwrap_or(0)

@@ -10,12 +10,12 @@ mod tests;
 
 use smallvec::SmallVec;
 
-#[allow(unused_imports)]
-pub(crate) use encoding::{common_ancestor_len, global_len, next_boundary};
+pub(crate) use encoding::{common_ancestor_len, global_len, next_boundary, parent_len};
 pub(crate) use number::Canonical;
 pub use subscript::{Subscript, Subscripts, ToSubscript};
 
-pub(crate) const MAX_KEY_BYTES: usize = 1536;
+use crate::MAX_KEY_BYTES;
+
 const MAX_SUBSCRIPTS: usize = 255;
 const PRIVATE_MARK: &str = "||";
 /// How much of a refused name is kept for the error message.
@@ -183,7 +183,7 @@ impl Key {
     /// Whether the global is private to a connection (`^||name`).
     #[inline]
     pub fn is_private(&self) -> bool {
-        self.bytes.starts_with(PRIVATE_MARK.as_bytes())
+        is_private(&self.bytes)
     }
 
     /// Whether `other` is this node or one of its descendants. Never so for an invalid key.
@@ -209,12 +209,10 @@ impl Key {
     }
 
     fn last_start(&self) -> Option<usize> {
-        let starts = encoding::boundaries(&self.bytes);
-        starts.take_while(|&start| start < self.bytes.len()).last()
+        Some(parent_len(&self.bytes)).filter(|&start| start > 0)
     }
 }
 
-#[allow(dead_code)]
 impl Key {
     /// The stored form. It means nothing unless [`validate`](Key::validate) passes.
     #[inline]
@@ -235,6 +233,12 @@ impl Key {
         (key.fault.is_none() && key.encoded() == encoded).then_some(key)
     }
 
+    /// A key from the tree, unchecked as for [`Self::set_encoded`].
+    #[inline]
+    pub(crate) fn from_stored(encoded: &[u8]) -> Key {
+        Key { bytes: Buffer::from_slice(encoded), fault: None }
+    }
+
     /// Overwrites the key with unchecked bytes, which is why no accessor may trust them.
     #[inline]
     pub(crate) fn set_encoded(&mut self, prefix: &[u8], suffix: &[u8]) {
@@ -243,6 +247,11 @@ impl Key {
         self.bytes.extend_from_slice(prefix);
         self.bytes.extend_from_slice(suffix);
     }
+}
+
+#[inline]
+pub(crate) fn is_private(encoded: &[u8]) -> bool {
+    encoded.starts_with(PRIVATE_MARK.as_bytes())
 }
 
 #[inline(always)]

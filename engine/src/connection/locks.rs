@@ -1,0 +1,90 @@
+//! Advisory locks: M's `LOCK`.
+
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use super::Connection;
+use crate::core::Engine;
+use crate::lock::Seat;
+use crate::session::Session;
+use crate::{ConnectionId, Key, LockMode, Result, Unlock};
+
+impl Connection {
+    /// `LOCK +`: adds one to this connection's count of a lock. False if `timeout` passed first.
+    ///
+    /// The lock conflicts with other connections' locks on the node, its ancestors and its
+    /// descendants, and with nothing else: it does not stop reads or updates. A rollback keeps it.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use tlevel::{LockMode, Unlock, key};
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = tlevel::Database::open(dir.path().join("shop.db"))?;
+    /// let (mut first, mut second) = (db.connect(), db.connect());
+    /// let at_once = Some(Duration::ZERO);
+    /// assert!(first.lock(&key!("Stock"), LockMode::Exclusive, at_once)?);
+    /// assert!(!second.lock(&key!("Stock", 42), LockMode::Shared, at_once)?);
+    /// first.unlock(&key!("Stock"), LockMode::Exclusive, Unlock::Deferred)?;
+    /// assert!(second.lock(&key!("Stock", 42), LockMode::Shared, at_once)?);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn lock(&mut self, key: &Key, mode: LockMode, timeout: Option<Duration>) -> Result<bool> {
+        self.lock_all(&[(key.clone(), mode)], timeout)
+    }
+
+    /// `LOCK +(...)`: takes all of these locks, or none.
+    pub fn lock_all(
+        &mut self,
+        locks: &[(Key, LockMode)],
+        timeout: Option<Duration>,
+    ) -> Result<bool> {
+        self.with(|session, engine| session.lock(engine, locks, timeout, false))
+    }
+
+    /// The bare `LOCK (...)`: [`unlock_all`](Self::unlock_all), then [`lock_all`](Self::lock_all).
+    pub fn lock_only(
+        &mut self,
+        locks: &[(Key, LockMode)],
+        timeout: Option<Duration>,
+    ) -> Result<bool> {
+        self.with(|session, engine| session.lock(engine, locks, timeout, true))
+    }
+
+    /// `LOCK -`: takes one off the count. `how` says when the last one frees the lock inside a
+    /// transaction. A lock that is not held is ignored.
+    pub fn unlock(&mut self, key: &Key, mode: LockMode, how: Unlock) -> Result<()> {
+        self.with(|session, engine| session.unlock(engine, key, mode, how))
+    }
+
+    /// `LOCK` without arguments: frees every lock; inside a transaction, at its end.
+    pub fn unlock_all(&mut self) -> Result<()> {
+        self.with(Session::unlock_all)
+    }
+
+    /// A handle with which another thread can end this connection's waits for locks.
+    pub fn interrupter(&self) -> Interrupter {
+        Interrupter {
+            engine: Arc::downgrade(self.database.engine()),
+            seat: self.shared.seat,
+            connection: self.id(),
+        }
+    }
+}
+
+/// Ends a connection's wait for a lock, from another thread.
+#[derive(Clone, Debug)]
+pub struct Interrupter {
+    engine: Weak<Engine>,
+    seat: Seat,
+    connection: ConnectionId,
+}
+
+impl Interrupter {
+    /// If the connection is waiting for a lock now, its call fails with
+    /// [`Error::Interrupted`](crate::Error::Interrupted). A rollback is never interrupted.
+    pub fn interrupt(&self) {
+        if let Some(engine) = self.engine.upgrade() {
+            engine.locks.interrupt(self.seat, self.connection);
+        }
+    }
+}

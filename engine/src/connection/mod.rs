@@ -1,0 +1,169 @@
+//! A connection, as its user sees it.
+
+mod locks;
+mod nodes;
+mod transactions;
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use self::locks::Interrupter;
+pub use self::transactions::Transaction;
+use crate::core::Engine;
+use crate::session::{Modes, Session, SharedSession};
+use crate::{ConnectionId, Database, Durability, Error, MAX_TEXT_BYTES, Result};
+
+/// How a connection is kept apart from others.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Isolation {
+    /// Each operation takes the lock that it needs, and a transaction holds its locks to its end.
+    /// Transactions then act as if they ran one after another.
+    #[default]
+    Serializable,
+    /// Caché's way. Reads take no locks and see updates at once, and only
+    /// [`lock`](Connection::lock) keeps two such connections apart. Their updates still wait for
+    /// `Serializable` connections, and make those wait.
+    ReadUncommitted,
+}
+
+/// One line of work on a database, with its own transaction, locks and private globals: what Caché
+/// calls a process. Use one for each thread.
+///
+/// An update outside a transaction commits by itself. Dropping the connection rolls its transaction
+/// back and frees its locks.
+///
+/// ```
+/// use tlevel::key;
+/// # let dir = tempfile::tempdir()?;
+/// let db = tlevel::Database::open(dir.path().join("bank.db"))?;
+/// let mut conn = db.connect();
+/// conn.set(&key!("Account", 1, "owner"), "Treasury")?;
+/// assert_eq!(conn.data(&key!("Account", 1))?.code(), 10);
+/// conn.kill(&key!("Account", 1))?;
+/// assert_eq!(conn.get(&key!("Account", 1, "owner"))?, None);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Connection {
+    shared: Arc<SharedSession>,
+    database: Database,
+}
+
+impl Connection {
+    pub(crate) fn open(database: &Database, durability: Durability) -> Self {
+        Self {
+            shared: SharedSession::open(database.engine(), durability),
+            database: database.clone(),
+        }
+    }
+
+    #[inline]
+    fn with<T>(&self, work: impl FnOnce(&mut Session, &Engine) -> T) -> T {
+        self.shared.with(|session| work(session, self.database.engine()))
+    }
+
+    fn modes(&self) -> Modes {
+        self.with(|session, _| session.modes())
+    }
+
+    fn change_modes(&mut self, change: impl FnOnce(&mut Modes)) {
+        self.with(|session, _| change(session.modes_mut()));
+    }
+
+    /// The number that the journal and an operator know it by.
+    pub fn id(&self) -> ConnectionId {
+        self.shared.id
+    }
+
+    /// Names the connection in the journal from now on. A label is cut at [`MAX_TEXT_BYTES`].
+    pub fn set_label(&mut self, label: &str) {
+        let end = (0..=label.len().min(MAX_TEXT_BYTES)).rfind(|&end| label.is_char_boundary(end));
+        self.shared.describe(self.database.engine().author(self.id(), &label[..end.unwrap_or(0)]));
+    }
+
+    /// How it is kept apart from others.
+    pub fn isolation(&self) -> Isolation {
+        self.modes().isolation
+    }
+
+    /// Changes the isolation. Fails inside a transaction that has taken locks.
+    pub fn set_isolation(&mut self, isolation: Isolation) -> Result<()> {
+        self.with(|session, engine| session.set_isolation(engine, isolation))
+    }
+
+    /// What its commits wait for.
+    pub fn durability(&self) -> Durability {
+        self.modes().durability
+    }
+
+    /// Changes what its commits wait for.
+    pub fn set_durability(&mut self, durability: Durability) {
+        self.change_modes(|modes| modes.durability = durability);
+    }
+
+    /// Whether updates are refused.
+    pub fn is_read_only(&self) -> bool {
+        self.modes().read_only
+    }
+
+    /// Refuses updates, other than those of private globals, with [`Error::ReadOnly`].
+    pub fn set_read_only(&mut self, read_only: bool) {
+        self.change_modes(|modes| modes.read_only = read_only);
+    }
+
+    /// Limits how long an operation waits for its automatic lock before [`Error::LockTimeout`].
+    /// By default there is no limit.
+    pub fn set_lock_timeout(&mut self, timeout: Option<Duration>) {
+        self.change_modes(|modes| modes.lock_timeout = timeout);
+    }
+
+    /// Whether this connection has suspended its journaling.
+    pub fn is_journaling_suspended(&self) -> bool {
+        self.modes().journaling_suspended
+    }
+
+    /// Stops journaling this connection's updates. They are durable at the next checkpoint, and a
+    /// rollback that would have to undo one fails with [`Error::RollFail`].
+    pub fn suspend_journaling(&mut self) {
+        self.change_modes(|modes| modes.journaling_suspended = true);
+    }
+
+    /// Journals its updates again, and makes the unjournaled ones durable.
+    pub fn resume_journaling(&mut self) -> Result<()> {
+        self.with(Session::resume_journaling)
+    }
+
+    /// Whether this connection has suspended its transactions.
+    pub fn are_transactions_suspended(&self) -> bool {
+        self.modes().transactions_suspended
+    }
+
+    /// While transactions are suspended, an update commits by itself and outlives a rollback. The
+    /// exception is one to a node that the open transaction has updated, which joins it.
+    pub fn set_transactions_suspended(&mut self, suspended: bool) {
+        self.change_modes(|modes| modes.transactions_suspended = suspended);
+    }
+
+    /// Puts every commit made so far on the disk, whatever durability it asked for.
+    pub fn sync(&mut self) -> Result<()> {
+        self.database.sync()
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        if let Err(error) = self.shared.end(self.database.engine(), Error::Closed) {
+            log::warn!("connection {} was dropped, and its rollback failed: {error}", self.id());
+        }
+    }
+}
+
+impl fmt::Debug for Connection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Connection")
+            .field("id", &self.id())
+            .field("level", &self.tlevel())
+            .finish_non_exhaustive()
+    }
+}

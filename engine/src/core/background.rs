@@ -1,0 +1,171 @@
+//! The work that nobody waits for. It counts ticks and reads no clock, so a test that calls it by
+//! hand gets the same run every time.
+
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex};
+use tlevel_journal::{Address, IoFailure};
+
+use super::Engine;
+use crate::{Error, Result};
+
+const TICK: Duration = Duration::from_millis(50);
+const SYNC_AFTER_TICKS: u32 = 8;
+const CHECKPOINT_AFTER_TICKS: u32 = 1200;
+const RETRY_AFTER_TICKS: u32 = 10;
+
+/// Syncs what nobody has asked to be synced, and records that it was.
+#[derive(Default)]
+struct JournalUpkeep {
+    /// An address that was not synced, and for how many ticks.
+    unsynced: Option<(Address, u32)>,
+    last_records_end: Address,
+}
+
+impl JournalUpkeep {
+    fn tick(&mut self, engine: &Engine) -> Result<()> {
+        let journal = &engine.journal;
+        journal.check()?;
+        let records_end = journal.records_end();
+        let end = records_end.max(journal.written());
+        self.unsynced = match self.unsynced.filter(|(address, _)| journal.synced() < *address) {
+            Some((_, ticks)) if ticks >= SYNC_AFTER_TICKS => journal.sync().map(|()| None)?,
+            Some((address, ticks)) => Some((address, ticks + 1)),
+            None => (journal.synced() < end).then_some((end, 1)),
+        };
+        if std::mem::replace(&mut self.last_records_end, records_end) == records_end {
+            journal.write_proof()?;
+        }
+        Ok(())
+    }
+}
+
+/// Checkpoints, purges, and finishes the rollbacks that a full disk stopped.
+#[derive(Default)]
+struct DataUpkeep {
+    steps: u32,
+    /// Idle steps since the last checkpoint began.
+    ticks: u32,
+    /// The journal file being written and the oldest one needed, at the last purge.
+    purged_at: (u64, u64),
+    ticks_to_skip: u32,
+}
+
+impl DataUpkeep {
+    /// True if there is more to do at once.
+    fn step(&mut self, engine: &Engine) -> Result<bool> {
+        self.steps = self.steps.wrapping_add(1);
+        if self.steps.is_multiple_of(RETRY_AFTER_TICKS) {
+            engine.retry_rollbacks();
+        }
+        if self.ticks_to_skip > 0 {
+            self.ticks_to_skip -= 1;
+            return Ok(false);
+        }
+        self.work(engine).inspect_err(|_| self.ticks_to_skip = RETRY_AFTER_TICKS)
+    }
+
+    fn work(&mut self, engine: &Engine) -> Result<bool> {
+        let checkpoint_size = engine.settings.read().checkpoint_size;
+        let mut checkpointer = engine.checkpointer.lock();
+        if checkpointer.is_running() {
+            return checkpointer.step(engine).map(|()| true);
+        }
+        // Before a checkpoint, which may need the space.
+        let files = (engine.journal.file_number(), checkpointer.durable.first_file);
+        self.ticks += 1;
+        if files != self.purged_at || self.ticks == CHECKPOINT_AFTER_TICKS / 2 {
+            drop(checkpointer);
+            engine.purge_by_settings()?;
+            self.purged_at = files;
+            return Ok(true);
+        }
+        let journaled =
+            engine.journal.records_end().get().saturating_sub(checkpointer.durable.address.get());
+        let unjournaled = engine.state().unjournaled_bytes;
+        if journaled + unjournaled >= checkpoint_size.max(1) || self.ticks >= CHECKPOINT_AFTER_TICKS
+        {
+            self.ticks = 0;
+            if unjournaled > 0 || checkpointer.is_behind(engine) {
+                checkpointer.begin(engine)?;
+            }
+        }
+        Ok(checkpointer.is_running())
+    }
+}
+
+/// Two threads, so that a long checkpoint never delays a sync.
+#[derive(Default)]
+pub(crate) struct Background {
+    stopping: Arc<(Mutex<bool>, Condvar)>,
+    threads: Vec<JoinHandle<()>>,
+    /// For a caller that does the stepping.
+    #[cfg(feature = "sim")]
+    stepped: (JournalUpkeep, DataUpkeep),
+}
+
+impl Background {
+    #[cfg(feature = "sim")]
+    pub fn step(&mut self, engine: &Engine) -> Result<bool> {
+        self.stepped.0.tick(engine).inspect_err(|_| engine.locks.dismiss_all())?;
+        self.stepped.1.step(engine)
+    }
+
+    pub fn start(&mut self, engine: &Arc<Engine>) -> Result<()> {
+        let (mut journal, mut data) = (JournalUpkeep::default(), DataUpkeep::default());
+        self.spawn("tlevel-journal", engine, move |engine| journal.tick(engine).map(|()| false))?;
+        self.spawn("tlevel-upkeep", engine, move |engine| data.step(engine))
+    }
+
+    fn spawn(
+        &mut self,
+        name: &str,
+        engine: &Arc<Engine>,
+        mut step: impl FnMut(&Engine) -> Result<bool> + Send + 'static,
+    ) -> Result<()> {
+        let (shared, stopping) = (engine.clone(), self.stopping.clone());
+        let run = move || {
+            let (mut busy, mut last_logged) = (false, String::new());
+            loop {
+                let mut stop = stopping.0.lock();
+                if !busy && !*stop {
+                    stopping.1.wait_for(&mut stop, TICK);
+                }
+                if *stop {
+                    return;
+                }
+                drop(stop);
+                busy = match step(&shared) {
+                    Ok(more) => more,
+                    Err(error) => {
+                        let message = format!("background work failed: {error}");
+                        if message != last_logged {
+                            shared.home.log(log::Level::Error, &message);
+                        }
+                        if matches!(error, Error::Stopped(_)) {
+                            shared.locks.dismiss_all();
+                            return;
+                        }
+                        last_logged = message;
+                        false
+                    }
+                };
+            }
+        };
+        let thread = thread::Builder::new().name(name.into()).spawn(run);
+        self.threads.push(thread.map_err(IoFailure::of("start a thread for", &engine.home.path))?);
+        Ok(())
+    }
+
+    pub fn stop(&mut self, engine: &Engine) {
+        *self.stopping.0.lock() = true;
+        self.stopping.1.notify_all();
+        for thread in self.threads.drain(..) {
+            if thread.join().is_err() {
+                engine.stop_for("a background thread panicked");
+            }
+        }
+    }
+}

@@ -1,0 +1,268 @@
+//! Checkpoints, in small steps that leave the latch free.
+
+use std::sync::atomic::Ordering;
+
+use tlevel_journal::codec::Fields;
+use tlevel_recovery::Ledger;
+
+use super::Engine;
+use super::state::State;
+use crate::Result;
+use crate::store::file::{BATCH_PAGES, DataFile};
+use crate::store::free_map::FreeMap;
+use crate::store::header::{Header, HeaderSlots};
+use crate::store::page::{Link, PAGE_BYTES, Stamp};
+use crate::store::pager::Owner;
+use crate::store::{Frozen, chain};
+
+/// How many stamps a header promises away. Those that a crash leaves unused are never issued.
+pub(crate) const STAMP_LEASE: u64 = 1 << 36;
+
+/// What a checkpoint keeps beside the tree.
+pub(crate) struct SavedState {
+    pub ledger: Ledger,
+    pub free: FreeMap,
+    /// The chain that holds this.
+    pub pages: Vec<Link>,
+}
+
+impl SavedState {
+    pub fn encode(ledger: &Ledger, free: &FreeMap) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        ledger.encode(&mut bytes);
+        free.encode(&mut bytes);
+        bytes
+    }
+
+    pub fn read(file: &DataFile, header: &Header) -> Result<Self> {
+        file.check_holds(header.page_count)?;
+        let mut bytes = Vec::new();
+        let pages = chain::read(file, header.state, header.state_bytes, &mut bytes)?;
+        let mut fields = Fields::new(&bytes);
+        let decode = || {
+            let ledger = Ledger::decode(&mut fields, header.address)?;
+            Some(Self { ledger, free: FreeMap::decode(&mut fields, header.page_count)?, pages })
+        };
+        decode()
+            .ok_or_else(|| file.damage(header.state.number, "the checkpoint's state is malformed"))
+    }
+}
+
+/// A checkpoint that has been frozen, and what is left to write of it.
+struct Running {
+    header: Header,
+    frozen: Frozen,
+    dirty: Vec<Link>,
+    state_pages: Vec<Link>,
+    state_bytes: Vec<u8>,
+    phase: Phase,
+}
+
+#[derive(Clone, Copy)]
+enum Phase {
+    Journal,
+    Pages { written: usize },
+    State,
+    Headers,
+}
+
+pub(crate) struct Checkpointer {
+    slots: HeaderSlots,
+    /// What both headers say.
+    pub durable: Header,
+    /// Keeps its pages from being overwritten.
+    pub frozen: Frozen,
+    running: Option<Running>,
+}
+
+impl Checkpointer {
+    pub fn new(slots: HeaderSlots, durable: Header, frozen: Frozen) -> Self {
+        Self { slots, durable, frozen, running: None }
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.running.is_some()
+    }
+
+    /// Whether anything has happened since the durable checkpoint.
+    pub fn is_behind(&self, engine: &Engine) -> bool {
+        let state = engine.state();
+        state.tree.root() != self.durable.root
+            || engine.journal.records_end() > self.durable.address
+            || engine.journal.file_number()
+                != engine.journal.file_holding(self.durable.address).number
+            || state.ledger.open().is_empty()
+                && self.durable.first_file != engine.journal.file_number()
+    }
+
+    pub fn begin(&mut self, engine: &Engine) -> Result<()> {
+        let mut running = engine.latched(|state| freeze(engine, state, self.durable))?;
+        running.dirty.sort_unstable();
+        self.running = Some(running);
+        Ok(())
+    }
+
+    /// Does the next part of the running checkpoint. A failure stops the database.
+    pub fn step(&mut self, engine: &Engine) -> Result<()> {
+        self.advance(engine).map_err(|error| engine.stop_if_write_failed(error))
+    }
+
+    fn advance(&mut self, engine: &Engine) -> Result<()> {
+        let Some(running) = &mut self.running else { return Ok(()) };
+        engine.journal.check()?;
+        running.phase = match running.phase {
+            Phase::Journal => {
+                // The journal goes first: a checkpoint must never hold an update that recovery
+                // cannot undo.
+                engine.journal.sync_to(running.header.address)?;
+                Phase::Pages { written: 0 }
+            }
+            Phase::Pages { written } if written < running.dirty.len() => {
+                let batch = &running.dirty[written..running.dirty.len().min(written + BATCH_PAGES)];
+                write_pages(engine, &running.frozen, batch)?;
+                Phase::Pages { written: written + batch.len() }
+            }
+            Phase::Pages { .. } => {
+                chain::write(&engine.file, &running.state_pages, &running.state_bytes)?;
+                Phase::State
+            }
+            Phase::State => {
+                engine.file.sync()?;
+                Phase::Headers
+            }
+            Phase::Headers => return self.publish(engine),
+        };
+        Ok(())
+    }
+
+    fn publish(&mut self, engine: &Engine) -> Result<()> {
+        let Some(Running { header, frozen, .. }) = self.running.take() else { return Ok(()) };
+        // An eviction may have failed to write one of its pages meanwhile.
+        engine.check_running()?;
+        self.slots.write(&engine.file, &header)?;
+        self.durable = header;
+        let mut state = engine.state();
+        state.pager.allow_stamps_up_to(header.stamp_limit);
+        let thawed = state.pager.thaw(std::mem::replace(&mut self.frozen, frozen));
+        thawed.map_err(|damage| engine.stop_for(damage))
+    }
+
+    fn finish(&mut self, engine: &Engine) -> Result<()> {
+        while self.is_running() {
+            self.step(engine)?;
+        }
+        Ok(())
+    }
+
+    /// Makes everything that has happened so far part of the durable checkpoint.
+    pub fn catch_up(&mut self, engine: &Engine) -> Result<()> {
+        self.finish(engine)?;
+        if self.is_behind(engine) { self.run(engine) } else { engine.check_running() }
+    }
+
+    /// Makes a checkpoint, even if nothing has happened.
+    pub fn run(&mut self, engine: &Engine) -> Result<()> {
+        self.finish(engine)?;
+        self.begin(engine)?;
+        self.finish(engine)
+    }
+
+    /// The last checkpoint. Unless a transaction is left open, it says that no recovery is needed.
+    pub fn close(&mut self, engine: &Engine) -> Result<()> {
+        self.catch_up(engine)?;
+        let (closed, stamp_limit) = engine.latched(|state| {
+            engine.closed.store(true, Ordering::Release);
+            let settled = state.ledger.open().is_empty()
+                && state.tree.root() == self.durable.root
+                && engine.journal.records_end() <= self.durable.address;
+            Ok((settled, state.pager.last_stamp()))
+        })?;
+        engine.journal.sync()?;
+        let mut header = Header { closed, stamp_limit, ..self.durable };
+        if closed {
+            header.address = engine.journal.boundary();
+            header.journal_salt = engine.journal.file_holding(header.address).salt;
+        }
+        self.slots.write(&engine.file, &header)
+    }
+}
+
+fn freeze(engine: &Engine, state: &mut State, previous: Header) -> Result<Running> {
+    // The state's own pages change the list of free ones, and so perhaps the state's length.
+    let mut state_pages = Vec::new();
+    let (free, state_bytes) = loop {
+        let free = state.pager.unreachable();
+        let bytes = SavedState::encode(&state.ledger, &free);
+        let missing = chain::pages_for(bytes.len()).saturating_sub(state_pages.len());
+        if missing == 0 {
+            break (free, bytes);
+        }
+        let allocated = state.pager.reserve(missing).and_then(|()| {
+            (0..missing).try_for_each(|_| {
+                state.pager.allocate(Owner::Database).map(|page| state_pages.push(page))
+            })
+        });
+        if let Err(error) = allocated {
+            state.pager.free_all(&state_pages)?;
+            return Err(error);
+        }
+    };
+    let frozen = state.pager.freeze();
+    // They are in no tree, so they last exactly as long as this checkpoint is frozen.
+    state.pager.free_all(&state_pages)?;
+    state.unjournaled_bytes = 0;
+    state.epoch += 1;
+
+    let address = engine.journal.boundary();
+    let oldest_needed = state.ledger.open().first().map_or(address, |oldest| oldest.id);
+    let header = Header {
+        closed: false,
+        root: state.tree.root(),
+        page_count: free.page_count(),
+        state: state_pages[0],
+        state_bytes: state_bytes.len() as u64,
+        stamp_limit: Stamp(frozen.stamp().0 + STAMP_LEASE).max(previous.stamp_limit),
+        address,
+        first_file: engine.journal.file_holding(oldest_needed).number,
+        journal_salt: engine.journal.file_holding(address).salt,
+        next_connection: engine.next_connection.load(Ordering::Relaxed),
+        time: engine.home.now(),
+        ..previous
+    };
+    let dirty = state.pager.dirty_pages(&free);
+    Ok(Running { header, frozen, dirty, state_pages, state_bytes, phase: Phase::Journal })
+}
+
+fn write_pages(engine: &Engine, frozen: &Frozen, links: &[Link]) -> Result<()> {
+    let mut pages = Vec::with_capacity(links.len());
+    let view = engine.cache.view(frozen);
+    // A page that is not in the cache was written when it was evicted.
+    pages.extend(links.iter().filter_map(|link| view.page(*link)).map(|page| *page.0));
+    drop(view);
+    engine.file.write(&mut pages)?;
+    if let [first, .., last] = links {
+        let (start, end) = (first.number.offset(), last.number.offset() + PAGE_BYTES as u64);
+        engine
+            .file
+            .file
+            .start_writeback(start, end - start)
+            .map_err(engine.file.stopped("write"))?;
+    }
+    engine.state().pager.mark_written(links);
+    Ok(())
+}
+
+impl Engine {
+    /// Makes a checkpoint that holds everything done so far.
+    pub fn checkpoint(&self) -> Result<()> {
+        self.checkpointer.lock().catch_up(self)
+    }
+
+    /// Makes unjournaled updates durable, if any are not.
+    pub fn checkpoint_unjournaled(&self) -> Result<()> {
+        let mut checkpointer = self.checkpointer.lock();
+        checkpointer.finish(self)?;
+        let pending = self.latched(|state| Ok(state.unjournaled_bytes > 0))?;
+        if pending { checkpointer.run(self) } else { Ok(()) }
+    }
+}

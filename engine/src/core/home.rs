@@ -1,0 +1,153 @@
+//! A database's directory, and the small files in it.
+
+use std::fmt::Display;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tlevel_disk::{Access, Disk, File};
+use tlevel_journal::{Directory, IoFailure, Timestamp};
+
+use crate::{Error, Result, Settings};
+
+pub(crate) const DATA: &str = "data";
+pub(crate) const LOCK: &str = "lock";
+pub(crate) const SETTINGS: &str = "settings.toml";
+const MESSAGES: &str = "messages.log";
+const MAX_SMALL_FILE_BYTES: usize = 64 << 10;
+
+#[derive(Debug)]
+pub(crate) struct Home {
+    pub disk: Arc<dyn Disk>,
+    pub path: PathBuf,
+    /// Holds the database against other processes.
+    lock: Mutex<Option<Arc<dyn File>>>,
+    log_turn: Mutex<()>,
+}
+
+impl Home {
+    pub fn new(disk: Arc<dyn Disk>, path: &Path) -> Self {
+        Self { disk, path: path.to_owned(), lock: Mutex::new(None), log_turn: Mutex::new(()) }
+    }
+
+    pub fn now(&self) -> Timestamp {
+        Timestamp::from_unix_micros(self.disk.now_micros())
+    }
+
+    pub fn random(&self) -> Result<u64> {
+        Ok(self.disk.random().map_err(IoFailure::of("get random numbers for", &self.path))?)
+    }
+
+    pub fn journal(&self, settings: &Settings) -> Directory {
+        Directory { disk: self.disk.clone(), path: self.path.join(&settings.journal_directory) }
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        Ok(self.disk.sync_dir(&self.path).map_err(IoFailure::of("sync", &self.path))?)
+    }
+
+    pub fn open_or_create(&self, path: &Path) -> Result<Arc<dyn File>> {
+        let opened = match self.disk.open(path, Access::Write) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                match self.disk.open(path, Access::Create) {
+                    Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                        self.disk.open(path, Access::Write)
+                    }
+                    created => created,
+                }
+            }
+            opened => opened,
+        };
+        Ok(opened.map_err(IoFailure::of("write to", path))?)
+    }
+
+    /// Takes the database for this process, and says so in the lock file.
+    pub fn lock(&self) -> Result<()> {
+        let path = self.path.join(LOCK);
+        let file = self.open_or_create(&path)?;
+        if !file.try_lock().map_err(IoFailure::of("lock", &path))? {
+            let mut text = [0; 10];
+            let count = file.read_fully_at(&mut text, 0).map_err(IoFailure::of("read", &path))?;
+            let process = str::from_utf8(&text[..count]).ok().and_then(|id| id.trim().parse().ok());
+            return Err(Error::InUse { path: self.path.clone(), process });
+        }
+        let text = format!("{:<10}\n", self.disk.process().0);
+        file.write_all_at(text.as_bytes(), 0).map_err(IoFailure::of("write", &path))?;
+        *self.lock.lock() = Some(file);
+        Ok(())
+    }
+
+    pub fn unlock(&self) {
+        *self.lock.lock() = None;
+    }
+
+    /// The bytes of a small file, or `None` if it is not there.
+    pub fn read_small(&self, name: &str) -> Result<Option<Vec<u8>>> {
+        let path = self.path.join(name);
+        let file = match self.disk.open(&path, Access::Read) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            opened => opened.map_err(IoFailure::of("open", &path))?,
+        };
+        let size = file.size().map_err(IoFailure::of("measure", &path))?;
+        if size > MAX_SMALL_FILE_BYTES as u64 {
+            return Err(IoFailure::of("read", &path)(io::ErrorKind::FileTooLarge.into()).into());
+        }
+        let mut bytes = vec![0; size as usize];
+        let count = file.read_fully_at(&mut bytes, 0).map_err(IoFailure::of("read", &path))?;
+        bytes.truncate(count);
+        Ok(Some(bytes))
+    }
+
+    /// Replaces a small file, so that a crash leaves the old one or the new.
+    pub fn write_small(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        let (path, draft) = (self.path.join(name), self.path.join(format!("{name}.tmp")));
+        let file = self.open_or_create(&draft)?;
+        let write = || {
+            file.truncate(0)?;
+            file.write_all_at(bytes, 0)?;
+            file.sync()?;
+            self.disk.rename(&draft, &path)
+        };
+        write().map_err(IoFailure::of("write", &path))?;
+        self.sync()
+    }
+
+    pub fn read_settings(&self) -> Result<Settings> {
+        let path = self.path.join(SETTINGS);
+        let wrong =
+            |problem: &dyn Display| Error::Settings(format!("{}: {problem}", path.display()));
+        // Going on with the defaults could purge journal files that the real settings keep.
+        let bytes = self.read_small(SETTINGS)?;
+        let bytes =
+            bytes.ok_or_else(|| wrong(&"it is missing; an empty file gives the defaults"))?;
+        let text = str::from_utf8(&bytes).map_err(|_| wrong(&"it is not UTF-8"))?;
+        Settings::from_toml(text).map_err(|error| wrong(&error))
+    }
+
+    pub fn write_settings(&self, settings: &Settings) -> Result<()> {
+        self.write_small(SETTINGS, settings.to_toml().as_bytes())
+    }
+
+    /// Adds lines to `messages.log`. The work that they tell of must not fail for want of the log,
+    /// so a failure to write goes to the `log` crate, with the message.
+    pub fn log(&self, level: log::Level, message: &dyn Display) {
+        log::log!(level, "{}: {message}", self.path.display());
+        if let Err(error) = self.append_to_log(level, &message.to_string()) {
+            log::error!("{error}; it would have said: {message}");
+        }
+    }
+
+    fn append_to_log(&self, level: log::Level, message: &str) -> Result<()> {
+        let time = jiff::Timestamp::from_microsecond(self.disk.now_micros()).unwrap_or_default();
+        let lines: String =
+            message.lines().map(|line| format!("{time:.3} {level:<5} {line}\n")).collect();
+        let (_turn, path) = (self.log_turn.lock(), self.path.join(MESSAGES));
+        let file = self.open_or_create(&path)?;
+        let append = || {
+            file.write_all_at(lines.as_bytes(), file.size()?)?;
+            if level <= log::Level::Warn { file.sync() } else { Ok(()) }
+        };
+        Ok(append().map_err(IoFailure::of("write", &path))?)
+    }
+}

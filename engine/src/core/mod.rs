@@ -1,0 +1,158 @@
+//! What all connections to one database share.
+//!
+//! Locks are taken in this order: a session, the checkpointer, the latch, the journal's own.
+
+mod background;
+pub(crate) mod checkpoint;
+pub(crate) mod home;
+mod purge;
+pub(crate) mod replay;
+pub(crate) mod shadow;
+pub(crate) mod state;
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use parking_lot::{Mutex, MutexGuard, RwLock};
+use tlevel_journal::{Author, ConnectionId, IoFailure, Journal};
+
+pub(crate) use self::background::Background;
+use self::checkpoint::Checkpointer;
+use self::home::Home;
+use self::state::{Owed, State};
+use crate::lock::LockTable;
+use crate::session::SharedSession;
+use crate::store::SharedCache;
+use crate::store::file::DataFile;
+use crate::{Error, Result, Settings};
+
+pub(crate) struct Engine {
+    pub home: Home,
+    pub journal: Journal,
+    pub file: Arc<DataFile>,
+    pub cache: Arc<SharedCache>,
+    latch: Mutex<State>,
+    pub checkpointer: Mutex<Checkpointer>,
+    pub locks: LockTable,
+    pub settings: RwLock<Settings>,
+    /// Every connection, and those that are gone but whose rollback is not finished.
+    pub sessions: Mutex<BTreeMap<ConnectionId, Arc<SharedSession>>>,
+    /// For every `ReadUncommitted` connection.
+    pub transactions_suspended: AtomicBool,
+    pub next_connection: AtomicU64,
+    pub next_age: AtomicU64,
+    pub closing: AtomicBool,
+    pub closed: AtomicBool,
+    process: (u32, Arc<str>),
+}
+
+impl Engine {
+    pub fn new(
+        home: Home,
+        settings: Settings,
+        journal: Journal,
+        state: State,
+        checkpointer: Checkpointer,
+        next_connection: u64,
+    ) -> Self {
+        let (process, user) = home.disk.process();
+        Self {
+            home,
+            journal,
+            file: state.pager.file().clone(),
+            cache: state.pager.shared_cache().clone(),
+            latch: Mutex::new(state),
+            checkpointer: Mutex::new(checkpointer),
+            locks: LockTable::default(),
+            settings: RwLock::new(settings),
+            sessions: Mutex::default(),
+            transactions_suspended: false.into(),
+            next_connection: next_connection.into(),
+            next_age: 1.into(),
+            closing: false.into(),
+            closed: false.into(),
+            process: (process, user.into()),
+        }
+    }
+
+    pub fn new_author(&self, label: &str) -> Author {
+        self.author(ConnectionId::new(self.next_connection.fetch_add(1, Ordering::Relaxed)), label)
+    }
+
+    pub fn author(&self, id: ConnectionId, label: &str) -> Author {
+        Author::new(id, self.process.0, self.process.1.clone(), label.into())
+    }
+
+    #[inline]
+    pub fn check_open(&self) -> Result<()> {
+        if self.closed.load(Ordering::Acquire) { Err(Error::Closed) } else { Ok(()) }
+    }
+
+    /// Fails if the database has been closed or has stopped.
+    pub fn check_running(&self) -> Result<()> {
+        self.latched(|_| Ok(()))
+    }
+
+    /// Works under the latch, unless the database has stopped. A failed write there stops it.
+    #[inline]
+    pub fn latched<T>(&self, work: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
+        let mut state = self.latch.lock();
+        self.check_open()?;
+        if state.half_changed {
+            return Err(self.stop_for("an update of the tree was cut short"));
+        }
+        self.journal.check()?;
+        work(&mut state).map_err(|error| self.stop_if_write_failed(error))
+    }
+
+    /// The latch for looking and for bookkeeping, which go on even when the database has stopped.
+    pub fn state(&self) -> MutexGuard<'_, State> {
+        self.latch.lock()
+    }
+
+    pub fn stop_if_write_failed(&self, error: Error) -> Error {
+        match error {
+            Error::Stopped(failure) => self.journal.stop(failure).into(),
+            other => other,
+        }
+    }
+
+    /// Stops the database because what it has in memory can no longer be trusted.
+    pub fn stop_for(&self, reason: impl ToString) -> Error {
+        let cause = io::Error::other(reason.to_string());
+        self.journal.stop(IoFailure::of("update", &self.file.path)(cause)).into()
+    }
+
+    /// Waits until commits are as durable as their writers asked.
+    #[inline]
+    pub fn settle(&self, owed: Owed) -> Result<()> {
+        self.journal.sync_record(owed.sync)?;
+        Ok(self.journal.write_record(owed.write)?)
+    }
+
+    pub fn all_sessions(&self) -> Vec<Arc<SharedSession>> {
+        self.sessions.lock().values().cloned().collect()
+    }
+
+    pub fn set_settings(&self, new: Settings) -> Result<()> {
+        new.validate()?;
+        let mut settings = self.settings.write();
+        if new.journal_directory != settings.journal_directory {
+            return Err(Error::Settings(
+                "journal_directory cannot change while the database is open: close it, move the \
+                 directory, and edit settings.toml"
+                    .into(),
+            ));
+        }
+        self.check_running()?;
+        self.home.write_settings(&new)?;
+        self.journal.resize(new.journal_sizes());
+        self.state().journal_state = new.journal_state;
+        let resumed = new.journal_state && !settings.journal_state;
+        *settings = new;
+        drop(settings);
+        if resumed { self.checkpoint_unjournaled() } else { Ok(()) }
+    }
+}

@@ -1,0 +1,82 @@
+//! The stores that redo and undo work on.
+
+use tlevel_journal::{Author, Body};
+use tlevel_recovery::{Compensation, Effect, Store};
+
+use super::Engine;
+use crate::store::pager::Pager;
+use crate::store::tree::Tree;
+use crate::{Error, MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_VALUE_BYTES, Result};
+
+/// Whether an update read from a journal is within the tree's limits.
+pub(crate) fn accepts(key: &[u8], effect: &Effect<'_>) -> bool {
+    (1..=MAX_KEY_BYTES).contains(&key.len())
+        && match *effect {
+            Effect::Put(value) => value.len() <= MAX_VALUE_BYTES,
+            Effect::Remove(_) => true,
+            Effect::Bit { index, length, .. } => {
+                u64::from(index) < MAX_BIT_POSITION
+                    && length.unwrap_or(0) as usize <= MAX_VALUE_BYTES
+            }
+        }
+}
+
+pub(crate) fn ensure_accepted(pager: &Pager, key: &[u8], effect: &Effect<'_>) -> Result<()> {
+    match accepts(key, effect) {
+        true => Ok(()),
+        false => Err(tlevel_journal::Damage::new(
+            &pager.file().path,
+            0,
+            "its journal holds an impossible update",
+        )
+        .into()),
+    }
+}
+
+/// Changes a tree and journals nothing.
+pub(crate) struct Replay<'a> {
+    pub pager: &'a mut Pager,
+    pub tree: &'a mut Tree,
+}
+
+impl Store for Replay<'_> {
+    type Error = Error;
+
+    #[inline]
+    fn apply(&mut self, key: &[u8], effect: Effect<'_>, _: Option<Compensation>) -> Result<()> {
+        ensure_accepted(self.pager, key, &effect)?;
+        self.tree.seek(self.pager, key)?;
+        let new = effect.outcome(self.tree.value(self.pager));
+        self.pager.reserve(self.tree.pages_needed(new.as_ref().map_or(0, |new| new.len())))?;
+        self.tree.assign(self.pager, key, new.as_deref())
+    }
+}
+
+/// Changes the database and journals each compensation. Others get the latch between updates.
+pub(crate) struct Compensate<'a> {
+    pub engine: &'a Engine,
+    pub author: &'a mut Author,
+    pub updates: u64,
+}
+
+impl Store for Compensate<'_> {
+    type Error = Error;
+
+    fn apply(
+        &mut self,
+        key: &[u8],
+        effect: Effect<'_>,
+        compensation: Option<Compensation>,
+    ) -> Result<()> {
+        let journal = &self.engine.journal;
+        let record =
+            compensation.map(|place| (journal, &mut *self.author, place.entry(Body::Begin)));
+        self.engine.latched(|state| {
+            ensure_accepted(&state.pager, key, &effect)?;
+            state.seek(key)?;
+            state.update(key, effect, record)
+        })?;
+        self.updates += 1;
+        Ok(())
+    }
+}

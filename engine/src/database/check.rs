@@ -1,0 +1,44 @@
+//! Verifying the data file of a database in use.
+
+use super::Database;
+use crate::core::Engine;
+use crate::core::checkpoint::SavedState;
+use crate::store::check::Checker;
+use crate::store::free_map::FreeMap;
+use crate::store::header::{Header, HeaderSlots};
+use crate::{CheckReport, Result};
+
+impl Database {
+    /// Checkpoints, then reads every page of that checkpoint from the file. It verifies checksums,
+    /// links and the order of keys, and that each page is used once or free. Writers go on.
+    pub fn check(&self) -> Result<CheckReport> {
+        let engine = self.engine();
+        let mut checkpointer = engine.checkpointer.lock();
+        checkpointer.catch_up(engine)?;
+        let header = checkpointer.durable;
+        let copies = HeaderSlots::read(&*engine.file.file, &engine.file.path);
+        let frozen = engine.state().pager.share(&checkpointer.frozen);
+        drop(checkpointer);
+        let report = check_pages(engine, &header, copies.map(|found| found.bad_copy));
+        engine.state().pager.thaw(frozen).map_err(|damage| engine.stop_for(damage))?;
+        report
+    }
+}
+
+fn check_pages(
+    engine: &Engine,
+    header: &Header,
+    bad_copy: Result<Option<crate::store::page::PageNumber>>,
+) -> Result<CheckReport> {
+    let saved = SavedState::read(&engine.file, header);
+    let free =
+        saved.as_ref().map_or_else(|_| FreeMap::new(header.page_count), |saved| saved.free.clone());
+    let mut checker = Checker::new(&engine.file, free);
+    if let Some(number) = checker.note(bad_copy)?.flatten() {
+        checker.flag(number, "this copy of the header is unreadable")?;
+    }
+    for link in checker.note(saved)?.map(|saved| saved.pages).unwrap_or_default() {
+        checker.claim(link.number)?;
+    }
+    checker.finish(header.root)
+}

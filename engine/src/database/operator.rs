@@ -1,0 +1,126 @@
+//! What an operator does to a running database.
+
+use std::sync::atomic::Ordering;
+
+use log::Level;
+use tlevel_journal::{Body, Entry};
+
+use super::Database;
+use crate::{Address, ConnectionId, Error, LockInfo, Result, RollFail, limits};
+
+/// A connection, as an operator sees it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ConnectionInfo {
+    /// Its number.
+    pub id: ConnectionId,
+    /// The id of its process.
+    pub process: u32,
+    /// The name of its user.
+    pub user: String,
+    /// What it calls itself.
+    pub label: String,
+    /// How many transaction levels it has open.
+    pub level: u8,
+    /// Its transaction, if that has updated anything.
+    pub transaction: Option<Address>,
+    /// What keeps its rollback from finishing, if anything does.
+    pub pending_rollback: Option<Error>,
+}
+
+impl Database {
+    /// Every connection, and those that are gone but whose rollback has not finished.
+    pub fn connections(&self) -> Vec<ConnectionInfo> {
+        let open = self.engine().state().ledger.open().to_vec();
+        let describe = |session: &crate::session::SharedSession| {
+            let author = session.described.lock().clone();
+            let (process, user, label) = author.description();
+            ConnectionInfo {
+                id: session.id,
+                process,
+                user: user.into(),
+                label: label.into(),
+                level: session.level(),
+                transaction: open
+                    .iter()
+                    .find(|open| open.connection == session.id)
+                    .map(|open| open.id),
+                pending_rollback: session.stalled_by(),
+            }
+        };
+        self.engine().all_sessions().iter().map(|session| describe(session)).collect()
+    }
+
+    /// The locks that are held, by key, and then those awaited, in order of arrival.
+    pub fn locks(&self) -> Vec<LockInfo> {
+        self.engine().locks.list()
+    }
+
+    /// Rolls a connection's transaction back and frees its locks. Its calls then fail with
+    /// [`Error::Terminated`].
+    pub fn terminate(&self, connection: ConnectionId) -> Result<()> {
+        let engine = self.engine();
+        engine.check_open()?;
+        let session = engine.sessions.lock().get(&connection).cloned();
+        let session = session.ok_or(Error::NoSuchConnection(connection))?;
+        engine.home.log(Level::Info, &format_args!("connection {connection} is being terminated"));
+        session.end(engine, Error::Terminated)
+    }
+
+    /// Ends a transaction that `freeze_on_error` has kept open after a ROLLFAIL, and frees its
+    /// locks. Its unjournaled updates stay; the result names their globals.
+    pub fn give_up(&self, transaction: Address) -> Result<RollFail> {
+        self.engine().give_up(transaction)
+    }
+
+    /// Suspends journaling for every connection, until [`start_journal`](Self::start_journal) or
+    /// the next open. See [`Connection::suspend_journaling`](crate::Connection::suspend_journaling).
+    pub fn stop_journal(&self) -> Result<()> {
+        self.set_journal_stopped(true, "journaling is suspended for the database")
+    }
+
+    /// Journals updates again, and makes the unjournaled ones durable.
+    pub fn start_journal(&self) -> Result<()> {
+        self.set_journal_stopped(false, "journaling has resumed for the database")?;
+        self.engine().checkpoint_unjournaled()
+    }
+
+    fn set_journal_stopped(&self, stopped: bool, message: &str) -> Result<()> {
+        let engine = self.engine();
+        if engine.latched(|state| Ok(std::mem::replace(&mut state.journal_stopped, stopped)))?
+            != stopped
+        {
+            engine.home.log(Level::Info, &message);
+        }
+        Ok(())
+    }
+
+    /// Whether journaling is suspended for every connection.
+    pub fn is_journal_stopped(&self) -> bool {
+        self.engine().state().journal_stopped
+    }
+
+    /// Suspends or resumes transactions for every `ReadUncommitted` connection. See
+    /// [`Connection::set_transactions_suspended`](crate::Connection::set_transactions_suspended).
+    pub fn set_transactions_suspended(&self, suspended: bool) {
+        self.engine().transactions_suspended.store(suspended, Ordering::Relaxed);
+    }
+
+    /// Seals the current journal file and starts the next. Returns the new file's number.
+    pub fn switch_journal(&self) -> Result<u64> {
+        let engine = self.engine();
+        engine.check_running()?;
+        engine.journal.switch()?;
+        Ok(engine.journal.file_number())
+    }
+
+    /// Puts a marker in the journal, durably, and returns its address.
+    pub fn mark(&self, text: &str) -> Result<Address> {
+        limits::check_text(text)?;
+        let (engine, entry) = (self.engine(), Entry::lone(Body::Mark(text)));
+        let mut author = engine.new_author("marker");
+        let address = engine.latched(|state| state.append(&engine.journal, &mut author, &entry))?;
+        engine.journal.sync_record(address)?;
+        Ok(address)
+    }
+}

@@ -1,0 +1,249 @@
+//! Everything that can go wrong.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use tlevel_journal::{Address, ConnectionId, Damage, IoFailure};
+
+use crate::{Key, KeyError, MAX_BIT_POSITION, MAX_LEVEL, MAX_VALUE_BYTES};
+
+/// The result of a tlevel operation.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why an operation failed.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The system refused something. Nothing was at stake, and the database goes on.
+    #[error(transparent)]
+    Io(IoFailure),
+    /// The disk is full. The database goes on, and takes updates again once space is freed.
+    #[error("{0}; free some space and try again")]
+    DiskFull(IoFailure),
+    /// A write or a sync has failed, so the database takes no more work until it is opened again.
+    #[error("{0}; the database has stopped, and opening it again will recover it")]
+    Stopped(IoFailure),
+    /// The database stopped during a commit. After recovery the commit is there whole, or not at all.
+    #[error("outcome unknown: {0}; open the database again to see whether the commit is there")]
+    OutcomeUnknown(IoFailure),
+    /// A file does not hold what was written to it.
+    #[error(transparent)]
+    Damaged(Damage),
+    /// A later release of tlevel wrote this file.
+    #[error("{} has format version {version}, which needs a newer release of tlevel", path.display())]
+    #[non_exhaustive]
+    NewerFormat {
+        /// The file.
+        path: PathBuf,
+        /// The version that it declares.
+        version: u32,
+    },
+    /// There is no database at this path, and none was made.
+    #[error("{} is not a tlevel database: {reason}", path.display())]
+    #[non_exhaustive]
+    NotADatabase {
+        /// The path.
+        path: PathBuf,
+        /// What is there instead.
+        reason: &'static str,
+    },
+    /// The database is open elsewhere.
+    #[error("{} is in use by {}", path.display(), process.map_or("another process".into(), |id| format!("process {id}")))]
+    #[non_exhaustive]
+    InUse {
+        /// The database.
+        path: PathBuf,
+        /// The process that has it open, if that is known.
+        process: Option<u32>,
+    },
+    /// A setting, or the file that holds them, is wrong.
+    #[error("{0}")]
+    Settings(String),
+    /// A key breaks a rule or a limit.
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    /// A value of this many bytes is past the limit.
+    #[error("a value of {0} bytes is longer than the limit of {MAX_VALUE_BYTES}")]
+    ValueTooLong(usize),
+    /// A label, a marker or a savepoint's name of this many bytes is past the limit.
+    #[error("a text of {0} bytes is longer than the limit of {limit}", limit = crate::MAX_TEXT_BYTES)]
+    TextTooLong(usize),
+    /// A node's value cannot be read as the type that was asked for.
+    #[error("the value of {key} is not a valid {wanted}")]
+    #[non_exhaustive]
+    WrongType {
+        /// The node.
+        key: Box<Key>,
+        /// The type's name.
+        wanted: &'static str,
+    },
+    /// An increment or a sequence went past what a decimal can hold exactly.
+    #[error("<MAXNUMBER> the counter {0} is out of range")]
+    Overflow(Box<Key>),
+    /// There is no bit at this position.
+    #[error("bit positions go from 1 to {MAX_BIT_POSITION}, so {0} is not one")]
+    BitPosition(u64),
+    /// One side of a merge is inside the other.
+    #[error("<COMMAND> a subtree cannot be merged with its own ancestor or descendant")]
+    MergeOverlap,
+    /// A transaction was started at level 255.
+    #[error("<TRANSACTION LEVEL> transactions nest at most {MAX_LEVEL} deep")]
+    TransactionLevel,
+    /// A commit at level 0.
+    #[error("<COMMAND> there is no transaction to commit")]
+    NoTransaction,
+    /// No open savepoint has this name. The whole transaction was rolled back.
+    #[error("there is no savepoint named {0:?}, so the transaction was rolled back")]
+    UnknownSavepoint(String),
+    /// Code inside a closure or a guard ended that level itself, or left a deeper one open.
+    #[error("the transaction level does not match the closure or guard that began it")]
+    Unbalanced,
+    /// An update on a connection in read-only mode.
+    #[error("the connection is read-only")]
+    ReadOnly,
+    /// The isolation was changed after the transaction had taken locks.
+    #[error("the isolation cannot change once a transaction has read or written")]
+    IsolationInUse,
+    /// This connection was chosen to end a deadlock. Its transaction can only be rolled back.
+    #[error("deadlock: roll the transaction back and try again")]
+    Deadlock,
+    /// The connection's lock timeout passed. Nothing was changed.
+    #[error("another connection held a lock for longer than the timeout")]
+    LockTimeout,
+    /// An [`Interrupter`](crate::Interrupter) ended a wait for a lock. Nothing was changed.
+    #[error("<INTERRUPT> the wait for a lock was interrupted")]
+    Interrupted,
+    /// A rollback could not undo everything.
+    #[error(transparent)]
+    RollFail(Box<RollFail>),
+    /// A snapshot cannot show this global's committed state, because an open transaction had made
+    /// too many unjournaled updates to it.
+    #[error("{0} had unjournaled, uncommitted updates when the snapshot was taken")]
+    InDoubt(Box<Key>),
+    /// No transaction with this id is in the state that the call needs.
+    #[error("transaction {0} is not frozen by a ROLLFAIL")]
+    NotFrozen(Address),
+    /// No connection has this id.
+    #[error("there is no connection {0}")]
+    NoSuchConnection(ConnectionId),
+    /// An operator ended this connection, and its transaction was rolled back.
+    #[error("the connection was terminated")]
+    Terminated,
+    /// The database was closed.
+    #[error("the database is closed")]
+    Closed,
+}
+
+impl Error {
+    /// Whether a file is damaged.
+    pub fn is_damage(&self) -> bool {
+        matches!(self, Self::Damaged(_))
+    }
+
+    pub(crate) fn is_stop(&self) -> bool {
+        matches!(self, Self::Stopped(_) | Self::OutcomeUnknown(_))
+    }
+
+    /// The error as one who has a commit in flight must see it.
+    pub(crate) fn in_flight(self) -> Self {
+        match self {
+            Self::Stopped(failure) => Self::OutcomeUnknown(failure),
+            other => other,
+        }
+    }
+}
+
+impl From<IoFailure> for Error {
+    fn from(failure: IoFailure) -> Self {
+        match failure.kind() {
+            std::io::ErrorKind::StorageFull => Self::DiskFull(failure),
+            _ => Self::Io(failure),
+        }
+    }
+}
+
+impl From<Damage> for Error {
+    fn from(damage: Damage) -> Self {
+        Self::Damaged(damage)
+    }
+}
+
+#[doc(hidden)]
+impl From<tlevel_journal::Error> for Error {
+    fn from(error: tlevel_journal::Error) -> Self {
+        match error {
+            tlevel_journal::Error::Io(failure) => failure.into(),
+            tlevel_journal::Error::Stopped(failure) => Self::Stopped(failure),
+            tlevel_journal::Error::Damaged(damage) => Self::Damaged(damage),
+            tlevel_journal::Error::NewerFormat { path, version } => {
+                Self::NewerFormat { path, version }
+            }
+        }
+    }
+}
+
+/// A rollback that could not undo everything.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RollFail {
+    /// The transaction: the address of its `BT` record.
+    pub transaction: Address,
+    /// The connection that began it.
+    pub connection: ConnectionId,
+    /// What stood in the way.
+    pub cause: RollFailCause,
+    /// The globals that it updated without the journal, which may hold uncommitted values.
+    pub globals: Vec<Key>,
+    /// Whether the transaction is still open, with its locks.
+    pub open: bool,
+}
+
+/// Why a rollback failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RollFailCause {
+    /// It made updates while journaling was suspended. The journaled ones are undone.
+    NotJournaled,
+    /// The disk is full. The rollback goes on by itself once there is space.
+    DiskFull,
+    /// A salvage could not read all of its records. Any global that it updated is in doubt.
+    Damaged,
+}
+
+impl RollFail {
+    pub(crate) fn of(open: &tlevel_recovery::OpenTransaction, cause: RollFailCause) -> Self {
+        let globals = open.in_doubt.iter().filter_map(|global| Key::from_encoded(global)).collect();
+        Self { transaction: open.id, connection: open.connection, cause, globals, open: false }
+    }
+}
+
+impl From<RollFail> for Error {
+    fn from(failure: RollFail) -> Self {
+        Self::RollFail(Box::new(failure))
+    }
+}
+
+impl fmt::Display for RollFail {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "<ROLLFAIL> transaction {} of connection {} ",
+            self.transaction, self.connection
+        )?;
+        f.write_str(match self.cause {
+            RollFailCause::NotJournaled => "made updates with journaling suspended",
+            RollFailCause::DiskFull => "cannot be rolled back while the disk is full",
+            RollFailCause::Damaged => "has damaged journal records, and is only partly undone",
+        })?;
+        for (index, global) in self.globals.iter().enumerate() {
+            write!(f, "{} {global}", if index == 0 { "; in doubt:" } else { "," })?;
+        }
+        match self.cause {
+            _ if !self.open => Ok(()),
+            RollFailCause::DiskFull => f.write_str("; it stays open until space is freed"),
+            _ => f.write_str("; it stays open until an operator gives it up"),
+        }
+    }
+}
+
+impl std::error::Error for RollFail {}

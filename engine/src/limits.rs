@@ -1,0 +1,16 @@
+//! The limits that every database has.
+
+/// The longest key, in bytes of its encoded form.
+pub const MAX_KEY_BYTES: usize = 1536;
+/// The longest value, in bytes.
+pub const MAX_VALUE_BYTES: usize = 16 << 20;
+/// The last bit of the longest value. Bits count from 1.
+pub const MAX_BIT_POSITION: u64 = 8 * MAX_VALUE_BYTES as u64;
+/// How deep transactions nest.
+pub const MAX_LEVEL: u8 = 255;
+/// The longest marker, label or savepoint name, in bytes.
+pub const MAX_TEXT_BYTES: usize = 1024;
+
+pub(crate) fn check_text(text: &str) -> crate::Result<()> {
+    if text.len() > MAX_TEXT_BYTES { Err(crate::Error::TextTooLong(text.len())) } else { Ok(()) }
+}

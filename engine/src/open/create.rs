@@ -1,0 +1,110 @@
+//! Making an empty database. The data file gets its name last, so a crash leaves none or a whole one.
+
+use std::io::ErrorKind;
+use std::path::Path;
+
+use tlevel_journal::{
+    DatabaseId, Directory, FileReader, Header as JournalHeader, IoFailure, Journal, Lineage,
+};
+use tlevel_recovery::Ledger;
+
+use crate::core::checkpoint::SavedState;
+use crate::core::home::{DATA, Home};
+use crate::store::chain;
+use crate::store::file::DataFile;
+use crate::store::free_map::FreeMap;
+use crate::store::header::{Header, HeaderSlots};
+use crate::store::page::{self, Link, PageMut, PageNumber, Run, Stamp};
+use crate::store::tree::Root;
+use crate::{Error, Result, Settings};
+
+/// The data file until it is whole. Its presence says that the other files may be thrown away.
+pub(super) const DRAFT: &str = "data.new";
+
+pub(super) fn directory(home: &Home, path: &Path) -> Result<()> {
+    match home.disk.create_dir(path) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
+        created => Ok(created.map_err(IoFailure::of("create", path))?),
+    }
+}
+
+fn sync_parent(home: &Home, path: &Path) -> Result<()> {
+    let parent =
+        path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    Ok(home.disk.sync_dir(parent).map_err(IoFailure::of("sync", parent))?)
+}
+
+pub(super) fn database(home: &Home, settings: &Settings) -> Result<()> {
+    let (draft, journal) = (home.path.join(DRAFT), home.journal(settings));
+    let file = home.open_or_create(&draft)?;
+    home.sync()?;
+    sync_parent(home, &home.path)?;
+    directory(home, &journal.path)?;
+    sync_parent(home, &journal.path)?;
+    let file = DataFile { file, path: draft, salt: home.random()? as u32 };
+    clear_unused_journal(&journal, &file)?;
+
+    let database = DatabaseId::new(u128::from(home.random()?) << 64 | u128::from(home.random()?));
+    let (lineage, start) = (Lineage { database, parent: None }, JournalHeader::FIRST_ADDRESS);
+    let first =
+        Journal::create(journal, lineage, 1, start, settings.journal_sizes())?.file_holding(start);
+    home.write_settings(settings)?;
+    write_empty_tree(home, &file, &first)?;
+    home.disk
+        .rename(&file.path, &home.path.join(DATA))
+        .map_err(IoFailure::of("rename", &file.path))?;
+    home.sync()
+}
+
+/// Removes the first file of an earlier attempt. Any other belongs to some database, and stays.
+fn clear_unused_journal(journal: &Directory, draft: &DataFile) -> Result<()> {
+    let numbers = journal.numbers()?;
+    if numbers == [1] {
+        let first = journal.segment(1)?;
+        let (path, start) = (first.path.clone(), first.header.start);
+        if FileReader::open(&*journal.disk, first)?.end_of_content(start)? == start {
+            return Ok(journal.disk.remove(&path).map_err(IoFailure::of("remove", &path))?);
+        }
+    }
+    if numbers.is_empty() {
+        return Ok(());
+    }
+    journal.disk.remove(&draft.path).map_err(IoFailure::of("remove", &draft.path))?;
+    Err(Error::Settings(format!("{} already holds a database's journal", journal.path.display())))
+}
+
+fn write_empty_tree(home: &Home, file: &DataFile, journal: &JournalHeader) -> Result<()> {
+    let [root, state] = [0, 1].map(|index| Link {
+        number: PageNumber(PageNumber::FIRST.0 + index),
+        stamp: Stamp(1 + u64::from(index)),
+    });
+    let free = FreeMap::new(state.number.0 + 1);
+    let state_bytes = SavedState::encode(&Ledger::default(), &free);
+    let reserve = file
+        .file
+        .truncate(0)
+        .and_then(|()| file.file.allocate(PageNumber(free.page_count()).offset()));
+    reserve.map_err(IoFailure::of("extend", &file.path))?;
+
+    let mut leaf = page::blank();
+    PageMut(&mut leaf).fill(0, Link::default(), Run(&[]));
+    PageMut(&mut leaf).set_link(root);
+    file.write(&mut [*leaf])?;
+    chain::write(file, &[state], &state_bytes)?;
+    let header = Header {
+        lineage: journal.lineage,
+        page_salt: file.salt,
+        closed: true,
+        root: Root { link: root, height: 0 },
+        page_count: free.page_count(),
+        state,
+        state_bytes: state_bytes.len() as u64,
+        stamp_limit: state.stamp,
+        address: journal.start,
+        first_file: journal.number,
+        journal_salt: journal.salt,
+        next_connection: 1,
+        time: home.now(),
+    };
+    HeaderSlots::default().write(file, &header)
+}

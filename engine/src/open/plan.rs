@@ -1,0 +1,130 @@
+//! Deciding what a recovery will do, by reading alone.
+
+use tlevel_journal::{Damage, Directory, Error as JournalError};
+use tlevel_recovery::{Counts, Ledger, Loss, Start, Survey, survey};
+
+use super::stored::Stored;
+use crate::{RecoveryReport, Result, RollFail, RollFailCause, RolledBack, Salvage, TornTail};
+
+pub(super) struct Plan {
+    pub start: Start,
+    /// `None` for a salvage that finds no journal to go on from the checkpoint with.
+    pub survey: Option<Survey>,
+    /// Whether the journal ends exactly where a clean close left it.
+    pub is_clean: bool,
+    pub report: RecoveryReport,
+}
+
+impl Plan {
+    pub fn make(stored: &Stored, salvage: bool) -> Result<Self> {
+        let (directory, mut start) = (stored.journal(), stored.start());
+        let (survey, mut damage) = match survey(&directory, &start, |_| false) {
+            Err(JournalError::Damaged(damage)) if salvage => {
+                (survey_later_files(&directory, &mut start)?, Some(damage))
+            }
+            surveyed => (Some(surveyed?), None),
+        };
+        let loss = survey.as_ref().and_then(|survey| survey.loss.clone());
+        if let Some(loss) = loss.as_ref().filter(|_| !salvage) {
+            return Err(explain(loss).into());
+        }
+        let mut report = describe_replay(&start, survey.as_ref());
+        for open in survey.as_ref().map_or(&start.ledger, |survey| &survey.ledger).open() {
+            let rehearsed =
+                survey.as_ref().map(|survey| survey.rehearse_undo(&directory, &start, open));
+            let updates = match rehearsed.transpose() {
+                Err(JournalError::Damaged(found)) if salvage => {
+                    damage.get_or_insert(found);
+                    None
+                }
+                rehearsed => rehearsed?,
+            };
+            match updates {
+                None => report.failed.push(RollFail::of(open, RollFailCause::Damaged)),
+                Some(_) if !open.in_doubt.is_empty() => {
+                    report.failed.push(RollFail::of(open, RollFailCause::NotJournaled))
+                }
+                Some(updates) => report.rolled_back.push(RolledBack {
+                    transaction: open.id,
+                    connection: open.connection,
+                    updates,
+                }),
+            }
+        }
+        let lost = match &loss {
+            Some(loss) => loss.beyond,
+            None if survey.is_none() => tlevel_recovery::count_from(&directory, &start)?,
+            None => Counts::default(),
+        };
+        report.salvage = loss.map(|loss| loss.damage).or(damage).map(|damage| Salvage {
+            damage,
+            lost_commits: lost.committed + lost.lone_updates,
+            kept: Vec::new(),
+        });
+        let is_clean = stored.header().closed
+            && report.to == report.from
+            && report.torn.is_none()
+            && report.salvage.is_none()
+            && start.ledger.open().is_empty();
+        Ok(Self { start, survey, is_clean, report })
+    }
+
+    /// The transactions that are open where the replay ends.
+    pub fn ledger(&self) -> &Ledger {
+        self.survey.as_ref().map_or(&self.start.ledger, |survey| &survey.ledger)
+    }
+
+    pub fn highest_connection(&self) -> u64 {
+        self.survey.as_ref().map_or(0, |survey| survey.highest_connection)
+    }
+
+    /// The ROLLFAILs that no earlier recovery has accepted.
+    pub fn unfinished_failures(&self) -> impl Iterator<Item = &RollFail> {
+        self.report.failed.iter().filter(|failure| self.ledger().get(failure.transaction).is_some())
+    }
+}
+
+/// The replay may be whole even though an older file, which only an undo needs, is not.
+fn survey_later_files(directory: &Directory, start: &mut Start) -> Result<Option<Survey>> {
+    let oldest = start.first_file;
+    for first_file in directory.numbers()?.into_iter().filter(|&number| number > oldest) {
+        let later = Start { first_file, ..start.clone() };
+        match survey(directory, &later, |_| false) {
+            Err(JournalError::Damaged(_)) => {}
+            surveyed => {
+                *start = later;
+                return Ok(Some(surveyed?));
+            }
+        }
+    }
+    Ok(None)
+}
+
+fn explain(loss: &Loss) -> Damage {
+    let (damage, commits) = (&loss.damage, loss.beyond.committed + loss.beyond.lone_updates);
+    let problem = match commits {
+        0 => damage.problem().to_owned(),
+        1 => format!("{}; 1 commit comes after that point", damage.problem()),
+        _ => format!("{}; {commits} commits come after that point", damage.problem()),
+    };
+    Damage::new(damage.path(), damage.offset(), problem)
+}
+
+fn describe_replay(start: &Start, survey: Option<&Survey>) -> RecoveryReport {
+    let counts = survey.map(|survey| survey.counts).unwrap_or_default();
+    let tail = survey.map(|survey| &survey.tail);
+    let unreported = survey.iter().flat_map(|survey| &survey.unreported);
+    RecoveryReport {
+        from: start.address,
+        to: tail.map_or(start.address, |tail| tail.end),
+        records: counts.records,
+        committed: counts.committed,
+        lone_updates: counts.lone_updates,
+        rolled_back: Vec::new(),
+        failed: unreported.map(|open| RollFail::of(open, RollFailCause::NotJournaled)).collect(),
+        torn: tail
+            .filter(|tail| tail.torn_bytes > 0)
+            .map(|tail| TornTail { bytes: tail.torn_bytes, kept_in: tail.torn_path() }),
+        salvage: None,
+    }
+}

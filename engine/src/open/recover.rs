@@ -1,0 +1,66 @@
+//! Crash recovery: redo everything, undo what was open, checkpoint. A crash in it runs it again.
+
+use log::Level;
+use tlevel_journal::{Body, Damage, Entry, Journal, Origin};
+use tlevel_recovery::{Survey, Walk, redo, undo};
+
+use super::plan::Plan;
+use super::stored::Stored;
+use crate::core::Engine;
+use crate::core::replay::Compensate;
+use crate::{Options, RecoveryReport, Result};
+
+fn whole(survey: Option<Survey>, stored: &Stored) -> Result<Survey> {
+    Ok(survey.ok_or_else(|| Damage::new(&stored.journal().path, 0, "the journal is missing"))?)
+}
+
+/// Goes on where a clean close left off.
+pub(super) fn resume(stored: Stored, plan: Plan, options: &Options) -> Result<Engine> {
+    let (survey, directory) = (whole(plan.survey, &stored)?, stored.journal());
+    let loaded = stored.load(options)?;
+    let journal =
+        Journal::resume(directory, survey.chain, &survey.tail, loaded.settings.journal_sizes())?;
+    Ok(loaded.into_engine(journal, survey.ledger, 0))
+}
+
+pub(super) fn run(
+    stored: Stored,
+    plan: Plan,
+    options: &Options,
+) -> Result<(Engine, RecoveryReport)> {
+    let (survey, directory) = (whole(plan.survey, &stored)?, stored.journal());
+    let mut loaded = stored.load(options)?;
+    let journal =
+        Journal::restart(directory, survey.chain, &survey.tail, loaded.settings.journal_sizes())?;
+    let mut scanner = plan.start.scan(journal.directory(), &journal.chain())?;
+    redo(&mut scanner, survey.tail.end, &mut loaded.replay())?;
+    let engine = loaded.into_engine(journal, survey.ledger, survey.highest_connection);
+    // Before the undo: once its `RF` is checkpointed, nothing else would tell of a ROLLFAIL.
+    for failure in &plan.report.failed {
+        engine.home.log(Level::Error, failure);
+    }
+    roll_back_open_transactions(&engine)?;
+    engine.checkpointer.lock().run(&engine)?;
+    Ok((engine, plan.report))
+}
+
+fn roll_back_open_transactions(engine: &Engine) -> Result<()> {
+    let open = engine.state().ledger.open().to_vec();
+    if open.is_empty() {
+        return Ok(());
+    }
+    let author = &mut engine.new_author("recovery");
+    let mut store = Compensate { engine, author, updates: 0 };
+    undo(&mut engine.journal.lookup()?, open.iter().map(Walk::whole), &mut store)?;
+    for transaction in open.iter().rev() {
+        // The flag on an `RF` tells a later recovery that this one may never have reported it.
+        let (body, origin) = match transaction.in_doubt.is_empty() {
+            true => (Body::Rollback, Origin::Plain),
+            false => (Body::RollFail, Origin::Compensation),
+        };
+        let id = Some(transaction.id);
+        let entry = Entry { transaction: id, previous: id, level: 0, origin, body };
+        engine.latched(|state| state.append(&engine.journal, author, &entry))?;
+    }
+    Ok(())
+}

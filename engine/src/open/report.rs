@@ -1,0 +1,122 @@
+//! What a recovery did.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use crate::{Address, ConnectionId, Damage, RollFail};
+
+/// What a recovery did, or would do.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RecoveryReport {
+    /// Where the replay started: the last checkpoint.
+    pub from: Address,
+    /// Where it ended.
+    pub to: Address,
+    /// The records between the two.
+    pub records: u64,
+    /// The transactions that committed between the two.
+    pub committed: u64,
+    /// The updates outside any transaction between the two.
+    pub lone_updates: u64,
+    /// The transactions that were open, and have been rolled back.
+    pub rolled_back: Vec<RolledBack>,
+    /// The transactions that were open, and could not be wholly rolled back.
+    pub failed: Vec<RollFail>,
+    /// What a write that was never synced left after the journal's end.
+    pub torn: Option<TornTail>,
+    /// What a salvage gave up.
+    pub salvage: Option<Salvage>,
+}
+
+/// A transaction that a recovery rolled back.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RolledBack {
+    /// The address of its `BT` record.
+    pub transaction: Address,
+    /// The connection that began it.
+    pub connection: ConnectionId,
+    /// How many of its updates were undone.
+    pub updates: u64,
+}
+
+/// Bytes after the journal's end.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TornTail {
+    /// How many.
+    pub bytes: u64,
+    /// The file that has a copy of them.
+    pub kept_in: PathBuf,
+}
+
+/// Damage that a recovery was told to stop at.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Salvage {
+    /// Where it is.
+    pub damage: Damage,
+    /// The commits and lone updates that could be read after it, and are lost. The damaged bytes
+    /// may have held more.
+    pub lost_commits: u64,
+    /// The journal files from the damage on, under their new names. Empty in a preview.
+    pub kept: Vec<PathBuf>,
+}
+
+struct Count(u64, &'static str);
+
+impl fmt::Display for Count {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}{}", self.0, self.1, if self.0 == 1 { "" } else { "s" })
+    }
+}
+
+impl fmt::Display for RecoveryReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(
+            f,
+            "replayed     {}, addresses {} to {}",
+            Count(self.records, "record"),
+            self.from,
+            self.to
+        )?;
+        writeln!(
+            f,
+            "committed    {} and {}",
+            Count(self.committed, "transaction"),
+            Count(self.lone_updates, "lone update")
+        )?;
+        write!(f, "rolled back  {}", Count(self.rolled_back.len() as u64, "transaction"))?;
+        for RolledBack { transaction, connection, updates } in &self.rolled_back {
+            write!(
+                f,
+                "\n             transaction {transaction} of connection {connection}: {} undone",
+                Count(*updates, "update")
+            )?;
+        }
+        write!(f, "\nfailed       {}", Count(self.failed.len() as u64, "rollback"))?;
+        self.failed.iter().try_for_each(|failure| write!(f, "\n             {failure}"))?;
+        if let Some(torn) = &self.torn {
+            write!(
+                f,
+                "\ntorn tail    {} of an unsynced write, kept in {}",
+                Count(torn.bytes, "byte"),
+                torn.kept_in.display()
+            )?;
+        }
+        if let Some(salvage) = &self.salvage {
+            write!(f, "\nsalvaged     {}", salvage.damage)?;
+            write!(
+                f,
+                "\nlost         {} after the damage, and any within it",
+                Count(salvage.lost_commits, "commit")
+            )?;
+            salvage
+                .kept
+                .iter()
+                .try_for_each(|path| write!(f, "\nkept         {}", path.display()))?;
+        }
+        Ok(())
+    }
+}

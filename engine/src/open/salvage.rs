@@ -1,0 +1,122 @@
+//! Recovering up to damage. The old journal is only read: the result goes into a checkpoint that
+//! starts a new one, so a crash before that leaves everything as it was.
+
+use std::path::PathBuf;
+
+use tlevel_journal::{
+    Address, Directory, Error as JournalError, FileInfo, IoFailure, Journal, Lookup,
+};
+use tlevel_recovery::{Compensation, Effect, Ledger, Store, Walk, redo, undo};
+
+use super::plan::Plan;
+use super::stored::{Loaded, Stored};
+use crate::core::Engine;
+use crate::core::replay::{Replay, accepts};
+use crate::{Error, Options, RecoveryReport, Result};
+
+/// Ids that the lost records may have used are not given out again.
+const CONNECTIONS_SKIPPED: u64 = 1 << 20;
+
+pub(super) fn run(
+    stored: Stored,
+    plan: Plan,
+    options: &Options,
+) -> Result<(Engine, RecoveryReport)> {
+    let (directory, header) = (stored.journal(), *stored.header());
+    let files = directory.files()?;
+    let mut loaded = stored.load(options)?;
+    replay(&mut loaded, &directory, &plan)?;
+
+    let past = |end: u64, file: &FileInfo| {
+        end.max(file.header.map_or(0, |header| header.start.get())).saturating_add(file.bytes)
+    };
+    let start = Address::new(files.iter().fold(plan.report.to.get(), past));
+    let number = files.last().map_or(0, |newest| newest.number).max(header.first_file) + 1;
+    super::create::directory(&loaded.home, &directory.path)?;
+    let journal = Journal::create(
+        directory.clone(),
+        header.lineage,
+        number,
+        start,
+        loaded.settings.journal_sizes(),
+    )?;
+    let highest_connection =
+        plan.highest_connection().max(header.next_connection) + CONNECTIONS_SKIPPED;
+    let engine = loaded.into_engine(journal, Ledger::default(), highest_connection);
+    let mut report = plan.report;
+    engine.home.log(log::Level::Warn, &format_args!("salvaging:\n{report}"));
+    engine.home.sync()?;
+    engine.checkpointer.lock().run(&engine)?;
+
+    let last_whole =
+        plan.survey.map_or(header.first_file, |survey| survey.tail.segment.header.number);
+    if let Some(salvage) = &mut report.salvage {
+        salvage.kept =
+            set_aside(&directory, files.iter().filter(|file| file.number >= last_whole))?;
+    }
+    Ok((engine, report))
+}
+
+fn replay(loaded: &mut Loaded, directory: &Directory, plan: &Plan) -> Result<()> {
+    let Some(survey) = &plan.survey else { return Ok(()) };
+    redo(&mut plan.start.scan(directory, &survey.chain)?, survey.tail.end, &mut loaded.replay())?;
+    let mut lookup = Lookup::new(directory.clone(), survey.chain.as_slice().into());
+    for open in survey.ledger.open().iter().rev() {
+        match undo(&mut lookup, [Walk::whole(open)], &mut Undoing(loaded.replay())) {
+            // The plan has it as a ROLLFAIL. What could be read has been undone.
+            Ok(()) | Err(Failure::Journal(JournalError::Damaged(_))) => {}
+            Err(Failure::Journal(error)) => return Err(error.into()),
+            Err(Failure::Tree(error)) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+/// Keeps damage to the journal, which is expected, apart from damage to the tree.
+enum Failure {
+    Journal(JournalError),
+    Tree(Error),
+}
+
+impl From<JournalError> for Failure {
+    fn from(error: JournalError) -> Self {
+        Self::Journal(error)
+    }
+}
+
+struct Undoing<'a>(Replay<'a>);
+
+impl Store for Undoing<'_> {
+    type Error = Failure;
+
+    fn apply(
+        &mut self,
+        key: &[u8],
+        effect: Effect<'_>,
+        _: Option<Compensation>,
+    ) -> Result<(), Failure> {
+        if accepts(key, &effect) {
+            self.0.apply(key, effect, None).map_err(Failure::Tree)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Gives files names that no purge removes.
+fn set_aside<'a>(
+    directory: &Directory,
+    files: impl Iterator<Item = &'a FileInfo>,
+) -> Result<Vec<PathBuf>> {
+    let rename = |file: &FileInfo| {
+        let kept = file.path.with_extension("salvaged");
+        directory
+            .disk
+            .rename(&file.path, &kept)
+            .map_err(IoFailure::of("rename", &file.path))
+            .map(|()| kept)
+    };
+    let kept = files.map(rename).collect::<Result<_, _>>()?;
+    directory.sync()?;
+    Ok(kept)
+}

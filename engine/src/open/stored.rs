@@ -1,0 +1,121 @@
+//! A database's last checkpoint, read from its files and then brought to life.
+
+use std::sync::Arc;
+
+use log::Level;
+use tlevel_disk::Access;
+use tlevel_journal::{Directory, IoFailure, Journal};
+use tlevel_recovery::{Ledger, Start};
+
+use crate::core::Engine;
+use crate::core::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
+use crate::core::home::{DATA, Home};
+use crate::core::replay::{Replay, accepts};
+use crate::core::state::State;
+use crate::store::file::DataFile;
+use crate::store::header::{FoundHeader, Header, HeaderSlots};
+use crate::store::page::Stamp;
+use crate::store::pager::{Owner, Pager};
+use crate::store::tree::Tree;
+use crate::{Options, Result, Settings};
+
+/// What the files say. Nothing has been written.
+pub(super) struct Stored {
+    pub home: Home,
+    pub settings: Settings,
+    file: Arc<DataFile>,
+    found: FoundHeader,
+    saved: SavedState,
+}
+
+/// The tree of the last checkpoint, ready for updates, with no journal yet.
+pub(super) struct Loaded {
+    pub home: Home,
+    pub settings: Settings,
+    pager: Pager,
+    tree: Tree,
+    checkpointer: Checkpointer,
+}
+
+impl Stored {
+    pub fn read(home: Home) -> Result<Self> {
+        let path = home.path.join(DATA);
+        let file =
+            home.disk.open(&path, Access::Write).map_err(IoFailure::of("write to", &path))?;
+        // First, so that a newer format is reported as that and not as a strange setting.
+        let found = HeaderSlots::read(&*file, &path)?;
+        let settings = home.read_settings()?;
+        let file = Arc::new(DataFile { file, path, salt: found.header.page_salt });
+        let saved = SavedState::read(&file, &found.header)?;
+        Ok(Self { home, settings, file, found, saved })
+    }
+
+    pub fn header(&self) -> &Header {
+        &self.found.header
+    }
+
+    pub fn journal(&self) -> Directory {
+        self.home.journal(&self.settings)
+    }
+
+    pub fn start(&self) -> Start {
+        let header = self.header();
+        Start {
+            database: header.lineage.database,
+            first_file: header.first_file,
+            salt: header.journal_salt,
+            address: header.address,
+            ledger: self.saved.ledger.clone(),
+            accepts,
+        }
+    }
+
+    /// Makes the chosen header durable in both places before any page is written: after a failed
+    /// sync, the OS may show one that the disk lacks.
+    pub fn load(self, options: &Options) -> Result<Loaded> {
+        let Self {
+            home,
+            settings,
+            file,
+            found: FoundHeader { header, mut slots, bad_copy },
+            saved,
+        } = self;
+        let cache_bytes = options.cache_bytes.unwrap_or(settings.cache_size);
+        let mut pager = Pager::new(file.clone(), saved.free, header.stamp_limit, cache_bytes)?;
+        // The process that named these files may have died before it synced their names.
+        home.sync()?;
+        let header = Header {
+            closed: false,
+            stamp_limit: Stamp(header.stamp_limit.0 + STAMP_LEASE),
+            ..header
+        };
+        slots.write(&file, &header)?;
+        if let Some(page) = bad_copy {
+            home.log(
+                Level::Warn,
+                &format_args!(
+                    "the copy of the header in {page} was unreadable, and has been rewritten"
+                ),
+            );
+        }
+        pager.allow_stamps_up_to(header.stamp_limit);
+        let frozen = pager.freeze();
+        pager.free_all(&saved.pages)?;
+        let (tree, checkpointer) =
+            (Tree::new(header.root, Owner::Database), Checkpointer::new(slots, header, frozen));
+        Ok(Loaded { home, settings, pager, tree, checkpointer })
+    }
+}
+
+impl Loaded {
+    pub fn replay(&mut self) -> Replay<'_> {
+        Replay { pager: &mut self.pager, tree: &mut self.tree }
+    }
+
+    pub fn into_engine(self, journal: Journal, ledger: Ledger, highest_connection: u64) -> Engine {
+        let state = State::new(self.pager, self.tree, ledger, self.settings.journal_state);
+        let next_connection =
+            self.checkpointer.durable.next_connection.max(highest_connection.saturating_add(1));
+        Engine::new(self.home, self.settings, journal, state, self.checkpointer, next_connection)
+    }
+}

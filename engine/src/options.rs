@@ -1,0 +1,103 @@
+//! How to open a database.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use tlevel_disk::{Disk, RealDisk};
+
+use crate::{Database, Durability, RecoveryReport, Result, Settings, open};
+
+/// How to open a database. These last until it is closed; [`Settings`] are kept with it.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// let db = tlevel::Options::new()
+///     .cache_bytes(16 << 20)
+///     .durability(tlevel::Durability::Os)
+///     .open(dir.path().join("bank.db"))?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) disk: Arc<dyn Disk>,
+    pub(crate) create: bool,
+    pub(crate) initial_settings: Settings,
+    pub(crate) cache_bytes: Option<u64>,
+    pub(crate) durability: Option<Durability>,
+    pub(crate) salvage: bool,
+    pub(crate) accept_rollfail: bool,
+    pub(crate) background_threads: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            disk: Arc::new(RealDisk),
+            create: true,
+            initial_settings: Settings::default(),
+            cache_bytes: None,
+            durability: None,
+            salvage: false,
+            accept_rollfail: false,
+            background_threads: true,
+        }
+    }
+}
+
+impl Options {
+    /// The options that [`Database::open`] uses.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether to create the database if the path is missing or an empty directory. On by default.
+    pub fn create(self, create: bool) -> Self {
+        Self { create, ..self }
+    }
+
+    /// The settings of a database that is created. One that exists keeps its own.
+    pub fn initial_settings(self, initial_settings: Settings) -> Self {
+        Self { initial_settings, ..self }
+    }
+
+    /// Overrides the setting `cache_size`.
+    pub fn cache_bytes(self, bytes: u64) -> Self {
+        Self { cache_bytes: Some(bytes), ..self }
+    }
+
+    /// Overrides the setting `durability`.
+    pub fn durability(self, durability: Durability) -> Self {
+        Self { durability: Some(durability), ..self }
+    }
+
+    /// If the journal that recovery needs is damaged, recovers up to the damage and gives up the
+    /// commits after it. The damaged files are kept under other names.
+    pub fn salvage(self, salvage: bool) -> Self {
+        Self { salvage, ..self }
+    }
+
+    /// Opens even if recovery meets a ROLLFAIL while `freeze_on_error` is on.
+    pub fn accept_rollfail(self, accept_rollfail: bool) -> Self {
+        Self { accept_rollfail, ..self }
+    }
+
+    /// Keeps the database on a simulated disk. It then has no threads of its own, so that a seed
+    /// replays exactly: call [`Database::step_background`] for their work.
+    #[cfg(feature = "sim")]
+    pub fn simulated_disk(self, disk: &crate::sim::SimDisk) -> Self {
+        Self { disk: Arc::new(disk.clone()), background_threads: false, ..self }
+    }
+
+    /// Opens the database in the directory `path`, recovering it if it was not closed.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        let (engine, recovery) = open::open(self, path.as_ref())?;
+        Database::start(engine, recovery, self)
+    }
+
+    /// What [`open`](Self::open) would recover, without changing anything. `None` if the database
+    /// was closed cleanly.
+    pub fn preview_recovery(&self, path: impl AsRef<Path>) -> Result<Option<RecoveryReport>> {
+        open::preview(self, path.as_ref())
+    }
+}

@@ -1,0 +1,239 @@
+//! A database's lasting settings, and `settings.toml`.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use crate::{Error, Result};
+
+const SIZE_UNITS: &[(&str, u64)] =
+    &[("TiB", 1 << 40), ("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10), ("B", 1)];
+const TIME_UNITS: &[(&str, u64)] = &[("d", 86_400), ("h", 3600), ("m", 60), ("s", 1)];
+const LEAST_JOURNAL_FILE_BYTES: u64 = 4 << 10;
+
+/// What a commit has survived by the time that it returns. In every mode, a crash leaves a prefix
+/// of the commits, each of them whole.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Durability {
+    /// Nothing yet. It reaches the disk within a second.
+    Buffered,
+    /// The death of the process.
+    Os,
+    /// A power cut.
+    #[default]
+    Sync,
+}
+
+impl fmt::Display for Durability {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Buffered => "buffered",
+            Self::Os => "os",
+            Self::Sync => "sync",
+        })
+    }
+}
+
+impl FromStr for Durability {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let named = |durability: &Self| durability.to_string().eq_ignore_ascii_case(text);
+        let found = [Self::Buffered, Self::Os, Self::Sync].into_iter().find(named);
+        found.ok_or_else(|| Error::Settings(format!("{text:?} is not sync, os or buffered")))
+    }
+}
+
+/// The settings that a database keeps in its `settings.toml`.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// let db = tlevel::Database::open(dir.path().join("bank.db"))?;
+/// let mut settings = db.settings();
+/// settings.log_rollback = true;
+/// settings.set("keep_journal_size", "10GiB")?;
+/// db.set_settings(settings)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The durability that new connections start with.
+    pub durability: Durability,
+    /// The page cache's size in bytes. It takes effect at the next open.
+    pub cache_size: u64,
+    /// How many bytes of journal start a checkpoint. This bounds the work of a recovery.
+    pub checkpoint_size: u64,
+    /// Where the journal is: absolute, or from the database's directory. Chosen at creation.
+    pub journal_directory: PathBuf,
+    /// The size in bytes at which journal files are switched.
+    pub journal_file_size: u64,
+    /// The newest sealed journal files that fit in this many bytes are kept.
+    pub keep_journal_size: u64,
+    /// Journal files in use this recently are kept too.
+    pub keep_journal_time: Duration,
+    /// Whether every journal file that the last backup needs is kept too.
+    pub keep_journal_since_backup: bool,
+    /// The global journal state. When it is off, updates outside transactions are not journaled,
+    /// other than increments and sequences.
+    pub journal_state: bool,
+    /// Whether a transaction whose rollback failed stays open until an operator gives it up.
+    pub freeze_on_error: bool,
+    /// Whether every rollback is noted in `messages.log`.
+    pub log_rollback: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            durability: Durability::Sync,
+            cache_size: 256 << 20,
+            checkpoint_size: 256 << 20,
+            journal_directory: "journal".into(),
+            journal_file_size: 64 << 20,
+            keep_journal_size: 1 << 30,
+            keep_journal_time: Duration::ZERO,
+            keep_journal_since_backup: false,
+            journal_state: true,
+            freeze_on_error: false,
+            log_rollback: false,
+        }
+    }
+}
+
+enum Field<'a> {
+    Durability(&'a mut Durability),
+    Size(&'a mut u64),
+    Time(&'a mut Duration),
+    Path(&'a mut PathBuf),
+    Switch(&'a mut bool),
+}
+
+impl Settings {
+    fn fields(&mut self) -> [(&'static str, Field<'_>); 11] {
+        [
+            ("durability", Field::Durability(&mut self.durability)),
+            ("cache_size", Field::Size(&mut self.cache_size)),
+            ("checkpoint_size", Field::Size(&mut self.checkpoint_size)),
+            ("journal_directory", Field::Path(&mut self.journal_directory)),
+            ("journal_file_size", Field::Size(&mut self.journal_file_size)),
+            ("keep_journal_size", Field::Size(&mut self.keep_journal_size)),
+            ("keep_journal_time", Field::Time(&mut self.keep_journal_time)),
+            ("keep_journal_since_backup", Field::Switch(&mut self.keep_journal_since_backup)),
+            ("journal_state", Field::Switch(&mut self.journal_state)),
+            ("freeze_on_error", Field::Switch(&mut self.freeze_on_error)),
+            ("log_rollback", Field::Switch(&mut self.log_rollback)),
+        ]
+    }
+
+    /// Every setting's name, and its value as text that [`Self::set`] takes.
+    pub fn entries(&self) -> Vec<(&'static str, String)> {
+        self.clone().fields().into_iter().map(|(name, field)| (name, field.text())).collect()
+    }
+
+    /// Changes a setting by its name. Sizes are like `64MiB`, and times like `7d`.
+    pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
+        let Some((_, field)) = self.fields().into_iter().find(|(known, _)| *known == name) else {
+            let names: Vec<_> = self.fields().into_iter().map(|(name, _)| name).collect();
+            let names = names.join(", ");
+            return Err(Error::Settings(format!(
+                "there is no setting {name:?}; there are {names}"
+            )));
+        };
+        let expected = |what| Error::Settings(format!("{name} must be {what}, not {value:?}"));
+        match field {
+            Field::Durability(field) => {
+                *field = value.parse().map_err(|_| expected("sync, os or buffered"))?
+            }
+            Field::Size(field) => {
+                *field = quantity(value, SIZE_UNITS).ok_or_else(|| expected("a size like 64MiB"))?
+            }
+            Field::Time(field) => {
+                *field = Duration::from_secs(
+                    quantity(value, TIME_UNITS).ok_or_else(|| expected("a time like 7d"))?,
+                );
+            }
+            Field::Path(field) => *field = value.into(),
+            Field::Switch(field) => {
+                *field = match value.to_ascii_lowercase().as_str() {
+                    "true" | "on" | "yes" | "1" => true,
+                    "false" | "off" | "no" | "0" => false,
+                    _ => return Err(expected("true or false")),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn journal_sizes(&self) -> tlevel_journal::Sizes {
+        tlevel_journal::Sizes { file_bytes: self.journal_file_size }
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        let problem = if self.journal_file_size < LEAST_JOURNAL_FILE_BYTES {
+            "journal_file_size must be at least 4KiB"
+        } else if self.journal_directory.to_str().is_none_or(str::is_empty) {
+            "journal_directory must be a path in UTF-8"
+        } else {
+            return Ok(());
+        };
+        Err(Error::Settings(problem.into()))
+    }
+
+    pub(crate) fn to_toml(&self) -> String {
+        let line = |(name, field): (&str, Field<'_>)| match field {
+            Field::Switch(on) => format!("{name} = {on}\n"),
+            other => format!("{name} = {}\n", toml::Value::String(other.text())),
+        };
+        self.clone().fields().into_iter().map(line).collect()
+    }
+
+    pub(crate) fn from_toml(text: &str) -> Result<Self> {
+        let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            Error::Settings(format!(
+                "line {}: {}",
+                before.matches('\n').count() + 1,
+                error.message()
+            ))
+        })?;
+        let mut settings = Self::default();
+        for (name, value) in &table {
+            settings.set(name, &value.as_str().map_or_else(|| value.to_string(), str::to_owned))?;
+        }
+        settings.validate().map(|()| settings)
+    }
+}
+
+impl Field<'_> {
+    fn text(&self) -> String {
+        let in_units = |amount: u64, units: &[(&str, u64)]| {
+            let unit = units.iter().find(|(_, size)| amount > 0 && amount.is_multiple_of(*size));
+            unit.map_or_else(
+                || amount.to_string(),
+                |(unit, size)| format!("{}{unit}", amount / size),
+            )
+        };
+        match self {
+            Self::Durability(durability) => durability.to_string(),
+            Self::Size(bytes) => in_units(**bytes, SIZE_UNITS),
+            Self::Time(time) => in_units(time.as_secs(), TIME_UNITS),
+            Self::Path(path) => path.display().to_string(),
+            Self::Switch(on) => on.to_string(),
+        }
+    }
+}
+
+/// A whole number, with a unit or without. `M` and `MB` mean `MiB`.
+fn quantity(text: &str, units: &[(&str, u64)]) -> Option<u64> {
+    let (digits, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let unit = unit.trim();
+    let means = |name: &str| {
+        [name, &name[..1], &name.replace('i', "")].iter().any(|n| n.eq_ignore_ascii_case(unit))
+    };
+    let size = if unit.is_empty() { 1 } else { units.iter().find(|(name, _)| means(name))?.1 };
+    digits.parse::<u64>().ok()?.checked_mul(size)
+}

@@ -1,0 +1,147 @@
+//! The tree behind a snapshot: a frozen root, in which the open transactions are taken back.
+
+use std::collections::BTreeSet;
+
+use tlevel_recovery::{Compensation, Effect, OpenTransaction, Store, Walk, undo};
+
+use crate::core::Engine;
+use crate::core::replay::Replay;
+use crate::core::shadow::Shadows;
+use crate::navigate::{Ordered, Span};
+use crate::store::Frozen;
+use crate::store::frozen::FrozenPages;
+use crate::store::page::Page;
+use crate::store::pager::Owner;
+use crate::store::tree::{Pages, Root, Tree};
+use crate::{Database, Direction, Error, Key, Result};
+
+pub(super) struct Pinned {
+    database: Database,
+    pub root: Root,
+    /// The first keeps the database's pages. A second, if any, covers the fork's own.
+    frozen: Vec<Frozen>,
+    fork: Option<u64>,
+    /// The globals whose committed state is not known.
+    in_doubt: BTreeSet<Vec<u8>>,
+}
+
+impl Pinned {
+    pub fn take(database: &Database) -> Result<Self> {
+        let engine = database.engine();
+        let (root, frozen, owed, unfinished) = engine.latched(|state| {
+            let unfinished = state.ledger.open().first().map(|oldest| {
+                let file = engine.journal.file_holding(oldest.id).number;
+                state.journal_pins.push(file);
+                state.next_fork += 1;
+                (state.next_fork, file, state.ledger.open().to_vec(), state.shadows.clone())
+            });
+            Ok((state.tree.root(), vec![state.pager.freeze()], state.owed, unfinished))
+        })?;
+        let database = database.clone();
+        let mut pinned = Self { database, root, frozen, fork: None, in_doubt: BTreeSet::new() };
+        if let Some((fork, file, open, shadows)) = unfinished {
+            pinned.fork = Some(fork);
+            let undone = pinned.take_back(engine, fork, &open, &shadows);
+            engine.state().unpin_journal(file);
+            undone?;
+        }
+        engine.settle(owed)?;
+        Ok(pinned)
+    }
+
+    fn take_back(
+        &mut self,
+        engine: &Engine,
+        fork: u64,
+        open: &[OpenTransaction],
+        shadows: &Shadows,
+    ) -> Result<()> {
+        let mut store = Fork { engine, tree: Tree::new(self.root, Owner::Fork(fork)), shadows };
+        for shadow in shadows.by_transaction.values() {
+            self.in_doubt.extend(shadow.incomplete.iter().cloned());
+            for (key, before) in &shadow.nodes {
+                let removal = Effect::Remove(tlevel_journal::Kind::ZKill);
+                store.apply(key, before.value.as_deref().map_or(removal, Effect::Put), None)?;
+            }
+        }
+        undo(&mut engine.journal.lookup()?, open.iter().map(Walk::whole), &mut store)?;
+        self.root = store.tree.root();
+        self.frozen.push(engine.state().pager.freeze());
+        Ok(())
+    }
+
+    /// Reads pages. A stopped database still serves its snapshots; a closed one may have a new owner.
+    #[inline]
+    pub fn pages(&self) -> Result<impl Pages> {
+        let engine = self.database.engine();
+        engine.check_open()?;
+        let frozen = self.frozen.last().ok_or(Error::Closed)?;
+        let offer = |page: Page<'_>| match engine.latched(|state| state.pager.offer(page)) {
+            Err(error) if error.is_stop() => Ok(()),
+            offered => offered,
+        };
+        Ok(FrozenPages::new(&engine.file, &engine.cache, frozen, offer))
+    }
+
+    pub fn ensure_known(&self, span: &Span) -> Result<()> {
+        let doubtful = self.in_doubt.iter().find(|global| Span::subtree(global).overlaps(span));
+        doubtful.map_or(Ok(()), |global| Err(Error::InDoubt(Box::new(Key::from_stored(global)))))
+    }
+
+    #[inline]
+    pub fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        if !self.in_doubt.is_empty() {
+            self.ensure_known(&Span::subtree(key))?;
+        }
+        self.root.get(&mut self.pages()?, key)
+    }
+}
+
+impl Ordered for &Pinned {
+    fn edge(&mut self, span: Span, direction: Direction) -> Result<Option<Vec<u8>>> {
+        self.ensure_known(&span)?;
+        self.root.edge(&mut self.pages()?, span, direction)
+    }
+}
+
+impl Drop for Pinned {
+    fn drop(&mut self) {
+        let engine = self.database.engine();
+        let pager = &mut engine.state().pager;
+        let thawed = self.frozen.drain(..).rev().try_for_each(|frozen| pager.thaw(frozen));
+        if let Err(damage) = thawed.and(self.fork.map_or(Ok(()), |fork| pager.free_fork(fork))) {
+            engine.stop_for(damage);
+        }
+    }
+}
+
+/// A private copy of the tree. Others get the latch between its updates.
+struct Fork<'a> {
+    engine: &'a Engine,
+    tree: Tree,
+    shadows: &'a Shadows,
+}
+
+impl Store for Fork<'_> {
+    type Error = Error;
+
+    fn apply(
+        &mut self,
+        key: &[u8],
+        effect: Effect<'_>,
+        undoing: Option<Compensation>,
+    ) -> Result<()> {
+        // An update made after an unjournaled one has an uncommitted old value.
+        let superseded = undoing.is_some_and(|undoing| {
+            let shadow = self.shadows.by_transaction.get(&undoing.transaction);
+            let before = shadow.and_then(|shadow| shadow.nodes.get(key));
+            before.is_some_and(|before| undoing.remaining >= Some(before.after_record))
+        });
+        if superseded {
+            return Ok(());
+        }
+        let tree = &mut self.tree;
+        self.engine
+            .latched(|state| Replay { pager: &mut state.pager, tree }.apply(key, effect, None))
+    }
+}

@@ -1,0 +1,44 @@
+//! Reading a frozen tree without the latch.
+
+use super::cache::{Frozen, SharedCache, View};
+use super::file::DataFile;
+use super::page::{self, Link, Page};
+use super::tree::Pages;
+use crate::Result;
+
+/// Reads from the cache where it can, and otherwise from the file.
+pub(crate) struct FrozenPages<'a, F> {
+    file: &'a DataFile,
+    cache: &'a SharedCache,
+    frozen: &'a Frozen,
+    view: Option<View<'a>>,
+    /// Hands a page from the file to the cache's owner.
+    offer: F,
+}
+
+impl<'a, F: FnMut(Page<'_>) -> Result<()>> FrozenPages<'a, F> {
+    #[inline]
+    pub fn new(file: &'a DataFile, cache: &'a SharedCache, frozen: &'a Frozen, offer: F) -> Self {
+        Self { file, cache, frozen, view: None, offer }
+    }
+}
+
+impl<F: FnMut(Page<'_>) -> Result<()>> Pages for FrozenPages<'_, F> {
+    #[inline]
+    fn visit<T>(&mut self, link: Link, height: u8, visit: impl FnOnce(Page<'_>) -> T) -> Result<T> {
+        let view = self.view.get_or_insert_with(|| self.cache.view(self.frozen));
+        if let Some(page) = view.page(link).filter(|page| page.height() == height) {
+            return Ok(visit(page));
+        }
+        let mut bytes = page::blank();
+        self.file().read(link, height, &mut bytes)?;
+        (self.offer)(Page(&bytes))?;
+        Ok(visit(Page(&bytes)))
+    }
+
+    fn file(&mut self) -> &DataFile {
+        // The cache's owner must not have to wait for a reader's disk.
+        self.view = None;
+        self.file
+    }
+}

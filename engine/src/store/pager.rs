@@ -1,0 +1,360 @@
+//! The life of a page: allocated, loaded, copied before a change, evicted, freed.
+
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+use std::io;
+use std::sync::Arc;
+
+use tlevel_journal::IoFailure;
+
+use super::cache::{Cache, FrameId, Frozen, SharedCache};
+use super::chain;
+use super::file::{BATCH_PAGES, DataFile};
+use super::free_map::FreeMap;
+use super::page::{Link, MAX_HEIGHT, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Stamp};
+use crate::{Error, Result};
+
+/// Pages are evicted only between operations, so the cache has room for the most that one can add:
+/// at each height a page and its sibling, a copy of each, and a split.
+const SPARE_FRAMES: usize = 5 * (MAX_HEIGHT as usize + 2);
+const MAX_GROWTH_PAGES: u32 = 2048;
+
+/// Whose tree a page belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Owner {
+    Database,
+    /// A snapshot's private tree, which shares the pages that it has not changed.
+    Fork(u64),
+}
+
+/// A page in the cache. It stays there until the next [`Pager::make_room`].
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Resident {
+    frame: FrameId,
+    pub link: Link,
+}
+
+pub(crate) struct Pager {
+    file: Arc<DataFile>,
+    cache: Cache,
+    capacity: usize,
+    /// By frame: whether the file lacks what it holds.
+    dirty: Vec<bool>,
+    evictions: u64,
+    free: FreeMap,
+    /// Pages that no tree being changed has, under the latest frozen stamp that still reaches them.
+    held: BTreeMap<Stamp, Vec<Link>>,
+    fork_pages: BTreeMap<(u64, PageNumber), Stamp>,
+    last_stamp: Stamp,
+    /// Both headers promise that no stamp beyond this has been used.
+    stamp_limit: Stamp,
+}
+
+impl Pager {
+    pub fn new(
+        file: Arc<DataFile>,
+        free: FreeMap,
+        last_stamp: Stamp,
+        cache_bytes: u64,
+    ) -> Result<Self> {
+        let capacity = usize::try_from(cache_bytes / PAGE_BYTES as u64).unwrap_or(usize::MAX);
+        let capacity = capacity.clamp(1, 1 << 30);
+        let cache = Cache::new(capacity + SPARE_FRAMES)
+            .map_err(IoFailure::of("reserve a page cache for", &file.path))?;
+        Ok(Self {
+            file,
+            cache,
+            capacity,
+            dirty: Vec::new(),
+            evictions: 0,
+            free,
+            held: BTreeMap::new(),
+            fork_pages: BTreeMap::new(),
+            last_stamp,
+            stamp_limit: last_stamp,
+        })
+    }
+
+    pub fn file(&self) -> &Arc<DataFile> {
+        &self.file
+    }
+
+    pub fn shared_cache(&self) -> &Arc<SharedCache> {
+        self.cache.shared()
+    }
+
+    pub fn last_stamp(&self) -> Stamp {
+        self.last_stamp
+    }
+
+    pub fn allow_stamps_up_to(&mut self, limit: Stamp) {
+        self.stamp_limit = limit;
+    }
+
+    /// Changes whenever a [`Resident`] may have left the cache.
+    #[inline]
+    pub fn evictions(&self) -> u64 {
+        self.evictions
+    }
+
+    /// Brings the cache back within its size.
+    #[inline]
+    pub fn make_room(&mut self) -> Result<()> {
+        if self.cache.resident() > self.capacity { self.evict() } else { Ok(()) }
+    }
+
+    fn evict(&mut self) -> Result<()> {
+        self.evictions += 1;
+        let target = self.capacity - (self.capacity / 8).min(BATCH_PAGES);
+        while self.cache.resident() > target
+            && let Some((frame, number)) = self.cache.victim()
+        {
+            // Written before it leaves the table: a reader that misses it goes to the file.
+            if self.dirty[frame.index()] {
+                self.file.write(&mut [*self.cache.page(frame).0])?;
+            }
+            self.cache.remove(number);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn load(&mut self, link: Link, height: u8) -> Result<Resident> {
+        match self.cache.find(link.number) {
+            Some(frame)
+                if self.cache.stamp(frame) == link.stamp
+                    && self.cache.page(frame).height() == height =>
+            {
+                Ok(Resident { frame, link })
+            }
+            Some(_) => Err(self.file.damage(link.number, "two different links lead to it")),
+            None => self.read(link, height),
+        }
+    }
+
+    fn read(&mut self, link: Link, height: u8) -> Result<Resident> {
+        self.check_in_use(link)?;
+        let file = &self.file;
+        let frame = self.cache.insert(link, |bytes, _| file.read(link, height, bytes), None)?;
+        self.admit(frame, link, false)
+    }
+
+    fn check_in_use(&self, link: Link) -> Result<()> {
+        let (free, number) = (&self.free, link.number);
+        match free.in_file(number) && !free.contains(number) && link.stamp <= self.last_stamp {
+            true => Ok(()),
+            false => Err(self.file.damage(number, "a link leads to it, but it is not in use")),
+        }
+    }
+
+    /// Takes a page that a reader of a frozen tree has fetched and verified.
+    pub fn offer(&mut self, page: Page<'_>) -> Result<()> {
+        let link = page.link();
+        if self.cache.find(link.number).is_none() {
+            self.check_in_use(link)?;
+            self.make_room()?;
+            let Ok(frame) = self.cache.insert(link, |bytes, _| copy(bytes, Some(page)), None);
+            self.admit(frame, link, false)?;
+        }
+        Ok(())
+    }
+
+    fn admit(&mut self, frame: Option<FrameId>, link: Link, dirty: bool) -> Result<Resident> {
+        let frame = frame.ok_or_else(|| self.exhausted("the page cache has no room"))?;
+        if self.dirty.len() <= frame.index() {
+            self.dirty.resize(frame.index() + 1, false);
+        }
+        self.dirty[frame.index()] = dirty;
+        Ok(Resident { frame, link })
+    }
+
+    fn exhausted(&self, what: &str) -> Error {
+        IoFailure::of("extend", &self.file.path)(io::Error::other(what)).into()
+    }
+
+    #[inline]
+    pub fn page(&self, resident: Resident) -> Page<'_> {
+        self.cache.page(resident.frame)
+    }
+
+    /// The page must have come from [`Self::create`] or [`Self::unshare`] in this operation.
+    #[inline]
+    pub fn page_mut(&mut self, resident: Resident) -> PageMut<'_> {
+        self.cache.page_mut(resident.frame)
+    }
+
+    /// Makes a page fit to change. True if that gave it a new link, which its parent must get.
+    #[inline]
+    pub fn unshare(&mut self, resident: &mut Resident, owner: Owner) -> Result<bool> {
+        let old = *resident;
+        if self.cache.is_frozen(old.link.stamp) {
+            *resident = self.create_from(Some(old.frame), owner)?;
+            self.free(old.link, owner)?;
+        } else if !self.dirty[old.frame.index()] {
+            // The file has this version, so a lost write of the next must not pass for it.
+            resident.link.stamp = self.next_stamp()?;
+            self.cache.restamp(old.frame, resident.link);
+            self.dirty[old.frame.index()] = true;
+            self.register(resident.link, owner);
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    /// A new page, for the caller to fill.
+    pub fn create(&mut self, owner: Owner) -> Result<Resident> {
+        self.create_from(None, owner)
+    }
+
+    fn create_from(&mut self, source: Option<FrameId>, owner: Owner) -> Result<Resident> {
+        let link = self.allocate(owner)?;
+        let Ok(frame) = self.cache.insert(link, copy, source);
+        let resident = self.admit(frame, link, true)?;
+        self.page_mut(resident).set_link(link);
+        Ok(resident)
+    }
+
+    /// Makes sure that `pages` more can be allocated, so that a full disk is met before a change.
+    #[inline]
+    pub fn reserve(&mut self, pages: usize) -> Result<()> {
+        match pages.checked_sub(self.free.free_count() as usize) {
+            None | Some(0) => Ok(()),
+            Some(missing) => self.grow(missing),
+        }
+    }
+
+    fn grow(&mut self, missing: usize) -> Result<()> {
+        let count = self.free.page_count();
+        let least = u32::try_from(missing).ok().and_then(|missing| count.checked_add(missing));
+        let least = least.ok_or_else(|| self.exhausted("it has reached its greatest size"))?;
+        let ample = least.saturating_add((count / 16).min(MAX_GROWTH_PAGES));
+        let allocate = |pages| self.file.file.allocate(PageNumber(pages).offset()).map(|()| pages);
+        let grown = match allocate(ample) {
+            Err(error) if error.kind() == io::ErrorKind::StorageFull && ample > least => {
+                allocate(least)
+            }
+            grown => grown,
+        };
+        self.free.grow(grown.map_err(IoFailure::of("extend", &self.file.path))?);
+        Ok(())
+    }
+
+    /// A page that is not in the cache. Its space must have been reserved.
+    pub fn allocate(&mut self, owner: Owner) -> Result<Link> {
+        let stamp = self.next_stamp()?;
+        let number = self.free.take_lowest().ok_or_else(|| self.exhausted("no page is free"))?;
+        let link = Link { number, stamp };
+        self.register(link, owner);
+        Ok(link)
+    }
+
+    fn register(&mut self, link: Link, owner: Owner) {
+        if let Owner::Fork(fork) = owner {
+            self.fork_pages.insert((fork, link.number), link.stamp);
+        }
+    }
+
+    fn next_stamp(&mut self) -> Result<Stamp> {
+        if self.last_stamp >= self.stamp_limit {
+            return Err(self.exhausted("too many pages have changed without a checkpoint"));
+        }
+        self.last_stamp.0 += 1;
+        Ok(self.last_stamp)
+    }
+
+    /// Writes `bytes` to a new chain, and returns its first page.
+    pub fn write_chain(&mut self, bytes: &[u8], owner: Owner) -> Result<Link> {
+        let links = (0..chain::pages_for(bytes.len())).map(|_| self.allocate(owner));
+        let links = links.collect::<Result<Vec<_>>>()?;
+        chain::write(&self.file, &links, bytes)?;
+        Ok(links.first().copied().unwrap_or_default())
+    }
+
+    /// Takes a page out of `owner`'s tree. It is reused once nothing frozen reaches it.
+    pub fn free(&mut self, link: Link, owner: Owner) -> Result<()> {
+        match owner {
+            Owner::Fork(fork) if self.fork_pages.remove(&(fork, link.number)).is_none() => Ok(()),
+            _ => self.hold_or_release(link, Stamp(u64::MAX)),
+        }
+    }
+
+    pub fn free_all(&mut self, links: &[Link]) -> Result<()> {
+        links.iter().try_for_each(|link| self.free(*link, Owner::Database))
+    }
+
+    /// Frees all that a fork has of its own.
+    pub fn free_fork(&mut self, fork: u64) -> Result<()> {
+        let pages = self.fork_pages.range((fork, PageNumber(0))..=(fork, PageNumber(u32::MAX)));
+        let links: Vec<_> = pages.map(|(&(_, number), &stamp)| Link { number, stamp }).collect();
+        links.into_iter().try_for_each(|link| self.free(link, Owner::Fork(fork)))
+    }
+
+    /// `link` left its tree before anything later than `bound` was frozen.
+    fn hold_or_release(&mut self, link: Link, bound: Stamp) -> Result<()> {
+        match self.cache.frozen_up_to(bound) {
+            Some(frozen) if link.stamp <= frozen => self.held.entry(frozen).or_default().push(link),
+            _ if self.free.insert(link.number) => self.cache.remove(link.number),
+            _ => return Err(self.file.damage(link.number, "it was in use in two places")),
+        }
+        Ok(())
+    }
+
+    /// Keeps every page that exists now, unchanged, until [`Self::thaw`].
+    pub fn freeze(&mut self) -> Frozen {
+        self.cache.freeze(self.last_stamp)
+    }
+
+    /// Keeps what `frozen` keeps, for as long as another holder needs it.
+    pub fn share(&mut self, frozen: &Frozen) -> Frozen {
+        self.cache.freeze(frozen.stamp())
+    }
+
+    pub fn thaw(&mut self, frozen: Frozen) -> Result<()> {
+        let stamp = frozen.stamp();
+        self.cache.thaw(frozen);
+        if self.cache.frozen_up_to(stamp) == Some(stamp) {
+            return Ok(());
+        }
+        let held = self.held.remove(&stamp).unwrap_or_default();
+        held.into_iter().try_for_each(|link| self.hold_or_release(link, stamp))
+    }
+
+    /// The pages that would be free after a crash: all that the database's own tree lacks.
+    pub fn unreachable(&self) -> FreeMap {
+        let mut map = self.free.clone();
+        let held = self.held.values().flatten().map(|link| link.number);
+        for number in held.chain(self.fork_pages.keys().map(|&(_, number)| number)) {
+            map.insert(number);
+        }
+        map
+    }
+
+    /// The pages that the file lacks, other than those in `except`.
+    pub fn dirty_pages(&self, except: &FreeMap) -> Vec<Link> {
+        let dirty =
+            self.cache.frames().filter(|frame| self.dirty.get(frame.index()) == Some(&true));
+        let links = dirty.filter_map(|frame| self.cache.link(frame));
+        links.filter(|link| !except.contains(link.number)).collect()
+    }
+
+    /// Notes that frozen pages have been written.
+    pub fn mark_written(&mut self, links: &[Link]) {
+        for link in links {
+            if let Some(frame) = self.cache.find(link.number)
+                && self.cache.stamp(frame) == link.stamp
+            {
+                self.dirty[frame.index()] = false;
+            }
+        }
+    }
+}
+
+/// Without a source the page is zeroed, so that no stale bytes reach the file.
+fn copy(to: &mut PageBytes, source: Option<Page<'_>>) -> std::result::Result<(), Infallible> {
+    match source {
+        Some(source) => to.copy_from_slice(source.0),
+        None => to.fill(0),
+    }
+    Ok(())
+}

@@ -1,0 +1,209 @@
+//! The B+tree: finding a key, and changing what is there.
+
+mod cursor;
+mod merge;
+mod read;
+mod split;
+
+use std::cmp::Ordering;
+
+pub(crate) use cursor::Cursor;
+pub(crate) use read::{Pages, Wanted};
+
+use super::chain;
+use super::page::{Cell, Link, MAX_HEIGHT, MAX_INLINE_BYTES, Value};
+use super::pager::{Owner, Pager, Resident};
+use crate::Result;
+
+/// One version of a tree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Root {
+    pub link: Link,
+    pub height: u8,
+}
+
+/// A page on the way to a key, and the child or cell that comes next.
+#[derive(Clone, Copy, Default)]
+struct Stop {
+    page: Resident,
+    index: usize,
+}
+
+/// A tree that takes updates. An update is a [`Tree::seek`], which may fail but changes nothing,
+/// and then a [`Tree::assign`]. The journal is written between the two.
+pub(crate) struct Tree {
+    root: Root,
+    owner: Owner,
+    /// The way to the last key sought, by height. It is often the way to the next.
+    path: [Stop; MAX_HEIGHT as usize + 1],
+    /// The pager's count of evictions when the path was last whole.
+    path_valid_at: Option<u64>,
+    found: bool,
+    chained_value: Vec<u8>,
+    chained_pages: Vec<Link>,
+}
+
+impl Tree {
+    pub fn new(root: Root, owner: Owner) -> Self {
+        Self {
+            root,
+            owner,
+            path: [Stop::default(); _],
+            path_valid_at: None,
+            found: false,
+            chained_value: Vec::new(),
+            chained_pages: Vec::new(),
+        }
+    }
+
+    pub fn root(&self) -> Root {
+        self.root
+    }
+
+    /// Finds where `key` is or belongs, and reads its value.
+    #[inline]
+    pub fn seek(&mut self, pager: &mut Pager, key: &[u8]) -> Result<()> {
+        pager.make_room()?;
+        let place = match self.search_last_leaf(pager, key) {
+            Some(place) => place,
+            None => self.descend(pager, key)?,
+        };
+        (self.found, self.path[0].index) = (place.is_ok(), place.unwrap_or_else(|index| index));
+        if !self.chained_pages.is_empty() {
+            (self.chained_pages, self.chained_value) = (Vec::new(), Vec::new());
+        }
+        if let Some(Value::Chained { first, length }) = self.stored_value(pager) {
+            self.chained_pages =
+                chain::read_value(pager.file(), first, length, &mut self.chained_value)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn search_last_leaf(
+        &self,
+        pager: &Pager,
+        key: &[u8],
+    ) -> Option<std::result::Result<usize, usize>> {
+        if self.path_valid_at != Some(pager.evictions()) {
+            return None;
+        }
+        let leaf = pager.page(self.path[0].page);
+        let place = leaf.search(key);
+        let mut branches = self.path[1..=self.root.height.into()].iter();
+        let belongs = match place {
+            Err(0) => false,
+            Err(index) if index == leaf.count() => branches
+                .find(|stop| stop.index < pager.page(stop.page).count())
+                .is_none_or(|stop| {
+                    pager.page(stop.page).cell(stop.index).compare_key(key) == Ordering::Greater
+                }),
+            _ => true,
+        };
+        belongs.then_some(place)
+    }
+
+    #[inline]
+    fn descend(
+        &mut self,
+        pager: &mut Pager,
+        key: &[u8],
+    ) -> Result<std::result::Result<usize, usize>> {
+        self.path_valid_at = None;
+        let mut link = self.root.link;
+        for height in (1..=self.root.height).rev() {
+            let page = pager.load(link, height)?;
+            let index = pager.page(page).child_index(key);
+            link = pager.page(page).child(index);
+            self.path[usize::from(height)] = Stop { page, index };
+        }
+        self.path[0].page = pager.load(link, 0)?;
+        self.path_valid_at = Some(pager.evictions());
+        Ok(pager.page(self.path[0].page).search(key))
+    }
+
+    #[inline]
+    fn stored_value<'a>(&self, pager: &'a Pager) -> Option<Value<'a>> {
+        self.found.then(|| pager.page(self.path[0].page).cell(self.path[0].index).value())
+    }
+
+    /// The value of the key last sought.
+    #[inline]
+    pub fn value<'a>(&'a self, pager: &'a Pager) -> Option<&'a [u8]> {
+        self.stored_value(pager).map(|value| match value {
+            Value::Inline(bytes) => bytes,
+            Value::Chained { .. } => &self.chained_value[..],
+        })
+    }
+
+    /// The most new pages that giving the last key sought a value of this length can take.
+    #[inline]
+    pub fn pages_needed(&self, value_length: usize) -> usize {
+        2 * (usize::from(self.root.height) + 1) + 1 + chain::pages_for(value_length)
+    }
+
+    /// Gives the last key sought a value, or takes its value away.
+    #[inline]
+    pub fn assign(&mut self, pager: &mut Pager, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        match value {
+            Some(value) => self.put(pager, key, value),
+            None => self.remove(pager),
+        }
+    }
+
+    #[inline]
+    fn put(&mut self, pager: &mut Pager, key: &[u8], value: &[u8]) -> Result<()> {
+        self.free_chained_value(pager)?;
+        let reference;
+        let cell = if key.len() + value.len() <= MAX_INLINE_BYTES {
+            Cell::new(key, value)
+        } else {
+            let first = pager.write_chain(value, self.owner)?;
+            reference = Value::chained_bytes(first, value.len() as u32);
+            Cell { chained: true, ..Cell::new(key, &reference) }
+        };
+        self.unshare(pager, 0)?;
+        let Stop { page, index } = self.path[0];
+        let mut leaf = pager.page_mut(page);
+        if self.found {
+            if leaf.overwrite(index, &cell) {
+                return Ok(());
+            }
+            leaf.remove(index);
+        }
+        if leaf.insert(index, &cell) { Ok(()) } else { self.split(pager, 0, &cell) }
+    }
+
+    fn remove(&mut self, pager: &mut Pager) -> Result<()> {
+        if !self.found {
+            return Ok(());
+        }
+        self.free_chained_value(pager)?;
+        self.unshare(pager, 0)?;
+        pager.page_mut(self.path[0].page).remove(self.path[0].index);
+        self.rebalance(pager)
+    }
+
+    #[inline]
+    fn free_chained_value(&mut self, pager: &mut Pager) -> Result<()> {
+        self.chained_pages.iter().try_for_each(|link| pager.free(*link, self.owner))
+    }
+
+    /// Makes the path's page at `height` fit to change, and those above as far as links change.
+    #[inline]
+    fn unshare(&mut self, pager: &mut Pager, height: usize) -> Result<()> {
+        let mut child = None;
+        for stop in &mut self.path[height..=self.root.height.into()] {
+            let moved = pager.unshare(&mut stop.page, self.owner)?;
+            if let Some(child) = child {
+                pager.page_mut(stop.page).set_child(stop.index, child);
+            }
+            if !moved {
+                return Ok(());
+            }
+            child = Some(stop.page.link);
+        }
+        self.root.link = child.unwrap_or(self.root.link);
+        Ok(())
+    }
+}
