@@ -1,0 +1,103 @@
+//! `tlevel export`
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use indicatif::ProgressBar;
+use tlevel::{Database, Key};
+
+use crate::database::Opener;
+use crate::failure::Status;
+use crate::formats::zwr::Charset;
+use crate::formats::{self, Format};
+use crate::{arguments, output, progress, text, whole_file};
+
+/// Updating the bar reads the clock, which costs as much as writing a node.
+const NODES_PER_TICK: u64 = 4096;
+
+/// Write nodes out in order, as they were at one moment
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tlevel export bank.db -o bank.zwr
+  tlevel export bank.db '^Account(1)' '^Audit'
+  tlevel export bank.db --charset m -o for-gtm.zwr")]
+pub struct Args {
+    /// The database's directory
+    db: PathBuf,
+    /// The subtrees to export [default: every global]
+    #[arg(value_name = "REF", value_parser = arguments::reference)]
+    roots: Vec<Key>,
+    /// The file format
+    #[arg(long, value_enum, default_value_t = Format::Zwr)]
+    format: Format,
+    /// How ZWR spells bytes above 127
+    #[arg(long, value_enum, default_value_t = Charset::Utf8)]
+    charset: Charset,
+    /// Write to this file, which appears only once it is whole [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
+    args.roots.sort();
+    args.roots.dedup_by(|later, earlier| earlier.contains(later));
+    let file = args.output.as_deref().filter(|path| path.as_os_str() != "-");
+    let nodes = opener.with_existing(&args.db, |db| match file {
+        Some(path) => {
+            refuse_inside(&args.db, path)?;
+            whole_file::write(path, |file| export(db, &args, file, &progress::nodes("exporting")))
+        }
+        // A bar would be drawn over the nodes.
+        None if io::stdout().is_terminal() => {
+            export(db, &args, &mut output::stdout(), &ProgressBar::hidden())
+        }
+        None => export(db, &args, &mut output::stdout(), &progress::nodes("exporting")),
+    })?;
+    output::to_stderr(format_args!("exported {}", text::count(nodes, "node")));
+    Ok(())
+}
+
+/// An export that took the name of the data file or a journal file would destroy it.
+fn refuse_inside(db: &Path, output: &Path) -> Result<()> {
+    let db = db.canonicalize()?;
+    // A path that does not resolve cannot be written either, and is reported then.
+    if whole_file::resolve(output).is_ok_and(|output| output.starts_with(db)) {
+        let message =
+            format!("{} is inside the database; export to another directory", output.display());
+        return Err(Status::Usage.error(message));
+    }
+    Ok(())
+}
+
+fn export(db: &Database, args: &Args, out: &mut dyn Write, bar: &ProgressBar) -> Result<u64> {
+    let snapshot = db.snapshot()?;
+    let mut writer = formats::writer(args.format, args.charset, out);
+    let mut nodes = 0;
+    let everything = args.roots.is_empty().then_some(None);
+    for root in args.roots.iter().map(Some).chain(everything) {
+        let mut scan = root.map_or_else(|| snapshot.range(..), |root| snapshot.scan(root));
+        let before = nodes;
+        while let Some((key, value)) = scan.next_borrowed()? {
+            writer.write_node(key, value).map_err(|error| name_output(error, args))?;
+            nodes += 1;
+            if nodes % NODES_PER_TICK == 0 {
+                bar.set_position(nodes);
+            }
+        }
+        if let Some(root) = root.filter(|_| nodes == before) {
+            bar.suspend(|| output::notice(format_args!("there is nothing at or under {root}")));
+        }
+    }
+    writer.finish().map_err(|error| name_output(error, args))?;
+    Ok(nodes)
+}
+
+fn name_output(error: io::Error, args: &Args) -> anyhow::Error {
+    match &args.output {
+        Some(path) => {
+            anyhow::Error::from(error).context(format!("cannot write {}", path.display()))
+        }
+        None => error.into(),
+    }
+}

@@ -1,0 +1,42 @@
+//! `tlevel get`
+
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use tlevel::Key;
+
+use crate::database::{self, Opener};
+use crate::{arguments, output, text};
+
+/// Print a node's value
+///
+/// A pipe or file gets the exact bytes and a line end. On a terminal, a value that is not plain
+/// text is shown as an M string, such as "a"_$C(27). A node with no value is an error.
+#[derive(clap::Args)]
+#[command(after_help = r#"Examples:
+  tlevel get bank.db '^Account(1,"balance")'"#)]
+pub struct Args {
+    /// The database's directory
+    db: PathBuf,
+    /// The node
+    #[arg(value_name = "REF", value_parser = arguments::reference)]
+    key: Key,
+}
+
+pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    let found =
+        opener.with_existing(&args.db, |db| Ok(database::connect(db, "get").get(&args.key)?))?;
+    let Some(mut value) = found else {
+        bail!("{} has no value", args.key);
+    };
+    let is_plain =
+        |value| str::from_utf8(value).is_ok_and(|text| !text.contains(text::is_unprintable));
+    if io::stdout().is_terminal() && !is_plain(&value) {
+        value = text::literal(&value).into_bytes();
+    }
+    value.push(b'\n');
+    let mut out = output::stdout();
+    out.write_all(&value)?;
+    Ok(out.flush()?)
+}

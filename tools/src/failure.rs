@@ -1,0 +1,71 @@
+//! How a failed command ends: its message and its exit status.
+
+use std::process::ExitCode;
+
+use crate::output;
+
+/// The exit statuses other than success.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Failed = 1,
+    Usage = 2,
+    RollFail = 3,
+    Damage = 4,
+}
+
+impl Status {
+    /// An error that ends the command with this status. Errors of the engine find their own.
+    pub fn error(self, message: impl Into<String>) -> anyhow::Error {
+        Verdict { status: self, message: message.into() }.into()
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+struct Verdict {
+    status: Status,
+    message: String,
+}
+
+/// A line under an error that says what was kept or what to do next: `error.context(Advice(..))`.
+#[derive(Debug, thiserror::Error)]
+#[error("{ADVICE_INDENT}{0}")]
+pub struct Advice(pub String);
+
+const ADVICE_INDENT: &str = "\n  ";
+
+/// Prints `error` and returns the status that goes with it.
+pub fn report(error: &anyhow::Error) -> ExitCode {
+    let status = status_of(error);
+    let from_engine = error.chain().any(|cause| cause.is::<tlevel::Error>());
+    if status == Status::Failed && !from_engine && output::stdout_is_closed() {
+        // The reader, such as `head`, has all that it wanted.
+        return ExitCode::SUCCESS;
+    }
+    output::to_stderr(format_args!("error: {}", describe(error)));
+    ExitCode::from(status as u8)
+}
+
+fn status_of(error: &anyhow::Error) -> Status {
+    let special = error.chain().find_map(|cause| match cause.downcast_ref::<tlevel::Error>() {
+        Some(tlevel::Error::RollFail(..)) => Some(Status::RollFail),
+        Some(error) if error.is_damage() => Some(Status::Damage),
+        _ => cause.downcast_ref::<Verdict>().map(|verdict| verdict.status),
+    });
+    special.unwrap_or(Status::Failed)
+}
+
+/// The error and its causes, outermost first and each said once, then any advice.
+fn describe(error: &anyhow::Error) -> String {
+    let (mut message, mut advice) = (String::new(), String::new());
+    for cause in error.chain().map(ToString::to_string) {
+        if cause.starts_with(ADVICE_INDENT) {
+            advice.insert_str(0, &cause);
+        } else if message.is_empty() {
+            message = cause;
+        } else if !message.contains(&cause) {
+            message = format!("{message}: {cause}");
+        }
+    }
+    message + &advice
+}

@@ -1,0 +1,55 @@
+//! What is wrong with an input file, and where.
+
+use indicatif::HumanCount;
+
+use crate::text;
+
+/// How much of a long line is shown on each side of the fault.
+const EXCERPT_BYTES: usize = 60;
+
+/// A file that cannot be imported. The message names the file, and the line and column if there are any.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ReadError(String);
+
+impl ReadError {
+    pub(super) fn in_file(file: &str, problem: impl std::fmt::Display) -> ReadError {
+        ReadError(format!("cannot read {file}: {problem}"))
+    }
+
+    /// A fault at byte `offset` of `line`, shown with a mark under it.
+    pub(super) fn in_line(
+        file: &str,
+        number: u64,
+        line: &[u8],
+        offset: usize,
+        problem: &str,
+    ) -> ReadError {
+        let offset = offset.min(line.len());
+        let characters =
+            |chunk: std::str::Utf8Chunk<'_>| chunk.valid().chars().count() + chunk.invalid().len();
+        let column = 1 + line[..offset].utf8_chunks().map(characters).sum::<usize>();
+
+        let start = character_start(line, offset.saturating_sub(EXCERPT_BYTES));
+        let end = character_start(line, line.len().min(offset + EXCERPT_BYTES));
+        let ellipsis = |is_cut| if is_cut { "..." } else { "" };
+        let before = format!("{}{}", ellipsis(start > 0), text::printable(&line[start..offset]));
+        let after =
+            format!("{}{}", text::printable(&line[offset..end]), ellipsis(end < line.len()));
+        let indent = " ".repeat(unicode_width::UnicodeWidthStr::width(before.as_str()));
+        ReadError(format!(
+            "{file}:{number}:{column}: {problem}\n    {before}{after}\n    {indent}^"
+        ))
+    }
+}
+
+/// Moves `at` back to the start of the UTF-8 sequence that it is in.
+fn character_start(line: &[u8], at: usize) -> usize {
+    let is_start = |&at: &usize| line.get(at).is_none_or(|byte| byte & 0xC0 != 0x80);
+    (at.saturating_sub(3)..=at).rev().find(is_start).unwrap_or(at)
+}
+
+/// The complaint about a line or value past its limit.
+pub(super) fn too_long(what: &str, limit_bytes: usize) -> String {
+    format!("the {what} is longer than the limit of {} bytes", HumanCount(limit_bytes as u64))
+}

@@ -1,0 +1,60 @@
+//! The code behind the `tlevel` command.
+//!
+//! The commands and their output are stable. This library is not: its public modules are there for
+//! the project's own tests and benchmarks.
+
+mod arguments;
+mod commands;
+mod database;
+mod failure;
+pub mod formats;
+pub mod json;
+mod output;
+mod progress;
+pub mod text;
+mod whole_file;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// An embedded, ordered, hierarchical store with a journal that you can read and undo
+#[derive(Parser)]
+#[command(name = "tlevel", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(flatten)]
+    opener: database::Opener,
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+const AFTER_HELP: &str = r#"Examples:
+  tlevel set bank.db '^Account(1,"balance")' 500.99
+  tlevel export bank.db
+  tlevel import --help
+
+Exit status: 0 done, 1 failed, 2 bad usage, 3 ROLLFAIL, 4 damage found"#;
+
+/// Runs the command that the process's arguments name.
+pub fn run() -> ExitCode {
+    let cli = Cli::try_parse().unwrap_or_else(|error| arguments::defuse(error).exit());
+    match cli.command.run(&cli.opener) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => failure::report(&error),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn every_command_has_examples_in_its_help() {
+        let cli = super::Cli::command();
+        for command in cli.get_subcommands().filter(|command| !command.is_hide_set()) {
+            let help = command.clone().render_long_help().to_string();
+            assert!(help.contains("Examples:"), "{}", command.get_name());
+        }
+        cli.debug_assert();
+    }
+}

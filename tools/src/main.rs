@@ -1,0 +1,5 @@
+//! The `tlevel` command.
+
+fn main() -> std::process::ExitCode {
+    tlevel_cli::run()
+}

@@ -1,0 +1,54 @@
+//! Users' bytes as text that cannot take over a terminal.
+
+use crate::formats::zwr::{self, Charset};
+
+/// Whether a terminal would obey `character`, or rearrange the text around it, rather than show it.
+pub fn is_unprintable(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+/// One line of free text, such as a label or a file's name, with `\n`, `\u{1b}` and `\xff` escapes.
+pub fn printable(bytes: impl AsRef<[u8]>) -> String {
+    let mut text = String::new();
+    for chunk in bytes.as_ref().utf8_chunks() {
+        for character in chunk.valid().chars() {
+            if is_unprintable(character) {
+                text.extend(character.escape_default());
+            } else {
+                text.push(character);
+            }
+        }
+        text.extend(chunk.invalid().escape_ascii().map(char::from));
+    }
+    text
+}
+
+/// Like [`printable`], but line ends stay.
+pub fn printable_lines(text: &str) -> String {
+    text.split('\n').map(printable).collect::<Vec<_>>().join("\n")
+}
+
+/// A value as an M string that reads back to the same bytes: `"a"_$C(10)_$ZCH(255)`.
+pub fn literal(bytes: &[u8]) -> String {
+    let mut text = Vec::new();
+    zwr::push_string(&mut text, bytes, Charset::Utf8);
+    String::from_utf8_lossy(&text).into_owned()
+}
+
+/// A number and its noun: `1 node`, `72,943 nodes`.
+pub fn count(number: u64, noun: &str) -> String {
+    let plural = if number == 1 { "" } else { "s" };
+    format!("{} {noun}{plural}", indicatif::HumanCount(number))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn controls_and_stray_bytes_are_escaped_and_other_text_is_not() {
+        assert_eq!(printable(b"\xC3\xA9\"\x1B[2J\n\xC2\x9B\xFF"), r#"é"\u{1b}[2J\n\u{9b}\xff"#);
+        assert_eq!(printable_lines("a\r\n\u{202E}b"), "a\\r\n\\u{202e}b");
+        assert_eq!(literal(b"\xC3\xA9\x1B\xFF"), r#""é"_$C(27)_$ZCH(255)"#);
+    }
+}

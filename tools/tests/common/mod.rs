@@ -1,0 +1,66 @@
+//! Runs the `tlevel` binary in a scratch directory.
+
+// Each test file uses its own share of these helpers.
+#![allow(dead_code, clippy::unwrap_used)]
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::Command;
+
+/// A temporary working directory, so that tests can use short relative paths such as `db`.
+pub struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    pub fn new() -> Scratch {
+        Scratch(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_tlevel"));
+        command.args(arguments).current_dir(self.0.path());
+        command
+    }
+
+    /// Runs a command that must end with `status`, and returns its standard output and standard error.
+    #[track_caller]
+    pub fn run(&self, status: i32, arguments: &[&str]) -> (Vec<u8>, String) {
+        let output = self.command(arguments).output().unwrap();
+        let stderr = String::from_utf8(output.stderr).unwrap();
+        assert_eq!(output.status.code(), Some(status), "{arguments:?}: {stderr}");
+        (output.stdout, stderr)
+    }
+
+    /// The standard output of a command that must succeed.
+    #[track_caller]
+    pub fn ok(&self, arguments: &[&str]) -> String {
+        String::from_utf8(self.run(0, arguments).0).unwrap()
+    }
+
+    /// Runs a command that must end with `status` and an error that says each of `phrases`.
+    #[track_caller]
+    pub fn fails(&self, status: i32, arguments: &[&str], phrases: &[&str]) {
+        let (_, stderr) = self.run(status, arguments);
+        for phrase in phrases.iter().chain(&["error: "]) {
+            assert!(stderr.contains(phrase), "{arguments:?} should say {phrase:?}: {stderr}");
+        }
+    }
+
+    /// Every node of `db`, as lines of UTF-8 ZWR.
+    #[track_caller]
+    pub fn nodes(&self, db: &str) -> Vec<String> {
+        self.ok(&["export", db]).lines().skip(2).map(String::from).collect()
+    }
+}
+
+/// A ZWR file without its two header lines.
+pub fn body(zwr: &[u8]) -> &[u8] {
+    zwr.splitn(3, |&byte| byte == b'\n').nth(2).unwrap()
+}
