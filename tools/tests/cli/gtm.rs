@@ -1,14 +1,10 @@
 //! Our ZWR against GT.M, an independent M database, from Debian's `fis-gtm` package.
 
-#![allow(clippy::unwrap_used, clippy::expect_used)]
-
-mod common;
-
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use common::{Scratch, body};
+use crate::common::{Scratch, body};
 use tlevel::{Database, key};
 
 /// An empty GT.M database in a scratch directory.

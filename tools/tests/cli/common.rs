@@ -1,8 +1,5 @@
 //! Runs the `tlevel` binary in a scratch directory.
 
-// Each test file uses its own share of these helpers.
-#![allow(dead_code, clippy::unwrap_used)]
-
 use std::fs;
 use std::path::PathBuf;
 use std::process::Command;

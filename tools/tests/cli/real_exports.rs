@@ -3,12 +3,10 @@
 //! `TLEVEL_EXPORTS` names their directory. Its `expected.tsv` has a line for each file: the name, the
 //! number of nodes, and the SHA-256 of the nodes' lines as GT.M extracts them in M mode.
 
-mod common;
-
 use std::path::PathBuf;
 use std::{env, fs};
 
-use common::{Scratch, body};
+use crate::common::{Scratch, body};
 use sha2::{Digest, Sha256};
 
 #[test]

@@ -1,12 +1,10 @@
 //! `import` and `export` as a user runs them.
 
-mod common;
-
 use std::fs::{self, File};
 use std::io::Read;
 use std::process::Stdio;
 
-use common::{Scratch, body};
+use crate::common::{Scratch, body};
 
 fn numbered_nodes(count: u32) -> String {
     (1..=count).map(|number| format!("^N({number})=\"{number}\"\n")).collect()

@@ -1,10 +1,8 @@
 //! `get`, `set` and `kill`, and what all commands share.
 
-mod common;
-
 use std::fs;
 
-use common::Scratch;
+use crate::common::Scratch;
 
 #[test]
 fn a_value_is_read_back_until_its_ancestor_is_killed() {

@@ -1,0 +1,9 @@
+//! The `tlevel` binary as a user runs it. One test binary serves every command, to link once.
+
+#![allow(clippy::unwrap_used, clippy::expect_used)]
+
+mod common;
+mod gtm;
+mod import_export;
+mod nodes;
+mod real_exports;
