@@ -27,11 +27,13 @@
 //! | [`Key`], [`key!`] | Naming a node, such as `^Stock(42,"count")` |
 //! | [`Connection`], [`Transaction`] | Reads, updates, transactions and locks |
 //! | [`Snapshot`] | Reading committed data without locks |
+//! | [`journal`] | Reading what happened |
 
 mod connection;
 mod core;
 mod database;
 mod error;
+pub mod journal;
 mod key;
 mod limits;
 mod lock;

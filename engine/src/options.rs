@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use tlevel_disk::{Disk, RealDisk};
 
+use crate::journal::Journal;
 use crate::{Database, Durability, RecoveryReport, Result, Settings, open};
 
 /// How to open a database. These last until it is closed; [`Settings`] are kept with it.
@@ -93,6 +94,11 @@ impl Options {
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let (engine, recovery) = open::open(self, path.as_ref())?;
         Database::start(engine, recovery, self)
+    }
+
+    /// As [`Journal::open`], on the disk that these options name.
+    pub fn open_journal(&self, path: impl AsRef<Path>) -> Result<Journal> {
+        Journal::find(self.disk.clone(), path.as_ref())
     }
 
     /// What [`open`](Self::open) would recover, without changing anything. `None` if the database

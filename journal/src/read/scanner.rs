@@ -121,6 +121,18 @@ impl Scanner {
         self.position
     }
 
+    /// Reads on if a gap or the end comes next. `None` if a record does, and [`Self::step`] has it.
+    #[inline]
+    pub fn step_unless_record(&mut self) -> Result<Option<Step<'static>>> {
+        if self.frame.is_some_and(|frame| self.position < frame.end) {
+            return Ok(None);
+        }
+        Ok(match self.next_frame()? {
+            Advance::Frame(_) => None,
+            Advance::Stop(step) => Some(step),
+        })
+    }
+
     /// Reads on.
     #[inline]
     pub fn step(&mut self) -> Result<Step<'_>> {

@@ -3,6 +3,7 @@
 mod export;
 mod get;
 mod import;
+pub mod journal;
 mod kill;
 mod set;
 
@@ -15,6 +16,7 @@ pub enum Command {
     Get(get::Args),
     Set(set::Args),
     Kill(kill::Args),
+    Journal(journal::Args),
 }
 
 impl Command {
@@ -24,6 +26,7 @@ impl Command {
             Command::Export(args) => export::run(args, opener),
             Command::Get(args) => get::run(args, opener),
             Command::Set(args) => set::run(args, opener),
+            Command::Journal(args) => journal::run(args),
             Command::Kill(args) => kill::run(args, opener),
         }
     }

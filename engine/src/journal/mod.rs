@@ -1,0 +1,109 @@
+//! Reading the journal. It takes no lock and changes nothing, so it works on a database in use, on
+//! one that crashed, and on a lone or damaged file.
+//!
+//! ```
+//! use tlevel::journal::{Item, Journal};
+//!
+//! # let dir = tempfile::tempdir()?;
+//! # let path = dir.path().join("shop.db");
+//! let db = tlevel::Database::open(&path)?;
+//! db.connect().transact(|tx| tx.set(&tlevel::key!("Stock", 42), 10))?;
+//!
+//! let (mut reader, mut kinds) = (Journal::open(&path)?.read()?, Vec::new());
+//! while let Some(item) = reader.next_item()? {
+//!     match item {
+//!         Item::Record(record) => kinds.push(record.kind().name()),
+//!         Item::Gap(gap) => eprintln!("{}", gap.damage),
+//!     }
+//! }
+//! assert_eq!(kinds, ["CONN", "BT", "SET", "CT"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod reader;
+mod record;
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use tlevel_disk::{Access, Disk};
+pub use tlevel_journal::Kind;
+use tlevel_journal::{Directory, IoFailure, Segment};
+
+pub use self::reader::{Gap, Item, Reader};
+pub use self::record::{BitUpdate, Record, Who};
+use crate::core::home::{DATA, Home, SETTINGS};
+use crate::store::header::{Header, HeaderSlots};
+use crate::{Address, Error, Options, Result};
+
+/// A journal to read.
+#[derive(Clone, Debug)]
+pub struct Journal {
+    directory: Directory,
+    /// The one file to read, if not all of the directory's.
+    lone_file: Option<Segment>,
+    /// The database's last checkpoint. The journal was synced that far, so it cannot end sooner.
+    checkpoint: Option<Header>,
+}
+
+impl Journal {
+    /// Finds the journal at `path`: a database, a directory of journal files, or one such file.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open_journal(path)
+    }
+
+    pub(crate) fn find(disk: Arc<dyn Disk>, path: &Path) -> Result<Self> {
+        let not_one = |reason| Error::NotADatabase { path: path.to_owned(), reason };
+        let within = |path: PathBuf| Directory { disk: disk.clone(), path };
+        let names = match disk.list(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                return Err(not_one("there is no such file or directory"));
+            }
+            Err(error) if error.kind() == ErrorKind::NotADirectory => {
+                let lone_file = Some(Segment::read(&*disk, path)?);
+                let directory = within(path.parent().unwrap_or(path).to_owned());
+                return Ok(Self { directory, lone_file, checkpoint: None });
+            }
+            listed => listed.map_err(IoFailure::of("list", path))?,
+        };
+        let has = |wanted: &str| names.iter().any(|name| name == wanted);
+        let home = Home::new(disk.clone(), path);
+        let directory = match has(SETTINGS).then(|| home.read_settings()) {
+            Some(Ok(settings)) => home.journal(&settings),
+            // Spoiled settings should not hide a journal that is in the usual place.
+            Some(Err(Error::Settings(_))) | None if has("journal") => within(path.join("journal")),
+            Some(Err(error)) => return Err(error),
+            None => within(path.to_owned()),
+        };
+        let checkpoint = if has(DATA) { read_checkpoint(&home)? } else { None };
+        if checkpoint.is_none() && directory.numbers()?.is_empty() {
+            return Err(not_one("it has no journal files"));
+        }
+        Ok(Self { directory, lone_file: None, checkpoint })
+    }
+
+    /// The directory that holds its files.
+    pub fn directory(&self) -> &Path {
+        &self.directory.path
+    }
+
+    /// Reads from the oldest record that is still there.
+    pub fn read(&self) -> Result<Reader> {
+        self.read_from(Address::new(0))
+    }
+
+    /// Reads from the first record at or after `address`.
+    pub fn read_from(&self, address: Address) -> Result<Reader> {
+        Reader::start(self.clone(), address)
+    }
+}
+
+fn read_checkpoint(home: &Home) -> Result<Option<Header>> {
+    let path = home.path.join(DATA);
+    let file = home.disk.open(&path, Access::Read).map_err(IoFailure::of("open", &path))?;
+    match HeaderSlots::read(&*file, &path) {
+        Err(Error::Damaged(_)) => Ok(None),
+        read => Ok(Some(read?.header)),
+    }
+}

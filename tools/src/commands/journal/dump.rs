@@ -1,0 +1,56 @@
+//! `tlevel journal dump`
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use tlevel::journal::{Item, Journal};
+
+use super::render::{self, Table};
+use crate::failure::Status;
+use crate::{json, output, text};
+
+/// List the journal's records
+///
+/// It takes no lock and changes nothing. Whatever cannot be read is named and passed over, and the
+/// exit status is then 4. The table has local times and cuts long values short; --json has UTC and
+/// whole values.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tlevel journal dump bank.db
+  tlevel journal dump bank.db/journal/000007 --json")]
+pub struct Args {
+    /// A database, a directory of journal files, or one such file
+    db: PathBuf,
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let mut reader = Journal::open(&args.db)?.read()?;
+    let (mut out, mut table, mut gaps) = (output::stdout(), Table::new(), 0);
+    while let Some(item) = reader.next_item()? {
+        match item {
+            Item::Record(record) if args.json => {
+                json::write_line(&mut out, &render::json(&record))?
+            }
+            Item::Record(record) => table.write(&mut out, &record)?,
+            Item::Gap(gap) => {
+                out.flush()?;
+                output::notice(gap.damage);
+                gaps += 1;
+            }
+        }
+    }
+    out.flush()?;
+    if reader.torn_bytes() > 0 {
+        let bytes = text::count(reader.torn_bytes(), "byte");
+        output::notice(format_args!("the journal ends with {bytes} of an unfinished write"));
+    }
+    match gaps {
+        0 => Ok(()),
+        _ => Err(Status::Damage
+            .error(format!("the journal cannot be read in {}", text::count(gaps, "place")))),
+    }
+}
