@@ -5,5 +5,6 @@
 mod common;
 mod gtm;
 mod import_export;
+mod journal_dump;
 mod nodes;
 mod real_exports;
