@@ -1,0 +1,95 @@
+//! Closing a database that is still in use.
+
+use std::sync::mpsc;
+use std::thread;
+
+use tlevel::{Database, Error, key};
+
+use crate::rig::{PATH, Rig, checked, contents};
+
+#[test]
+fn close_rolls_back_and_leaves_other_handles_harmless() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let (other, mut conn) = (db.clone(), db.connect());
+    conn.set(&key!("A"), "committed").unwrap();
+    let mut tx = conn.begin().unwrap();
+    tx.set(&key!("A"), "open").unwrap();
+    let snapshot = db.snapshot().unwrap();
+    let mut scan = snapshot.range(..);
+    db.close().unwrap();
+
+    let reopened = rig.open();
+    let before = rig.disk.digest();
+    let late = [
+        tx.set(&key!("B"), 1),
+        tx.commit(),
+        conn.get(&key!("A")).map(drop),
+        snapshot.get(&key!("A")).map(drop),
+        scan.next().unwrap().map(drop),
+        other.connect().set(&key!("C"), 1),
+        other.snapshot().map(drop),
+        other.checkpoint(),
+        other.check().map(drop),
+        other.sync(),
+        other.switch_journal().map(drop),
+        other.mark("late").map(drop),
+        other.set_settings(other.settings()),
+    ];
+    assert!(late.iter().all(|outcome| matches!(outcome, Err(Error::Closed))), "{late:#?}");
+    drop((scan, snapshot, conn, other));
+    assert_eq!(rig.disk.digest(), before);
+    assert!(reopened.recovery().is_none());
+    assert_eq!(contents(&reopened), ["^A=committed"]);
+    checked(&reopened);
+}
+
+#[test]
+fn the_last_connection_or_snapshot_keeps_the_database_open() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let (mut conn, snapshot) = (db.connect(), db.snapshot().unwrap());
+    drop(db);
+    conn.set(&key!("A"), 1).unwrap();
+    drop(conn);
+    assert!(matches!(rig.options.open(PATH), Err(Error::InUse { .. })));
+    assert_eq!(snapshot.get(&key!("A")).unwrap(), None);
+    drop(snapshot);
+    let db = rig.open();
+    assert!(db.recovery().is_none());
+    assert_eq!(contents(&db), ["^A=1"]);
+}
+
+#[test]
+fn close_amid_commits_keeps_exactly_the_acknowledged_ones() {
+    for _ in 0..10 {
+        let directory = tempfile::tempdir().unwrap();
+        let db = Database::open(directory.path()).unwrap();
+        let (progress, commits) = mpsc::channel();
+        let start = |_| {
+            let (mut conn, progress) = (db.connect(), progress.clone());
+            thread::spawn(move || {
+                loop {
+                    let outcome = conn.transact(|tx| {
+                        let count: usize = tx.get_for_update(&key!("Count"))?.unwrap_or(0);
+                        tx.set(&key!("Count"), count + 1)
+                    });
+                    match outcome {
+                        Ok(()) => progress.send(()).unwrap(),
+                        Err(error) => return error,
+                    }
+                }
+            })
+        };
+        let writers: Vec<_> = (0..6).map(start).collect();
+        drop(progress);
+        let early = commits.iter().take(20).count();
+        db.close().unwrap();
+        for error in writers.into_iter().map(|writer| writer.join().unwrap()) {
+            assert!(matches!(error, Error::Closed), "{error}");
+        }
+        let db = Database::open(directory.path()).unwrap();
+        assert!(db.recovery().is_none());
+        assert_eq!(contents(&db), [format!("^Count={}", early + commits.iter().count())]);
+    }
+}

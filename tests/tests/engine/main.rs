@@ -1,0 +1,15 @@
+//! The engine's promises, checked through its public API. One module to a topic.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod bad_input;
+mod closing;
+mod durability;
+mod levels;
+mod limits;
+mod model;
+mod recovery;
+mod retention;
+mod rig;
+mod space;
+mod threads;
