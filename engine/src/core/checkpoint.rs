@@ -44,7 +44,14 @@ impl SavedState {
             Some(Self { ledger, free: FreeMap::decode(&mut fields, header.page_count)?, pages })
         };
         decode()
+            .filter(|saved| saved.protects_own_pages(header))
             .ok_or_else(|| file.damage(header.state.number, "the checkpoint's state is malformed"))
+    }
+
+    /// A page that is listed as free, or stamped past the limit, would be overwritten.
+    fn protects_own_pages(&self, header: &Header) -> bool {
+        let mut links = self.pages.iter().chain([&header.root.link]);
+        links.all(|link| self.free.is_used(link.number) && link.stamp <= header.stamp_limit)
     }
 }
 

@@ -42,8 +42,8 @@ impl FrameId {
 #[derive(Debug)]
 pub(crate) struct Frozen {
     stamp: Stamp,
-    /// The address of the cache that issued it, which is the only one to honour it.
-    issuer: usize,
+    /// The identity of the cache that issued it, which is the only one to honour it.
+    issuer: u64,
 }
 
 impl Frozen {
@@ -54,6 +54,8 @@ impl Frozen {
 
 /// The readers' side of the cache.
 pub(crate) struct SharedCache {
+    /// Never repeated, as an address could be.
+    identity: u64,
     arena: MmapRaw,
     /// The stamp of the page in each frame.
     stamps: Box<[AtomicU64]>,
@@ -64,10 +66,6 @@ impl SharedCache {
     fn pointer(&self, frame: FrameId) -> *mut PageBytes {
         assert!(frame.index() < self.stamps.len());
         self.arena.as_mut_ptr().cast::<PageBytes>().wrapping_add(frame.index())
-    }
-
-    fn identity(&self) -> usize {
-        std::ptr::from_ref(self).addr()
     }
 
     /// Looks in `table`, and starts fetching the page: its search would otherwise wait for memory
@@ -89,7 +87,7 @@ impl SharedCache {
     /// Lets a reader in. It must not wait for the owner until the view is dropped.
     #[inline]
     pub fn view<'a>(&'a self, frozen: &'a Frozen) -> View<'a> {
-        assert_eq!(frozen.issuer, self.identity());
+        assert_eq!(frozen.issuer, self.identity);
         View {
             cache: self,
             table: self.gate.read().unwrap_or_else(PoisonError::into_inner),
@@ -145,6 +143,8 @@ pub(crate) struct Cache {
 
 impl Cache {
     pub fn new(frames: usize) -> io::Result<Self> {
+        static CACHES_MADE: AtomicU64 = AtomicU64::new(0);
+        let identity = CACHES_MADE.fetch_add(1, Relaxed);
         let frames = frames.min(USED as usize - 2);
         let bytes = frames.checked_mul(PAGE_BYTES).ok_or(io::ErrorKind::OutOfMemory)?;
         let huge = bytes >= 4 * HUGE_PAGE_BYTES;
@@ -160,7 +160,12 @@ impl Cache {
         let table = Table::default();
         let gate = ShardedLock::new(table.clone());
         Ok(Self {
-            shared: Arc::new(SharedCache { arena: arena.into(), stamps: stamps.into(), gate }),
+            shared: Arc::new(SharedCache {
+                identity,
+                arena: arena.into(),
+                stamps: stamps.into(),
+                gate,
+            }),
             table,
             pages: Vec::new(),
             vacant: Vec::new(),
@@ -302,11 +307,11 @@ impl Cache {
     /// Keeps every page stamped up to `stamp` as it is, until [`Self::thaw`].
     pub fn freeze(&mut self, stamp: Stamp) -> Frozen {
         self.frozen.insert(self.frozen.partition_point(|other| *other <= stamp), stamp);
-        Frozen { stamp, issuer: self.shared.identity() }
+        Frozen { stamp, issuer: self.shared.identity }
     }
 
     pub fn thaw(&mut self, frozen: Frozen) {
-        assert_eq!(frozen.issuer, self.shared.identity());
+        assert_eq!(frozen.issuer, self.shared.identity);
         if let Ok(index) = self.frozen.binary_search(&frozen.stamp) {
             self.frozen.remove(index);
         }

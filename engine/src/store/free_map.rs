@@ -34,13 +34,14 @@ impl FreeMap {
         self.words.get(page.index() / 64).is_some_and(|word| word & (1 << (page.0 % 64)) != 0)
     }
 
-    pub fn in_file(&self, page: PageNumber) -> bool {
+    #[inline]
+    fn in_file(&self, page: PageNumber) -> bool {
         (PageNumber::FIRST.0..self.page_count).contains(&page.0)
     }
 
     /// False if the page was free already, or is not one that can be.
     pub fn insert(&mut self, page: PageNumber) -> bool {
-        let new = self.in_file(page) && !self.contains(page);
+        let new = self.is_used(page);
         if new {
             self.words[page.index() / 64] |= 1 << (page.0 % 64);
             self.free_count += 1;
@@ -59,10 +60,29 @@ impl FreeMap {
         Some(PageNumber(self.lowest_word as u32 * 64 + bit))
     }
 
+    pub fn remove(&mut self, page: PageNumber) {
+        if self.contains(page) {
+            self.words[page.index() / 64] &= !(1 << (page.0 % 64));
+            self.free_count -= 1;
+        }
+    }
+
+    /// Whether the page is in the file and not free.
+    #[inline]
+    pub fn is_used(&self, page: PageNumber) -> bool {
+        self.in_file(page) && !self.contains(page)
+    }
+
+    /// Adds pages at the end of the file, outside the set.
+    pub fn extend(&mut self, page_count: u32) {
+        self.page_count = page_count;
+        self.words.resize((page_count as usize).div_ceil(64), 0);
+    }
+
     /// Adds free pages at the end of the file.
     pub fn grow(&mut self, page_count: u32) {
-        let old = std::mem::replace(&mut self.page_count, page_count);
-        self.words.resize((page_count as usize).div_ceil(64), 0);
+        let old = self.page_count;
+        self.extend(page_count);
         for page in old..page_count {
             self.insert(PageNumber(page));
         }

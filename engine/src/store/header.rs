@@ -1,5 +1,6 @@
 //! The two headers at the start of the data file. Each describes one checkpoint.
 
+use std::io;
 use std::path::Path;
 
 use tlevel_disk::File;
@@ -146,7 +147,13 @@ impl HeaderSlots {
     pub fn write(&mut self, file: &DataFile, header: &Header) -> Result<()> {
         for slot in [self.first, 1 - self.first] {
             self.sequence += 1;
-            file.write_at(&header.encode(self.sequence), PageNumber(slot).offset())?;
+            let copy = header.encode(self.sequence);
+            // A counter that a damaged file set near its end must not cost us the good copies.
+            if Header::decode_fields(&mut Fields::new(&copy[MAGIC.len() + 4..])).is_none() {
+                let cause = io::Error::other("a counter in its header has run out");
+                return Err(file.stopped("write")(cause));
+            }
+            file.write_at(&copy, PageNumber(slot).offset())?;
             file.sync()?;
         }
         Ok(())

@@ -9,6 +9,8 @@ pub(crate) mod frozen;
 pub(crate) mod header;
 pub(crate) mod page;
 pub(crate) mod pager;
+#[cfg(test)]
+mod tests;
 pub(crate) mod tree;
 
 pub(crate) use cache::{Frozen, SharedCache};

@@ -44,6 +44,8 @@ pub(crate) struct Pager {
     free: FreeMap,
     /// Pages that no tree being changed has, under the latest frozen stamp that still reaches them.
     held: BTreeMap<Stamp, Vec<Link>>,
+    /// The same pages, by number.
+    held_numbers: FreeMap,
     fork_pages: BTreeMap<(u64, PageNumber), Stamp>,
     last_stamp: Stamp,
     /// Both headers promise that no stamp beyond this has been used.
@@ -67,6 +69,7 @@ impl Pager {
             capacity,
             dirty: Vec::new(),
             evictions: 0,
+            held_numbers: FreeMap::new(free.page_count()),
             free,
             held: BTreeMap::new(),
             fork_pages: BTreeMap::new(),
@@ -140,11 +143,35 @@ impl Pager {
     }
 
     fn check_in_use(&self, link: Link) -> Result<()> {
-        let (free, number) = (&self.free, link.number);
-        match free.in_file(number) && !free.contains(number) && link.stamp <= self.last_stamp {
+        match self.free.is_used(link.number) && link.stamp <= self.last_stamp {
             true => Ok(()),
-            false => Err(self.file.damage(number, "a link leads to it, but it is not in use")),
+            false => Err(self.file.damage(link.number, "a link leads to it, but it is not in use")),
         }
+    }
+
+    /// A second link to a page that has left the database's tree would free it again, perhaps
+    /// after it has been reused.
+    #[inline]
+    fn check_not_left(&self, link: Link, owner: Owner) -> Result<()> {
+        match owner == Owner::Database && self.held_numbers.contains(link.number) {
+            true => Err(self.file.damage(link.number, "it was in use in two places")),
+            false => Ok(()),
+        }
+    }
+
+    /// As [`Self::load`], for a page that `owner` may go on to change or free.
+    #[inline]
+    pub fn load_for(&mut self, owner: Owner, link: Link, height: u8) -> Result<Resident> {
+        self.check_not_left(link, owner)?;
+        self.load(link, height)
+    }
+
+    /// Fails unless `owner` may free the pages of a chain.
+    pub fn check_chain(&self, owner: Owner, links: &[Link]) -> Result<()> {
+        links.iter().try_for_each(|link| {
+            self.check_in_use(*link)?;
+            self.check_not_left(*link, owner)
+        })
     }
 
     /// Takes a page that a reader of a frozen tree has fetched and verified.
@@ -237,6 +264,7 @@ impl Pager {
             grown => grown,
         };
         self.free.grow(grown.map_err(IoFailure::of("extend", &self.file.path))?);
+        self.held_numbers.extend(self.free.page_count());
         Ok(())
     }
 
@@ -293,8 +321,14 @@ impl Pager {
     /// `link` left its tree before anything later than `bound` was frozen.
     fn hold_or_release(&mut self, link: Link, bound: Stamp) -> Result<()> {
         match self.cache.frozen_up_to(bound) {
-            Some(frozen) if link.stamp <= frozen => self.held.entry(frozen).or_default().push(link),
-            _ if self.free.insert(link.number) => self.cache.remove(link.number),
+            Some(frozen) if link.stamp <= frozen => {
+                self.held.entry(frozen).or_default().push(link);
+                self.held_numbers.insert(link.number);
+            }
+            _ if self.free.insert(link.number) => {
+                self.held_numbers.remove(link.number);
+                self.cache.remove(link.number);
+            }
             _ => return Err(self.file.damage(link.number, "it was in use in two places")),
         }
         Ok(())

@@ -3,7 +3,7 @@
 use super::{Root, Stop, Tree};
 use crate::Result;
 use crate::store::page::{Cell, HEADER_BYTES, Link, PAGE_BYTES, Page, Run};
-use crate::store::pager::Pager;
+use crate::store::pager::{Pager, Resident};
 
 const SPARSE_BYTES: usize = PAGE_BYTES / 4;
 /// A merged page keeps some room, or the next insert would split it again.
@@ -62,7 +62,7 @@ impl Tree {
     fn merge_with(&mut self, pager: &mut Pager, height: u8, other: usize) -> Result<bool> {
         let above = usize::from(height) + 1;
         let (own, Stop { page: parent, index }) = (self.path[above - 1].page, self.path[above]);
-        let sibling = match pager.load(pager.page(parent).child(other), height) {
+        let sibling = match self.load_sibling(pager, height, other) {
             Ok(sibling) => sibling,
             // The tree is whole without the merge. To fail here would let one bad page stop every
             // recovery; whoever needs that page gets the error.
@@ -84,9 +84,6 @@ impl Tree {
             (pager.page(parent).cell(between).key(), right.first_link().to_bytes());
         let moved_down = (height > 0).then(|| Cell::new(&separator, &link));
         let cells: Vec<_> = left.cells().chain(moved_down).chain(right.cells()).collect();
-        if !in_order_around(left, &separator, right) {
-            return Err(pager.file().damage(parent.link.number, "its children are out of order"));
-        }
         if Run(&cells).page_bytes() > MERGED_BYTES {
             return Ok(false);
         }
@@ -98,6 +95,21 @@ impl Tree {
         parent.set_child(between, own.link);
         parent.remove(between);
         Ok(true)
+    }
+
+    /// Loads child `other` of the path's page above `height`, if its keys are on their own side.
+    fn load_sibling(&self, pager: &mut Pager, height: u8, other: usize) -> Result<Resident> {
+        let own = self.path[usize::from(height)].page;
+        let Stop { page: parent, index } = self.path[usize::from(height) + 1];
+        let sibling = pager.load_for(self.owner, pager.page(parent).child(other), height)?;
+        let (left, right) = if other < index { (sibling, own) } else { (own, sibling) };
+        let separator = pager.page(parent).cell(index.min(other)).key();
+        match sibling.link != own.link
+            && in_order_around(pager.page(left), &separator, pager.page(right))
+        {
+            true => Ok(sibling),
+            false => Err(pager.file().damage(sibling.link.number, "it overlaps its neighbour")),
+        }
     }
 }
 

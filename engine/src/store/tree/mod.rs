@@ -75,6 +75,7 @@ impl Tree {
         if let Some(Value::Chained { first, length }) = self.stored_value(pager) {
             self.chained_pages =
                 chain::read_value(pager.file(), first, length, &mut self.chained_value)?;
+            pager.check_chain(self.owner, &self.chained_pages)?;
         }
         Ok(())
     }
@@ -112,12 +113,12 @@ impl Tree {
         self.path_valid_at = None;
         let mut link = self.root.link;
         for height in (1..=self.root.height).rev() {
-            let page = pager.load(link, height)?;
+            let page = pager.load_for(self.owner, link, height)?;
             let index = pager.page(page).child_index(key);
             link = pager.page(page).child(index);
             self.path[usize::from(height)] = Stop { page, index };
         }
-        self.path[0].page = pager.load(link, 0)?;
+        self.path[0].page = pager.load_for(self.owner, link, 0)?;
         self.path_valid_at = Some(pager.evictions());
         Ok(pager.page(self.path[0].page).search(key))
     }
@@ -145,6 +146,7 @@ impl Tree {
     /// Gives the last key sought a value, or takes its value away.
     #[inline]
     pub fn assign(&mut self, pager: &mut Pager, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        debug_assert_eq!(self.path_valid_at, Some(pager.evictions()), "the path is stale");
         match value {
             Some(value) => self.put(pager, key, value),
             None => self.remove(pager),

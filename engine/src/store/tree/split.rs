@@ -43,6 +43,9 @@ impl Tree {
         if below < self.root.height {
             self.unshare(pager, height.into())?;
             let Stop { page, index } = self.path[usize::from(height)];
+            if pager.page(page).search(cell.suffix) != Err(index) {
+                return Err(pager.file().damage(page.link.number, "its children are out of order"));
+            }
             let inserted = pager.page_mut(page).insert(index, cell);
             return if inserted { Ok(()) } else { self.split(pager, height, cell) };
         }

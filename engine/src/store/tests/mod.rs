@@ -1,0 +1,9 @@
+//! What the public API cannot reach or cannot see.
+
+mod free_map;
+mod header;
+mod hostile;
+mod page;
+mod rig;
+mod sharing;
+mod tree;

@@ -1,0 +1,139 @@
+//! A tree on a simulated disk, with no journal and no transactions.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use fastrand::Rng;
+use tlevel_disk::sim::SimDisk;
+use tlevel_disk::{Access, Disk};
+
+use crate::navigate::Span;
+use crate::store::Frozen;
+use crate::store::check::Checker;
+use crate::store::file::DataFile;
+use crate::store::free_map::FreeMap;
+use crate::store::frozen::FrozenPages;
+use crate::store::page::{
+    Cell, Link, MAX_INLINE_BYTES, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Run, Stamp,
+};
+use crate::store::pager::{Owner, Pager};
+use crate::store::tree::{Cursor, Pages, Root, Tree};
+use crate::{CheckReport, Direction, Key, Result};
+
+pub type Model = BTreeMap<Vec<u8>, Vec<u8>>;
+
+pub fn data_file() -> Arc<DataFile> {
+    let file = SimDisk::new(1).open(Path::new("data"), Access::Create).unwrap();
+    Arc::new(DataFile { file, path: "data".into(), salt: 7 })
+}
+
+/// A link to a page that a test lays out by itself.
+pub fn link(number: u32) -> Link {
+    Link { number: PageNumber(number), stamp: Stamp(number.into()) }
+}
+
+pub fn write_page(file: &DataFile, number: u32, height: u8, first: Link, cells: &[Cell<'_>]) {
+    let mut page = [0; PAGE_BYTES];
+    PageMut(&mut page).fill(height, first, Run(cells));
+    PageMut(&mut page).set_link(link(number));
+    file.write(&mut [page]).unwrap();
+}
+
+pub fn numbered_key(name: &str, number: u32) -> Vec<u8> {
+    Key::new(name).child(number).encoded().to_vec()
+}
+
+/// Keys of every length, in families that share long prefixes.
+pub fn awkward_key(rng: &mut Rng) -> Vec<u8> {
+    let family = char::from(rng.u8(b'a'..b'e')).to_string();
+    let shared = family.repeat([1, 5, 700, 1500][rng.usize(..4)]);
+    Key::new("K").child(format!("{shared}{}", rng.u32(..60))).encoded().to_vec()
+}
+
+/// Often the longest that stays in the leaf, or the shortest that does not.
+pub fn awkward_value(rng: &mut Rng, key: &[u8]) -> Vec<u8> {
+    let room = MAX_INLINE_BYTES - key.len();
+    let lengths = [0, 0, rng.usize(..20), rng.usize(..room), room, room + 1, rng.usize(..20_000)];
+    vec![rng.u8(..); lengths[rng.usize(..lengths.len())]]
+}
+
+pub fn assign(tree: &mut Tree, pager: &mut Pager, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+    tree.seek(pager, key)?;
+    let needed = tree.pages_needed(value.map_or(0, <[u8]>::len));
+    pager.reserve(needed)?;
+    let before = pager.last_stamp();
+    tree.assign(pager, key, value)?;
+    assert!(pager.last_stamp().0 - before.0 <= needed as u64, "too few pages were reserved");
+    Ok(())
+}
+
+pub fn keys(pages: &mut impl Pages, root: Root, direction: Direction) -> Result<Vec<Vec<u8>>> {
+    let (mut cursor, mut keys) = (Cursor::new(Span::subtree(&[])), Vec::new());
+    loop {
+        if !cursor.is_ready(direction) {
+            cursor.refill(pages, root, direction)?;
+        }
+        let Some(cell) = cursor.take() else { return Ok(keys) };
+        keys.push(cell.key());
+    }
+}
+
+pub struct Rig {
+    pub pager: Pager,
+    pub tree: Tree,
+    checkpoint: Frozen,
+}
+
+impl Rig {
+    pub fn empty(cache_pages: u64) -> Self {
+        let file = data_file();
+        write_page(&file, 2, 0, Link::default(), &[]);
+        Self::open(file, Root { link: link(2), height: 0 }, FreeMap::new(3), cache_pages)
+    }
+
+    pub fn open(file: Arc<DataFile>, root: Root, free: FreeMap, cache_pages: u64) -> Self {
+        let cache_bytes = cache_pages * PAGE_BYTES as u64;
+        let mut pager = Pager::new(file, free, Stamp(1 << 20), cache_bytes).unwrap();
+        pager.allow_stamps_up_to(Stamp(u64::MAX));
+        Self { checkpoint: pager.freeze(), pager, tree: Tree::new(root, Owner::Database) }
+    }
+
+    pub fn assign(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        assign(&mut self.tree, &mut self.pager, key, value)
+    }
+
+    /// Writes the dirty pages, and lets go of the checkpoint before.
+    pub fn checkpoint(&mut self) -> Result<()> {
+        let frozen = self.pager.freeze();
+        let dirty = self.pager.dirty_pages(&self.pager.unreachable());
+        let view = self.pager.shared_cache().view(&frozen);
+        let mut pages: Vec<PageBytes> = dirty.iter().map(|at| *view.page(*at).unwrap().0).collect();
+        drop(view);
+        self.pager.file().write(&mut pages)?;
+        self.pager.mark_written(&dirty);
+        self.pager.thaw(std::mem::replace(&mut self.checkpoint, frozen))
+    }
+
+    pub fn check(&mut self) -> Result<CheckReport> {
+        self.checkpoint()?;
+        Checker::new(self.pager.file(), self.pager.unreachable()).finish(self.tree.root())
+    }
+
+    pub fn clean_report(&mut self) -> CheckReport {
+        let report = self.check().unwrap();
+        assert!(report.is_clean(), "{:?}", report.problems);
+        report
+    }
+
+    pub fn assert_holds(&mut self, frozen: &Frozen, root: Root, model: &Model) {
+        let (file, cache) = (self.pager.file().clone(), self.pager.shared_cache().clone());
+        let offer = |page: Page<'_>| self.pager.offer(page);
+        let pages = &mut FrozenPages::new(&file, &cache, frozen, offer);
+        assert!(keys(pages, root, Direction::Forward).unwrap().iter().eq(model.keys()));
+        assert!(keys(pages, root, Direction::Backward).unwrap().iter().eq(model.keys().rev()));
+        for (key, value) in model {
+            assert!(root.get(pages, key).unwrap().as_ref() == Some(value));
+        }
+    }
+}
