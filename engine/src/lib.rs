@@ -48,7 +48,7 @@ mod store;
 mod value;
 
 pub use connection::{Connection, Interrupter, Isolation, Transaction};
-pub use database::{ConnectionInfo, Database};
+pub use database::{ConnectionInfo, Database, Status};
 pub use error::{Error, Result, RollFail, RollFailCause};
 pub use key::{Key, KeyError, Subscript, Subscripts, ToSubscript};
 pub use limits::{MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_LEVEL, MAX_TEXT_BYTES, MAX_VALUE_BYTES};
@@ -65,3 +65,8 @@ pub use store::check::CheckReport;
 pub use tlevel_disk::sim;
 pub use tlevel_journal::{Address, ConnectionId, Damage, DatabaseId, IoFailure, Timestamp};
 pub use value::{FromValue, ToValue};
+
+/// Keeps the README's example compiling.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;

@@ -2,6 +2,7 @@
 
 mod check;
 mod operator;
+mod status;
 
 use std::fmt;
 use std::path::Path;
@@ -11,6 +12,7 @@ use std::sync::atomic::Ordering;
 use parking_lot::Mutex;
 
 pub use self::operator::ConnectionInfo;
+pub use self::status::Status;
 use crate::core::{Background, Engine};
 use crate::{Connection, Durability, Error, Options, RecoveryReport, Result, Settings, Snapshot};
 

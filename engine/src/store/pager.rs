@@ -86,6 +86,11 @@ impl Pager {
         self.cache.shared()
     }
 
+    /// All pages, and the free ones.
+    pub fn page_counts(&self) -> (u32, u32) {
+        (self.free.page_count(), self.free.free_count())
+    }
+
     pub fn last_stamp(&self) -> Stamp {
         self.last_stamp
     }
