@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use anyhow::Result;
-use tlevel::{Connection, Database, Options};
+use tlevel::{Connection, Database, Error, Options};
 
-use crate::{arguments, output};
+use crate::failure::Advice;
+use crate::{arguments, output, text};
 
 /// The options that every command shares.
 #[derive(clap::Args)]
@@ -31,7 +32,7 @@ impl Opener {
         path: &Path,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
-        with_open(self.options().open(path)?, work)
+        with_open(open(&self.options(), path)?, work)
     }
 
     /// Runs `work` on a database, created if there is none, then closes it.
@@ -40,8 +41,33 @@ impl Opener {
         path: &Path,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
-        with_open(self.options().create(true).open(path)?, work)
+        with_open(open(&self.options().create(true), path)?, work)
     }
+}
+
+fn open(options: &Options, path: &Path) -> Result<Database> {
+    options.open(path).map_err(|error| advise(error, path, false))
+}
+
+/// Adds what to do next to an error from opening the database at `path`.
+pub fn advise(error: Error, path: &Path, salvaging: bool) -> anyhow::Error {
+    let recover = format!("tlevel recover {}", text::shell_word(&path.to_string_lossy()));
+    let advice = match &error {
+        Error::Damaged(damage) if damage.path() == path.join("data") => {
+            "a recovery cannot mend the data file; restore a backup".to_owned()
+        }
+        Error::Damaged(_) if !salvaging => format!(
+            "nothing was changed; restore a backup, or run `{recover} --salvage` to keep what came \
+             before"
+        ),
+        Error::RollFail(_) => format!(
+            "freeze_on_error is on, so nothing was changed; restore a backup, or run \
+             `{recover}{} --accept-rollfail` to go on with what cannot be undone",
+            if salvaging { " --salvage" } else { "" }
+        ),
+        _ => return error.into(),
+    };
+    anyhow::Error::from(error).context(Advice(advice))
 }
 
 fn with_open<T>(database: Database, work: impl FnOnce(&Database) -> Result<T>) -> Result<T> {

@@ -1,9 +1,11 @@
 //! JSON that loses no bytes.
 
 use std::io::{self, Write};
+use std::path::Path;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
+use tlevel::Damage;
 
 use crate::text;
 
@@ -18,6 +20,16 @@ pub fn bytes(bytes: &[u8]) -> Value {
 /// Like [`bytes`], with `null` for no value.
 pub fn optional_bytes(value: Option<&[u8]>) -> Value {
     value.map_or(Value::Null, bytes)
+}
+
+/// A path, like [`bytes`].
+pub fn path(path: &Path) -> Value {
+    bytes(path.as_os_str().as_encoded_bytes())
+}
+
+/// A damaged place in a file.
+pub fn damage(damage: &Damage) -> Value {
+    json!({ "file": path(damage.path()), "offset": damage.offset(), "problem": damage.problem() })
 }
 
 /// Writes `value` on a line of its own.

@@ -29,6 +29,7 @@ struct Cli {
 }
 
 const AFTER_HELP: &str = r#"Examples:
+  tlevel demo
   tlevel set bank.db '^Account(1,"balance")' 500.99
   tlevel export bank.db
   tlevel import --help

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::text;
+use crate::{json, text};
 
 static STDOUT_CLOSED: AtomicBool = AtomicBool::new(false);
 
@@ -26,6 +26,13 @@ pub fn say(line: impl Display) -> io::Result<()> {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         outcome => outcome.map_err(name_stdout),
     }
+}
+
+/// Prints a report as one line of JSON. As with [`say`], a closed pipe leaves the exit status alone.
+pub fn say_json(report: &serde_json::Value) -> io::Result<()> {
+    let mut line = Vec::new();
+    json::write_line(&mut line, report)?;
+    say(String::from_utf8_lossy(&line).trim_end())
 }
 
 /// Tells the user something that is not a result.

@@ -41,6 +41,15 @@ pub fn count(number: u64, noun: &str) -> String {
     format!("{} {noun}{plural}", indicatif::HumanCount(number))
 }
 
+/// `word` as a shell needs it, for a command that the user may paste.
+pub fn shell_word(word: &str) -> String {
+    let is_plain = |character: char| character.is_alphanumeric() || "/._-".contains(character);
+    match word.chars().all(is_plain) {
+        true => word.to_owned(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

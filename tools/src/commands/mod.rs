@@ -1,33 +1,48 @@
 //! The table of commands. Each has a file with its `Args` and a `run`.
 
+mod check;
+mod demo;
 mod export;
 mod get;
 mod import;
 pub mod journal;
 mod kill;
+mod recover;
 mod set;
+mod status;
 
 use crate::database::Opener;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    Demo(demo::Args),
+    #[command(hide = true)]
+    DemoTeller(demo::teller::Args),
     Import(import::Args),
     Export(export::Args),
     Get(get::Args),
     Set(set::Args),
     Kill(kill::Args),
+    Status(status::Args),
+    Check(check::Args),
+    Recover(recover::Args),
     Journal(journal::Args),
 }
 
 impl Command {
     pub fn run(self, opener: &Opener) -> anyhow::Result<()> {
         match self {
+            Command::Demo(_) => demo::run(opener),
+            Command::DemoTeller(args) => demo::teller::run(args),
             Command::Import(args) => import::run(args, opener),
             Command::Export(args) => export::run(args, opener),
             Command::Get(args) => get::run(args, opener),
             Command::Set(args) => set::run(args, opener),
             Command::Journal(args) => journal::run(args),
             Command::Kill(args) => kill::run(args, opener),
+            Command::Status(args) => status::run(args, opener),
+            Command::Check(args) => check::run(args, opener),
+            Command::Recover(args) => recover::run(args, opener),
         }
     }
 }

@@ -50,6 +50,22 @@ impl Scratch {
         }
     }
 
+    /// The JSON report of a command that must end with `status`.
+    #[track_caller]
+    pub fn json(&self, status: i32, arguments: &[&str]) -> serde_json::Value {
+        serde_json::from_slice(&self.run(status, &[arguments, &["--json"]].concat()).0).unwrap()
+    }
+
+    /// Flips a bit in every copy of `text` in a file, and returns where the first one is.
+    #[track_caller]
+    pub fn damage(&self, name: &str, text: &str) -> u64 {
+        let mut bytes = fs::read(self.path(name)).unwrap();
+        let places: Vec<_> = memchr::memmem::find_iter(&bytes, text).collect();
+        places.iter().for_each(|&place| bytes[place] ^= 1);
+        self.write(name, bytes);
+        places[0] as u64
+    }
+
     /// Every node of `db`, as lines of UTF-8 ZWR.
     #[track_caller]
     pub fn nodes(&self, db: &str) -> Vec<String> {

@@ -2,9 +2,13 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used)]
 
+mod check;
 mod common;
+mod demo;
 mod gtm;
 mod import_export;
 mod journal_dump;
 mod nodes;
 mod real_exports;
+mod recover;
+mod status;

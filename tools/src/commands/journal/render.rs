@@ -44,7 +44,7 @@ impl Table {
     }
 }
 
-fn instant(time: Timestamp) -> jiff::Timestamp {
+pub fn instant(time: Timestamp) -> jiff::Timestamp {
     jiff::Timestamp::from_microsecond(time.unix_micros()).unwrap_or_default()
 }
 

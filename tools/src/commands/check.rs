@@ -1,0 +1,93 @@
+//! `tlevel check`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use indicatif::HumanCount;
+use serde_json::{Value, json};
+use tlevel::{CheckReport, Damage, Error};
+
+use crate::database::Opener;
+use crate::failure::{Advice, Status};
+use crate::{json, output, text};
+
+/// Verify every page of the data file
+///
+/// It checks the pages' checksums, their links, the order of the keys, and that each page is either
+/// used once or free. Any damage is listed, and the exit status is then 4.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tlevel check bank.db
+  tlevel check bank.db --json")]
+pub struct Args {
+    /// The database's directory
+    db: PathBuf,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    let report = match opener.with_existing(&args.db, |db| Ok(db.check()?)) {
+        Ok(report) => report,
+        Err(error) => {
+            // A script should get its verdict also when the damage keeps the database shut.
+            if let Some(Error::Damaged(damage)) = error.downcast_ref().filter(|_| args.json) {
+                output::say_json(&verdict(1, std::slice::from_ref(damage)))?;
+            }
+            return Err(error);
+        }
+    };
+    if args.json { output::say_json(&to_json(&report)) } else { output::say(table(&report)) }?;
+    if report.is_clean() {
+        return Ok(());
+    }
+    let found = format!("the data file has {}", text::count(report.problem_count, "problem"));
+    let advice = "restore a backup; until then, nodes outside the damaged pages can still be read";
+    Err(Status::Damage.error(found).context(Advice(advice.into())))
+}
+
+fn table(report: &CheckReport) -> String {
+    let mut lines = vec![
+        format!("nodes     {}", HumanCount(report.nodes)),
+        format!(
+            "pages     {}, with {} leaf, {} branch, {} overflow and {} free",
+            HumanCount(report.pages),
+            HumanCount(report.leaf_pages),
+            HumanCount(report.branch_pages),
+            HumanCount(report.overflow_pages),
+            HumanCount(report.free_pages)
+        ),
+        format!("depth     {}", report.depth),
+        match report.problem_count {
+            0 => "problems  none".to_owned(),
+            count => format!("problems  {}", HumanCount(count)),
+        },
+    ];
+    lines.extend(report.problems.iter().map(|problem| format!("          {problem}")));
+    let unlisted = report.problem_count.saturating_sub(report.problems.len() as u64);
+    if unlisted > 0 {
+        lines.push(format!("          and {} more", HumanCount(unlisted)));
+    }
+    lines.join("\n")
+}
+
+fn verdict(problem_count: u64, problems: &[Damage]) -> Value {
+    json!({
+        "clean": problem_count == 0,
+        "problem_count": problem_count,
+        "problems": Vec::from_iter(problems.iter().map(json::damage)),
+    })
+}
+
+fn to_json(report: &CheckReport) -> Value {
+    let mut object = verdict(report.problem_count, &report.problems);
+    object["nodes"] = report.nodes.into();
+    object["pages"] = report.pages.into();
+    object["leaf_pages"] = report.leaf_pages.into();
+    object["branch_pages"] = report.branch_pages.into();
+    object["overflow_pages"] = report.overflow_pages.into();
+    object["free_pages"] = report.free_pages.into();
+    object["depth"] = report.depth.into();
+    object
+}
