@@ -1,6 +1,6 @@
 //! The `tlevel` binary as a user runs it. One test binary serves every command, to link once.
 
-#![allow(clippy::unwrap_used, clippy::expect_used)]
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod check;
 mod common;
