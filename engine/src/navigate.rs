@@ -123,7 +123,7 @@ pub(crate) trait Ordered {
     fn step(&mut self, step: Step, from: &[u8], direction: Direction) -> Result<Option<Key>> {
         let within = step.within(from);
         let (low, high) = (Span::descendants(within).low, Span::subtree(within).high);
-        let span = match (step, direction) {
+        let mut span = match (step, direction) {
             (Step::Child, _) => Span { low, high },
             (Step::Sibling, Direction::Forward) => Span { low: Span::subtree(from).high, high },
             (Step::Sibling, Direction::Backward) => Span { low, high: from.to_vec() },
@@ -132,14 +132,20 @@ pub(crate) trait Ordered {
                 Span { low: within.to_vec(), high: from.to_vec() }
             }
         };
-        Ok(self.edge(span, direction)?.map(|found| {
+        while let Some(found) = self.edge(span.clone(), direction)? {
             let end = match step {
                 Step::Value => None,
                 _ if within.is_empty() => Some(global_len(&found)),
                 _ => next_boundary(&found, within.len()),
             };
-            Key::from_stored(&found[..end.unwrap_or(found.len())])
-        }))
+            let next = &found[..end.unwrap_or(found.len())];
+            if direction == Direction::Backward || next > from {
+                return Ok(Some(Key::from_stored(next)));
+            }
+            // Only a malformed key leads back, and it would keep the caller's loop going for ever.
+            span.pass(&found, direction);
+        }
+        Ok(None)
     }
 
     fn globals(&mut self) -> Result<Vec<Key>> {

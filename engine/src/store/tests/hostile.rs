@@ -5,13 +5,11 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::page::mutate;
-use super::rig::{Rig, awkward_key, awkward_value, data_file, keys, link, write_page};
+use super::rig::{Rig, awkward_key, awkward_value, data_file, keys, link, used_pages, write_page};
 use crate::store::chain;
 use crate::store::file::DataFile;
 use crate::store::free_map::FreeMap;
-use crate::store::page::{
-    CHAIN, Cell, Link, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Value,
-};
+use crate::store::page::{CHAIN, Cell, Link, Page, PageBytes, PageMut, PageNumber, Value};
 use crate::store::tree::Root;
 use crate::{Direction, Error, Result};
 
@@ -115,16 +113,10 @@ fn sound_tree() -> (Vec<PageBytes>, Root, FreeMap) {
     }
     assert!(rig.clean_report().depth >= 3);
     let free = rig.pager.unreachable();
-    let used = (2..free.page_count()).map(PageNumber).filter(|number| !free.contains(*number));
-    let read = |number: PageNumber| {
-        let mut bytes = [0; PAGE_BYTES];
-        rig.pager.file().file.read_fully_at(&mut bytes, number.offset()).unwrap();
-        bytes
-    };
-    (used.map(read).collect(), rig.tree.root(), free)
+    (used_pages(rig.pager.file(), &free), rig.tree.root(), free)
 }
 
-fn corrupt(pages: &mut [PageBytes], free: &mut FreeMap, rng: &mut Rng) {
+pub fn corrupt(pages: &mut [PageBytes], free: &mut FreeMap, rng: &mut Rng) {
     let pick = |rng: &mut Rng, wanted: &dyn Fn(u8) -> bool| {
         let fitting = (0..pages.len()).filter(|index| wanted(Page(&pages[*index]).height()));
         rng.choice(fitting.collect::<Vec<_>>()).unwrap()

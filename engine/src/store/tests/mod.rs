@@ -1,5 +1,6 @@
 //! What the public API cannot reach or cannot see.
 
+mod database;
 mod free_map;
 mod header;
 mod hostile;

@@ -40,6 +40,15 @@ pub fn write_page(file: &DataFile, number: u32, height: u8, first: Link, cells: 
     file.write(&mut [page]).unwrap();
 }
 
+pub fn used_pages(file: &DataFile, free: &FreeMap) -> Vec<PageBytes> {
+    let read = |number: PageNumber| {
+        let mut bytes = [0; PAGE_BYTES];
+        file.file.read_fully_at(&mut bytes, number.offset()).unwrap();
+        bytes
+    };
+    (0..free.page_count()).map(PageNumber).filter(|at| free.is_used(*at)).map(read).collect()
+}
+
 pub fn numbered_key(name: &str, number: u32) -> Vec<u8> {
     Key::new(name).child(number).encoded().to_vec()
 }
