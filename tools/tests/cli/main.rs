@@ -8,6 +8,7 @@ mod demo;
 mod gtm;
 mod import_export;
 mod journal_dump;
+mod killed_import;
 mod nodes;
 mod real_exports;
 mod recover;
