@@ -5,6 +5,7 @@
 
 mod arguments;
 mod commands;
+pub mod crashtest;
 mod database;
 mod failure;
 pub mod formats;

@@ -1,6 +1,7 @@
 //! The table of commands. Each has a file with its `Args` and a `run`.
 
 mod check;
+mod crashtest;
 mod demo;
 mod export;
 mod get;
@@ -27,6 +28,7 @@ pub enum Command {
     Check(check::Args),
     Recover(recover::Args),
     Journal(journal::Args),
+    Crashtest(crashtest::Args),
 }
 
 impl Command {
@@ -43,6 +45,7 @@ impl Command {
             Command::Status(args) => status::run(args, opener),
             Command::Check(args) => check::run(args, opener),
             Command::Recover(args) => recover::run(args, opener),
+            Command::Crashtest(args) => crashtest::run(args),
         }
     }
 }

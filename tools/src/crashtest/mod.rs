@@ -1,0 +1,1 @@
+//! The crash testers behind `tlevel crashtest`.
