@@ -78,8 +78,9 @@ impl DataUpkeep {
         self.ticks += 1;
         if files != self.purged_at || self.ticks == CHECKPOINT_AFTER_TICKS / 2 {
             drop(checkpointer);
-            engine.purge_by_settings()?;
+            // Also if it fails: trying again at once would keep every checkpoint from starting.
             self.purged_at = files;
+            engine.purge_by_settings()?;
             return Ok(true);
         }
         let journaled =

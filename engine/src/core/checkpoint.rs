@@ -176,6 +176,8 @@ impl Checkpointer {
 
     /// The last checkpoint. Unless a transaction is left open, it says that no recovery is needed.
     pub fn close(&mut self, engine: &Engine) -> Result<()> {
+        // Buffered commits must not be lost to a checkpoint that finds no room.
+        engine.journal.sync()?;
         self.catch_up(engine)?;
         let (closed, stamp_limit) = engine.latched(|state| {
             engine.closed.store(true, Ordering::Release);

@@ -47,7 +47,8 @@ impl Store for Replay<'_> {
         ensure_accepted(self.pager, key, &effect)?;
         self.tree.seek(self.pager, key)?;
         let new = effect.outcome(self.tree.value(self.pager));
-        self.pager.reserve(self.tree.pages_needed(new.as_ref().map_or(0, |new| new.len())))?;
+        let length = new.as_ref().map_or(0, |new| new.len());
+        self.pager.reserve_for_update(self.tree.pages_needed(length))?;
         self.tree.assign(self.pager, key, new.as_deref())
     }
 }

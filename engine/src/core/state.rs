@@ -134,7 +134,7 @@ impl State {
     ) -> Result<Option<Address>> {
         let new = effect.outcome(self.tree.value(&self.pager));
         let new = new.as_deref();
-        self.pager.reserve(self.tree.pages_needed(new.map_or(0, <[u8]>::len)))?;
+        self.pager.reserve_for_update(self.tree.pages_needed(new.map_or(0, <[u8]>::len)))?;
         let address = match record {
             Some((journal, author, place)) => {
                 let body: Body<'_> = effect.body(key, self.tree.value(&self.pager), new);

@@ -33,12 +33,12 @@ fn check_pages(
     let saved = SavedState::read(&engine.file, header);
     let free =
         saved.as_ref().map_or_else(|_| FreeMap::new(header.page_count), |saved| saved.free.clone());
-    let mut checker = Checker::new(&engine.file, free);
+    let mut checker = Checker::new(&engine.file, free, header.stamp_limit);
     if let Some(number) = checker.note(bad_copy)?.flatten() {
         checker.flag(number, "this copy of the header is unreadable")?;
     }
     for link in checker.note(saved)?.map(|saved| saved.pages).unwrap_or_default() {
-        checker.claim(link.number)?;
+        checker.claim(link)?;
     }
     checker.finish(header.root)
 }

@@ -147,8 +147,10 @@ impl Owner {
             .iter()
             .map(|session| session.end(engine, Error::Closed))
             .collect();
-        let closed = engine.checkpointer.lock().close(engine);
-        // Under the latch, so that no update is still writing when another process takes over.
+        // These locks are held so that nothing is still writing when another process takes over.
+        let mut checkpointer = engine.checkpointer.lock();
+        let closed = checkpointer.close(engine);
+        let _settings = engine.settings.write();
         let latch = engine.state();
         engine.closed.store(true, Ordering::Release);
         drop(latch);

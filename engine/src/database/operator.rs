@@ -109,9 +109,11 @@ impl Database {
     /// Seals the current journal file and starts the next. Returns the new file's number.
     pub fn switch_journal(&self) -> Result<u64> {
         let engine = self.engine();
-        engine.check_running()?;
-        engine.journal.switch()?;
-        Ok(engine.journal.file_number())
+        // Under the latch, so that it cannot go on after a close has let another process in.
+        engine.latched(|_| {
+            engine.journal.switch()?;
+            Ok(engine.journal.file_number())
+        })
     }
 
     /// Puts a marker in the journal, durably, and returns its address.

@@ -15,6 +15,7 @@ use crate::store::file::DataFile;
 use crate::store::free_map::FreeMap;
 use crate::store::header::{Header, HeaderSlots};
 use crate::store::page::{self, Link, PageMut, PageNumber, Run, Stamp};
+use crate::store::pager::Pager;
 use crate::store::tree::Root;
 use crate::{Error, Result, Settings};
 
@@ -36,6 +37,11 @@ fn sync_parent(home: &Home, path: &Path) -> Result<()> {
 
 pub(super) fn database(home: &Home, settings: &Settings) -> Result<()> {
     let (draft, journal) = (home.path.join(DRAFT), home.journal(settings));
+    // A draft is made only beside an empty journal, so what is there later is this database's own.
+    let names = home.disk.list(&home.path).map_err(IoFailure::of("list", &home.path))?;
+    if !names.iter().any(|name| name == DRAFT) && !journal.numbers()?.is_empty() {
+        return Err(journal_taken(&journal));
+    }
     let file = home.open_or_create(&draft)?;
     home.sync()?;
     sync_parent(home, &home.path)?;
@@ -70,7 +76,14 @@ fn clear_unused_journal(journal: &Directory, draft: &DataFile) -> Result<()> {
         return Ok(());
     }
     journal.disk.remove(&draft.path).map_err(IoFailure::of("remove", &draft.path))?;
-    Err(Error::Settings(format!("{} already holds a database's journal", journal.path.display())))
+    Err(journal_taken(journal))
+}
+
+fn journal_taken(journal: &Directory) -> Error {
+    Error::Settings(format!(
+        "{} already holds a database's journal; give each database its own journal_directory",
+        journal.path.display()
+    ))
 }
 
 fn write_empty_tree(home: &Home, file: &DataFile, journal: &JournalHeader) -> Result<()> {
@@ -78,7 +91,9 @@ fn write_empty_tree(home: &Home, file: &DataFile, journal: &JournalHeader) -> Re
         number: PageNumber(PageNumber::FIRST.0 + index),
         stamp: Stamp(1 + u64::from(index)),
     });
-    let free = FreeMap::new(state.number.0 + 1);
+    let used = state.number.0 + 1;
+    let mut free = FreeMap::new(used);
+    free.grow(used + Pager::kept_for_checkpoint(used) as u32);
     let state_bytes = SavedState::encode(&Ledger::default(), &free);
     let reserve = file
         .file

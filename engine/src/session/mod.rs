@@ -132,9 +132,20 @@ impl SharedSession {
 
     #[inline]
     pub fn with<T>(&self, work: impl FnOnce(&mut Session) -> T) -> T {
-        let mut session = self.session.lock();
+        self.work_in(&mut self.session.lock(), work)
+    }
+
+    /// Does nothing if the session is in a call, which may be waiting for a lock.
+    fn with_if_idle(&self, work: impl FnOnce(&mut Session)) {
+        if let Some(mut session) = self.session.try_lock() {
+            self.work_in(&mut session, work);
+        }
+    }
+
+    #[inline]
+    fn work_in<T>(&self, session: &mut Session, work: impl FnOnce(&mut Session) -> T) -> T {
         let was_stalled = session.stall.is_some();
-        let result = work(&mut session);
+        let result = work(session);
         if was_stalled || session.stall.is_some() {
             *self.stalled_by.lock() = session.stall.as_ref().map(Stall::error);
         }

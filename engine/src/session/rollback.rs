@@ -165,9 +165,8 @@ fn abort_txn(
 impl Engine {
     /// The cleaner: goes on with each rollback that was held up.
     pub fn retry_rollbacks(&self) {
-        // A stalled session never waits for a lock, so this does not either.
         for shared in self.all_sessions().iter().filter(|shared| shared.stalled_by().is_some()) {
-            shared.with(|session| {
+            shared.with_if_idle(|session| {
                 if matches!(session.stall, Some(Stall::Blocked(_))) {
                     // A failure is in messages.log, and the session stays stalled if another try can help.
                     drop(session.abort(self));

@@ -116,7 +116,14 @@ impl Session {
                 self.announced.announce(state, journal, author, place, key)?;
                 return state.update(key, effect, None).map(drop);
             }
-            if let Some(address) = state.update(key, effect, Some((journal, author, place)))? {
+            let address = match state.update(key, effect, Some((journal, author, place))) {
+                // Its record has been appended, and another connection's sync may have taken it along.
+                Err(error) if state.half_changed => {
+                    return Err(engine.stop_if_write_failed(error).in_flight());
+                }
+                updated => updated?,
+            };
+            if let Some(address) = address {
                 state.owed.add(address, self.modes.durability);
                 self.seen.add(address, self.modes.durability);
                 self.committed_alone = true;

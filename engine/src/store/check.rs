@@ -5,7 +5,7 @@ use tlevel_journal::Damage;
 use super::chain;
 use super::file::DataFile;
 use super::free_map::FreeMap;
-use super::page::{self, Link, Page, PageNumber, Value};
+use super::page::{self, Link, Page, PageNumber, Stamp, Value};
 use super::tree::Root;
 use crate::{Error, Key, Result};
 
@@ -47,15 +47,17 @@ pub(crate) struct Checker<'a> {
     file: &'a DataFile,
     /// The pages accounted for so far.
     seen: FreeMap,
+    stamp_limit: Stamp,
     report: CheckReport,
 }
 
 impl<'a> Checker<'a> {
-    pub fn new(file: &'a DataFile, free: FreeMap) -> Self {
+    pub fn new(file: &'a DataFile, free: FreeMap, stamp_limit: Stamp) -> Self {
         let (pages, free_pages) = (free.page_count().into(), free.free_count().into());
         Self {
             file,
             seen: free,
+            stamp_limit,
             report: CheckReport { pages, free_pages, ..CheckReport::default() },
         }
     }
@@ -79,7 +81,10 @@ impl<'a> Checker<'a> {
     }
 
     /// Accounts for a page. False if it cannot be this one's.
-    pub fn claim(&mut self, number: PageNumber) -> Result<bool> {
+    pub fn claim(&mut self, Link { number, stamp }: Link) -> Result<bool> {
+        if stamp > self.stamp_limit {
+            self.flag(number, "its stamp is past the limit in the header")?;
+        }
         let claimed = self.seen.insert(number);
         if !claimed {
             self.flag(number, "it is linked twice, or both linked and free, or outside the file")?;
@@ -109,9 +114,7 @@ impl<'a> Checker<'a> {
         ceiling: Option<&[u8]>,
     ) -> Result<()> {
         let mut bytes = page::blank();
-        if !self.claim(link.number)?
-            || self.note(self.file.read(link, height, &mut bytes))?.is_none()
-        {
+        if !self.claim(link)? || self.note(self.file.read(link, height, &mut bytes))?.is_none() {
             return Ok(());
         }
         let page = Page(&bytes);
@@ -149,7 +152,7 @@ impl<'a> Checker<'a> {
             if let Value::Chained { first, length } = cell.value() {
                 let links = self.note(chain::read_value(self.file, first, length, &mut bytes))?;
                 for link in links.unwrap_or_default() {
-                    self.report.overflow_pages += u64::from(self.claim(link.number)?);
+                    self.report.overflow_pages += u64::from(self.claim(link)?);
                 }
             }
         }

@@ -256,6 +256,19 @@ impl Pager {
         }
     }
 
+    /// As [`Self::reserve`], and leaves room for a checkpoint's state. Only a checkpoint lets go of
+    /// old pages and journal files, so it must work on a full disk.
+    #[inline]
+    pub fn reserve_for_update(&mut self, pages: usize) -> Result<()> {
+        self.reserve(pages + Self::kept_for_checkpoint(self.free.page_count()))
+    }
+
+    /// The list of free pages takes at most a byte a page. One more page is for open transactions.
+    #[inline]
+    pub fn kept_for_checkpoint(page_count: u32) -> usize {
+        chain::pages_for(page_count as usize) + 1
+    }
+
     fn grow(&mut self, missing: usize) -> Result<()> {
         let count = self.free.page_count();
         let least = u32::try_from(missing).ok().and_then(|missing| count.checked_add(missing));

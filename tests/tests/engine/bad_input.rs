@@ -143,3 +143,16 @@ fn a_read_only_directory_is_refused_with_its_path() {
     }
     assert_eq!(contents(&Database::open(&full).unwrap()), ["^A=1"]);
 }
+
+#[test]
+fn a_new_database_never_takes_the_journal_directory_of_another() {
+    let rig = Rig::with_settings(1, |settings| settings.journal_directory = "/journal".into());
+    let first = rig.open();
+    for _ in 0..2 {
+        let refusal = rig.options.open("/second").unwrap_err().to_string();
+        assert!(refusal.contains("/journal already holds"), "{refusal}");
+    }
+    first.connect().set(&key!("A"), 1).unwrap();
+    drop(first);
+    assert_eq!(contents(&rig.open()), ["^A=1"]);
+}

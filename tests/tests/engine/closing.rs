@@ -93,3 +93,22 @@ fn close_amid_commits_keeps_exactly_the_acknowledged_ones() {
         assert_eq!(contents(&db), [format!("^Count={}", early + commits.iter().count())]);
     }
 }
+
+#[test]
+fn no_journal_switch_outlasts_close() {
+    for seed in 0..60 {
+        let rig = Rig::new(seed);
+        let db = rig.open();
+        let closed_as = thread::scope(|scope| {
+            for _ in 0..6 {
+                scope.spawn(|| while db.switch_journal().is_ok() {});
+            }
+            while rig.journal_files().len() < 8 {
+                thread::yield_now();
+            }
+            db.clone().close().unwrap();
+            rig.disk.digest()
+        });
+        assert_eq!(rig.disk.digest(), closed_as);
+    }
+}

@@ -1,7 +1,7 @@
 //! What a commit has survived at each durability level, and what it waits for.
 
-use tlevel::sim::{IoKind, SimDisk};
-use tlevel::{Database, Durability, key};
+use tlevel::sim::{Fault, IoKind, SimDisk, Trigger};
+use tlevel::{Database, Durability, Error, key};
 
 use crate::rig::{PATH, Rig, contents, idle};
 
@@ -81,4 +81,17 @@ fn a_commit_overrides_its_connection_which_overrides_the_database() {
     assert_eq!(wrote_and_synced(Some(Durability::Os), None), [true, false]);
     assert_eq!(wrote_and_synced(Some(Durability::Sync), None), [true, true]);
     assert_eq!(wrote_and_synced(None, Some(Durability::Buffered)), [false, false]);
+}
+
+/// Its record is in the journal by then, where another connection's sync can make it durable.
+#[test]
+fn a_lone_update_that_fails_in_the_data_file_has_an_unknown_outcome() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    rig.disk.arm(Fault::Fail, Trigger::after(0).of_kind(IoKind::Write).path_containing("data"));
+    let outcome = db.connect().set(&key!("Big"), [1; 20_000]);
+    assert!(matches!(outcome, Err(Error::OutcomeUnknown(_))), "{outcome:?}");
+    assert!(
+        matches!(db.sync(), Err(Error::Stopped(failure)) if failure.to_string().contains("write"))
+    );
 }

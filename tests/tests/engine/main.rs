@@ -5,6 +5,7 @@
 mod bad_input;
 mod closing;
 mod durability;
+mod full_disk;
 mod levels;
 mod limits;
 mod model;

@@ -66,3 +66,17 @@ fn an_open_transaction_keeps_the_files_that_its_rollback_needs() {
         assert!(rig.journal_files().len() <= 2, "{:?}", rig.journal_files());
     }
 }
+
+#[test]
+fn a_purge_that_keeps_failing_does_not_hold_up_checkpoints() {
+    let rig = Rig::with_settings(1, |settings| settings.keep_journal_size = 0);
+    let db = rig.open();
+    rig.disk.create_dir_all("/db/journal/000001.torn/in the way").unwrap();
+    db.switch_journal().unwrap();
+    db.checkpoint().unwrap();
+    db.connect().set(&key!("A"), 1).unwrap();
+    let before = db.status().unwrap().checkpoint_address;
+    let failures = (0..1500).filter(|_| db.step_background().is_err()).count();
+    assert!(failures > 1, "the purge is tried again");
+    assert!(db.status().unwrap().checkpoint_address > before);
+}

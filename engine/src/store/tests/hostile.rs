@@ -7,6 +7,7 @@ use fastrand::Rng;
 use super::page::mutate;
 use super::rig::{Rig, awkward_key, awkward_value, data_file, keys, link, used_pages, write_page};
 use crate::store::chain;
+use crate::store::check::Checker;
 use crate::store::file::DataFile;
 use crate::store::free_map::FreeMap;
 use crate::store::page::{CHAIN, Cell, Link, Page, PageBytes, PageMut, PageNumber, Value};
@@ -38,6 +39,19 @@ fn a_page_that_points_at_its_ancestor_is_damage() {
     assert!(is_damage(root.get(&mut rig.pager, b"z")));
     assert!(is_damage(keys(&mut rig.pager, root, Direction::Backward)));
     assert!(!rig.check().unwrap().is_clean());
+}
+
+#[test]
+fn check_flags_a_stamp_past_the_limit() {
+    let file = data_file();
+    leaf(&file, 3, &[], b"");
+    write_page(&file, 2, 1, link(3), &[]);
+    let problems_up_to = |newest: u32| {
+        let checker = Checker::new(&file, FreeMap::new(4), link(newest).stamp);
+        checker.finish(Root { link: link(2), height: 1 }).unwrap().problems
+    };
+    assert!(problems_up_to(3).is_empty());
+    assert!(matches!(&problems_up_to(2)[..], [one] if one.problem().contains("past the limit")));
 }
 
 #[test]

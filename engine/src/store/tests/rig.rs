@@ -126,7 +126,8 @@ impl Rig {
 
     pub fn check(&mut self) -> Result<CheckReport> {
         self.checkpoint()?;
-        Checker::new(self.pager.file(), self.pager.unreachable()).finish(self.tree.root())
+        Checker::new(self.pager.file(), self.pager.unreachable(), self.pager.last_stamp())
+            .finish(self.tree.root())
     }
 
     pub fn clean_report(&mut self) -> CheckReport {
