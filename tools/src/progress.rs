@@ -18,6 +18,11 @@ pub fn nodes(label: &str) -> ProgressBar {
     bar(label, None, "{msg} {spinner} {human_pos} nodes")
 }
 
+/// Progress through `total` things, which `label` names.
+pub fn steps(label: &str, total: u64) -> ProgressBar {
+    bar(label, Some(total), "{wide_bar} {human_pos}/{human_len} {msg}, {eta} left")
+}
+
 fn bar(label: &str, total: Option<u64>, template: &str) -> ProgressBar {
     let style =
         ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());

@@ -1,22 +1,27 @@
 //! `tlevel crashtest`
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
-use crate::failure::Status;
+use crate::crashtest::simulated;
+use crate::{output, progress};
 
 /// Crash a database again and again, and check that it loses nothing
+///
+/// Each seed runs a random workload on a simulated disk through ten power cuts and process kills,
+/// with disk faults between them. No file of yours is touched. A failure names its seed, and the
+/// exit status is then 1.
 #[derive(clap::Args)]
-#[command(
-    hide = true,
-    after_help = "Examples:
+#[command(after_help = "Examples:
   tlevel crashtest --seeds 1000
-  tlevel crashtest --seed 42"
-)]
+  tlevel crashtest --seed 42")]
 pub struct Args {
+    /// How many seeds to run at once [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    jobs: Option<u16>,
     /// Run this many seeds on a simulated disk
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..))]
     seeds: u64,
-    /// Replay one seed
+    /// Replay one seed, and list its steps if it fails
     #[arg(long, value_name = "S", conflicts_with = "seeds")]
     seed: Option<u64>,
     /// Print one JSON object
@@ -28,6 +33,22 @@ pub fn run(args: Args) -> Result<()> {
     simulate(&args)
 }
 
-fn simulate(_: &Args) -> Result<()> {
-    Err(Status::Usage.error("this build has no simulated crashes"))
+fn simulate(args: &Args) -> Result<()> {
+    let report = match args.seed {
+        Some(seed) => {
+            let (report, steps) = simulated::replay(seed);
+            if report.failure.is_some() {
+                steps.iter().for_each(output::to_stderr);
+            }
+            report
+        }
+        None => {
+            let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+            let (jobs, bar) =
+                (args.jobs.map_or_else(cores, usize::from), progress::steps("seeds", args.seeds));
+            simulated::run(0..args.seeds, jobs, || bar.inc(1)).context("cannot start the jobs")?
+        }
+    };
+    if args.json { output::say_json(&report.to_json()) } else { output::say(report.table()) }?;
+    report.failure.map_or(Ok(()), |failure| Err(failure.into()))
 }

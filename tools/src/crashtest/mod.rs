@@ -1,1 +1,3 @@
 //! The crash testers behind `tlevel crashtest`.
+
+pub mod simulated;

@@ -4,6 +4,7 @@
 
 mod check;
 mod common;
+mod crashtest;
 mod demo;
 mod gtm;
 mod import_export;

@@ -1,0 +1,28 @@
+//! `tlevel crashtest` on the simulated disk.
+
+use crate::common::Scratch;
+
+#[test]
+fn the_report_is_the_same_on_any_number_of_jobs() {
+    let scratch = Scratch::new();
+    let report = scratch.json(0, &["crashtest", "--seeds", "6", "--jobs", "1"]);
+    assert_eq!((&report["passed"], &report["crashes"]), (&true.into(), &60.into()));
+    assert_eq!(report, scratch.json(0, &["crashtest", "--seeds", "6", "--jobs", "3"]));
+}
+
+#[test]
+fn one_seed_gives_a_table_and_leaves_no_file() {
+    let scratch = Scratch::new();
+    let table = scratch.ok(&["crashtest", "--seed", &u64::MAX.to_string()]);
+    for phrase in ["power cut", "torn tail", "10 crashes in 1 seed", "every promise held"] {
+        assert!(table.contains(phrase), "{table}");
+    }
+    assert_eq!(scratch.path("").read_dir().unwrap().count(), 0);
+}
+
+#[test]
+fn a_run_that_would_test_nothing_is_refused() {
+    let scratch = Scratch::new();
+    scratch.fails(2, &["crashtest", "--seeds", "0"], &["--seeds"]);
+    scratch.fails(2, &["crashtest", "--jobs", "0"], &["--jobs"]);
+}
