@@ -1,8 +1,10 @@
 //! `tlevel crashtest`
 
+use std::path::PathBuf;
+
 use anyhow::{Context, Result};
 
-use crate::crashtest::simulated;
+use crate::crashtest::{kill, simulated};
 use crate::{output, progress};
 
 /// Crash a database again and again, and check that it loses nothing
@@ -13,7 +15,8 @@ use crate::{output, progress};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   tlevel crashtest --seeds 1000
-  tlevel crashtest --seed 42")]
+  tlevel crashtest --seed 42
+  tlevel crashtest --kill /var/tmp --kills 200")]
 pub struct Args {
     /// How many seeds to run at once [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
@@ -24,13 +27,22 @@ pub struct Args {
     /// Replay one seed, and list its steps if it fails
     #[arg(long, value_name = "S", conflicts_with = "seeds")]
     seed: Option<u64>,
+    /// Kill real processes instead, in a temporary directory under DIR that is kept if the test fails
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["seeds", "seed", "jobs"])]
+    kill: Option<PathBuf>,
+    /// How many processes to kill
+    #[arg(long, value_name = "N", default_value_t = 50, requires = "kill", conflicts_with_all = ["seeds", "seed", "jobs"], value_parser = clap::value_parser!(u64).range(1..))]
+    kills: u64,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    simulate(&args)
+    match &args.kill {
+        Some(parent) => kill::run(parent, args.kills, args.json),
+        None => simulate(&args),
+    }
 }
 
 fn simulate(args: &Args) -> Result<()> {

@@ -29,6 +29,8 @@ pub enum Command {
     Recover(recover::Args),
     Journal(journal::Args),
     Crashtest(crashtest::Args),
+    #[command(hide = true)]
+    CrashtestWriter(crate::crashtest::kill::child::Args),
 }
 
 impl Command {
@@ -46,6 +48,7 @@ impl Command {
             Command::Check(args) => check::run(args, opener),
             Command::Recover(args) => recover::run(args, opener),
             Command::Crashtest(args) => crashtest::run(args),
+            Command::CrashtestWriter(args) => crate::crashtest::kill::child::run(args),
         }
     }
 }

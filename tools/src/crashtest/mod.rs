@@ -1,3 +1,4 @@
 //! The crash testers behind `tlevel crashtest`.
 
+pub mod kill;
 pub mod simulated;

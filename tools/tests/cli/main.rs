@@ -10,6 +10,9 @@ mod gtm;
 mod import_export;
 mod journal_dump;
 mod killed_import;
+mod killed_writers;
+#[cfg(target_os = "linux")]
+mod mounted;
 mod nodes;
 mod real_exports;
 mod recover;
