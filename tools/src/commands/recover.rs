@@ -58,6 +58,11 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let Some(report) = report else { return Ok(()) };
     if args.dry_run {
         output::notice("this was a dry run; nothing was changed");
+    } else if report.salvage.is_some() {
+        output::notice(
+            "the journal now has a gap, which no replay can cross; run `tlevel check`, then take a \
+             new backup",
+        );
     }
     let failed = text::count(report.failed.len() as u64, "transaction");
     match (report.failed.is_empty(), args.dry_run) {

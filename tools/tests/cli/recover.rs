@@ -89,6 +89,13 @@ fn journal_damage_is_refused_with_advice_until_it_is_salvaged() {
 }
 
 #[test]
+fn a_salvage_says_what_to_do_next() {
+    let scratch = crashed("db", false, journaled);
+    scratch.damage("db/journal/000001", "second");
+    assert!(scratch.run(0, &["recover", "db", "--salvage"]).1.contains("take a new backup"));
+}
+
+#[test]
 fn a_report_with_a_rollfail_ends_with_status_3() {
     let scratch = crashed("db", false, unjournaled);
     scratch.fails(3, &["recover", "db", "--dry-run"], &["<ROLLFAIL>"]);
