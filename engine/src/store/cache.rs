@@ -57,14 +57,23 @@ pub(crate) struct SharedCache {
     /// Never repeated, as an address could be.
     identity: u64,
     arena: MmapRaw,
-    /// The stamp of the page in each frame.
-    stamps: Box<[AtomicU64]>,
+    /// The stamp of the page in each frame. A mapping, so that unused frames cost no memory however
+    /// large the setting is.
+    stamps: MmapRaw,
     gate: ShardedLock<Table>,
 }
 
 impl SharedCache {
+    #[inline]
+    fn stamps(&self) -> &[AtomicU64] {
+        let count = self.stamps.len() / size_of::<AtomicU64>();
+        // SAFETY: the mapping is page-aligned, starts as zeros, lives as long as `self`, and is
+        // reached only through these atomics.
+        unsafe { std::slice::from_raw_parts(self.stamps.as_ptr().cast(), count) }
+    }
+
     fn pointer(&self, frame: FrameId) -> *mut PageBytes {
-        assert!(frame.index() < self.stamps.len());
+        assert!(frame.index() < self.stamps().len());
         self.arena.as_mut_ptr().cast::<PageBytes>().wrapping_add(frame.index())
     }
 
@@ -118,7 +127,7 @@ impl View<'_> {
     #[inline]
     pub fn page(&self, link: Link) -> Option<Page<'_>> {
         let frame = self.cache.find(&self.table, link.number)?;
-        let stamp = Stamp(self.cache.stamps[frame.index()].load(Acquire));
+        let stamp = Stamp(self.cache.stamps()[frame.index()].load(Acquire));
         // SAFETY: the pointer is inside the arena. By rule 1 the owner does not write to a frame
         // with this stamp while `self.frozen` exists, and by rule 2 it does not reuse the frame
         // while `self.table` is held. The page borrows `self`, so it outlives neither.
@@ -154,9 +163,8 @@ impl Cache {
         if huge && let Err(error) = arena.advise(memmap2::Advice::HugePage) {
             log::debug!("the page cache has no huge pages: {error}");
         }
-        let mut stamps = Vec::new();
-        stamps.try_reserve_exact(frames).map_err(|_| io::ErrorKind::OutOfMemory)?;
-        stamps.resize_with(frames, AtomicU64::default);
+        let stamp_bytes = frames * size_of::<AtomicU64>();
+        let stamps = MmapOptions::new().len(stamp_bytes).no_reserve_swap().map_anon()?;
         let table = Table::default();
         let gate = ShardedLock::new(table.clone());
         Ok(Self {
@@ -192,7 +200,7 @@ impl Cache {
 
     #[inline]
     pub fn stamp(&self, frame: FrameId) -> Stamp {
-        Stamp(self.shared.stamps[frame.index()].load(Relaxed))
+        Stamp(self.shared.stamps()[frame.index()].load(Relaxed))
     }
 
     /// The page that a frame holds.
@@ -228,7 +236,7 @@ impl Cache {
     /// Gives a page that may be changed a later stamp.
     pub fn restamp(&mut self, frame: FrameId, link: Link) {
         self.page_mut(frame).set_link(link);
-        self.shared.stamps[frame.index()].store(link.stamp.0, Release);
+        self.shared.stamps()[frame.index()].store(link.stamp.0, Release);
     }
 
     /// Puts a page in the cache. `fill` writes its bytes, and may read those of other frames.
@@ -250,13 +258,13 @@ impl Cache {
         }
         self.remove(link.number);
         self.pages[frame.index()] = Some(link.number);
-        self.shared.stamps[frame.index()].store(link.stamp.0, Release);
+        self.shared.stamps()[frame.index()].store(link.stamp.0, Release);
         self.table[link.number.index()].store((frame.0 + 1) | USED, Release);
         Ok(Some(frame))
     }
 
     fn take_vacant(&mut self) -> Option<FrameId> {
-        let all_used = self.pages.len() == self.shared.stamps.len();
+        let all_used = self.pages.len() == self.shared.stamps().len();
         // Passing the gate disturbs readers, so it is done for many frames at once.
         if self.vacant.is_empty() && (all_used || self.retired.len() >= 16) {
             drop(self.shared.gate.write());
