@@ -1,8 +1,11 @@
 use fastrand::Rng;
 
-use super::rig::{Model, Rig, assign, awkward_key, awkward_value, numbered_key};
+use super::rig::{
+    Model, Rig, assign, awkward_key, awkward_value, data_file, link, numbered_key, write_page,
+};
 use crate::store::Frozen;
-use crate::store::page::PAGE_BYTES;
+use crate::store::free_map::FreeMap;
+use crate::store::page::{Link, PAGE_BYTES};
 use crate::store::pager::{Owner, Pager};
 use crate::store::tree::{Root, Tree};
 
@@ -128,4 +131,21 @@ fn ascending_keys_fill_their_pages_in_the_middle_of_the_tree() {
         }
         assert_leaves_are_full(&mut rig);
     }
+}
+
+#[test]
+fn pages_on_both_sides_of_four_gibibytes_are_written_and_read_back() {
+    let (file, root) = (data_file(), link((1 << 19) - 4));
+    write_page(&file, root.number.0, 0, Link::default(), &[]);
+    let free = FreeMap::new(root.number.0 + 1);
+    let mut rig = Rig::open(file, Root { link: root, height: 0 }, free, 2);
+    let (mut model, rng) = (Model::new(), &mut Rng::with_seed(1));
+    (0..200).for_each(|_| update(&mut rig.tree, &mut rig.pager, &mut model, rng, true));
+    rig.checkpoint().unwrap();
+    assert!(rig.pager.file().file.size().unwrap() > 1 << 32);
+    let (frozen, root) = (rig.pager.freeze(), rig.tree.root());
+    rig.assert_holds(&frozen, root, &model);
+    let mut start = vec![0; 100 * PAGE_BYTES];
+    rig.pager.file().file.read_fully_at(&mut start, 0).unwrap();
+    assert!(start.iter().all(|&byte| byte == 0), "an offset wrapped around");
 }
