@@ -141,20 +141,19 @@ fn a_rollback_that_fills_the_disk_finishes_by_itself_once_it_is_freed() {
 
 #[test]
 #[ignore = "needs root, to mount"]
-fn checkpoints_that_fill_the_disk_lose_nothing() {
+fn checkpoints_work_on_a_full_disk_and_lose_nothing_when_they_fail() {
     let disk = Disk::new();
     let db = disk.open();
     let mut connection = db.connect();
     connection.transact(|tx| write_rows(tx, 1)).unwrap();
     disk.fill();
-    // A checkpoint needs a page for its own lists, and each snapshot keeps more from being reused.
+    // Updates leave pages in reserve for a checkpoint's own lists.
+    db.checkpoint().unwrap();
+    // Each snapshot keeps one more of those from being reused.
     let mut snapshots = Vec::new();
-    let error = (0..ROWS).find_map(|row| {
+    let error = (0..ROWS).find_map(|_| {
         snapshots.push(db.snapshot().unwrap());
-        disk.free();
-        connection.set(&key!("Row", row), [1; 1000]).unwrap();
-        db.switch_journal().unwrap();
-        disk.fill();
+        db.mark("something to checkpoint").unwrap();
         db.checkpoint().err()
     });
     assert_full(&error.expect("no checkpoint needed space"));
