@@ -75,7 +75,9 @@ impl Store for Compensate<'_> {
         self.engine.latched(|state| {
             ensure_accepted(&state.pager, key, &effect)?;
             state.seek(key)?;
-            state.update(key, effect, record)
+            state.update(key, effect, record)?;
+            compensation.inspect(|undoing| state.shadows.take_back(undoing, key, effect));
+            Ok(())
         })?;
         self.updates += 1;
         Ok(())

@@ -3,9 +3,11 @@
 //! A snapshot takes open transactions back through the journal, which lacks these. A rollback does
 //! not use them: its result would then depend on whether they had fitted in memory.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
 use tlevel_journal::Address;
+use tlevel_recovery::{Compensation, Effect};
 
 use crate::key::global_len;
 
@@ -18,6 +20,14 @@ pub(crate) struct Before {
     /// The transaction's newest record at the time.
     pub after_record: Address,
     pub value: Option<Vec<u8>>,
+}
+
+impl Before {
+    /// Whether the update being undone came after the unjournaled one, and so has an uncommitted
+    /// old value.
+    pub fn precedes(&self, undoing: &Compensation) -> bool {
+        undoing.remaining >= Some(self.after_record)
+    }
 }
 
 #[derive(Clone, Default)]
@@ -54,6 +64,27 @@ impl Shadows {
             shadow.bytes += bytes;
             self.bytes += bytes;
         } else if !shadow.incomplete.contains(&key[..global_len(key)]) {
+            shadow.incomplete.insert(key[..global_len(key)].to_vec());
+        }
+    }
+
+    /// Follows a live rollback. Snapshots will not undo that update again, so the value kept must
+    /// no longer hold it.
+    pub fn take_back(&mut self, undoing: &Compensation, key: &[u8], effect: Effect<'_>) {
+        let Some(shadow) = self.by_transaction.get_mut(&undoing.transaction) else { return };
+        let Some(before) = shadow.nodes.get_mut(key).filter(|before| !before.precedes(undoing))
+        else {
+            return;
+        };
+        let older = effect.outcome(before.value.as_deref()).map(Cow::into_owned);
+        let growth =
+            |new: &Vec<u8>| new.len().saturating_sub(before.value.as_ref().map_or(0, Vec::len));
+        let bytes = older.as_ref().map_or(0, growth);
+        if self.bytes + bytes <= BUDGET_BYTES {
+            before.value = older;
+            shadow.bytes += bytes;
+            self.bytes += bytes;
+        } else {
             shadow.incomplete.insert(key[..global_len(key)].to_vec());
         }
     }

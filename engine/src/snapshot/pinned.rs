@@ -131,11 +131,10 @@ impl Store for Fork<'_> {
         effect: Effect<'_>,
         undoing: Option<Compensation>,
     ) -> Result<()> {
-        // An update made after an unjournaled one has an uncommitted old value.
         let superseded = undoing.is_some_and(|undoing| {
             let shadow = self.shadows.by_transaction.get(&undoing.transaction);
             let before = shadow.and_then(|shadow| shadow.nodes.get(key));
-            before.is_some_and(|before| undoing.remaining >= Some(before.after_record))
+            before.is_some_and(|before| before.precedes(&undoing))
         });
         if superseded {
             return Ok(());
