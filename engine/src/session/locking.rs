@@ -67,8 +67,15 @@ impl Session {
             }
             Refusal::TimedOut => Error::LockTimeout,
             Refusal::Interrupted => Error::Interrupted,
-            Refusal::Dismissed if engine.closing.load(Ordering::Acquire) => Error::Closed,
-            Refusal::Dismissed => engine.check_running().err().unwrap_or(Error::Terminated),
+            Refusal::Dismissed => {
+                let error = match engine.closing.load(Ordering::Acquire) {
+                    true => Error::Closed,
+                    false => engine.check_running().err().unwrap_or(Error::Terminated),
+                };
+                // Its next call may come before the rollback of whoever dismissed it.
+                self.doom(&error, 1, false);
+                error
+            }
         }
     }
 
