@@ -15,6 +15,10 @@ impl Connection {
     /// The lock conflicts with other connections' locks on the node, its ancestors and its
     /// descendants, and with nothing else: it does not stop reads or updates. A rollback keeps it.
     ///
+    /// Without a timeout, a wait that is part of a deadlock may fail with
+    /// [`Error::Deadlock`](crate::Error::Deadlock). [`transact`](Self::transact) does not run again
+    /// after that, since the locks that made the deadlock may still be held.
+    ///
     /// ```
     /// # use std::time::Duration;
     /// # use tlevel::{LockMode, Unlock, key};

@@ -34,6 +34,10 @@ pub enum Isolation {
 /// An update outside a transaction commits by itself. Dropping the connection rolls its transaction
 /// back and frees its locks.
 ///
+/// A wait without a timeout fails with [`Error::Deadlock`] after five seconds if it is for another
+/// connection that last took a lock on the same thread. Where open transactions move between
+/// threads, set a [lock timeout](Self::set_lock_timeout), which turns that guess off.
+///
 /// ```
 /// use tlevel::key;
 /// # let dir = tempfile::tempdir()?;
@@ -113,7 +117,7 @@ impl Connection {
     }
 
     /// Limits how long an operation waits for its automatic lock before [`Error::LockTimeout`].
-    /// By default there is no limit.
+    /// By default there is no limit. A deadlock is still broken at once.
     pub fn set_lock_timeout(&mut self, timeout: Option<Duration>) {
         self.change_modes(|modes| modes.lock_timeout = timeout);
     }

@@ -6,6 +6,7 @@
 mod advisory;
 mod automatic;
 mod listing;
+mod rings;
 mod table;
 
 use std::sync::Arc;
@@ -32,7 +33,7 @@ pub(crate) struct Seat(usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Refusal {
     Deadlock,
-    /// It waits for another connection of its own thread, so trying again cannot help.
+    /// It waits for an idle connection whose thread waits for it, so trying again cannot help.
     OwnThread,
     TimedOut,
     Interrupted,
@@ -94,7 +95,12 @@ impl LockTable {
     fn obtain(table: &mut MutexGuard<'_, Table>, asker: Asker, want: Want) -> Result<(), Refusal> {
         let (seat, started) = (asker.seat, Instant::now());
         let deadline = asker.timeout.and_then(|timeout| started.checked_add(timeout));
-        let wake: Arc<Condvar> = table.enqueue(asker, want, deadline.is_some());
+        // An operation's timeout is a safety net, and a deadlock should not have to run into it.
+        let gives_up = match want {
+            Want::Advisory(_) => deadline.is_some(),
+            Want::Automatic(..) => asker.timeout == Some(Duration::ZERO),
+        };
+        let wake: Arc<Condvar> = table.enqueue(asker, want, gives_up);
         loop {
             match table.take_verdict(seat) {
                 Some(Verdict::Granted) => return Ok(()),
@@ -105,8 +111,8 @@ impl LockTable {
                 None => {
                     let until = deadline.unwrap_or_else(|| Instant::now() + SELF_DEADLOCK_AFTER);
                     let slept_out = wake.wait_until(table, until).timed_out();
-                    if slept_out && deadline.is_none() && table.waits_for_own_thread(seat) {
-                        table.refuse(seat, Refusal::OwnThread);
+                    if slept_out && deadline.is_none() {
+                        table.break_likely_rings(seat);
                     }
                 }
             }

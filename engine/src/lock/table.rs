@@ -1,6 +1,7 @@
-//! Who holds what, who waits, and who gives way in a deadlock.
+//! Who holds what, who waits, and whose turn it is.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Condvar;
 use tlevel_journal::ConnectionId;
@@ -45,7 +46,7 @@ pub(super) struct Holder {
     /// Whether it is in the table's list of those that hold anything.
     active: bool,
     /// The thread that last asked for a lock.
-    thread: usize,
+    pub thread: u64,
     verdict: Option<Verdict>,
     wake: Arc<Condvar>,
 }
@@ -77,19 +78,19 @@ impl Holder {
 pub(super) struct Waiter {
     pub seat: Seat,
     pub want: Want,
-    age: u64,
-    /// A wait with a timeout ends by itself, so it is no part of a deadlock.
-    timed: bool,
+    pub age: u64,
+    /// Running out of time is an answer that it expects, so its wait is no part of a deadlock.
+    pub gives_up: bool,
     /// Set when keeping its turn would have made a deadlock.
-    skips_queue: bool,
+    pub skips_queue: bool,
 }
 
 /// One reason why a waiter cannot go on.
 #[derive(Clone, Copy)]
-struct Obstacle {
-    seat: Seat,
+pub(super) struct Obstacle {
+    pub seat: Seat,
     /// It holds nothing in the way, but came first.
-    queued: bool,
+    pub queued: bool,
 }
 
 #[derive(Default)]
@@ -102,10 +103,12 @@ pub(super) struct Table {
     all_dismissed: bool,
 }
 
+/// A number that no other thread ever has, as it could an address.
 #[inline]
-fn this_thread() -> usize {
-    thread_local!(static MARK: u8 = const { 0 });
-    MARK.with(|mark| std::ptr::from_ref(mark).addr())
+fn this_thread() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    thread_local!(static NUMBER: u64 = NEXT.fetch_add(1, Ordering::Relaxed));
+    NUMBER.with(|number| *number)
 }
 
 impl Table {
@@ -162,17 +165,15 @@ impl Table {
     }
 
     /// Joins the queue. The verdict may be in already.
-    pub fn enqueue(&mut self, asker: Asker, want: Want, timed: bool) -> Arc<Condvar> {
+    pub fn enqueue(&mut self, asker: Asker, want: Want, gives_up: bool) -> Arc<Condvar> {
         let Asker { seat, age, .. } = asker;
         self.holder_mut(seat).thread = this_thread();
-        self.queue.push(Waiter { seat, want, age, timed, skips_queue: false });
+        self.queue.push(Waiter { seat, want, age, gives_up, skips_queue: false });
         self.grant();
         if self.all_dismissed || self.holder(seat).dismissed {
             self.refuse(seat, Refusal::Dismissed);
         }
-        while let Some(cycle) = self.cycle_through(seat) {
-            self.break_cycle(&cycle);
-        }
+        self.break_rings(seat);
         self.holder(seat).wake.clone()
     }
 
@@ -213,7 +214,7 @@ impl Table {
     }
 
     /// Gives their locks to the waiters that nothing is in the way of.
-    fn grant(&mut self) {
+    pub fn grant(&mut self) {
         let mut place = 0;
         while place < self.queue.len() {
             if self.obstacles(place).next().is_some() {
@@ -232,11 +233,11 @@ impl Table {
         }
     }
 
-    fn place_of(&self, seat: Seat) -> Option<usize> {
+    pub fn place_of(&self, seat: Seat) -> Option<usize> {
         self.queue.iter().position(|waiter| waiter.seat == seat)
     }
 
-    fn obstacles(&self, place: usize) -> impl Iterator<Item = Obstacle> {
+    pub fn obstacles(&self, place: usize) -> impl Iterator<Item = Obstacle> {
         let waiter = &self.queue[place];
         let holding = self.active.iter().copied();
         let holding = holding
@@ -249,65 +250,5 @@ impl Table {
         });
         let holding = holding.map(|seat| Obstacle { seat, queued: false });
         holding.chain(ahead.map(|earlier| Obstacle { seat: earlier.seat, queued: true }))
-    }
-
-    /// A ring of waiters that `start` is part of: each one's place in the queue, and whether only
-    /// its turn holds it back. A new ring always includes the newest waiter.
-    fn cycle_through(&self, start: Seat) -> Option<Vec<(usize, bool)>> {
-        let untimed = |seat| self.place_of(seat).filter(|&place| !self.queue[place].timed);
-        let first = untimed(start)?;
-        let mut reached_from = vec![None; self.queue.len()];
-        let mut frontier = vec![first];
-        while let Some(place) = frontier.pop() {
-            for obstacle in self.obstacles(place) {
-                let Some(next) = untimed(obstacle.seat) else { continue };
-                if next == first {
-                    let back = |&(place, _): &(usize, bool)| reached_from[place];
-                    return Some(
-                        std::iter::successors(Some((place, obstacle.queued)), back).collect(),
-                    );
-                }
-                if reached_from[next].is_none() {
-                    reached_from[next] = Some((place, obstacle.queued));
-                    frontier.push(next);
-                }
-            }
-        }
-        None
-    }
-
-    fn break_cycle(&mut self, cycle: &[(usize, bool)]) {
-        if let Some(&(place, _)) = cycle.iter().find(|(_, queued)| *queued) {
-            self.queue[place].skips_queue = true;
-            return self.grant();
-        }
-        // A rollback frees no `LOCK`, so a ring with one in it is broken at a wait for a `LOCK`:
-        // any other victim would try again and meet the same ring.
-        let waiters = cycle.iter().map(|&(place, _)| &self.queue[place]);
-        let victim =
-            waiters.max_by_key(|waiter| (matches!(waiter.want, Want::Advisory(_)), waiter.age));
-        if let Some(seat) = victim.map(|victim| victim.seat) {
-            self.refuse(seat, Refusal::Deadlock);
-        }
-    }
-
-    /// Whether the wait, however indirectly, is for another connection of the waiting thread.
-    pub fn waits_for_own_thread(&self, seat: Seat) -> bool {
-        let (mut seen, mut next) = (vec![seat], 0);
-        while let Some(&reached) = seen.get(next) {
-            match self.place_of(reached) {
-                Some(place) => self.obstacles(place).for_each(|obstacle| {
-                    if !seen.contains(&obstacle.seat) {
-                        seen.push(obstacle.seat);
-                    }
-                }),
-                None if reached != seat && self.holder(reached).thread == this_thread() => {
-                    return true;
-                }
-                None => {}
-            }
-            next += 1;
-        }
-        false
     }
 }
