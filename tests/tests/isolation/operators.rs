@@ -3,7 +3,8 @@
 use tlevel::Isolation::Serializable;
 use tlevel::LockKind::{Advisory, Node, Subtree};
 use tlevel::LockMode::{Exclusive, Shared};
-use tlevel::{Error, Unlock, key};
+use tlevel::sim::SimDisk;
+use tlevel::{Error, Options, Unlock, key};
 
 use crate::rig::{
     AT_ONCE, Call, awaiting, begun, can_lock, committed, database, holding, is_waiting,
@@ -113,4 +114,18 @@ fn closing_the_database_ends_every_wait() {
     let locker = awaiting(&db, db.connect(), key!("L"), Shared);
     db.close().unwrap();
     assert!(matches!((reader.result(), locker.result()), (Err(Error::Closed), Err(Error::Closed))));
+}
+
+#[test]
+fn a_database_that_stops_tells_every_waiter() {
+    let disk = SimDisk::new(1);
+    let db = Options::new().simulated_disk(&disk).open("/db").unwrap();
+    let _held = (writing(&db, &key!("A")), holding(&db, &key!("L"), Exclusive));
+    let reader = Call::blocked(&db, db.connect(), |conn| conn.get(&key!("A")));
+    let locker = awaiting(&db, db.connect(), key!("L"), Shared);
+    disk.power_cut();
+    db.sync().unwrap_err();
+    db.step_background().unwrap_err();
+    let results = (reader.result(), locker.result());
+    assert!(matches!(results, (Err(Error::Stopped(_)), Err(Error::Stopped(_)))), "{results:?}");
 }
