@@ -95,7 +95,8 @@ pub enum Error {
     /// No open savepoint has this name. The whole transaction was rolled back.
     #[error("there is no savepoint named {0:?}, so the transaction was rolled back")]
     UnknownSavepoint(String),
-    /// Code inside a closure or a guard ended that level itself, or left a deeper one open.
+    /// A closure's or a guard's level was ended from within, or a deeper one was left open. That
+    /// includes the level being undone by a deeper rollback that met a full disk.
     #[error("the transaction level does not match the closure or guard that began it")]
     Unbalanced,
     /// An update on a connection in read-only mode.

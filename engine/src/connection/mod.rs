@@ -116,6 +116,11 @@ impl Connection {
         self.change_modes(|modes| modes.read_only = read_only);
     }
 
+    /// How long an operation may wait for its automatic lock.
+    pub fn lock_timeout(&self) -> Option<Duration> {
+        self.modes().lock_timeout
+    }
+
     /// Limits how long an operation waits for its automatic lock before [`Error::LockTimeout`].
     /// By default there is no limit. A deadlock is still broken at once.
     pub fn set_lock_timeout(&mut self, timeout: Option<Duration>) {

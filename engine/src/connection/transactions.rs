@@ -170,7 +170,10 @@ impl<'a> Transaction<'a> {
 impl Drop for Transaction<'_> {
     #[inline]
     fn drop(&mut self) {
-        if let Err(error) = self.close(None).result {
+        let Some(scope) = self.scope.take() else { return };
+        if let Err(error) =
+            self.connection.with(|session, engine| session.drop_scope(engine, scope))
+        {
             log::warn!("a transaction was dropped, and its rollback failed: {error}");
         }
     }

@@ -100,6 +100,11 @@ impl Database {
         self.engine().state().journal_stopped
     }
 
+    /// Whether transactions are suspended for every `ReadUncommitted` connection.
+    pub fn are_transactions_suspended(&self) -> bool {
+        self.engine().transactions_suspended.load(Ordering::Relaxed)
+    }
+
     /// Suspends or resumes transactions for every `ReadUncommitted` connection. See
     /// [`Connection::set_transactions_suspended`](crate::Connection::set_transactions_suspended).
     pub fn set_transactions_suspended(&self, suspended: bool) {

@@ -31,7 +31,7 @@ impl Session {
     pub fn increment(&mut self, engine: &Engine, key: &[u8], by: Decimal) -> Result<Decimal> {
         self.operate(engine, |session| {
             if is_private(key) {
-                return session.increment_private(key, by);
+                return session.increment_private(key, by, |sum| Some(sum.normalize()));
             }
             session.lock_to_write(engine, key, Scope::Node, true)?;
             let route = session.route(engine, key, true)?;
@@ -51,21 +51,23 @@ impl Session {
         })
     }
 
-    fn increment_private(&mut self, key: &[u8], by: Decimal) -> Result<Decimal> {
-        let sum =
-            exact_sum(self.private.get(key).map(Vec::as_slice), by).ok_or_else(|| overflow(key))?;
+    /// Changes nothing unless `answer` can express the sum.
+    fn increment_private<T>(
+        &mut self,
+        key: &[u8],
+        by: Decimal,
+        answer: fn(Decimal) -> Option<T>,
+    ) -> Result<T> {
+        let sum = exact_sum(self.private.get(key).map(Vec::as_slice), by);
+        let (sum, answer) = sum.zip(sum.and_then(answer)).ok_or_else(|| overflow(key))?;
         self.private.insert(key.to_vec(), canonical(sum).into_bytes());
-        Ok(sum.normalize())
+        Ok(answer)
     }
 
     pub fn sequence(&mut self, engine: &Engine, key: &[u8]) -> Result<i64> {
         self.operate(engine, |session| {
             if is_private(key) {
-                return session
-                    .increment_private(key, Decimal::ONE)?
-                    .floor()
-                    .to_i64()
-                    .ok_or_else(|| overflow(key));
+                return session.increment_private(key, Decimal::ONE, |sum| sum.floor().to_i64());
             }
             let id = session.author.id();
             let at_hand = engine.latched(|state| {

@@ -115,6 +115,16 @@ impl Session {
         Ok(ScopeId(self.scopes.len() - 1))
     }
 
+    /// Rolls back the level of a guard that was dropped, and so cannot return an error.
+    pub fn drop_scope(&mut self, engine: &Engine, scope: ScopeId) -> Result<()> {
+        let is_inside_bare_levels = scope.0 == 0 && self.scopes.first().is_some_and(|&own| own > 1);
+        let result = self.close_scope(engine, scope, None).result;
+        if is_inside_bare_levels && let Err(failure @ Error::RollFail(_)) = &result {
+            self.unheard = Some(failure.clone());
+        }
+        result
+    }
+
     /// Commits the scope's level if `commit` is given, and rolls it back if not or if that fails.
     #[inline]
     pub fn close_scope(
@@ -129,7 +139,7 @@ impl Session {
         self.first_lost_scope.take_if(|lost| *lost >= index);
         let Some(level) = level else {
             let result = commit.map_or(Ok(()), |_| self.ensure_alive().and(Err(Error::Unbalanced)));
-            return Closed { result, retry: false };
+            return Closed { result: self.tell_unheard().and(result), retry: false };
         };
         let committed = match commit {
             Some(_) if self.stall.is_some() => self.abort(engine).and(Err(Error::Unbalanced)),

@@ -73,6 +73,9 @@ pub(crate) struct Session {
     scopes: Vec<u8>,
     /// The first of them whose level has been rolled back under it.
     first_lost_scope: Option<usize>,
+    /// The ROLLFAIL that took away outer levels whose owners may not have heard of it. Lost scopes
+    /// get it until they close, and bare levels once.
+    unheard: Option<Error>,
     age: u64,
     holds_brief_locks: bool,
     /// The commits that it may have seen, which its transaction's end waits for.
@@ -108,6 +111,7 @@ impl SharedSession {
             private: BTreeMap::new(),
             scopes: Vec::new(),
             first_lost_scope: None,
+            unheard: None,
             age: 0,
             holds_brief_locks: false,
             seen: Owed::default(),
@@ -208,15 +212,25 @@ impl Session {
     #[inline]
     fn ensure_ready(&mut self, engine: &Engine) -> Result<()> {
         self.ensure_alive()?;
-        if self.stall.is_some() {
+        if self.stall.is_some() && self.unheard.is_none() {
             self.abort(engine)?;
         }
+        self.tell_unheard()?;
         match &self.doom {
             Some(doom) => Err(doom.error.clone()),
             // Its updates would otherwise commit one by one, outside the transaction they are in.
             None if self.first_lost_scope.is_some() => Err(Error::Unbalanced),
             None => Ok(()),
         }
+    }
+
+    #[inline]
+    fn tell_unheard(&mut self) -> Result<()> {
+        let Some(failure) = self.unheard.clone() else { return Ok(()) };
+        if self.first_lost_scope.is_none() {
+            self.unheard = None;
+        }
+        Err(failure)
     }
 
     /// Runs one read or update.

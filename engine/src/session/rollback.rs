@@ -36,8 +36,9 @@ impl Session {
     /// Undoes the levels above `level`.
     pub fn roll_back(&mut self, engine: &Engine, level: u8) -> Result<()> {
         self.ensure_alive()?;
+        let unheard = self.tell_unheard();
         if self.stall.is_none() && level >= self.main.level() {
-            return Ok(());
+            return unheard;
         }
         if level == 0 || self.stall.is_some() || self.main.is_unjournaled_above(level) {
             self.abort(engine)?;
@@ -98,6 +99,11 @@ impl Session {
         self.main.levels.clear();
         self.aside.levels.clear();
         self.end_transaction(engine);
+        if self.first_lost_scope.is_some()
+            && let Err(failure @ Error::RollFail(_)) = &result
+        {
+            self.unheard = Some(failure.clone());
+        }
         result
     }
 

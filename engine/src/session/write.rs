@@ -138,9 +138,12 @@ impl Session {
             level.unjournaled = true;
             state.keep_for_snapshots(id, key);
         }
+        // The kill of a node without a value only names the subtree, and no undo touches that node.
+        let only_names =
+            matches!(effect, Effect::Remove(_)) && state.tree.value(&state.pager).is_none();
         state.update(key, effect, (!suspended).then_some((journal, author, place)))?;
         txn.updates += 1;
-        if route == Route::Main && !suspended {
+        if route == Route::Main && !suspended && !only_names {
             self.written.note(key);
         }
         Ok(())

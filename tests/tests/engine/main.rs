@@ -3,7 +3,10 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod bad_input;
+mod cleaner;
 mod closing;
+mod commands;
+mod counters;
 mod durability;
 mod full_disk;
 mod levels;
@@ -12,5 +15,9 @@ mod model;
 mod recovery;
 mod retention;
 mod rig;
+mod rollfail;
 mod space;
+mod switches;
 mod threads;
+mod trail;
+mod values;

@@ -10,6 +10,7 @@ mod gtm;
 mod import_export;
 mod journal_dump;
 mod killed_import;
+mod killed_unjournaled;
 mod killed_writers;
 #[cfg(target_os = "linux")]
 mod mounted;

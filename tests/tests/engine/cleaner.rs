@@ -1,0 +1,71 @@
+//! Rollbacks that a full disk stops.
+
+use tlevel::sim::SimDisk;
+use tlevel::{Connection, Database, Error, Result, RollFailCause, key};
+
+use crate::rig::{Rig, checked, contents, idle};
+use crate::trail::{is_locked, rollfail};
+
+/// A transaction whose inner level has used the last of the disk, and has failed to roll back.
+fn stalled(freeze_on_error: bool) -> Result<(Rig, Database, Connection)> {
+    let rig = Rig::with_settings(1, |settings| settings.freeze_on_error = freeze_on_error);
+    let db = rig.open();
+    let mut conn = db.connect();
+    conn.set(&key!("A"), "old")?;
+    conn.tstart()?;
+    conn.set(&key!("A"), "new")?;
+    conn.tstart()?;
+    conn.set(&key!("B"), [0; 1000])?;
+    rig.disk.set_capacity(Some(rig.disk.used_bytes()));
+    while conn.set(&key!("B"), [0; 1000]).is_ok() {}
+    let failure = rollfail(conn.trollback_one());
+    assert_eq!((failure.cause, failure.open), (RollFailCause::DiskFull, true));
+    assert!(failure.globals.is_empty() && failure.to_string().ends_with("until space is freed"));
+    Ok((rig, db, conn))
+}
+
+#[test]
+fn the_transaction_stays_locked_until_the_cleaner_has_room_whatever_the_setting() -> Result<()> {
+    for (freeze, dropped) in [(false, false), (false, true), (true, false), (true, true)] {
+        let (rig, db, mut conn) = stalled(freeze)?;
+        let transaction = rollfail(conn.tcommit()).transaction;
+        let conn = (!dropped).then_some(conn);
+        for _ in 0..30 {
+            assert!(matches!(db.step_background(), Ok(_) | Err(Error::DiskFull(_))));
+        }
+        assert!(matches!(db.give_up(transaction), Err(Error::NotFrozen(_))));
+        assert!(is_locked(&db, &key!("A")) && db.connections()[0].pending_rollback.is_some());
+
+        rig.disk.set_capacity(None);
+        idle(&db, 10);
+        assert_eq!((db.locks(), db.status()?.open_transactions), (vec![], vec![]));
+        assert_eq!(conn.map_or(db.connections().len(), |conn| conn.tlevel().into()), 0);
+        assert_eq!(db.connect().get_as(&key!("A"))?, Some(String::from("old")));
+        assert_eq!(checked(&db).nodes, 1);
+        assert!(rig.messages().contains("has finished"), "{}", rig.messages());
+    }
+    Ok(())
+}
+
+#[test]
+fn a_recovery_finishes_it_and_that_is_no_rollfail() -> Result<()> {
+    for freeze in [false, true] {
+        let (rig, db, conn) = stalled(freeze)?;
+        db.sync()?;
+        rig.disk.set_capacity(None);
+        let db = rig.reopen_after(SimDisk::kill, (db, conn));
+        let report = db.recovery().unwrap();
+        assert_eq!((report.rolled_back.len(), report.failed.len()), (1, 0));
+        assert_eq!(contents(&db), ["^A=old"]);
+    }
+    Ok(())
+}
+
+#[test]
+fn its_own_connection_can_finish_it_but_never_commit_it() -> Result<()> {
+    let (rig, db, mut conn) = stalled(false)?;
+    rig.disk.set_capacity(None);
+    assert!(matches!(conn.tcommit(), Err(Error::NoTransaction)));
+    assert_eq!(contents(&db), ["^A=old"]);
+    Ok(())
+}
