@@ -184,6 +184,22 @@ impl From<tlevel_journal::Error> for Error {
 }
 
 /// A rollback that could not undo everything.
+///
+/// ```
+/// # use tlevel::*;
+/// # let dir = tempfile::tempdir()?;
+/// # let db = Database::open(dir.path().join("shop.db"))?;
+/// # let mut conn = db.connect();
+/// let mut tx = conn.begin()?;
+/// tx.set(&key!("Part", 1), "bolt")?;
+/// tx.suspend_journaling();
+/// tx.set(&key!("Index", "bolt"), 1)?;
+/// let Err(Error::RollFail(failure)) = tx.rollback() else { unreachable!() };
+/// assert_eq!(failure.cause, RollFailCause::NotJournaled);
+/// assert_eq!(failure.globals, [key!("Index")]);
+/// assert_eq!(conn.get(&key!("Part", 1))?, None);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct RollFail {

@@ -14,6 +14,31 @@ pub trait ToValue {
 }
 
 /// What a node's bytes can be read as.
+///
+/// ```
+/// # use tlevel::*;
+/// # let dir = tempfile::tempdir()?;
+/// # let db = Database::open(dir.path().join("shop.db"))?;
+/// # let mut conn = db.connect();
+/// #[derive(Debug, PartialEq)]
+/// struct Colour([u8; 3]);
+///
+/// impl ToValue for Colour {
+///     fn to_value(&self) -> std::borrow::Cow<'_, [u8]> {
+///         self.0.to_value()
+///     }
+/// }
+///
+/// impl FromValue for Colour {
+///     fn from_value(bytes: &[u8]) -> Option<Self> {
+///         bytes.try_into().ok().map(Colour)
+///     }
+/// }
+///
+/// conn.set(&key!("Paint", 1), Colour([255, 128, 0]))?;
+/// assert_eq!(conn.get_as(&key!("Paint", 1))?, Some(Colour([255, 128, 0])));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub trait FromValue: Sized {
     /// The value that is stored as exactly these bytes, if there is one: `12abc`, `012` and `1.5`
     /// are not integers.

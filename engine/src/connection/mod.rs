@@ -15,6 +15,19 @@ use crate::session::{Modes, Session, SharedSession};
 use crate::{ConnectionId, Database, Durability, Error, MAX_TEXT_BYTES, Result};
 
 /// How a connection is kept apart from others.
+///
+/// ```
+/// # use tlevel::*;
+/// # let dir = tempfile::tempdir()?;
+/// # let db = Database::open(dir.path().join("shop.db"))?;
+/// # let mut conn = db.connect();
+/// let mut sale = conn.begin()?;
+/// sale.set(&key!("Stock", 42), 9)?;
+/// let mut onlooker = db.connect();
+/// onlooker.set_isolation(Isolation::ReadUncommitted)?;
+/// assert_eq!(onlooker.get_as(&key!("Stock", 42))?, Some(9));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Isolation {
@@ -112,6 +125,16 @@ impl Connection {
     }
 
     /// Refuses updates, other than those of private globals, with [`Error::ReadOnly`].
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set_read_only(true);
+    /// assert!(matches!(conn.kill(&key!("Stock")), Err(Error::ReadOnly)));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn set_read_only(&mut self, read_only: bool) {
         self.change_modes(|modes| modes.read_only = read_only);
     }
@@ -134,6 +157,17 @@ impl Connection {
 
     /// Stops journaling this connection's updates. They are durable at the next checkpoint, and a
     /// rollback that would have to undo one fails with [`Error::RollFail`].
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.suspend_journaling();
+    /// (1..=100).try_for_each(|n| conn.set(&key!("Square", n), n * n))?;
+    /// conn.resume_journaling()?; // now they are durable
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn suspend_journaling(&mut self) {
         self.change_modes(|modes| modes.journaling_suspended = true);
     }
@@ -150,6 +184,20 @@ impl Connection {
 
     /// While transactions are suspended, an update commits by itself and outlives a rollback. The
     /// exception is one to a node that the open transaction has updated, which joins it.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.tstart()?;
+    /// conn.set_transactions_suspended(true);
+    /// conn.set(&key!("Audit", 1), "tried")?;
+    /// conn.set_transactions_suspended(false);
+    /// conn.trollback()?;
+    /// assert!(conn.get(&key!("Audit", 1))?.is_some());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn set_transactions_suspended(&mut self, suspended: bool) {
         self.change_modes(|modes| modes.transactions_suspended = suspended);
     }

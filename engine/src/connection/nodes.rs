@@ -24,6 +24,17 @@ impl Connection {
 
     /// A node's value as a number, a string or another type. Fails with
     /// [`Error::WrongType`](crate::Error::WrongType) if it is not exactly one.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set(&key!("Price"), Decimal::new(1950, 2))?;
+    /// assert_eq!(conn.get_as(&key!("Price"))?, Some(String::from("19.5")));
+    /// assert!(matches!(conn.get_as::<i64>(&key!("Price")), Err(Error::WrongType { .. })));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     #[inline]
     pub fn get_as<T: FromValue>(&mut self, key: &Key) -> Result<Option<T>> {
         value::typed(key, self.get(key)?)
@@ -58,6 +69,17 @@ impl Connection {
 
     /// Copies the subtree `from` over the subtree `to`, whole or not at all. Nodes that only `to`
     /// has stay.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set(&key!("Cart", "nails"), 3)?;
+    /// conn.merge(&key!("Order", 7), &key!("Cart"))?;
+    /// assert_eq!(conn.get_as(&key!("Order", 7, "nails"))?, Some(3));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn merge(&mut self, to: &Key, from: &Key) -> Result<()> {
         to.validate().and(from.validate())?;
         self.with(|session, engine| session.merge(engine, to, from))
@@ -68,6 +90,19 @@ impl Connection {
     ///
     /// It commits by itself and holds no lock afterwards, so a rollback leaves it, unless the
     /// transaction has already updated the node.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.tstart()?;
+    /// let first = conn.increment(&key!("LastOrder"), 1)?;
+    /// conn.trollback()?;
+    /// let second = i64::try_from(conn.increment(&key!("LastOrder"), 1)?)?;
+    /// assert_eq!((first, second), (Decimal::ONE, 2));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn increment(&mut self, key: &Key, by: impl Into<Decimal>) -> Result<Decimal> {
         let by = by.into();
         self.with(|session, engine| session.increment(engine, checked(key)?, by))
@@ -75,6 +110,17 @@ impl Connection {
 
     /// A number that no other call for this node gets. It is cheaper than an increment, since each
     /// connection takes a range at a time; so numbers ascend within a connection, with gaps.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// let id = conn.sequence(&key!("LastOrder"))?;
+    /// conn.set(&key!("Order", id), "nails")?;
+    /// assert_ne!(db.connect().sequence(&key!("LastOrder"))?, id);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn sequence(&mut self, key: &Key) -> Result<i64> {
         self.with(|session, engine| session.sequence(engine, checked(key)?))
     }
@@ -86,6 +132,16 @@ impl Connection {
     }
 
     /// Sets or clears one bit, growing the value to reach it. A rollback undoes that bit alone.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set_bit(&key!("InStock"), 42, true)?;
+    /// assert!(conn.get_bit(&key!("InStock"), 42)? && !conn.get_bit(&key!("InStock"), 43)?);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn set_bit(&mut self, key: &Key, position: u64, bit: bool) -> Result<()> {
         let index = value::bit_index(position)?;
         self.with(|session, engine| session.set_bit(engine, checked(key)?, index, bit))
@@ -98,6 +154,19 @@ impl Connection {
 
     /// The next or previous sibling that has a value or children: M's `$ORDER`. `key` need not
     /// exist. The siblings of a global's top node are the other globals.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set(&key!("Stock", 10, "count"), 1)?;
+    /// conn.set(&key!("Stock", 9), "screws")?;
+    /// let first = conn.first_child(&key!("Stock"), Direction::Forward)?;
+    /// assert_eq!(first, Some(key!("Stock", 9)));
+    /// assert_eq!(conn.order(&key!("Stock", 9), Direction::Forward)?, Some(key!("Stock", 10)));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn order(&mut self, key: &Key, direction: Direction) -> Result<Option<Key>> {
         self.step(Step::Sibling, key, direction)
     }

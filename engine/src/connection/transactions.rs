@@ -13,6 +13,9 @@ impl Connection {
     /// outside the database. A nested commit is provisional: an outer rollback undoes it. If the
     /// rollback itself fails, its error is the one returned.
     ///
+    /// The error type is yours if it has `From<Error>`. Where nothing else in `work` names it, end
+    /// with `Ok::<_, tlevel::Error>(value)`.
+    ///
     /// ```
     /// # use tlevel::key;
     /// # let dir = tempfile::tempdir()?;
@@ -54,6 +57,21 @@ impl Connection {
     }
 
     /// `TSTART`: goes one level deeper, up to 255.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.tstart()?;
+    /// conn.set(&key!("Order", 1), "nails")?;
+    /// conn.tstart()?;
+    /// conn.kill(&key!("Order"))?;
+    /// conn.trollback_one()?;
+    /// conn.tcommit()?;
+    /// assert!(conn.get(&key!("Order", 1))?.is_some());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn tstart(&mut self) -> Result<()> {
         self.with(|session, engine| session.start_level(engine, None))
     }
@@ -92,6 +110,21 @@ impl Connection {
     }
 
     /// `SAVEPOINT`: goes one level deeper, under a name whose letter case does not matter.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.start_transaction()?;
+    /// conn.set(&key!("Price"), 10)?;
+    /// conn.savepoint("discount")?;
+    /// conn.set(&key!("Price"), 8)?;
+    /// conn.rollback_to_savepoint("DISCOUNT")?;
+    /// conn.commit_all()?;
+    /// assert_eq!(conn.get_as(&key!("Price"))?, Some(10));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn savepoint(&mut self, name: &str) -> Result<()> {
         self.with(|session, engine| session.start_level(engine, Some(name)))
     }

@@ -58,6 +58,20 @@ impl Database {
 
     /// Rolls a connection's transaction back and frees its locks. Its calls then fail with
     /// [`Error::Terminated`].
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set_label("report");
+    /// conn.tstart()?;
+    /// for stuck in db.connections().iter().filter(|info| info.label == "report") {
+    ///     db.terminate(stuck.id)?;
+    /// }
+    /// assert!(matches!(conn.tcommit(), Err(Error::Terminated)));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn terminate(&self, connection: ConnectionId) -> Result<()> {
         let engine = self.engine();
         engine.check_open()?;
@@ -69,6 +83,24 @@ impl Database {
 
     /// Ends a transaction that `freeze_on_error` has kept open after a ROLLFAIL, and frees its
     /// locks. Its unjournaled updates stay; the result names their globals.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// let mut settings = db.settings();
+    /// settings.freeze_on_error = true;
+    /// db.set_settings(settings)?;
+    /// conn.suspend_journaling();
+    /// conn.tstart()?;
+    /// conn.set(&key!("Index", 1), "")?;
+    /// let Err(Error::RollFail(frozen)) = conn.trollback() else { unreachable!() };
+    /// assert_eq!(conn.tlevel(), 1);
+    /// db.give_up(frozen.transaction)?;
+    /// assert_eq!(conn.tlevel(), 0);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn give_up(&self, transaction: Address) -> Result<RollFail> {
         self.engine().give_up(transaction)
     }
