@@ -56,6 +56,20 @@ impl Connection {
 
     /// `LOCK -`: takes one off the count. `how` says when the last one frees the lock inside a
     /// transaction. A lock that is not held is ignored.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.tstart()?;
+    /// conn.lock(&key!("Stock"), LockMode::Exclusive, None)?;
+    /// conn.unlock(&key!("Stock"), LockMode::Exclusive, Unlock::Deferred)?;
+    /// assert_eq!(db.locks().len(), 1);
+    /// conn.tcommit()?;
+    /// assert!(db.locks().is_empty());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn unlock(&mut self, key: &Key, mode: LockMode, how: Unlock) -> Result<()> {
         self.with(|session, engine| session.unlock(engine, key, mode, how))
     }
@@ -76,6 +90,23 @@ impl Connection {
 }
 
 /// Ends a connection's wait for a lock, from another thread.
+///
+/// ```
+/// # use tlevel::*;
+/// # let dir = tempfile::tempdir()?;
+/// # let db = Database::open(dir.path().join("shop.db"))?;
+/// # let mut conn = db.connect();
+/// conn.lock(&key!("Stock"), LockMode::Exclusive, None)?;
+/// let mut other = db.connect();
+/// let interrupter = other.interrupter();
+/// let waiter = std::thread::spawn(move || other.lock(&key!("Stock"), LockMode::Shared, None));
+/// while !waiter.is_finished() {
+///     interrupter.interrupt(); // does nothing until the wait has begun
+///     std::thread::yield_now();
+/// }
+/// assert!(matches!(waiter.join(), Ok(Err(Error::Interrupted))));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Interrupter {
     engine: Weak<Engine>,

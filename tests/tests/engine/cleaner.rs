@@ -6,6 +6,15 @@ use tlevel::{Connection, Database, Error, Result, RollFailCause, key};
 use crate::rig::{Rig, checked, contents, idle};
 use crate::trail::{is_locked, rollfail};
 
+fn use_up_the_disk(rig: &Rig, conn: &mut Connection) -> Result<()> {
+    // Enough for the data file to have made its reserve, so that the journal is what runs out.
+    (0..3).try_for_each(|_| conn.set(&key!("B"), [0; 1000]))?;
+    rig.disk.set_capacity(Some(rig.disk.used_bytes()));
+    let refusal = std::iter::repeat_with(|| conn.set(&key!("B"), [0; 1000])).find_map(Result::err);
+    assert!(refusal.as_ref().unwrap().to_string().contains("journal"), "{refusal:?}");
+    Ok(())
+}
+
 /// A transaction whose inner level has used the last of the disk, and has failed to roll back.
 fn stalled(freeze_on_error: bool) -> Result<(Rig, Database, Connection)> {
     let rig = Rig::with_settings(1, |settings| settings.freeze_on_error = freeze_on_error);
@@ -15,9 +24,7 @@ fn stalled(freeze_on_error: bool) -> Result<(Rig, Database, Connection)> {
     conn.tstart()?;
     conn.set(&key!("A"), "new")?;
     conn.tstart()?;
-    conn.set(&key!("B"), [0; 1000])?;
-    rig.disk.set_capacity(Some(rig.disk.used_bytes()));
-    while conn.set(&key!("B"), [0; 1000]).is_ok() {}
+    use_up_the_disk(&rig, &mut conn)?;
     let failure = rollfail(conn.trollback_one());
     assert_eq!((failure.cause, failure.open), (RollFailCause::DiskFull, true));
     assert!(failure.globals.is_empty() && failure.to_string().ends_with("until space is freed"));
@@ -67,5 +74,51 @@ fn its_own_connection_can_finish_it_but_never_commit_it() -> Result<()> {
     rig.disk.set_capacity(None);
     assert!(matches!(conn.tcommit(), Err(Error::NoTransaction)));
     assert_eq!(contents(&db), ["^A=old"]);
+    Ok(())
+}
+
+#[test]
+fn once_there_is_room_an_unjournaled_update_still_makes_it_a_rollfail() -> Result<()> {
+    for freeze in [false, true] {
+        let rig = Rig::with_settings(1, |settings| settings.freeze_on_error = freeze);
+        let db = rig.open();
+        let mut conn = db.connect();
+        conn.tstart()?;
+        conn.suspend_journaling();
+        conn.set(&key!("Doubt"), 1).and_then(|()| conn.resume_journaling())?;
+        use_up_the_disk(&rig, &mut conn)?;
+        let failure = rollfail(conn.trollback());
+        assert_eq!(
+            (failure.cause, failure.globals),
+            (RollFailCause::DiskFull, vec![key!("Doubt")])
+        );
+
+        rig.disk.set_capacity(None);
+        idle(&db, 10);
+        assert!(rig.messages().contains("journaling suspended; in doubt: ^Doubt"));
+        assert_eq!(db.give_up(failure.transaction).is_ok(), freeze);
+        assert_eq!((contents(&db), db.locks()), (vec!["^Doubt=1".into()], vec![]));
+    }
+    Ok(())
+}
+
+#[test]
+fn levels_around_a_guard_that_was_dropped_on_a_full_disk_commit_nothing() -> Result<()> {
+    for bare in [false, true] {
+        let rig = Rig::new(1);
+        let db = rig.open();
+        let mut conn = db.connect();
+        let work = |tx: &mut Connection| {
+            use_up_the_disk(&rig, &mut *tx.begin()?)?;
+            rig.disk.set_capacity(None);
+            idle(&db, 10);
+            tx.set(&key!("After"), 1)
+        };
+        match bare {
+            true => drop(rollfail(conn.tstart().and_then(|()| work(&mut conn)))),
+            false => assert!(matches!(conn.transact(work), Err(Error::Unbalanced))),
+        }
+        assert_eq!((conn.tlevel(), conn.globals()?), (0, vec![]));
+    }
     Ok(())
 }

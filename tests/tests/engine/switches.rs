@@ -185,3 +185,17 @@ fn a_logged_rollback_names_its_connection_transaction_and_levels() -> Result<()>
     assert!(logged.eq(["level 3 to 2; updates undone: 1", "level 2 to 0; updates undone: 2"]));
     Ok(())
 }
+
+#[test]
+fn a_kill_with_transactions_suspended_is_undone_only_where_the_transaction_wrote() -> Result<()> {
+    let db = Rig::new(1).open();
+    let mut conn = db.connect();
+    (1..=3).try_for_each(|n| conn.set(&key!("A", n), "old"))?;
+    conn.tstart().and_then(|()| conn.set(&key!("A", 2), "new"))?;
+    conn.set_transactions_suspended(true);
+    conn.kill(&key!("A"))?;
+    assert_eq!(conn.data(&key!("A"))?.code(), 0);
+    conn.trollback()?;
+    assert_eq!(contents(&db), ["^A(2)=old"]);
+    Ok(())
+}
