@@ -59,16 +59,20 @@ impl Session {
                 })?;
             }
             let mut live = session.live(engine, from.encoded());
-            let single = live.edge(source.clone(), Direction::Forward)?
-                == live.edge(source.clone(), Direction::Backward)?;
-            let copy = |session: &mut Self| {
-                session.for_each(engine, source, Wanted::Nodes, |session, node| {
-                    session.update_locked(engine, moved(node)?.encoded(), outside, |_| {
-                        Some(Effect::Put(&node.value))
-                    })
+            let last = live.edge(source.clone(), Direction::Backward)?;
+            let copy = |session: &mut Self, node: &Node| {
+                session.update_locked(engine, moved(node)?.encoded(), outside, |_| {
+                    Some(Effect::Put(&node.value))
                 })
             };
-            if single { copy(session) } else { session.as_one(engine, to.encoded(), copy) }
+            match &live.batch(&source, Direction::Forward, Wanted::Nodes)?[..] {
+                [] => Ok(()),
+                // It may commit by itself, so nothing that can fail may follow it.
+                [only] if last.as_deref() == Some(only.key.encoded()) => copy(session, only),
+                _ => session.as_one(engine, to.encoded(), |session| {
+                    session.for_each(engine, source, Wanted::Nodes, copy)
+                }),
+            }
         })
     }
 

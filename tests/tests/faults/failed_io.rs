@@ -6,7 +6,7 @@ use std::thread;
 use tlevel::sim::{Fault, IoKind, SimDisk, Trigger};
 use tlevel::{Error, Result, key};
 
-use crate::rig::{PATH, Rig};
+use crate::rig::{PATH, Rig, contents};
 use crate::stage::{DATA, FAILED_SYNCS};
 use crate::work::{BEFORE_CRASH, Told, commit_many, crashed, nodes_after, survivors, unfinished};
 
@@ -155,5 +155,32 @@ fn a_scan_that_meets_an_io_error_never_looks_complete() {
                 items.into_iter().map(Result::unwrap).map(|it| (it.key, it.value)).collect();
             assert!(if failed { expected.starts_with(&found) } else { expected == found });
         });
+    }
+}
+
+#[test]
+fn a_merge_or_kill_that_fails_on_a_read_has_changed_nothing() {
+    type Operation = fn(&mut tlevel::Connection) -> Result<()>;
+    let merge: Operation = |conn| conn.merge(&key!("Row", 1), &key!("Row", 90));
+    let kill: Operation = |conn| conn.kill(&key!("Row", 90));
+    for (operation, children) in [(merge, 0), (merge, 9), (kill, 0), (kill, 9)] {
+        Rig::with_settings(1, |settings| settings.cache_size = 1).at_each_io(
+            Fault::Fail,
+            |rig, arm| {
+                let db = rig.open();
+                let mut conn = db.connect();
+                let rows = (0..99).map(|row| key!("Row", row));
+                let mut keys = rows.chain((0..children).map(|child| key!("Row", 90, child)));
+                keys.try_for_each(|key| conn.set(&key, format!("{:900}", key.to_string())))
+                    .unwrap();
+                let before = contents(&db);
+                arm();
+                let outcome = operation(&mut conn);
+                rig.disk.disarm();
+                if let Err(Error::Io(_)) = outcome {
+                    assert!(contents(&db) == before);
+                }
+            },
+        );
     }
 }
