@@ -74,6 +74,12 @@ impl Disk for RealDisk {
         }
     }
 
+    #[cfg(target_os = "linux")]
+    fn coarse_now_micros(&self) -> i64 {
+        let now = rustix::time::clock_gettime(rustix::time::ClockId::RealtimeCoarse);
+        now.tv_sec.saturating_mul(1_000_000).saturating_add(now.tv_nsec / 1000)
+    }
+
     fn random(&self) -> io::Result<u64> {
         Ok(getrandom::u64()?)
     }

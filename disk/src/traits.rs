@@ -43,6 +43,11 @@ pub trait Disk: Debug + Send + Sync {
     /// Microseconds since 1970 began in UTC.
     fn now_micros(&self) -> i64;
 
+    /// As [`Self::now_micros`], but cheaper, and perhaps a few milliseconds behind.
+    fn coarse_now_micros(&self) -> i64 {
+        self.now_micros()
+    }
+
     /// A number that nobody can predict, for salts and identities.
     fn random(&self) -> io::Result<u64>;
 

@@ -48,7 +48,7 @@ mod store;
 mod value;
 
 pub use connection::{Connection, Interrupter, Isolation, Transaction};
-pub use database::{ConnectionInfo, Database, Status};
+pub use database::{CompactReport, ConnectionInfo, Database, Status};
 pub use error::{Error, Result, RollFail, RollFailCause};
 pub use key::{Key, KeyError, Subscript, Subscripts, ToSubscript};
 pub use limits::{MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_LEVEL, MAX_TEXT_BYTES, MAX_VALUE_BYTES};

@@ -68,6 +68,33 @@ pub(crate) fn claimed_length(head: &[u8], salt: u64, address: Address) -> Option
     tagged.then(|| length(head)).filter(|length| (HEAD_BYTES..=MAX_BYTES).contains(length))
 }
 
+/// The last place below `count` in `bytes`, which start at `from`, where a frame could start.
+pub(crate) fn last_candidate(
+    bytes: &[u8],
+    count: usize,
+    salt: u64,
+    from: Address,
+) -> Option<usize> {
+    const BLOCK: usize = 64;
+    // A length's top byte is small. So are a synced address's top two, unless they are all ones.
+    // Testing that for a block at a time passes over nearly everything.
+    let ceiling = (from.plus(count).get() >> 48).min(254) as u8 + 1;
+    let may_have_head = |block: &[u8; BLOCK + HEAD_BYTES]| {
+        (0..BLOCK).fold(false, |any, at| {
+            any | (block[at + LENGTH + 3] <= (MAX_BYTES >> 24) as u8)
+                & (block[at + SYNCED + 6].wrapping_add(1) <= ceiling)
+                & (block[at + SYNCED + 7].wrapping_add(1) <= ceiling)
+                & (block[at + TAG] & 1 == 1)
+        })
+    };
+    let count = count.min(bytes.len());
+    let blocks = (0..count).step_by(BLOCK).rev();
+    blocks
+        .filter(|&start| bytes[start..].first_chunk().is_none_or(may_have_head))
+        .flat_map(|start| (start..count.min(start + BLOCK)).rev())
+        .find(|&at| claimed_length(&bytes[at..], salt, from.plus(at)).is_some())
+}
+
 /// The synced address and the time of a frame whose checksum holds.
 pub(crate) fn verify(frame: &[u8], salt: u64, address: Address) -> Option<(Address, Timestamp)> {
     let synced = Address::new(Le::read_u64(&frame[SYNCED..]));

@@ -243,7 +243,7 @@ impl<'a> Entry<'a> {
 
 impl<'a> Record<'a> {
     /// Appends the record's bytes. Its time is kept as a distance from its frame's.
-    #[inline]
+    #[inline(always)]
     pub fn encode(&self, frame_time: Timestamp, out: &mut Vec<u8>) {
         let entry = &self.entry;
         let distance = |to: Option<Address>| to.map_or(0, |to| self.address.since(to));
@@ -286,7 +286,7 @@ impl<'a> Record<'a> {
     }
 
     /// Takes the record at `address` off the front of `fields`. `None` if it is malformed.
-    #[inline]
+    #[inline(always)]
     pub fn decode(
         fields: &mut Fields<'a>,
         address: Address,
@@ -300,11 +300,7 @@ impl<'a> Record<'a> {
         let zigzag = fields.varint()?;
         let delay = (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64);
         let time = Timestamp::from_unix_micros(frame_time.unix_micros().wrapping_add(delay));
-        let mut earlier = || match fields.varint()? {
-            0 => Some(None),
-            distance => Some(Some(Address::new(address.get().checked_sub(distance)?))),
-        };
-        let (transaction, previous) = (earlier()?, earlier()?);
+        let (transaction, previous) = (earlier(fields, address)?, earlier(fields, address)?);
         let transaction = if kind == Kind::Begin { Some(address) } else { transaction };
         let body = decode_body(kind, fields)?;
         let entry = Entry { transaction, previous, level, origin, body };
@@ -312,7 +308,16 @@ impl<'a> Record<'a> {
     }
 }
 
-#[inline]
+/// An address that is kept as its distance before `address`, or as zero for none.
+#[inline(always)]
+fn earlier(fields: &mut Fields<'_>, address: Address) -> Option<Option<Address>> {
+    match fields.varint()? {
+        0 => Some(None),
+        distance => Some(Some(Address::new(address.get().checked_sub(distance)?))),
+    }
+}
+
+#[inline(always)]
 fn decode_body<'a>(kind: Kind, fields: &mut Fields<'a>) -> Option<Body<'a>> {
     Some(match kind {
         Kind::Begin => Body::Begin,

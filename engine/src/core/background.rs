@@ -9,6 +9,7 @@ use parking_lot::{Condvar, Mutex};
 use tlevel_journal::{Address, IoFailure};
 
 use super::Engine;
+use super::pace::Pace;
 use crate::{Error, Result};
 
 const TICK: Duration = Duration::from_millis(50);
@@ -54,8 +55,8 @@ struct DataUpkeep {
 }
 
 impl DataUpkeep {
-    /// True if there is more to do at once.
-    fn step(&mut self, engine: &Engine) -> Result<bool> {
+    /// Writes `pages` at most. True if there is more to do at once.
+    fn step(&mut self, engine: &Engine, pages: usize) -> Result<bool> {
         self.steps = self.steps.wrapping_add(1);
         if self.steps.is_multiple_of(RETRY_AFTER_TICKS) {
             engine.retry_rollbacks();
@@ -64,14 +65,14 @@ impl DataUpkeep {
             self.ticks_to_skip -= 1;
             return Ok(false);
         }
-        self.work(engine).inspect_err(|_| self.ticks_to_skip = RETRY_AFTER_TICKS)
+        self.work(engine, pages).inspect_err(|_| self.ticks_to_skip = RETRY_AFTER_TICKS)
     }
 
-    fn work(&mut self, engine: &Engine) -> Result<bool> {
+    fn work(&mut self, engine: &Engine, pages: usize) -> Result<bool> {
         let checkpoint_size = engine.settings.read().checkpoint_size;
         let mut checkpointer = engine.checkpointer.lock();
         if checkpointer.is_running() {
-            return checkpointer.step(engine).map(|()| true);
+            return checkpointer.step(engine, pages).map(|()| true);
         }
         // Before a checkpoint, which may need the space.
         let files = (engine.journal.file_number(), checkpointer.durable.first_file);
@@ -97,7 +98,7 @@ impl DataUpkeep {
     }
 }
 
-/// Two threads, so that a long checkpoint never delays a sync.
+/// Separate threads, so that a long checkpoint never delays a sync.
 #[derive(Default)]
 pub(crate) struct Background {
     stopping: Arc<(Mutex<bool>, Condvar)>,
@@ -111,13 +112,21 @@ impl Background {
     #[cfg(feature = "sim")]
     pub fn step(&mut self, engine: &Engine) -> Result<bool> {
         self.stepped.0.tick(engine).inspect_err(|_| engine.locks.dismiss_all())?;
-        self.stepped.1.step(engine)
+        self.stepped.1.step(engine, crate::store::file::BATCH_PAGES)
     }
 
     pub fn start(&mut self, engine: &Arc<Engine>) -> Result<()> {
         let (mut journal, mut data) = (JournalUpkeep::default(), DataUpkeep::default());
         self.spawn("tlevel-journal", engine, move |engine| journal.tick(engine).map(|()| false))?;
-        self.spawn("tlevel-upkeep", engine, move |engine| data.step(engine))
+        let (mut pace, mut frames_used) = (Pace::default(), 0);
+        self.spawn("tlevel-upkeep", engine, move |engine| {
+            let before = std::mem::replace(&mut frames_used, engine.state().pager.frames_used());
+            engine.cache.prepare_frames(frames_used, 2 * (frames_used - before));
+            data.step(engine, pace.give_way(engine))
+        })?;
+        self.spawn("tlevel-writer", engine, |engine| {
+            Ok(engine.journal.serve_as_writer().map(|()| false)?)
+        })
     }
 
     fn spawn(
@@ -128,7 +137,7 @@ impl Background {
     ) -> Result<()> {
         let (shared, stopping) = (engine.clone(), self.stopping.clone());
         let run = move || {
-            let (mut busy, mut last_logged) = (false, String::new());
+            let (mut busy, mut last_logged) = (true, String::new());
             loop {
                 let mut stop = stopping.0.lock();
                 if !busy && !*stop {
@@ -163,6 +172,7 @@ impl Background {
     pub fn stop(&mut self, engine: &Engine) {
         *self.stopping.0.lock() = true;
         self.stopping.1.notify_all();
+        engine.journal.dismiss_writer();
         for thread in self.threads.drain(..) {
             if thread.join().is_err() {
                 engine.stop_for("a background thread panicked");

@@ -13,7 +13,7 @@ use crate::store::free_map::FreeMap;
 use crate::store::header::{Header, HeaderSlots};
 use crate::store::page::{Link, PAGE_BYTES, Stamp};
 use crate::store::pager::Owner;
-use crate::store::{Frozen, chain};
+use crate::store::{Frozen, Kept, chain};
 
 /// How many stamps a header promises away. Those that a crash leaves unused are never issued.
 pub(crate) const STAMP_LEASE: u64 = 1 << 36;
@@ -78,17 +78,26 @@ pub(crate) struct Checkpointer {
     /// What both headers say.
     pub durable: Header,
     /// Keeps its pages from being overwritten.
-    pub frozen: Frozen,
+    pub kept: Kept,
     running: Option<Running>,
 }
 
 impl Checkpointer {
-    pub fn new(slots: HeaderSlots, durable: Header, frozen: Frozen) -> Self {
-        Self { slots, durable, frozen, running: None }
+    pub fn new(slots: HeaderSlots, durable: Header, kept: Kept) -> Self {
+        Self { slots, durable, kept, running: None }
     }
 
     pub fn is_running(&self) -> bool {
         self.running.is_some()
+    }
+
+    /// While a checkpoint writes pages: the share of them that it has written, and how much has
+    /// been journaled since it began.
+    pub fn progress(&self, engine: &Engine) -> Option<(f64, u64)> {
+        let running = self.running.as_ref()?;
+        let Phase::Pages { written } = running.phase else { return None };
+        let journaled = engine.journal.written().get().saturating_sub(running.header.address.get());
+        Some((written as f64 / running.dirty.len().max(1) as f64, journaled))
     }
 
     /// Whether anything has happened since the durable checkpoint.
@@ -109,12 +118,12 @@ impl Checkpointer {
         Ok(())
     }
 
-    /// Does the next part of the running checkpoint. A failure stops the database.
-    pub fn step(&mut self, engine: &Engine) -> Result<()> {
-        self.advance(engine).map_err(|error| engine.stop_if_write_failed(error))
+    /// Does the next part of the running checkpoint, of `pages` at most. A failure stops the database.
+    pub fn step(&mut self, engine: &Engine, pages: usize) -> Result<()> {
+        self.advance(engine, pages).map_err(|error| engine.stop_if_write_failed(error))
     }
 
-    fn advance(&mut self, engine: &Engine) -> Result<()> {
+    fn advance(&mut self, engine: &Engine, pages: usize) -> Result<()> {
         let Some(running) = &mut self.running else { return Ok(()) };
         engine.journal.check()?;
         running.phase = match running.phase {
@@ -125,7 +134,7 @@ impl Checkpointer {
                 Phase::Pages { written: 0 }
             }
             Phase::Pages { written } if written < running.dirty.len() => {
-                let batch = &running.dirty[written..running.dirty.len().min(written + BATCH_PAGES)];
+                let batch = &running.dirty[written..running.dirty.len().min(written + pages)];
                 write_pages(engine, &running.frozen, batch)?;
                 Phase::Pages { written: written + batch.len() }
             }
@@ -150,13 +159,13 @@ impl Checkpointer {
         self.durable = header;
         let mut state = engine.state();
         state.pager.allow_stamps_up_to(header.stamp_limit);
-        let thawed = state.pager.thaw(std::mem::replace(&mut self.frozen, frozen));
-        thawed.map_err(|damage| engine.stop_for(damage))
+        let previous = std::mem::replace(&mut self.kept, state.pager.keep_in_file(frozen));
+        state.pager.release(previous).map_err(|damage| engine.stop_for(damage))
     }
 
     fn finish(&mut self, engine: &Engine) -> Result<()> {
         while self.is_running() {
-            self.step(engine)?;
+            self.step(engine, BATCH_PAGES)?;
         }
         Ok(())
     }

@@ -4,7 +4,10 @@
 
 mod background;
 pub(crate) mod checkpoint;
+mod compact;
 pub(crate) mod home;
+pub(crate) mod lookahead;
+mod pace;
 mod purge;
 pub(crate) mod replay;
 pub(crate) mod shadow;

@@ -4,6 +4,7 @@ use tlevel_journal::{Author, Body};
 use tlevel_recovery::{Compensation, Effect, Store};
 
 use super::Engine;
+use super::lookahead::Prefetch;
 use crate::store::pager::Pager;
 use crate::store::tree::Tree;
 use crate::{Error, MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_VALUE_BYTES, Result};
@@ -53,6 +54,12 @@ impl Store for Replay<'_> {
     }
 }
 
+impl Prefetch for Replay<'_> {
+    fn prefetch(&self, keys: &[&[u8]]) {
+        self.tree.root().prefetch(self.pager, keys);
+    }
+}
+
 /// Changes the database and journals each compensation. Others get the latch between updates.
 pub(crate) struct Compensate<'a> {
     pub engine: &'a Engine,
@@ -81,5 +88,14 @@ impl Store for Compensate<'_> {
         })?;
         self.updates += 1;
         Ok(())
+    }
+}
+
+impl Prefetch for Compensate<'_> {
+    fn prefetch(&self, keys: &[&[u8]]) {
+        let state = self.engine.state();
+        if !state.half_changed {
+            state.tree.root().prefetch(&state.pager, keys);
+        }
     }
 }

@@ -123,6 +123,17 @@ impl State {
         Ok(self.tree.value(&self.pager))
     }
 
+    /// Changes pages near the node last sought, and no node. It may write one value of `value_length`.
+    pub fn rearrange<T>(
+        &mut self,
+        value_length: usize,
+        change: impl FnOnce(&mut Tree, &mut Pager) -> Result<T>,
+    ) -> Result<T> {
+        self.pager.reserve_for_update(self.tree.pages_needed(value_length))?;
+        self.half_changed = true;
+        change(&mut self.tree, &mut self.pager).inspect(|_| self.half_changed = false)
+    }
+
     /// Applies an effect to the node last sought, after journaling it if `record` says how. Space
     /// in both files is reserved first, so an error leaves nothing changed or else stops the database.
     #[inline]

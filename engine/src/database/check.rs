@@ -17,10 +17,12 @@ impl Database {
         checkpointer.catch_up(engine)?;
         let header = checkpointer.durable;
         let copies = HeaderSlots::read(&*engine.file.file, &engine.file.path);
-        let frozen = engine.state().pager.share(&checkpointer.frozen);
+        // Read now: a compaction may soon cut free pages off the file.
+        let saved = SavedState::read(&engine.file, &header);
+        let kept = engine.state().pager.share(&checkpointer.kept);
         drop(checkpointer);
-        let report = check_pages(engine, &header, copies.map(|found| found.bad_copy));
-        engine.state().pager.thaw(frozen).map_err(|damage| engine.stop_for(damage))?;
+        let report = check_pages(engine, &header, saved, copies.map(|found| found.bad_copy));
+        engine.state().pager.release(kept).map_err(|damage| engine.stop_for(damage))?;
         report
     }
 }
@@ -28,9 +30,9 @@ impl Database {
 fn check_pages(
     engine: &Engine,
     header: &Header,
+    saved: Result<SavedState>,
     bad_copy: Result<Option<crate::store::page::PageNumber>>,
 ) -> Result<CheckReport> {
-    let saved = SavedState::read(&engine.file, header);
     let free =
         saved.as_ref().map_or_else(|_| FreeMap::new(header.page_count), |saved| saved.free.clone());
     let mut checker = Checker::new(&engine.file, free, header.stamp_limit);

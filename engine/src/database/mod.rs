@@ -1,6 +1,7 @@
 //! An open database.
 
 mod check;
+mod compact;
 mod operator;
 mod status;
 
@@ -11,6 +12,7 @@ use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
 
+pub use self::compact::CompactReport;
 pub use self::operator::ConnectionInfo;
 pub use self::status::Status;
 use crate::core::{Background, Engine};

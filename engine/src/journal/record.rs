@@ -40,7 +40,8 @@ impl<'a> Record<'a> {
         self.raw.address
     }
 
-    /// When it was appended, by the system clock.
+    /// When it was appended, by the system clock. For a set or kill inside a transaction it may be a
+    /// few milliseconds early.
     pub fn time(&self) -> Timestamp {
         self.raw.time
     }

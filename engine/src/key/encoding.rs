@@ -24,7 +24,7 @@ pub(super) fn encode_text(text: &[u8], out: &mut Buffer) -> bool {
     }
     out.push(STRING_TAG);
     if text.iter().all(|&byte| byte > ESCAPE) {
-        out.extend(text.iter().copied());
+        out.extend_from_slice(text);
     } else {
         encode_escaped(text, out);
     }

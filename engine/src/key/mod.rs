@@ -8,7 +8,7 @@ mod subscript;
 #[cfg(test)]
 mod tests;
 
-use smallvec::SmallVec;
+use tinyvec::TinyVec;
 
 pub(crate) use encoding::{common_ancestor_len, global_len, next_boundary, parent_len};
 pub(crate) use number::Canonical;
@@ -22,7 +22,7 @@ const PRIVATE_MARK: &str = "||";
 const REFUSED_NAME_BYTES: usize = 40;
 
 /// Most keys and subscripts fit inline, so making one does not allocate.
-type Buffer = SmallVec<[u8; 48]>;
+type Buffer = TinyVec<[u8; 48]>;
 
 /// Builds a [`Key`] from a global's name and its subscripts.
 ///
@@ -94,8 +94,8 @@ impl Key {
         if name.len() >= MAX_KEY_BYTES || !is_name(name.as_bytes()) {
             return Key::with_refused_name(name);
         }
-        let mut bytes = Buffer::from_elem(0, name.len() + 1);
-        bytes[..name.len()].copy_from_slice(name.as_bytes());
+        let mut bytes = Buffer::from(name.as_bytes());
+        bytes.push(0);
         Key { bytes, fault: None }
     }
 
@@ -103,8 +103,8 @@ impl Key {
     fn with_refused_name(name: &str) -> Key {
         let fault = if is_name(name.as_bytes()) { Fault::NameTooLong } else { Fault::BadName };
         let kept = &name.as_bytes()[..name.len().min(REFUSED_NAME_BYTES)];
-        let mut bytes: Buffer =
-            kept.iter().map(|&byte| if byte == 0 { b'?' } else { byte }).collect();
+        let mut bytes = Buffer::new();
+        kept.iter().for_each(|&byte| bytes.push(if byte == 0 { b'?' } else { byte }));
         bytes.push(0);
         Key { bytes, fault: Some(fault) }
     }
@@ -205,7 +205,7 @@ impl Key {
 
     #[inline]
     fn first_bytes(&self, len: usize) -> Key {
-        Key { bytes: Buffer::from_slice(&self.bytes[..len]), fault: self.fault }
+        Key { bytes: Buffer::from(&self.bytes[..len]), fault: self.fault }
     }
 
     fn last_start(&self) -> Option<usize> {
@@ -236,7 +236,7 @@ impl Key {
     /// A key from the tree, unchecked as for [`Self::set_encoded`].
     #[inline]
     pub(crate) fn from_stored(encoded: &[u8]) -> Key {
-        Key { bytes: Buffer::from_slice(encoded), fault: None }
+        Key { bytes: Buffer::from(encoded), fault: None }
     }
 
     /// Overwrites the key with unchecked bytes, which is why no accessor may trust them.
@@ -245,6 +245,13 @@ impl Key {
         self.fault = None;
         self.bytes.clear();
         self.bytes.extend_from_slice(prefix);
+        self.bytes.extend_from_slice(suffix);
+    }
+
+    /// As [`Self::set_encoded`], with the prefix that the key has now.
+    #[inline(always)]
+    pub(crate) fn set_suffix(&mut self, prefix_length: usize, suffix: &[u8]) {
+        self.bytes.truncate(prefix_length);
         self.bytes.extend_from_slice(suffix);
     }
 }

@@ -105,8 +105,9 @@ fn encode_pairs(negative: bool, exponent: i32, pairs: &[u8], out: &mut Buffer) {
         out.extend_from_slice(&wide.to_be_bytes().map(|byte| byte ^ mirror));
     }
     // The low bit says that more follows, so a number sorts before its own extensions.
-    let digits = pairs[..=last].iter().enumerate();
-    out.extend(digits.map(|(index, pair)| (pair * 2 + u8::from(index < last)) ^ mirror));
+    for (index, pair) in pairs[..=last].iter().enumerate() {
+        out.push((pair * 2 + u8::from(index < last)) ^ mirror);
+    }
 }
 
 /// What precedes the digits of a number other than zero.

@@ -22,7 +22,7 @@ pub struct Subscript {
 impl Subscript {
     /// The subscript that `value` becomes in a key.
     pub fn new(value: impl ToSubscript) -> Subscript {
-        let text = Buffer::from_slice(&value.to_value());
+        let text = Buffer::from(&value.to_value()[..]);
         Subscript { is_number: Canonical::parse(&text).is_some(), text }
     }
 

@@ -36,7 +36,7 @@ pub(crate) struct Claim<'a> {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct OwnedClaim {
+pub(crate) struct OwnedClaim {
     key: Vec<u8>,
     shape: Claim<'static>,
 }
@@ -87,7 +87,7 @@ impl<'a> Claim<'a> {
     }
 
     #[inline]
-    fn covers(&self, other: &Claim<'_>) -> bool {
+    pub(super) fn covers(&self, other: &Claim<'_>) -> bool {
         self.mode >= other.mode && (other.lenient || !self.lenient) && self.contains(other)
     }
 }

@@ -16,7 +16,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use tlevel_journal::ConnectionId;
 
 pub use advisory::{LockMode, Unlock};
-pub(crate) use automatic::{Claim, Hold, Scope};
+pub(crate) use automatic::{Claim, Hold, OwnedClaim, Scope};
 pub use listing::{LockInfo, LockKind};
 
 use self::table::{Holder, Table, Verdict, Want};
@@ -61,9 +61,19 @@ impl LockTable {
         self.0.lock().vacate(seat);
     }
 
-    /// Takes an automatic lock, escalating first if the transaction has too many.
+    /// Takes an automatic lock. A transaction that has too many escalates first, and is told the
+    /// wider lock in `widest`: until its end, it need not ask for what that covers.
     #[inline]
-    pub fn claim(&self, asker: Asker, claim: Claim<'_>, hold: Hold) -> Result<(), Refusal> {
+    pub fn claim(
+        &self,
+        asker: Asker,
+        claim: Claim<'_>,
+        hold: Hold,
+        widest: &mut Option<OwnedClaim>,
+    ) -> Result<(), Refusal> {
+        if widest.as_ref().is_some_and(|widest| widest.claim().covers(&claim)) {
+            return Ok(());
+        }
         let mut table = self.0.lock();
         let own = &table.holder(asker.seat).automatic;
         let probe = claim.probe();
@@ -73,8 +83,8 @@ impl LockTable {
         if hold == Hold::Transaction
             && let Some(wider) = own.escalation()
         {
-            let want = Want::Automatic(wider, hold);
-            Self::obtain(&mut table, asker, want)?;
+            Self::obtain(&mut table, asker, Want::Automatic(wider.clone(), hold))?;
+            *widest = Some(wider);
             table.holder_mut(asker.seat).automatic.drop_covered();
             if table.holder(asker.seat).automatic.covers(&probe) {
                 return Ok(());

@@ -1,4 +1,4 @@
-//! Crash recovery: redo everything, undo what was open, checkpoint. A crash in it runs it again.
+//! Crash recovery: redo everything, undo what was open, begin a checkpoint. A crash in it runs it again.
 
 use log::Level;
 use tlevel_journal::{Body, Damage, Entry, Journal, Origin};
@@ -7,6 +7,7 @@ use tlevel_recovery::{Survey, Walk, redo, undo};
 use super::plan::Plan;
 use super::stored::Stored;
 use crate::core::Engine;
+use crate::core::lookahead::with_lookahead;
 use crate::core::replay::Compensate;
 use crate::{Options, RecoveryReport, Result};
 
@@ -33,14 +34,22 @@ pub(super) fn run(
     let journal =
         Journal::restart(directory, survey.chain, &survey.tail, loaded.settings.journal_sizes())?;
     let mut scanner = plan.start.scan(journal.directory(), &journal.chain())?;
-    redo(&mut scanner, survey.tail.end, &mut loaded.replay())?;
+    with_lookahead(&mut loaded.replay(), |store| redo(&mut scanner, survey.tail.end, store))?;
     let engine = loaded.into_engine(journal, survey.ledger, survey.highest_connection);
     // Before the undo: once its `RF` is checkpointed, nothing else would tell of a ROLLFAIL.
     for failure in &plan.report.failed {
         engine.home.log(Level::Error, failure);
     }
     roll_back_open_transactions(&engine)?;
-    engine.checkpointer.lock().run(&engine)?;
+    engine.journal.sync()?;
+    let mut checkpointer = engine.checkpointer.lock();
+    // The journal holds all that was done, so the background can finish the checkpoint. But until
+    // there is one, every recovery would report a ROLLFAIL again.
+    match plan.report.failed.is_empty() {
+        true => checkpointer.begin(&engine)?,
+        false => checkpointer.run(&engine)?,
+    }
+    drop(checkpointer);
     Ok((engine, plan.report))
 }
 
@@ -51,7 +60,8 @@ fn roll_back_open_transactions(engine: &Engine) -> Result<()> {
     }
     let author = &mut engine.new_author("recovery");
     let mut store = Compensate { engine, author, updates: 0 };
-    undo(&mut engine.journal.lookup()?, open.iter().map(Walk::whole), &mut store)?;
+    let walks = open.iter().map(Walk::whole);
+    with_lookahead(&mut store, |store| undo(&mut engine.journal.lookup()?, walks, store))?;
     for transaction in open.iter().rev() {
         // The flag on an `RF` tells a later recovery that this one may never have reported it.
         let (body, origin) = match transaction.in_doubt.is_empty() {

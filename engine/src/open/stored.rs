@@ -100,9 +100,10 @@ impl Stored {
         }
         pager.allow_stamps_up_to(header.stamp_limit);
         let frozen = pager.freeze();
+        let kept = pager.keep_in_file(frozen);
         pager.free_all(&saved.pages)?;
         let (tree, checkpointer) =
-            (Tree::new(header.root, Owner::Database), Checkpointer::new(slots, header, frozen));
+            (Tree::new(header.root, Owner::Database), Checkpointer::new(slots, header, kept));
         Ok(Loaded { home, settings, pager, tree, checkpointer })
     }
 }

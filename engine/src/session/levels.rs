@@ -86,7 +86,7 @@ impl Session {
     #[inline]
     pub(super) fn end_transaction(&mut self, engine: &Engine) {
         self.written.clear();
-        self.holds_brief_locks = false;
+        (self.holds_brief_locks, self.escalated) = (false, None);
         self.levels_were_dropped();
         match self.ended {
             None => engine.locks.end_transaction(self.seat),

@@ -49,7 +49,8 @@ impl Session {
         let briefly = briefly || self.main.level() == 0;
         self.holds_brief_locks |= briefly;
         let hold = if briefly { Hold::Operation } else { Hold::Transaction };
-        let claimed = engine.locks.claim(self.asker(self.modes.lock_timeout), claim, hold);
+        let asker = self.asker(self.modes.lock_timeout);
+        let claimed = engine.locks.claim(asker, claim, hold, &mut self.escalated);
         claimed.map_err(|refusal| self.refused(engine, refusal, true))
     }
 

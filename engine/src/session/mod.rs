@@ -25,7 +25,7 @@ use self::txn::{Announced, Txn};
 use self::written::Written;
 use crate::core::Engine;
 use crate::core::state::Owed;
-use crate::lock::Seat;
+use crate::lock::{OwnedClaim, Seat};
 use crate::{Durability, Error, Isolation, Result};
 
 pub(crate) struct SharedSession {
@@ -78,6 +78,8 @@ pub(crate) struct Session {
     unheard: Option<Error>,
     age: u64,
     holds_brief_locks: bool,
+    /// The lock that the transaction last escalated to.
+    escalated: Option<OwnedClaim>,
     /// The commits that it may have seen, which its transaction's end waits for.
     seen: Owed,
     /// Whether the present operation has committed something by itself.
@@ -114,6 +116,7 @@ impl SharedSession {
             unheard: None,
             age: 0,
             holds_brief_locks: false,
+            escalated: None,
             seen: Owed::default(),
             committed_alone: false,
             doom: None,

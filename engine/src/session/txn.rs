@@ -7,6 +7,7 @@ use tlevel_recovery::{OpenTransaction, Walk, undo};
 
 use crate::Result;
 use crate::core::Engine;
+use crate::core::lookahead::with_lookahead;
 use crate::core::replay::Compensate;
 use crate::core::state::State;
 use crate::key::global_len;
@@ -155,7 +156,8 @@ impl Txn {
         let begin = self.levels.get(usize::from(level)).and_then(|level| level.begin);
         let Some((open, begin)) = self.open(engine).zip(begin) else { return Ok(0) };
         let mut store = Compensate { engine, author, updates: 0 };
-        undo(&mut engine.journal.lookup()?, [Walk::after(&open, begin)], &mut store)?;
+        let walk = Walk::after(&open, begin);
+        with_lookahead(&mut store, |store| undo(&mut engine.journal.lookup()?, [walk], store))?;
         Ok(store.updates)
     }
 

@@ -23,8 +23,6 @@ use super::page::{Link, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Stamp}
 const HUGE_PAGE_BYTES: usize = 2 << 20;
 /// In a table entry, beside the frame's index plus one: the page was used since the clock passed.
 const USED: u32 = 1 << 31;
-/// A page's header and, in most pages, all of its slots.
-const PREFETCH_BYTES: usize = 640;
 
 /// For each page of the file, its frame.
 type Table = Arc<[AtomicU32]>;
@@ -77,20 +75,30 @@ impl SharedCache {
         self.arena.as_mut_ptr().cast::<PageBytes>().wrapping_add(frame.index())
     }
 
-    /// Looks in `table`, and starts fetching the page: its search would otherwise wait for memory
-    /// several times in a row.
     #[inline]
     fn find(&self, table: &[AtomicU32], number: PageNumber) -> Option<FrameId> {
         let entry = table.get(number.index())?;
         let bits = entry.load(Acquire);
         let frame = FrameId((bits & !USED).checked_sub(1)?);
-        for line in (0..PREFETCH_BYTES).step_by(64) {
-            prefetch(self.pointer(frame).cast::<u8>().wrapping_add(line));
-        }
         if bits & USED == 0 {
             entry.fetch_or(USED, Relaxed);
         }
         Some(frame)
+    }
+
+    /// Has the system map some frames from `first` on, so that their first user does not wait.
+    pub fn prepare_frames(&self, first: usize, count: usize) {
+        const MOST_FRAMES: usize = 2048;
+        let count = count.min(MOST_FRAMES).min(self.stamps().len() - first);
+        #[cfg(target_os = "linux")]
+        if count > 0 {
+            let (offset, length) = (first * PAGE_BYTES, count * PAGE_BYTES);
+            if let Err(error) =
+                self.arena.advise_range(memmap2::Advice::PopulateWrite, offset, length)
+            {
+                log::trace!("the page cache's memory cannot be mapped ahead: {error}");
+            }
+        }
     }
 
     /// Lets a reader in. It must not wait for the owner until the view is dropped.
@@ -103,17 +111,6 @@ impl SharedCache {
             frozen,
         }
     }
-}
-
-#[inline]
-fn prefetch(address: *const u8) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch reads nothing that the program can see, and no address makes it fault.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
 }
 
 /// A reader's look at the frozen pages in the cache.
@@ -239,6 +236,17 @@ impl Cache {
         self.shared.stamps()[frame.index()].store(link.stamp.0, Release);
     }
 
+    /// Gives a page that may be changed another number, and a later stamp.
+    pub fn renumber(&mut self, frame: FrameId, link: Link) {
+        self.restamp(frame, link);
+        self.cover(link.number);
+        self.remove(link.number);
+        if let Some(old) = self.pages[frame.index()].replace(link.number) {
+            self.table[old.index()].store(0, Release);
+        }
+        self.table[link.number.index()].store((frame.0 + 1) | USED, Release);
+    }
+
     /// Puts a page in the cache. `fill` writes its bytes, and may read those of other frames.
     /// `None` if every frame is taken.
     pub fn insert<E>(
@@ -323,10 +331,5 @@ impl Cache {
         if let Ok(index) = self.frozen.binary_search(&frozen.stamp) {
             self.frozen.remove(index);
         }
-    }
-
-    /// The latest stamp, no later than `bound`, that is frozen.
-    pub fn frozen_up_to(&self, bound: Stamp) -> Option<Stamp> {
-        self.frozen[..self.frozen.partition_point(|other| *other <= bound)].last().copied()
     }
 }

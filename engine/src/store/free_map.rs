@@ -52,12 +52,25 @@ impl FreeMap {
 
     /// Takes the lowest free page, which keeps the end of the file empty.
     pub fn take_lowest(&mut self) -> Option<PageNumber> {
+        self.lowest().inspect(|page| self.remove(*page))
+    }
+
+    pub fn lowest(&mut self) -> Option<PageNumber> {
         self.lowest_word += self.words[self.lowest_word..].iter().position(|&word| word != 0)?;
-        let word = &mut self.words[self.lowest_word];
-        let bit = word.trailing_zeros();
-        *word &= *word - 1;
-        self.free_count -= 1;
-        Some(PageNumber(self.lowest_word as u32 * 64 + bit))
+        Some(PageNumber(
+            self.lowest_word as u32 * 64 + self.words[self.lowest_word].trailing_zeros(),
+        ))
+    }
+
+    /// Takes the last page off the file, if it is free.
+    pub fn pop_free(&mut self) -> bool {
+        let last = PageNumber(self.page_count.saturating_sub(1));
+        let is_free = self.contains(last);
+        if is_free {
+            self.remove(last);
+            self.resize(last.0);
+        }
+        is_free
     }
 
     pub fn remove(&mut self, page: PageNumber) {
@@ -73,16 +86,17 @@ impl FreeMap {
         self.in_file(page) && !self.contains(page)
     }
 
-    /// Adds pages at the end of the file, outside the set.
-    pub fn extend(&mut self, page_count: u32) {
+    /// Adds pages at the end of the file, or takes them off. They are outside the set.
+    pub fn resize(&mut self, page_count: u32) {
         self.page_count = page_count;
         self.words.resize((page_count as usize).div_ceil(64), 0);
+        self.lowest_word = self.lowest_word.min(self.words.len());
     }
 
     /// Adds free pages at the end of the file.
     pub fn grow(&mut self, page_count: u32) {
         let old = self.page_count;
-        self.extend(page_count);
+        self.resize(page_count);
         for page in old..page_count {
             self.insert(PageNumber(page));
         }

@@ -3,6 +3,7 @@
 use super::cache::{Frozen, SharedCache, View};
 use super::file::DataFile;
 use super::page::{self, Link, Page};
+use super::prefetch::Place;
 use super::tree::Pages;
 use crate::Result;
 
@@ -27,13 +28,19 @@ impl<F: FnMut(Page<'_>) -> Result<()>> Pages for FrozenPages<'_, F> {
     #[inline]
     fn visit<T>(&mut self, link: Link, height: u8, visit: impl FnOnce(Page<'_>) -> T) -> Result<T> {
         let view = self.view.get_or_insert_with(|| self.cache.view(self.frozen));
-        if let Some(page) = view.page(link).filter(|page| page.height() == height) {
+        if let Some(page) =
+            view.page(link).filter(|page| page.prefetch_if_leaf(height).height() == height)
+        {
             return Ok(visit(page));
         }
         let mut bytes = page::blank();
         self.file().read(link, height, &mut bytes)?;
         (self.offer)(Page(&bytes))?;
         Ok(visit(Page(&bytes)))
+    }
+
+    fn place_of(&mut self, link: Link) -> Option<Place> {
+        Some(Place::of(self.view.as_ref()?.page(link)?.0))
     }
 
     fn file(&mut self) -> &DataFile {

@@ -9,8 +9,10 @@ pub(crate) mod frozen;
 pub(crate) mod header;
 pub(crate) mod page;
 pub(crate) mod pager;
+mod prefetch;
 #[cfg(test)]
 mod tests;
 pub(crate) mod tree;
 
 pub(crate) use cache::{Frozen, SharedCache};
+pub(crate) use pager::Kept;

@@ -34,6 +34,11 @@ pub(crate) struct Resident {
     pub link: Link,
 }
 
+/// While this exists, the file keeps its pages stamped up to this. Unlike a [`Frozen`], it leaves
+/// the cache free to change its own copies.
+#[derive(Debug)]
+pub(crate) struct Kept(Stamp);
+
 pub(crate) struct Pager {
     file: Arc<DataFile>,
     cache: Cache,
@@ -42,7 +47,9 @@ pub(crate) struct Pager {
     dirty: Vec<bool>,
     evictions: u64,
     free: FreeMap,
-    /// Pages that no tree being changed has, under the latest frozen stamp that still reaches them.
+    /// One for each `Frozen` and `Kept` that exists, ascending.
+    kept: Vec<Stamp>,
+    /// Pages that no tree being changed has, under the latest kept stamp that still reaches them.
     held: BTreeMap<Stamp, Vec<Link>>,
     /// The same pages, by number.
     held_numbers: FreeMap,
@@ -71,6 +78,7 @@ impl Pager {
             evictions: 0,
             held_numbers: FreeMap::new(free.page_count()),
             free,
+            kept: Vec::new(),
             held: BTreeMap::new(),
             fork_pages: BTreeMap::new(),
             last_stamp,
@@ -89,6 +97,17 @@ impl Pager {
     /// All pages, and the free ones.
     pub fn page_counts(&self) -> (u32, u32) {
         (self.free.page_count(), self.free.free_count())
+    }
+
+    /// How many of the cache's frames have ever held a page.
+    pub fn frames_used(&self) -> usize {
+        self.dirty.len()
+    }
+
+    /// Whatever version of a page is in the cache.
+    #[inline]
+    pub fn peek(&self, link: Link) -> Option<Page<'_>> {
+        Some(self.cache.page(self.cache.find(link.number)?))
     }
 
     pub fn last_stamp(&self) -> Stamp {
@@ -126,12 +145,12 @@ impl Pager {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn load(&mut self, link: Link, height: u8) -> Result<Resident> {
         match self.cache.find(link.number) {
             Some(frame)
-                if self.cache.stamp(frame) == link.stamp
-                    && self.cache.page(frame).height() == height =>
+                if self.cache.page(frame).prefetch_if_leaf(height).height() == height
+                    && self.cache.stamp(frame) == link.stamp =>
             {
                 Ok(Resident { frame, link })
             }
@@ -165,7 +184,7 @@ impl Pager {
     }
 
     /// As [`Self::load`], for a page that `owner` may go on to change or free.
-    #[inline]
+    #[inline(always)]
     pub fn load_for(&mut self, owner: Owner, link: Link, height: u8) -> Result<Resident> {
         self.check_not_left(link, owner)?;
         self.load(link, height)
@@ -219,9 +238,8 @@ impl Pager {
     #[inline]
     pub fn unshare(&mut self, resident: &mut Resident, owner: Owner) -> Result<bool> {
         let old = *resident;
-        if self.cache.is_frozen(old.link.stamp) {
-            *resident = self.create_from(Some(old.frame), owner)?;
-            self.free(old.link, owner)?;
+        if self.kept.last().is_some_and(|newest| old.link.stamp <= *newest) {
+            self.relocate(resident, owner)?;
         } else if !self.dirty[old.frame.index()] {
             // The file has this version, so a lost write of the next must not pass for it.
             resident.link.stamp = self.next_stamp()?;
@@ -232,6 +250,38 @@ impl Pager {
             return Ok(false);
         }
         Ok(true)
+    }
+
+    /// Moves a page to the lowest free one. Its parent must get the new link.
+    pub fn relocate(&mut self, resident: &mut Resident, owner: Owner) -> Result<()> {
+        let old = *resident;
+        if self.cache.is_frozen(old.link.stamp) {
+            *resident = self.create_from(Some(old.frame), owner)?;
+        } else {
+            // Whoever keeps the old version has it in the file, so the frame need not be copied.
+            resident.link = self.allocate(owner)?;
+            self.cache.renumber(old.frame, resident.link);
+            self.dirty[old.frame.index()] = true;
+        }
+        self.free(old.link, owner)
+    }
+
+    /// How many pages the file would have if none were free.
+    pub fn pages_if_dense(&self) -> PageNumber {
+        PageNumber(self.free.page_count() - self.free.free_count())
+    }
+
+    /// Whether a page is at `limit` or beyond, and a free one comes before it.
+    pub fn can_move_down(&mut self, page: PageNumber, limit: PageNumber) -> bool {
+        page >= limit && self.free.lowest().is_some_and(|lowest| lowest < page)
+    }
+
+    /// Forgets the free pages at the end of the file, other than a checkpoint's reserve.
+    pub fn drop_free_end(&mut self) {
+        let kept = Self::kept_for_checkpoint(self.free.page_count());
+        // One for the next checkpoint, and one for the checkpoint after it.
+        while self.free.free_count() as usize > 2 * kept && self.free.pop_free() {}
+        self.held_numbers.resize(self.free.page_count());
     }
 
     /// A new page, for the caller to fill.
@@ -282,7 +332,7 @@ impl Pager {
             grown => grown,
         };
         self.free.grow(grown.map_err(IoFailure::of("extend", &self.file.path))?);
-        self.held_numbers.extend(self.free.page_count());
+        self.held_numbers.resize(self.free.page_count());
         Ok(())
     }
 
@@ -338,7 +388,7 @@ impl Pager {
 
     /// `link` left its tree before anything later than `bound` was frozen.
     fn hold_or_release(&mut self, link: Link, bound: Stamp) -> Result<()> {
-        match self.cache.frozen_up_to(bound) {
+        match self.kept_up_to(bound) {
             Some(frozen) if link.stamp <= frozen => {
                 self.held.entry(frozen).or_default().push(link);
                 self.held_numbers.insert(link.number);
@@ -354,18 +404,38 @@ impl Pager {
 
     /// Keeps every page that exists now, unchanged, until [`Self::thaw`].
     pub fn freeze(&mut self) -> Frozen {
+        self.kept.push(self.last_stamp);
         self.cache.freeze(self.last_stamp)
     }
 
-    /// Keeps what `frozen` keeps, for as long as another holder needs it.
-    pub fn share(&mut self, frozen: &Frozen) -> Frozen {
-        self.cache.freeze(frozen.stamp())
+    /// For a frozen tree that is all in the file, and that nobody will read from the cache.
+    pub fn keep_in_file(&mut self, frozen: Frozen) -> Kept {
+        let kept = Kept(frozen.stamp());
+        self.cache.thaw(frozen);
+        kept
+    }
+
+    /// Keeps what `kept` keeps, for as long as another holder needs it.
+    pub fn share(&mut self, kept: &Kept) -> Kept {
+        self.kept.insert(self.kept.partition_point(|other| *other <= kept.0), kept.0);
+        Kept(kept.0)
+    }
+
+    /// The latest stamp, no later than `bound`, that is kept.
+    fn kept_up_to(&self, bound: Stamp) -> Option<Stamp> {
+        self.kept[..self.kept.partition_point(|other| *other <= bound)].last().copied()
     }
 
     pub fn thaw(&mut self, frozen: Frozen) -> Result<()> {
-        let stamp = frozen.stamp();
-        self.cache.thaw(frozen);
-        if self.cache.frozen_up_to(stamp) == Some(stamp) {
+        let kept = self.keep_in_file(frozen);
+        self.release(kept)
+    }
+
+    pub fn release(&mut self, Kept(stamp): Kept) -> Result<()> {
+        if let Ok(index) = self.kept.binary_search(&stamp) {
+            self.kept.remove(index);
+        }
+        if self.kept_up_to(stamp) == Some(stamp) {
             return Ok(());
         }
         let held = self.held.remove(&stamp).unwrap_or_default();

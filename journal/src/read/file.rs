@@ -142,11 +142,7 @@ impl FileReader {
         while before > floor {
             let from = self.look_back(before)?.max(floor);
             let count = before.since(from) as usize;
-            let bytes = self.held(from);
-            let candidate = (0..count.min(bytes.len())).rev().find(|&at| {
-                bytes[at] & 1 == 1
-                    && frame::claimed_length(&bytes[at..], salt, from.plus(at)).is_some()
-            });
+            let candidate = frame::last_candidate(self.held(from), count, salt, from);
             before = from.plus(candidate.unwrap_or(0));
             if candidate.is_some()
                 && let Some(frame) = self.frame_at(before)?

@@ -28,18 +28,30 @@ pub(super) struct Buffer {
     /// Where in `bytes` the frame being filled starts, and its time.
     open_frame: Option<(usize, Timestamp)>,
     records_end: Address,
+    last_time: Timestamp,
 }
 
 impl Buffer {
     pub fn new(segment: Segment, file: Arc<dyn File>, end: Address, file_size: u64) -> Self {
-        let bytes = Vec::new();
-        Self { segment, file, file_size, bytes, start: end, open_frame: None, records_end: end }
+        let (bytes, last_time) = (Vec::new(), segment.header.created);
+        Self {
+            segment,
+            file,
+            file_size,
+            bytes,
+            start: end,
+            open_frame: None,
+            records_end: end,
+            last_time,
+        }
     }
 
+    #[inline]
     pub fn file_number(&self) -> u64 {
         self.segment.header.number
     }
 
+    #[inline]
     pub fn pending_bytes(&self) -> usize {
         self.bytes.len()
     }
@@ -48,6 +60,13 @@ impl Buffer {
         self.records_end
     }
 
+    /// The time of the newest record, or else of the file.
+    #[inline]
+    pub fn last_time(&self) -> Timestamp {
+        self.last_time
+    }
+
+    #[inline]
     fn end(&self) -> Address {
         self.start.plus(self.bytes.len())
     }
@@ -95,7 +114,7 @@ impl Buffer {
         };
         let address = self.end();
         Record { address, time, connection, entry: *entry }.encode(frame_time, &mut self.bytes);
-        self.records_end = self.end();
+        (self.records_end, self.last_time) = (self.end(), time);
         address
     }
 

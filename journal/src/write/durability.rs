@@ -2,27 +2,12 @@
 
 use std::sync::atomic::Ordering;
 
-use super::Journal;
 use super::buffer::Batch;
 use super::output::Output;
+use super::turn::Turn;
+use super::{HAND_OVER_BYTES, Journal};
 use crate::frame::HEAD_BYTES;
 use crate::{Address, IoFailure, Result};
-
-/// Only one sync runs at a time: the OS reports a failure to one caller alone.
-#[derive(Debug, Default)]
-pub(super) struct SyncTurn {
-    taken: bool,
-}
-
-/// The right to sync. Dropping it wakes those who wait.
-pub(super) struct Turn<'a>(&'a Journal);
-
-impl Drop for Turn<'_> {
-    fn drop(&mut self) {
-        self.0.sync_turn.lock().taken = false;
-        self.0.sync_ended.notify_all();
-    }
-}
 
 impl Journal {
     /// Everything below this address has been handed to the OS.
@@ -53,7 +38,34 @@ impl Journal {
         Ok(())
     }
 
-    /// Writes a long transaction's records while it runs, so that its commit has little to wait for.
+    /// Writes and syncs long transactions while they run, so that their commits have little to wait
+    /// for. Returns after [`Self::dismiss_writer`] or a failure.
+    pub fn serve_as_writer(&self) -> Result<()> {
+        loop {
+            let mut buffer = self.buffer.lock();
+            let dismissed = || self.writer_dismissed.load(Ordering::Relaxed);
+            self.backlog
+                .wait_while(&mut buffer, |it| it.pending_bytes() < HAND_OVER_BYTES && !dismissed());
+            if dismissed() {
+                return Ok(());
+            }
+            drop(buffer);
+            let turn = self.wait_for_turn();
+            // A commit may have taken the backlog along meanwhile.
+            if self.buffer.lock().pending_bytes() >= HAND_OVER_BYTES {
+                self.sync_in_turn(&turn)?;
+            }
+        }
+    }
+
+    /// Makes [`Self::serve_as_writer`] return.
+    pub fn dismiss_writer(&self) {
+        let _buffer = self.buffer.lock();
+        self.writer_dismissed.store(true, Ordering::Relaxed);
+        self.backlog.notify_all();
+    }
+
+    /// Empties the buffer, and starts its bytes on their way to the disk.
     pub(super) fn write_ahead(&self) -> Result<()> {
         let mut output = self.output.lock();
         let start = self.written();
@@ -94,16 +106,7 @@ impl Journal {
         if self.synced() >= end {
             return Ok(());
         }
-        let mut turn = self.sync_turn.lock();
-        while turn.taken && self.synced() < end {
-            self.sync_ended.wait(&mut turn);
-        }
-        if self.synced() >= end {
-            return Ok(());
-        }
-        turn.taken = true;
-        drop(turn);
-        self.sync_in_turn(&Turn(self))
+        self.turn_unless_synced(end).map_or(Ok(()), |turn| self.sync_in_turn(&turn))
     }
 
     fn sync_in_turn(&self, _: &Turn<'_>) -> Result<()> {
@@ -118,15 +121,6 @@ impl Journal {
         file.sync().map_err(|cause| self.stop(IoFailure::of("sync", &path)(cause)))?;
         self.synced.store(end.get(), Ordering::Release);
         Ok(())
-    }
-
-    pub(super) fn wait_for_turn(&self) -> Turn<'_> {
-        let mut turn = self.sync_turn.lock();
-        while turn.taken {
-            self.sync_ended.wait(&mut turn);
-        }
-        turn.taken = true;
-        Turn(self)
     }
 
     /// If every record is synced and no frame says so, writes an empty frame that does. Without it,

@@ -7,26 +7,29 @@ mod buffer;
 mod create;
 mod durability;
 mod output;
+mod turn;
 
 use std::io;
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Condvar, Mutex};
 use tlevel_disk::{Access, File};
 
 use self::buffer::Buffer;
-use self::durability::SyncTurn;
 use self::output::Output;
+use self::turn::Turns;
 use crate::frame::{HEAD_BYTES, MAX_BYTES};
 use crate::{
     Address, Body, ConnectionId, Directory, Entry, Error, FileInfo, Header, IoFailure, Lineage,
     Lookup, Result, Segment, Tail, Timestamp,
 };
 
-/// Buffered bytes at which `append` writes them out.
-const WRITE_AT_BYTES: usize = 256 << 10;
+/// Buffered bytes at which a writer thread, if there is one, is woken.
+const HAND_OVER_BYTES: usize = 96 << 10;
+/// Buffered bytes at which `append` writes them out itself.
+const WRITE_AT_BYTES: usize = 512 << 10;
 /// Kept free after every record: for the heads of its frame and of a `CONN` record's, a frame of
 /// proof, and the marker that ends the file.
 const SPARE_BYTES: usize = 4 * HEAD_BYTES;
@@ -81,8 +84,10 @@ pub struct Journal {
     file_bytes: AtomicU64,
     buffer: Mutex<Buffer>,
     output: Mutex<Output>,
-    sync_turn: Mutex<SyncTurn>,
-    sync_ended: Condvar,
+    turns: Mutex<Turns>,
+    turn_ended: Condvar,
+    backlog: Condvar,
+    writer_dismissed: AtomicBool,
     written: AtomicU64,
     synced: AtomicU64,
     /// The files that a rollback may need, the current one last. Never empty.
@@ -153,8 +158,10 @@ impl Journal {
             file_bytes: sizes.file_bytes.into(),
             buffer: Mutex::new(Buffer::new(segment.clone(), file.clone(), end, size)),
             output: Mutex::new(Output::new(segment.clone(), file, end)),
-            sync_turn: Mutex::default(),
-            sync_ended: Condvar::new(),
+            turns: Mutex::default(),
+            turn_ended: Condvar::new(),
+            backlog: Condvar::new(),
+            writer_dismissed: false.into(),
             written: end.get().into(),
             synced: end.get().into(),
             chain: Mutex::new(chain.into()),
@@ -174,6 +181,7 @@ impl Journal {
 
     /// Appends a record, after its author's `CONN` if this file lacks that. Its space on the disk
     /// is reserved first, so an error other than [`Error::Stopped`] means that nothing happened.
+    #[inline]
     pub fn append(&self, author: &mut Author, entry: &Entry<'_>) -> Result<Address> {
         let needed = entry.size_bound() + author.announcement().size_bound() + SPARE_BYTES;
         if needed > MAX_BYTES {
@@ -193,7 +201,17 @@ impl Journal {
                 self.switch_from(Some(full))?;
                 continue;
             }
-            let time = self.now();
+            // The exact clock would take a tenth of an update's time.
+            let time = match entry.body {
+                Body::Change(_) if entry.transaction.is_some() => {
+                    let coarse = self.directory.disk.coarse_now_micros();
+                    Timestamp::from_unix_micros(coarse).max(buffer.last_time())
+                }
+                _ => self.now(),
+            };
+            if buffer.pending_bytes() >= HAND_OVER_BYTES {
+                self.backlog.notify_one();
+            }
             if author.announced_in != Some(buffer.file_number()) {
                 buffer.push(author.id, time, &author.announcement());
                 author.announced_in = Some(buffer.file_number());

@@ -6,6 +6,7 @@ mod bad_input;
 mod cleaner;
 mod closing;
 mod commands;
+mod compact;
 mod counters;
 mod durability;
 mod full_disk;

@@ -1,6 +1,7 @@
 //! The table of commands. Each has a file with its `Args` and a `run`.
 
 mod check;
+mod compact;
 mod crashtest;
 mod demo;
 mod export;
@@ -26,6 +27,7 @@ pub enum Command {
     Kill(kill::Args),
     Status(status::Args),
     Check(check::Args),
+    Compact(compact::Args),
     Recover(recover::Args),
     Journal(journal::Args),
     Crashtest(crashtest::Args),
@@ -46,6 +48,7 @@ impl Command {
             Command::Kill(args) => kill::run(args, opener),
             Command::Status(args) => status::run(args, opener),
             Command::Check(args) => check::run(args, opener),
+            Command::Compact(args) => compact::run(args, opener),
             Command::Recover(args) => recover::run(args, opener),
             Command::Crashtest(args) => crashtest::run(args),
             Command::CrashtestWriter(args) => crate::crashtest::kill::child::run(args),

@@ -4,6 +4,7 @@
 
 mod check;
 mod common;
+mod compact;
 mod crashtest;
 mod demo;
 mod gtm;

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use byteorder::{ByteOrder, LittleEndian as Le};
 
+use super::search::compare;
 use super::{CELL_OVERHEAD, HEADER_BYTES, Link, PAGE_BYTES};
 
 /// A value as a leaf holds it.
@@ -81,8 +82,10 @@ impl<'a> Cell<'a> {
     #[inline]
     pub fn compare_key(&self, key: &[u8]) -> Ordering {
         match key.split_at_checked(self.prefix.len()) {
-            Some((start, rest)) => self.prefix.cmp(start).then_with(|| self.suffix.cmp(rest)),
-            None => self.prefix.cmp(key),
+            Some((start, rest)) => {
+                compare(self.prefix, start).then_with(|| compare(self.suffix, rest))
+            }
+            None => compare(self.prefix, key),
         }
     }
 

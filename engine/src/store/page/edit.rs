@@ -2,6 +2,7 @@
 
 use byteorder::{ByteOrder, LittleEndian as Le};
 
+use super::search::compare;
 use super::{
     ASCENDING_RUN, CELL_OVERHEAD, CHAINED_FLAG, COUNT, Cell, FIRST_LINK, HEADER_BYTES, HEAP_START,
     HEAP_USED, HEIGHT, LAST_INSERT, Link, NUMBER, PAGE_BYTES, PREFIX_LENGTH, Page, PageBytes, Run,
@@ -94,7 +95,7 @@ impl PageMut<'_> {
             true => page.0[ASCENDING_RUN].saturating_add(1),
             false => 0,
         };
-        if cell.suffix.starts_with(prefix) {
+        if cell.suffix.get(..prefix.len()).is_some_and(|start| compare(start, prefix).is_eq()) {
             let needed = CELL_OVERHEAD + cell.suffix.len() - prefix.len() + cell.stored.len();
             if page.used_bytes() + needed > PAGE_BYTES {
                 return false;

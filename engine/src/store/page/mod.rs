@@ -5,8 +5,8 @@
 
 mod cell;
 mod edit;
+mod search;
 
-use std::cmp::Ordering;
 use std::fmt;
 
 use byteorder::{ByteOrder, LittleEndian as Le};
@@ -200,7 +200,7 @@ impl<'a> Page<'a> {
         &self.0[slot.offset() + 2..][..slot.suffix_length()]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn cell(self, index: usize) -> Cell<'a> {
         let slot = Slot::read(&self.slots()[index]);
         let bytes = &self.0[slot.offset()..];
@@ -215,51 +215,12 @@ impl<'a> Page<'a> {
     }
 
     /// A branch has one more child than cells. Child `index` holds the keys below cell `index`.
-    #[inline]
+    #[inline(always)]
     pub fn child(self, index: usize) -> Link {
         match index.checked_sub(1) {
             None => self.first_link(),
             Some(cell) => Link::read(self.cell(cell).stored),
         }
-    }
-
-    /// The child of a branch that `key` belongs in.
-    #[inline]
-    pub fn child_index(self, key: &[u8]) -> usize {
-        self.search(key).map_or_else(|index| index, |index| index + 1)
-    }
-
-    /// How many keys are below `key`.
-    #[inline]
-    pub fn rank(self, key: &[u8]) -> usize {
-        self.search(key).unwrap_or_else(|index| index)
-    }
-
-    /// Where `key` is, or else where it would go.
-    #[inline]
-    pub fn search(self, key: &[u8]) -> Result<usize, usize> {
-        let (prefix, slots) = (self.prefix(), self.slots());
-        let Some(suffix) = key.strip_prefix(prefix) else {
-            return Err(if key < prefix { 0 } else { slots.len() });
-        };
-        let head = head_of(suffix);
-        let mut low = slots.partition_point(|slot| Slot::read(slot).head() < head);
-        let ties =
-            |index: usize| slots.get(index).is_some_and(|slot| Slot::read(slot).head() == head);
-        let mut high = match (ties(low), ties(low + 1)) {
-            (false, _) => return Err(low),
-            (true, false) => low + 1,
-            (true, true) => slots.partition_point(|slot| Slot::read(slot).head() <= head),
-        };
-        while low < high {
-            let middle = (low + high) / 2;
-            match self.suffix(Slot::read(&slots[middle])).cmp(suffix) {
-                Ordering::Less => low = middle + 1,
-                Ordering::Equal => return Ok(middle),
-                Ordering::Greater => high = middle,
-            }
-        }
-        Err(low)
     }
 
     /// Whether an insert at `index` goes on with a run of ascending ones.

@@ -8,7 +8,8 @@ use std::ops::Range;
 
 use super::{Pages, Root};
 use crate::navigate::Span;
-use crate::store::page::{self, Cell, Page, PageBytes};
+use crate::store::page::{self, Cell, PAGE_BYTES, Page, PageBytes};
+use crate::store::prefetch::Place;
 use crate::{Direction, Result};
 
 pub(crate) struct Cursor {
@@ -22,12 +23,23 @@ pub(crate) struct Cursor {
     /// The separators around `leaf`. An empty one is no bound.
     floor: Vec<u8>,
     ceiling: Vec<u8>,
+    /// The part of the next leaf that has not been prefetched, and how much is for each cell taken.
+    ahead: Option<(Place, usize)>,
 }
 
 impl Cursor {
     pub fn new(Span { low, high }: Span) -> Self {
         let (floor, ceiling, pending_direction) = (Vec::new(), Vec::new(), Direction::Forward);
-        Self { low, high, leaf: page::blank(), pending: 0..0, pending_direction, floor, ceiling }
+        Self {
+            low,
+            high,
+            leaf: page::blank(),
+            pending: 0..0,
+            pending_direction,
+            floor,
+            ceiling,
+            ahead: None,
+        }
     }
 
     /// Whether [`Self::take`] has a cell without a [`Self::refill`].
@@ -37,8 +49,12 @@ impl Cursor {
     }
 
     /// The next cell of the leaf in hand.
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self) -> Option<Cell<'_>> {
+        if let Some((place, step)) = &mut self.ahead {
+            place.prefetch(*step);
+            *place = place.plus(*step);
+        }
         let index = match self.pending_direction {
             Direction::Forward => self.pending.next(),
             Direction::Backward => self.pending.next_back(),
@@ -89,7 +105,7 @@ impl Cursor {
     ) -> Result<()> {
         self.floor.clear();
         self.ceiling.clear();
-        let mut link = root.link;
+        let (mut link, mut next) = (root.link, None);
         for height in (1..=root.height).rev() {
             link = pages.visit(link, height, |page| {
                 let index = match direction {
@@ -102,11 +118,18 @@ impl Cursor {
                 if index < page.count() {
                     page.cell(index).copy_key_to(&mut self.ceiling);
                 }
+                next = match direction {
+                    Direction::Forward => Some(index + 1).filter(|next| *next <= page.count()),
+                    Direction::Backward => index.checked_sub(1),
+                }
+                .map(|next| page.child(next));
                 page.child(index)
             })?;
         }
         pages.visit(link, 0, |leaf| self.leaf.copy_from_slice(leaf.0))?;
         let leaf = Page(&self.leaf);
+        let step = (PAGE_BYTES / leaf.count().max(16)).next_multiple_of(64);
+        self.ahead = next.and_then(|next| pages.place_of(next)).map(|place| (place, step));
         let in_place = leaf.count() == 0
             || leaf.cell(0).compare_key(&self.floor) != Ordering::Less
                 && (self.ceiling.is_empty()

@@ -12,8 +12,17 @@ const MERGED_BYTES: usize = PAGE_BYTES * 7 / 8;
 impl Tree {
     /// Drops or merges the path's leaf if it has become sparse, and so on upwards.
     pub(super) fn rebalance(&mut self, pager: &mut Pager) -> Result<()> {
-        let mut empty = pager.page(self.path[0].page).count() == 0;
-        for height in 0..self.root.height {
+        self.rebalance_from(pager, 0, pager.page(self.path[0].page).count() == 0)
+    }
+
+    /// The same from the page at `lowest`, which is `empty` if it leads to no node.
+    pub(super) fn rebalance_from(
+        &mut self,
+        pager: &mut Pager,
+        lowest: u8,
+        mut empty: bool,
+    ) -> Result<()> {
+        for height in lowest..self.root.height {
             let (page, parent) = (self.path[usize::from(height)].page, usize::from(height) + 1);
             if empty {
                 self.path_valid_at = None;
@@ -98,7 +107,12 @@ impl Tree {
     }
 
     /// Loads child `other` of the path's page above `height`, if its keys are on their own side.
-    fn load_sibling(&self, pager: &mut Pager, height: u8, other: usize) -> Result<Resident> {
+    pub(super) fn load_sibling(
+        &self,
+        pager: &mut Pager,
+        height: u8,
+        other: usize,
+    ) -> Result<Resident> {
         let own = self.path[usize::from(height)].page;
         let Stop { page: parent, index } = self.path[usize::from(height) + 1];
         let sibling = pager.load_for(self.owner, pager.page(parent).child(other), height)?;

@@ -1,13 +1,16 @@
 //! The B+tree: finding a key, and changing what is there.
 
+mod compact;
 mod cursor;
 mod merge;
+mod prefetch;
 mod read;
 mod split;
 
 use std::cmp::Ordering;
 
 pub(crate) use cursor::Cursor;
+pub(crate) use prefetch::PREFETCH_KEYS;
 pub(crate) use read::{Pages, Wanted};
 
 use super::chain;
@@ -90,7 +93,10 @@ impl Tree {
             return None;
         }
         let leaf = pager.page(self.path[0].page);
-        let place = leaf.search(key);
+        let place = match leaf.continues_run(leaf.count()) {
+            true => leaf.search_from_end(key),
+            false => leaf.search(key),
+        };
         let mut branches = self.path[1..=self.root.height.into()].iter();
         let belongs = match place {
             Err(0) => false,

@@ -6,6 +6,7 @@ use crate::store::chain;
 use crate::store::file::DataFile;
 use crate::store::page::{Link, Page, Value};
 use crate::store::pager::Pager;
+use crate::store::prefetch::Place;
 use crate::{Direction, Key, Node, Result};
 
 /// A batch ends once its values take this much.
@@ -23,6 +24,11 @@ pub(crate) trait Pages {
     fn visit<T>(&mut self, link: Link, height: u8, visit: impl FnOnce(Page<'_>) -> T) -> Result<T>;
 
     fn file(&mut self) -> &DataFile;
+
+    /// Where a page is in memory, if that costs nothing to find out.
+    fn place_of(&mut self, _: Link) -> Option<Place> {
+        None
+    }
 }
 
 impl Pages for Pager {

@@ -38,7 +38,12 @@ impl Tree {
         self.insert_above(pager, height, &Cell::new(&separator, &link))
     }
 
-    fn insert_above(&mut self, pager: &mut Pager, below: u8, cell: &Cell<'_>) -> Result<()> {
+    pub(super) fn insert_above(
+        &mut self,
+        pager: &mut Pager,
+        below: u8,
+        cell: &Cell<'_>,
+    ) -> Result<()> {
         let height = below + 1;
         if below < self.root.height {
             self.unshare(pager, height.into())?;

@@ -7,6 +7,7 @@ pub const ACTIONS: &[Action] = &[
     BACKGROUND,
     Action { during: "background", weight: 2, run: wait_a_second },
     Action { during: "checkpoint", weight: 3, run: checkpoint },
+    Action { during: "compact", weight: 1, run: compact },
     Action { during: "sync", weight: 3, run: sync },
     Action { during: "journal_switch", weight: 2, run: switch_journal },
 ];
@@ -43,6 +44,12 @@ fn tick(workload: &mut Workload<'_>) -> Outcome {
 
 fn checkpoint(workload: &mut Workload<'_>) -> Outcome {
     workload.db.checkpoint()?;
+    workload.promise_everything();
+    Ok(())
+}
+
+fn compact(workload: &mut Workload<'_>) -> Outcome {
+    workload.db.compact()?;
     workload.promise_everything();
     Ok(())
 }

@@ -1,0 +1,132 @@
+//! Shrinking the data file while it is in use.
+//!
+//! It fills the leaves, moves pages from the end of the file into free ones, and cuts the end off.
+//! Each step is an ordinary copy-on-write change under the latch, so a crash finds the last
+//! checkpoint whole, and nothing needs journaling.
+
+use tlevel_journal::IoFailure;
+
+use super::Engine;
+use super::state::State;
+use crate::store::chain;
+use crate::store::page::PageNumber;
+use crate::{Error, Result};
+
+/// A copied page is free only after a checkpoint, so this bounds how much the file grows first.
+const PAGES_PER_CHECKPOINT: usize = 4096;
+/// Moving a page copies its ancestors, which may land high and need moving in their turn.
+const MOVING_PASSES: usize = 4;
+/// Cutting a file takes time by the byte, and is done under the latch.
+const CUT_BYTES: u64 = 32 << 20;
+
+impl Engine {
+    pub fn compact(&self) -> Result<()> {
+        let mut pass = Pass { engine: self, rewritten: 0 };
+        pass.checkpoint()?;
+        pass.pack_leaves()?;
+        for _ in 0..MOVING_PASSES {
+            pass.checkpoint()?;
+            let limit = self.state().pager.pages_if_dense();
+            if pass.move_pages(limit)? == 0 {
+                break;
+            }
+        }
+        self.cut_data_file()
+    }
+
+    fn cut_data_file(&self) -> Result<()> {
+        // Held throughout, so that no header counts more pages than the file keeps.
+        let mut checkpointer = self.checkpointer.lock();
+        checkpointer.run(self)?;
+        self.state().pager.drop_free_end();
+        checkpointer.run(self)?;
+        let cut_some = |state: &mut State| {
+            let needed = PageNumber(state.pager.page_counts().0).offset();
+            let (file, path) = (&self.file.file, &self.file.path);
+            let size = file.size().map_err(IoFailure::of("measure", path))?;
+            if size > needed {
+                let shorter = size.saturating_sub(CUT_BYTES).max(needed);
+                file.truncate(shorter).map_err(IoFailure::of("shorten", path))?;
+            }
+            Ok(size > needed)
+        };
+        while self.latched(cut_some)? {}
+        Ok(())
+    }
+}
+
+struct Pass<'a> {
+    engine: &'a Engine,
+    /// Pages, since the last checkpoint.
+    rewritten: usize,
+}
+
+impl Pass<'_> {
+    fn checkpoint(&mut self) -> Result<()> {
+        self.rewritten = 0;
+        self.engine.checkpoint()
+    }
+
+    /// Seeks `key` and runs `work`, which says how many pages it rewrote. If the disk is full, a
+    /// checkpoint frees their old copies and it runs again.
+    fn step(
+        &mut self,
+        key: &[u8],
+        mut work: impl FnMut(&mut State) -> Result<usize>,
+    ) -> Result<usize> {
+        loop {
+            if self.rewritten >= PAGES_PER_CHECKPOINT {
+                self.checkpoint()?;
+            }
+            let seek_and_work =
+                |state: &mut State| state.seek(key).map(drop).and_then(|()| work(state));
+            match self.engine.latched(seek_and_work) {
+                Err(Error::DiskFull(_)) if self.rewritten > 0 => self.checkpoint()?,
+                outcome => return outcome.inspect(|pages| self.rewritten += pages),
+            }
+        }
+    }
+
+    fn pack_leaves(&mut self) -> Result<()> {
+        let mut next = Some(Vec::new());
+        while let Some(key) = next.clone() {
+            self.step(&key, |state| match state.tree.donor(&mut state.pager)? {
+                Some(donor) => {
+                    state.rearrange(0, |tree, pager| tree.pack(pager, donor)).map(|()| 1)
+                }
+                None => {
+                    next = state.tree.next_leaf(&state.pager);
+                    Ok(0)
+                }
+            })?;
+        }
+        Ok(())
+    }
+
+    fn move_pages(&mut self, limit: PageNumber) -> Result<usize> {
+        let (mut next, mut chained, mut moved) = (Some(Vec::new()), Vec::new(), 0);
+        while let Some(key) = next.clone() {
+            moved += self.step(&key, |state| {
+                let moved = state.rearrange(0, |tree, pager| tree.move_path(pager, limit))?;
+                chained = state.tree.chained_keys(&state.pager);
+                next = state.tree.next_leaf(&state.pager);
+                Ok(moved)
+            })?;
+            for key in &chained {
+                moved += self.step(key, |state| move_chain(state, key, limit))?;
+            }
+        }
+        Ok(moved)
+    }
+}
+
+/// Writes a value anew if it has a page from `limit` on.
+fn move_chain(state: &mut State, key: &[u8], limit: PageNumber) -> Result<usize> {
+    let highest = state.tree.highest_chained_page();
+    if !highest.is_some_and(|page| state.pager.can_move_down(page, limit)) {
+        return Ok(0);
+    }
+    let value = state.tree.value(&state.pager).unwrap_or_default().to_vec();
+    state.rearrange(value.len(), |tree, pager| tree.assign(pager, key, Some(&value)))?;
+    Ok(chain::pages_for(value.len()))
+}

@@ -1,0 +1,43 @@
+//! Giving space back to the file system.
+
+use tlevel_journal::IoFailure;
+
+use super::Database;
+use crate::Result;
+
+/// What [`Database::compact`] achieved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CompactReport {
+    /// The size of the data file before.
+    pub bytes_before: u64,
+    /// Its size after.
+    pub bytes_after: u64,
+}
+
+impl Database {
+    /// Packs the nodes into as few pages as it can, and shortens the data file. Readers and
+    /// writers go on meanwhile, and a crash in the middle loses nothing.
+    ///
+    /// Pages that a [`Snapshot`](crate::Snapshot) reads stay where they are, so with one alive the
+    /// file may end up larger. Compact again once it is dropped.
+    ///
+    /// ```
+    /// # use tlevel::key;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = tlevel::Database::open(dir.path().join("shop.db"))?;
+    /// let mut conn = db.connect();
+    /// conn.set(&key!("Scan", 1), vec![0; 1 << 20])?;
+    /// conn.kill(&key!("Scan"))?;
+    /// let report = db.compact()?;
+    /// assert!(report.bytes_after < report.bytes_before / 4);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn compact(&self) -> Result<CompactReport> {
+        let engine = self.engine();
+        let size = || engine.file.file.size().map_err(IoFailure::of("measure", &engine.file.path));
+        let bytes_before = size()?;
+        engine.compact()?;
+        Ok(CompactReport { bytes_before, bytes_after: size()? })
+    }
+}
