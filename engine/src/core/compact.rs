@@ -4,6 +4,8 @@
 //! Each step is an ordinary copy-on-write change under the latch, so a crash finds the last
 //! checkpoint whole, and nothing needs journaling.
 
+use std::sync::atomic::Ordering;
+
 use tlevel_journal::IoFailure;
 
 use super::Engine;
@@ -78,8 +80,14 @@ impl Pass<'_> {
             if self.rewritten >= PAGES_PER_CHECKPOINT {
                 self.checkpoint()?;
             }
-            let seek_and_work =
-                |state: &mut State| state.seek(key).map(drop).and_then(|()| work(state));
+            let seek_and_work = |state: &mut State| {
+                // A change after the last checkpoint would make the close pass for a crash.
+                if self.engine.closing.load(Ordering::Acquire) {
+                    return Err(Error::Closed);
+                }
+                state.seek(key)?;
+                work(state)
+            };
             match self.engine.latched(seek_and_work) {
                 Err(Error::DiskFull(_)) if self.rewritten > 0 => self.checkpoint()?,
                 outcome => return outcome.inspect(|pages| self.rewritten += pages),

@@ -19,7 +19,7 @@ use tlevel_disk::{Access, File};
 
 use self::buffer::Buffer;
 use self::output::Output;
-use self::turn::Turns;
+use self::turn::Queue;
 use crate::frame::{HEAD_BYTES, MAX_BYTES};
 use crate::{
     Address, Body, ConnectionId, Directory, Entry, Error, FileInfo, Header, IoFailure, Lineage,
@@ -84,8 +84,7 @@ pub struct Journal {
     file_bytes: AtomicU64,
     buffer: Mutex<Buffer>,
     output: Mutex<Output>,
-    turns: Mutex<Turns>,
-    turn_ended: Condvar,
+    queue: Queue,
     backlog: Condvar,
     writer_dismissed: AtomicBool,
     written: AtomicU64,
@@ -158,8 +157,7 @@ impl Journal {
             file_bytes: sizes.file_bytes.into(),
             buffer: Mutex::new(Buffer::new(segment.clone(), file.clone(), end, size)),
             output: Mutex::new(Output::new(segment.clone(), file, end)),
-            turns: Mutex::default(),
-            turn_ended: Condvar::new(),
+            queue: Queue::default(),
             backlog: Condvar::new(),
             writer_dismissed: false.into(),
             written: end.get().into(),

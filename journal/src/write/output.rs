@@ -10,12 +10,13 @@ use crate::{Address, Segment, frame};
 
 /// A buffer that a huge record has stretched past this is not kept.
 const MAX_SPARE_BYTES: usize = 2 << 20;
-static ZEROS: [u8; 64 << 10] = [0; _];
+/// One page. After longer writes Linux caches the file in longer pieces, which are slower to sync.
+static ZEROS: [u8; 4096] = [0; _];
 /// Syncs that bring more than this are too few for their metadata to matter.
 const SMALL_SYNC_BYTES: u64 = 16 << 10;
 /// Small syncs in a row before writing zeros ahead is worth its cost.
 const SMALL_SYNCS_BEFORE_FILLING: u32 = 8;
-const FILL_BYTES: u64 = 256 << 10;
+const FILL_BYTES: u64 = 512 << 10;
 
 #[derive(Debug)]
 pub(super) struct Output {
@@ -100,7 +101,8 @@ impl Output {
             let target = (self.end + FILL_BYTES).min(self.file_size);
             self.filled = self.end;
             while self.filled < target {
-                let count = (target - self.filled).min(ZEROS.len() as u64);
+                let count = (target - self.filled)
+                    .min(ZEROS.len() as u64 - self.filled % ZEROS.len() as u64);
                 self.file.write_all_at(&ZEROS[..count as usize], self.filled)?;
                 self.filled += count;
             }

@@ -4,6 +4,7 @@
 //! began as soon as one ended, those just served would always miss it, and each sync would serve
 //! half of the committers. So it waits a moment for as many as were there last time.
 
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::Journal;
@@ -13,8 +14,35 @@ const LONGEST_GATHERING: Duration = Duration::from_millis(2);
 /// After a gathering that nobody joined, this many syncs do without.
 const SYNCS_WITHOUT_GATHERING: u64 = 32;
 
+/// The standard library's kind wakes all waiters in one call. parking_lot's wakes each in its turn,
+/// so the last of many would be late for the next sync.
 #[derive(Debug, Default)]
-pub(super) struct Turns {
+pub(super) struct Queue {
+    turns: Mutex<Turns>,
+    turn_ended: Condvar,
+}
+
+impl Queue {
+    fn lock(&self) -> MutexGuard<'_, Turns> {
+        self.turns.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn wait<'a>(
+        &self,
+        turns: MutexGuard<'a, Turns>,
+        until: Option<Instant>,
+    ) -> MutexGuard<'a, Turns> {
+        match until.map(|until| until.saturating_duration_since(Instant::now())) {
+            None => self.turn_ended.wait(turns).unwrap_or_else(PoisonError::into_inner),
+            Some(left) => {
+                self.turn_ended.wait_timeout(turns, left).unwrap_or_else(PoisonError::into_inner).0
+            }
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+struct Turns {
     taken: bool,
     ended: u64,
     /// What each waiter needs synced.
@@ -57,7 +85,7 @@ impl Turns {
 
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
-        let (journal, mut turns) = (self.journal, self.journal.turns.lock());
+        let (journal, mut turns) = (self.journal, self.journal.queue.lock());
         let (expected, synced) = (turns.wanted.len(), journal.synced());
         let running = journal.check().is_ok();
         turns.wanted.retain(|end| running && *end > synced);
@@ -68,54 +96,50 @@ impl Drop for Turn<'_> {
                 Some(Gathering { present_at_start: turns.wanted.len(), expected, until });
         }
         drop(turns);
-        journal.turn_ended.notify_all();
+        journal.queue.turn_ended.notify_all();
     }
 }
 
 impl Journal {
     /// Waits until everything below `end` is synced, or it is the caller's turn to sync.
     pub(super) fn turn_unless_synced(&self, end: Address) -> Option<Turn<'_>> {
-        let mut turns = self.turns.lock();
+        let mut turns = self.queue.lock();
         if self.synced() < end {
             turns.wanted.push(end);
         }
         while self.synced() < end {
-            if turns.taken {
-                self.turn_ended.wait(&mut turns);
-                continue;
-            }
-            match turns.gather_until() {
-                // One timer is enough, and they are costly to set.
-                Some(until) if turns.wanted.first() == Some(&end) => {
-                    self.turn_ended.wait_until(&mut turns, until);
-                }
-                Some(_) => self.turn_ended.wait(&mut turns),
-                None => return Some(turns.take(self)),
-            }
+            let until = match turns.taken {
+                true => None,
+                false => match turns.gather_until() {
+                    // One timer is enough, and they are costly to set.
+                    Some(until) => Some(until).filter(|_| turns.wanted.first() == Some(&end)),
+                    None => return Some(turns.take(self)),
+                },
+            };
+            turns = self.queue.wait(turns, until);
         }
         None
     }
 
     pub(super) fn wait_for_turn(&self) -> Turn<'_> {
-        let mut turns = self.turns.lock();
+        let mut turns = self.queue.lock();
         while turns.taken {
-            self.turn_ended.wait(&mut turns);
+            turns = self.queue.wait(turns, None);
         }
         turns.take(self)
     }
 
     /// How many syncs there have been, and whether another is running or wanted.
     pub fn syncs(&self) -> (u64, bool) {
-        let turns = self.turns.lock();
+        let turns = self.queue.lock();
         (turns.ended, turns.taken || !turns.wanted.is_empty())
     }
 
     /// Waits until there have been `count` syncs, but no longer than `patience`.
     pub fn wait_for_syncs(&self, count: u64, patience: Duration) {
-        self.turn_ended.wait_while_for(
-            &mut self.turns.lock(),
-            |turns| turns.ended < count,
-            patience,
-        );
+        let (mut turns, until) = (self.queue.lock(), Instant::now() + patience);
+        while turns.ended < count && Instant::now() < until {
+            turns = self.queue.wait(turns, Some(until));
+        }
     }
 }

@@ -23,8 +23,8 @@ pub fn run(setting: &Setting<'_>) -> Result<()> {
     report("Random reads", reads.run(store, 1, true)?);
 
     let mut bank = Bank::new(store, nodes);
-    report("Durable transfers, 1 thread", bank.transfer(1, Commit::Synced)?);
-    report("Transfers written but not synced", bank.transfer(1, Commit::Written)?);
+    report("Durable transfers, 1 thread", bank.transfer(Commit::Synced)?);
+    report("Transfers written but not synced", bank.transfer(Commit::Written)?);
     bank.audit(opening)?;
     let beyond = peak_memory_bytes()? - cache_bytes as f64;
     emit("Peak memory beyond the cache, MiB", Better::Neither, beyond / f64::from(1 << 20));

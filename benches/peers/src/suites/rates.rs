@@ -6,11 +6,15 @@ use std::time::Duration;
 
 use anyhow::Result;
 
+use super::disk_limit::Probe;
 use super::steps::{self, Bank, PERIOD, Reads, joined};
-use super::{CACHE_BYTES, Setting, disk_limit};
+use super::{CACHE_BYTES, Setting};
 use crate::report::{Better, emit};
 use crate::stores::Commit;
-use crate::work::{Tally, shuffled};
+use crate::work::{Tally, lasting, shuffled};
+
+const TURNS: u32 = 8;
+const TURN: Duration = Duration::from_millis(300);
 
 pub fn load_in_order(setting: &Setting<'_>) -> Result<()> {
     let store = setting.open("in-order", CACHE_BYTES)?;
@@ -32,12 +36,17 @@ pub fn run(setting: &Setting<'_>) -> Result<()> {
     report("Full scan", steps::scan(store, PERIOD, opening)?);
 
     let mut bank = Bank::new(store, setting.nodes);
-    let limit = disk_limit::measure(setting.directory)?;
-    let durable = bank.transfer(1, Commit::Synced)?;
-    report("Durable transfers, 1 thread", durable);
-    emit("The disk's limit, just before", Better::Neither, limit);
-    emit("Share of the limit", Better::Neither, durable / limit);
-    report("Durable transfers, 8 threads", bank.transfer(8, Commit::Synced)?);
+    // The disk's speed drifts from second to second, so these three take short turns.
+    let (mut probe, [mut limit, mut one, mut eight]) = (Probe::new(setting.directory)?, [0.0; 3]);
+    for _ in 0..TURNS {
+        limit += probe.rate(TURN)? / f64::from(TURNS);
+        one += bank.transfer_while(1, Commit::Synced, || lasting(TURN))? / f64::from(TURNS);
+        eight += bank.transfer_while(8, Commit::Synced, || lasting(TURN))? / f64::from(TURNS);
+    }
+    report("Durable transfers, 1 thread", one);
+    report("Durable transfers, 8 threads", eight);
+    emit("The disk's limit meanwhile", Better::Neither, limit);
+    emit("1 thread's share of that limit", Better::Neither, one / limit);
 
     let reading = AtomicBool::new(true);
     let beside = thread::scope(|scope| {
@@ -50,6 +59,6 @@ pub fn run(setting: &Setting<'_>) -> Result<()> {
     });
     let (rate, mut bank) = beside?;
     report("Random reads beside a writer", rate);
-    report("Transfers written but not synced", bank.transfer(1, Commit::Written)?);
+    report("Transfers written but not synced", bank.transfer(Commit::Written)?);
     bank.audit(opening)
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, ensure};
 
 use crate::stores::{Commit, Store};
-use crate::work::{ACCOUNTS, LOG, NODES_PER_COMMIT, Tally, lasting, transfers};
+use crate::work::{ACCOUNTS, LOG, NODES_PER_COMMIT, Tally, Transfer, lasting, transfers};
 
 pub const PERIOD: Duration = Duration::from_millis(1500);
 
@@ -79,12 +79,12 @@ impl<'a> Bank<'a> {
         Self { store, accounts, tellers: 0, transfers: 0 }
     }
 
-    pub fn transfer(&mut self, threads: u8, commit: Commit) -> Result<f64> {
-        self.transfer_while(threads, commit, || lasting(PERIOD))
+    pub fn transfer(&mut self, commit: Commit) -> Result<f64> {
+        self.transfer_while(1, commit, || lasting(PERIOD))
     }
 
     /// Each thread makes a test of its own, and calls it before every transfer.
-    pub fn transfer_while<F: FnMut(&crate::work::Transfer) -> bool>(
+    pub fn transfer_while<F: FnMut(&Transfer) -> bool>(
         &mut self,
         threads: u8,
         commit: Commit,
