@@ -7,7 +7,8 @@ use crate::common::Scratch;
 #[test]
 fn compact_gives_back_the_space_of_killed_nodes_and_keeps_the_rest() {
     let scratch = Scratch::new();
-    let line = |row| format!("^{}({row})=\"{row:0200}\"\n", ["Kept", "Gone", "Gone"][row % 3]);
+    let line =
+        |row: usize| format!("^{}({row})=\"{row:0200}\"\n", ["Kept", "Gone", "Gone"][row % 3]);
     fs::write(scratch.path("rows.zwr"), String::from_iter((0..6000).map(line))).unwrap();
     scratch.ok(&["import", "db", "rows.zwr"]);
     scratch.ok(&["kill", "db", "^Gone"]);
