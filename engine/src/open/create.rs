@@ -47,7 +47,7 @@ pub(super) fn database(home: &Home, settings: &Settings) -> Result<()> {
     sync_parent(home, &home.path)?;
     directory(home, &journal.path)?;
     sync_parent(home, &journal.path)?;
-    let file = DataFile { file, path: draft, salt: home.random()? as u32 };
+    let file = DataFile::new(file, draft, home.random()? as u32);
     clear_unused_journal(&journal, &file)?;
 
     let database = DatabaseId::new(u128::from(home.random()?) << 64 | u128::from(home.random()?));

@@ -45,7 +45,7 @@ impl Stored {
         // First, so that a newer format is reported as that and not as a strange setting.
         let found = HeaderSlots::read(&*file, &path)?;
         let settings = home.read_settings()?;
-        let file = Arc::new(DataFile { file, path, salt: found.header.page_salt });
+        let file = Arc::new(DataFile::new(file, path, found.header.page_salt));
         let saved = SavedState::read(&file, &found.header)?;
         Ok(Self { home, settings, file, found, saved })
     }

@@ -1,7 +1,7 @@
 //! Reading and writing whole pages, with their checksums.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use byteorder::{ByteOrder, LittleEndian as Le};
 use tlevel_disk::File;
@@ -19,9 +19,15 @@ pub(crate) struct DataFile {
     pub path: PathBuf,
     /// Seeds the checksums, so that another database's pages fail them.
     pub salt: u32,
+    /// The first write or sync that failed. The system may have dropped any unsynced page since.
+    failure: OnceLock<IoFailure>,
 }
 
 impl DataFile {
+    pub fn new(file: Arc<dyn File>, path: PathBuf, salt: u32) -> Self {
+        Self { file, path, salt, failure: OnceLock::new() }
+    }
+
     pub fn checksum(&self, page: &[u8]) -> u32 {
         let mut hasher = crc32fast::Hasher::new_with_initial(self.salt);
         hasher.update(&page[4..]);
@@ -61,7 +67,12 @@ impl DataFile {
         } else {
             None
         };
-        flaw.map_or(Ok(()), |flaw| Err(self.damage(link.number, flaw)))
+        match (flaw, self.failure.get()) {
+            (None, _) => Ok(()),
+            // It is no damage if opening the database again writes the page anew.
+            (Some(_), Some(failure)) => Err(Error::Stopped(failure.clone())),
+            (Some(flaw), None) => Err(self.damage(link.number, flaw)),
+        }
     }
 
     /// Gives pages their checksums and writes each at its number.
@@ -86,6 +97,10 @@ impl DataFile {
     }
 
     pub fn stopped(&self, action: &'static str) -> impl FnOnce(std::io::Error) -> Error {
-        move |cause| Error::Stopped(IoFailure::of(action, &self.path)(cause))
+        move |cause| {
+            Error::Stopped(
+                self.failure.get_or_init(|| IoFailure::of(action, &self.path)(cause)).clone(),
+            )
+        }
     }
 }

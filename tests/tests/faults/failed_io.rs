@@ -184,3 +184,16 @@ fn a_merge_or_kill_that_fails_on_a_read_has_changed_nothing() {
         );
     }
 }
+
+#[test]
+fn a_snapshot_never_takes_what_a_failed_sync_lost_for_damage() {
+    let rig = Rig::with_settings(1, |settings| settings.cache_size = 1);
+    let db = rig.open();
+    let mut conn = db.connect();
+    conn.transact(|tx| (0..99).try_for_each(|row| tx.set(&key!("Row", row), [1; 900]))).unwrap();
+    let snapshot = db.snapshot().unwrap();
+    rig.disk.arm(Fault::SyncRevertsCache, Trigger::after(0).path_containing(DATA));
+    db.checkpoint().unwrap_err();
+    let error = snapshot.range(..).find_map(Result::err);
+    assert!(matches!(error, Some(Error::Stopped(_))), "{error:?}");
+}

@@ -25,7 +25,7 @@ pub type Model = BTreeMap<Vec<u8>, Vec<u8>>;
 
 pub fn data_file() -> Arc<DataFile> {
     let file = SimDisk::new(1).open(Path::new("data"), Access::Create).unwrap();
-    Arc::new(DataFile { file, path: "data".into(), salt: 7 })
+    Arc::new(DataFile::new(file, "data".into(), 7))
 }
 
 /// A link to a page that a test lays out by itself.
