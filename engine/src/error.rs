@@ -124,6 +124,12 @@ pub enum Error {
     /// No transaction with this id is in the state that the call needs.
     #[error("transaction {0} is not frozen by a ROLLFAIL")]
     NotFrozen(Address),
+    /// An undo was refused.
+    #[error(transparent)]
+    CannotUndo(Box<crate::CannotUndo>),
+    /// A follower cannot resume from a position, for this reason.
+    #[error("cannot follow from this position: {0}")]
+    BadPosition(&'static str),
     /// No connection has this id.
     #[error("there is no connection {0}")]
     NoSuchConnection(ConnectionId),

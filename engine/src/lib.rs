@@ -45,6 +45,7 @@ mod session;
 mod settings;
 mod snapshot;
 mod store;
+mod undo;
 mod value;
 
 pub use connection::{Connection, Interrupter, Isolation, Transaction};
@@ -64,6 +65,7 @@ pub use store::check::CheckReport;
 #[cfg(feature = "sim")]
 pub use tlevel_disk::sim;
 pub use tlevel_journal::{Address, ConnectionId, Damage, DatabaseId, IoFailure, Timestamp};
+pub use undo::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
 pub use value::{FromValue, ToValue};
 
 /// Keeps the README's example compiling.

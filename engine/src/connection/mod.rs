@@ -93,6 +93,11 @@ impl Connection {
         self.shared.id
     }
 
+    /// What the journal calls it.
+    pub fn label(&self) -> String {
+        self.shared.described.lock().description().2.to_owned()
+    }
+
     /// Names the connection in the journal from now on. A label is cut at [`MAX_TEXT_BYTES`].
     pub fn set_label(&mut self, label: &str) {
         let end = (0..=label.len().min(MAX_TEXT_BYTES)).rfind(|&end| label.is_char_boundary(end));

@@ -20,8 +20,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod follow;
 mod reader;
 mod record;
+pub(crate) mod trail;
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -31,6 +33,7 @@ use tlevel_disk::{Access, Disk};
 pub use tlevel_journal::Kind;
 use tlevel_journal::{Directory, IoFailure, Segment};
 
+pub use self::follow::{Commit, Event, Follower, Missed, MissedCause, Position};
 pub use self::reader::{Gap, Item, Reader};
 pub use self::record::{BitUpdate, Record, Who};
 use crate::core::home::{DATA, Home, SETTINGS};
@@ -45,6 +48,8 @@ pub struct Journal {
     lone_file: Option<Segment>,
     /// The database's last checkpoint. The journal was synced that far, so it cannot end sooner.
     checkpoint: Option<Header>,
+    /// The directory with the data file, where a follower looks for later checkpoints.
+    database: Option<PathBuf>,
 }
 
 impl Journal {
@@ -63,7 +68,7 @@ impl Journal {
             Err(error) if error.kind() == ErrorKind::NotADirectory => {
                 let lone_file = Some(Segment::read(&*disk, path)?);
                 let directory = within(path.parent().unwrap_or(path).to_owned());
-                return Ok(Self { directory, lone_file, checkpoint: None });
+                return Ok(Self { directory, lone_file, checkpoint: None, database: None });
             }
             listed => listed.map_err(IoFailure::of("list", path))?,
         };
@@ -80,7 +85,12 @@ impl Journal {
         if checkpoint.is_none() && directory.numbers()?.is_empty() {
             return Err(not_one("it has no journal files"));
         }
-        Ok(Self { directory, lone_file: None, checkpoint })
+        Ok(Self {
+            directory,
+            lone_file: None,
+            checkpoint,
+            database: has(DATA).then_some(home.path),
+        })
     }
 
     /// The directory that holds its files.

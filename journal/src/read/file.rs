@@ -37,7 +37,7 @@ impl Frame {
 }
 
 /// Reads one journal file through a window that follows the reader.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct FileReader {
     segment: Segment,
     file: Arc<dyn File>,

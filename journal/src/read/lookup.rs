@@ -5,18 +5,34 @@ use std::sync::Arc;
 use crate::frame::TARGET_BYTES;
 use crate::{Address, Damage, Directory, FileReader, Frame, Record, Result, Segment};
 
+/// A process may have only so many files open.
+const MAX_HELD_FILES: usize = 128;
+
 /// Fetches verified records by address. Neighbouring addresses cost no further read.
 #[derive(Debug)]
 pub struct Lookup {
     directory: Directory,
     chain: Arc<[Segment]>,
     current: Option<(FileReader, Frame)>,
+    held: Vec<FileReader>,
 }
 
 impl Lookup {
     /// Looks in `chain`, whose files are in order.
     pub fn new(directory: Directory, chain: Arc<[Segment]>) -> Self {
-        Self { directory, chain, current: None }
+        Self { directory, chain, current: None, held: Vec::new() }
+    }
+
+    /// Opens the files from the address `first` to `last`, so that they outlast a purge. If there are
+    /// very many it opens the oldest, which a purge takes first.
+    pub fn hold(&mut self, first: Address, last: Address) -> Result<()> {
+        let after = |address| self.chain.partition_point(|file| file.header.start <= address);
+        let files = self.chain.get(after(first).saturating_sub(1)..after(last)).unwrap_or_default();
+        // A single file stays open anyway, from its first record on.
+        let files = files.iter().take(if files.len() > 1 { MAX_HELD_FILES } else { 0 });
+        let open = |file: &Segment| FileReader::open(&*self.directory.disk, file.clone());
+        self.held = files.map(open).collect::<Result<_>>()?;
+        Ok(())
     }
 
     /// The record that starts at `address`.
@@ -46,9 +62,11 @@ impl Lookup {
         let Some(segment) = self.segment_of(address) else {
             return Err(self.damage(address, &format!("no file holds address {address}")).into());
         };
-        let mut reader = match reader {
-            Some(reader) if reader.segment().header == segment.header => reader,
-            _ => FileReader::open(&*self.directory.disk, segment.clone())?,
+        let reads_it = |reader: &FileReader| reader.segment().header == segment.header;
+        let held = || self.held.iter().find(|reader| reads_it(reader)).cloned();
+        let mut reader = match reader.filter(reads_it).or_else(held) {
+            Some(reader) => reader,
+            None => FileReader::open(&*self.directory.disk, segment.clone())?,
         };
         let floor = Address::new(address.get().saturating_sub(TARGET_BYTES as u64));
         match reader.frame_before(address, floor)? {

@@ -44,7 +44,7 @@ impl Command {
             Command::Export(args) => export::run(args, opener),
             Command::Get(args) => get::run(args, opener),
             Command::Set(args) => set::run(args, opener),
-            Command::Journal(args) => journal::run(args),
+            Command::Journal(args) => journal::run(args, opener),
             Command::Kill(args) => kill::run(args, opener),
             Command::Status(args) => status::run(args, opener),
             Command::Check(args) => check::run(args, opener),

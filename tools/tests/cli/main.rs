@@ -10,6 +10,8 @@ mod demo;
 mod gtm;
 mod import_export;
 mod journal_dump;
+mod journal_follow;
+mod journal_undo;
 mod killed_import;
 mod killed_unjournaled;
 mod killed_writers;

@@ -1,7 +1,11 @@
 //! `tlevel journal`
 
 mod dump;
+mod follow;
 pub mod render;
+mod undo;
+
+use crate::database::Opener;
 
 /// See what happened to a database
 #[derive(clap::Args)]
@@ -15,10 +19,14 @@ pub struct Args {
 #[derive(clap::Subcommand)]
 enum Command {
     Dump(dump::Args),
+    Follow(follow::Args),
+    Undo(undo::Args),
 }
 
-pub fn run(args: Args) -> anyhow::Result<()> {
+pub fn run(args: Args, opener: &Opener) -> anyhow::Result<()> {
     match args.command {
         Command::Dump(args) => dump::run(args),
+        Command::Follow(args) => follow::run(args),
+        Command::Undo(args) => undo::run(args, opener),
     }
 }

@@ -1,0 +1,263 @@
+//! Committed changes, in commit order, as they reach the disk.
+//!
+//! A follower reads forwards for commits, and fetches a transaction's updates only when it meets its
+//! `CT`. So it keeps nothing about open transactions, and a position is one address.
+
+mod event;
+mod horizon;
+
+use tlevel_journal::frame::HEAD_BYTES;
+
+pub use self::event::{Commit, Event, Missed, MissedCause, Position};
+use self::horizon::Horizon;
+use super::trail::{Onward, Tracker, Trail};
+use super::{Item, Journal, Kind, Reader, Record};
+use crate::{Address, Damage, Error, Result};
+
+/// Delivers committed changes: whole transactions in commit order, without their rolled-back levels,
+/// and only once the journal proves that they are on the disk. No crash takes back what it has
+/// delivered. It takes no lock, and its memory does not grow with a transaction.
+///
+/// ```
+/// use tlevel::journal::{Event, Journal};
+///
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("shop.db");
+/// let db = tlevel::Database::open(&path)?;
+/// db.connect().transact(|tx| tx.set(&tlevel::key!("Stock", 42), 10))?;
+/// db.close()?;
+///
+/// let journal = Journal::open(&path)?;
+/// let (mut follower, mut saved) = (journal.follow()?, String::new());
+/// while let Some(event) = follower.next_event()? {
+///     match event {
+///         Event::Update(record) => println!("{:?} = {:?}", record.key(), record.new_value()),
+///         Event::Commit(commit) => saved = commit.position.to_string(),
+///         Event::Gap(missed) => eprintln!("{}", missed.cause),
+///     }
+/// }
+/// assert!(journal.follow_from(saved.parse()?)?.next_event()?.is_none());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+pub struct Follower {
+    journal: Journal,
+    position: Position,
+    horizon: Horizon,
+    /// The horizon that it has read everything up to.
+    finished: Option<Address>,
+    /// Both are made anew after each look at the horizon, as what they read beyond it may be lost.
+    reader: Option<Reader>,
+    tracker: Tracker,
+    delivering: Option<(Onward, Commit)>,
+}
+
+/// An event without its borrow.
+enum Next {
+    Update(Trail, Address),
+    Other(Event<'static>),
+}
+
+impl Journal {
+    /// Follows from the oldest file that is still there.
+    pub fn follow(&self) -> Result<Follower> {
+        let oldest = self.purged_past(Address::new(0))?.unwrap_or_default();
+        Follower::start(self, |horizon| Ok(horizon.position(oldest)))
+    }
+
+    /// Follows the commits that are not yet proven to be on the disk, and all later ones.
+    pub fn follow_new(&self) -> Result<Follower> {
+        Follower::start(self, |horizon| Ok(horizon.position(horizon.proven)))
+    }
+
+    /// Follows the commits after `position`, whenever their transactions began. Fails with
+    /// [`Error::BadPosition`] if it is not one of this journal.
+    pub fn follow_from(&self, position: Position) -> Result<Follower> {
+        Follower::start(self, |horizon| {
+            horizon.check_database(position)?;
+            match position.next <= first_record_at(horizon.end) {
+                true => Ok(position),
+                false => Err(Error::BadPosition("it is beyond the end of the journal")),
+            }
+        })
+    }
+}
+
+impl Horizon {
+    fn position(&self, next: Address) -> Position {
+        Position { database: self.newest.lineage.database, next }
+    }
+
+    fn check_database(&self, position: Position) -> Result<()> {
+        match position.database == self.newest.lineage.database {
+            true => Ok(()),
+            false => Err(Error::BadPosition("it belongs to another database")),
+        }
+    }
+}
+
+fn first_record_at(frame: Address) -> Address {
+    Address::new(frame.get() + HEAD_BYTES as u64)
+}
+
+fn after(record: Address) -> Address {
+    Address::new(record.get() + 1)
+}
+
+impl Follower {
+    fn start(journal: &Journal, place: impl FnOnce(&Horizon) -> Result<Position>) -> Result<Self> {
+        let horizon = Horizon::find(journal)?;
+        Ok(Self {
+            journal: journal.clone(),
+            position: place(&horizon)?,
+            horizon,
+            finished: None,
+            reader: None,
+            tracker: Tracker::new(journal)?,
+            delivering: None,
+        })
+    }
+
+    /// Where to resume so as to get everything after the last commit or gap delivered.
+    pub fn position(&self) -> Position {
+        self.position
+    }
+
+    /// The next event, or `None` at the present end, which is never inside a transaction. It does
+    /// not wait: call it again later for what has been committed since. After an error it can go on.
+    pub fn next_event(&mut self) -> Result<Option<Event<'_>>> {
+        Ok(match self.next()? {
+            Some(Next::Update(trail, address)) => {
+                Some(Event::Update(self.tracker.step(trail, address)?.0))
+            }
+            Some(Next::Other(event)) => Some(event),
+            None => None,
+        })
+    }
+
+    fn next(&mut self) -> Result<Option<Next>> {
+        loop {
+            if self.delivering.is_some() {
+                return self.deliver();
+            }
+            let Some(mut reader) = self.reader.take() else {
+                self.horizon.advance(&self.journal)?;
+                self.horizon.check_database(self.position)?;
+                if self.finished == Some(self.horizon.proven) {
+                    return Ok(None);
+                }
+                let from = self.position.next;
+                if let Some(oldest) = self.journal.purged_past(from)? {
+                    return Ok(Some(self.gap(MissedCause::Purged(from), oldest)));
+                }
+                self.tracker = Tracker::new(&self.journal)?;
+                self.reader = Some(self.journal.read_from(from)?);
+                continue;
+            };
+            // After an error the reader is gone, and the next one starts at the position.
+            let gap = match reader.next_item()? {
+                Some(Item::Record(record)) if record.address() < self.horizon.proven => {
+                    self.consider(&record)?
+                }
+                Some(Item::Gap(gap)) => return self.pass_damage(reader, gap.damage).map(Some),
+                _ => {
+                    self.finish();
+                    return Ok(None);
+                }
+            };
+            self.reader = Some(reader);
+            if gap.is_some() {
+                return Ok(gap);
+            }
+        }
+    }
+
+    fn finish(&mut self) {
+        self.finished = Some(self.horizon.proven);
+        self.position.next = self.position.next.max(first_record_at(self.horizon.proven));
+    }
+
+    /// Starts on the transaction that the record commits, if any, or else moves past it.
+    fn consider(&mut self, record: &Record<'_>) -> Result<Option<Next>> {
+        let (last, transaction) = (record.address(), record.transaction());
+        if record.kind() == Kind::NotJournaled
+            && let Some(global) = record.key()
+        {
+            return Ok(Some(self.gap(MissedCause::NotJournaled(global), after(last))));
+        }
+        if record.kind() == Kind::Commit || record.is_update() && transaction.is_none() {
+            let trail = Trail { first: transaction.unwrap_or(last), last };
+            let (mut records, mut updates, mut whole) = (0, 0_u64, true);
+            // Nothing of it is delivered unless all of it can be read.
+            let counted = self.tracker.hold(trail).and_then(|()| {
+                self.tracker.walk_back(trail, |record| {
+                    records += 1;
+                    updates += u64::from(record.is_update());
+                    whole &= record.kind() != Kind::NotJournaled;
+                    Ok(true)
+                })
+            });
+            if let Err(error) = counted {
+                return self.give_up(trail, error).map(Some);
+            }
+            if updates > 0 || !whole {
+                let position = Position { next: after(last), ..self.position };
+                let (connection, time) = (record.connection(), record.time());
+                let commit = Commit { position, transaction, connection, time, whole };
+                self.delivering = Some((Onward::new(trail, records), commit));
+                return Ok(None);
+            }
+        }
+        self.position.next = after(last);
+        Ok(None)
+    }
+
+    fn deliver(&mut self) -> Result<Option<Next>> {
+        let Some((onward, commit)) = &mut self.delivering else { return Ok(None) };
+        let (trail, commit) = (onward.trail, *commit);
+        match onward.next_update(&mut self.tracker) {
+            Ok(Some(address)) => Ok(Some(Next::Update(trail, address))),
+            Ok(None) => {
+                (self.position, self.delivering) = (commit.position, None);
+                Ok(Some(Next::Other(Event::Commit(commit))))
+            }
+            Err(error) => self.give_up(trail, error).map(Some),
+        }
+    }
+
+    /// Makes a gap of a transaction whose records are gone. Other errors may pass.
+    fn give_up(&mut self, trail: Trail, error: Error) -> Result<Next> {
+        let Error::Damaged(damage) = error else { return Err(error) };
+        let cause = self.explain(trail.first, damage)?;
+        self.delivering = None;
+        Ok(self.gap(cause, after(trail.last)))
+    }
+
+    /// Makes one gap of all that precedes the next readable record.
+    fn pass_damage(&mut self, mut reader: Reader, damage: Damage) -> Result<Next> {
+        let cause = self.explain(self.position.next, damage)?;
+        loop {
+            match reader.next_item()? {
+                Some(Item::Gap(_)) => {}
+                Some(Item::Record(record)) if record.address() < self.horizon.proven => {
+                    return Ok(self.gap(cause, record.address()));
+                }
+                _ => {
+                    self.finish();
+                    return Ok(self.gap(cause, self.position.next));
+                }
+            }
+        }
+    }
+
+    /// To a reader, a file that a purge has just taken looks like a lost one.
+    fn explain(&self, address: Address, damage: Damage) -> Result<MissedCause> {
+        let purged = self.journal.purged_past(address)?;
+        Ok(purged.map_or(MissedCause::Damaged(damage), |_| MissedCause::Purged(address)))
+    }
+
+    fn gap(&mut self, cause: MissedCause, next: Address) -> Next {
+        self.position.next = next;
+        Next::Other(Event::Gap(Box::new(Missed { position: self.position, cause })))
+    }
+}

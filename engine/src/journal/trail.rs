@@ -1,0 +1,151 @@
+//! The records that a commit made stand, backwards or forwards, in bounded memory.
+//!
+//! Each record of a transaction points at the one before it, and an `RT` points past the levels that
+//! it undid. So the way back from a `CT` meets nothing that was rolled back.
+
+use tlevel_journal::{Error as JournalError, Lookup, Segment};
+
+use super::{Journal, Record};
+use crate::{Address, Result};
+
+/// How many stretches a long one is cut into. Three cuts get through 68 billion records.
+const STRETCHES: u64 = 4096;
+
+/// A transaction from its `BT` to its `CT`, or a lone update.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Trail {
+    pub first: Address,
+    pub last: Address,
+}
+
+/// Fetches the records of trails.
+#[derive(Debug)]
+pub(crate) struct Tracker {
+    journal: Journal,
+    lookup: Lookup,
+}
+
+impl Journal {
+    /// The files that have a good header, oldest first.
+    pub(super) fn readable_files(&self) -> Result<Vec<Segment>> {
+        if let Some(file) = &self.lone_file {
+            return Ok(vec![file.clone()]);
+        }
+        let files = self.directory.numbers()?.into_iter().map(|n| self.directory.segment(n));
+        let readable = files.filter(|file| !matches!(file, Err(JournalError::Damaged(_))));
+        Ok(readable.collect::<Result<_, _>>()?)
+    }
+
+    /// Where the oldest file starts, if that is after `address`.
+    pub(crate) fn purged_past(&self, address: Address) -> Result<Option<Address>> {
+        let oldest = match (&self.lone_file, self.directory.numbers()?.first()) {
+            (Some(file), _) => file.header,
+            (None, Some(&number)) => match self.directory.segment(number) {
+                Err(JournalError::Damaged(_)) => return Ok(None),
+                read => read?.header,
+            },
+            (None, None) => return Ok(None),
+        };
+        Ok((oldest.number > 1 && oldest.start > address).then_some(oldest.start))
+    }
+}
+
+impl Tracker {
+    pub fn new(journal: &Journal) -> Result<Self> {
+        let lookup = Lookup::new(journal.directory.clone(), journal.readable_files()?.into());
+        Ok(Self { journal: journal.clone(), lookup })
+    }
+
+    /// Keeps the trail's files open, so that a purge cannot end a walk half way.
+    pub fn hold(&mut self, trail: Trail) -> Result<()> {
+        if self.lookup.hold(trail.first, trail.last).is_err() {
+            *self = Self::new(&self.journal)?;
+            self.lookup.hold(trail.first, trail.last)?;
+        }
+        Ok(())
+    }
+
+    /// The trail's record at `address`, and the address of the one before it.
+    pub fn step(
+        &mut self,
+        trail: Trail,
+        address: Address,
+    ) -> Result<(Record<'_>, Option<Address>)> {
+        let mut links = self.links(address);
+        if links.is_err() {
+            // A recovery may have moved the record to a file that was not there before.
+            *self = Self::new(&self.journal)?;
+            links = self.links(address);
+        }
+        let (first, previous) = links?;
+        let previous = previous.filter(|previous| *previous >= first);
+        if first != trail.first || previous.is_none() && address != first {
+            let problem = format!("transaction {} leads to a record of another", trail.first);
+            return Err(self.lookup.damage(address, &problem).into());
+        }
+        Ok((Record { raw: self.lookup.record(address)? }, previous))
+    }
+
+    fn links(&mut self, address: Address) -> Result<(Address, Option<Address>)> {
+        let entry = self.lookup.record(address)?.entry;
+        Ok((entry.transaction.unwrap_or(address), entry.previous))
+    }
+
+    /// Visits the trail's records, newest first, for as long as `visit` returns true.
+    pub fn walk_back(
+        &mut self,
+        trail: Trail,
+        mut visit: impl FnMut(&Record<'_>) -> Result<bool>,
+    ) -> Result<()> {
+        let mut next = Some(trail.last);
+        while let Some(address) = next {
+            let (record, previous) = self.step(trail, address)?;
+            next = if visit(&record)? { previous } else { None };
+        }
+        Ok(())
+    }
+}
+
+/// A trail's records, oldest first. The links only lead back, so it notes places along the way, and
+/// goes back from each of them in turn.
+#[derive(Debug)]
+pub(crate) struct Onward {
+    pub trail: Trail,
+    /// The newest record of each stretch that is left, and how many it has. The oldest is last.
+    stretches: Vec<(Address, u64)>,
+}
+
+impl Onward {
+    pub fn new(trail: Trail, records: u64) -> Self {
+        Self { trail, stretches: vec![(trail.last, records)] }
+    }
+
+    /// The address of the next update. After an error it can be asked again.
+    pub fn next_update(&mut self, tracker: &mut Tracker) -> Result<Option<Address>> {
+        while let Some(address) = self.oldest(tracker)? {
+            let is_update = tracker.step(self.trail, address)?.0.is_update();
+            self.stretches.pop();
+            if is_update {
+                return Ok(Some(address));
+            }
+        }
+        Ok(None)
+    }
+
+    fn oldest(&mut self, tracker: &mut Tracker) -> Result<Option<Address>> {
+        while let Some(&(newest, records @ 2..)) = self.stretches.last() {
+            let stride = records.div_ceil(STRETCHES);
+            let (mut parts, mut left) = (Vec::new(), records);
+            tracker.walk_back(Trail { last: newest, ..self.trail }, |record| {
+                if (records - left).is_multiple_of(stride) {
+                    parts.push((record.address(), stride.min(left)));
+                }
+                left -= 1;
+                Ok(left > 0)
+            })?;
+            self.stretches.pop();
+            self.stretches.append(&mut parts);
+        }
+        Ok(self.stretches.last().map(|&(address, _)| address))
+    }
+}

@@ -1,0 +1,96 @@
+//! `tlevel journal follow`
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use serde_json::{Value, json};
+use tlevel::journal::{Commit, Event, Journal, Missed, MissedCause, Position};
+
+use super::render;
+use crate::failure::Status;
+use crate::{json, output, text};
+
+const POLL: Duration = Duration::from_millis(50);
+
+/// Print committed changes as JSON lines, and wait for more
+///
+/// Whole transactions come in commit order, once they are on the disk: their updates, then a COMMIT line
+/// with a position to resume from. An update outside a transaction gets a COMMIT line too. A GAP line
+/// stands for changes that were purged, damaged or not journaled; after one, the exit status of
+/// --no-wait is 1, or 4 for damage. It takes no lock and changes nothing.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tlevel journal follow bank.db --new
+  tlevel journal follow bank.db --no-wait --from 6f1c0a52d3b94e7f8a21c5d07e3b9f44-81921")]
+pub struct Args {
+    /// A database, or a directory of journal files
+    db: PathBuf,
+    /// Resume after the line that had this position [default: the oldest file]
+    #[arg(long, value_name = "POSITION")]
+    from: Option<Position>,
+    /// Start at the present end
+    #[arg(long, conflicts_with = "from")]
+    new: bool,
+    /// Stop at the present end
+    #[arg(long)]
+    no_wait: bool,
+    /// The output is JSON with or without it
+    #[arg(long, hide = true)]
+    json: bool,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let journal = Journal::open(&args.db)?;
+    let mut follower = match args.from {
+        Some(position) => journal.follow_from(position)?,
+        None if args.new => journal.follow_new()?,
+        None => journal.follow()?,
+    };
+    let (mut out, mut gaps, mut status) = (output::stdout(), 0, Status::Failed);
+    loop {
+        while let Some(event) = follower.next_event()? {
+            let line = match event {
+                Event::Update(record) => render::json(&record),
+                Event::Commit(commit) => commit_line(&commit),
+                Event::Gap(missed) => {
+                    output::notice(&missed.cause);
+                    gaps += 1;
+                    if matches!(missed.cause, MissedCause::Damaged(_)) {
+                        status = Status::Damage;
+                    }
+                    gap_line(&missed)
+                }
+            };
+            json::write_line(&mut out, &line)?;
+        }
+        out.flush()?;
+        match gaps {
+            _ if !args.no_wait => std::thread::sleep(POLL),
+            0 => return Ok(()),
+            _ => return Err(status.error(format!("the changes have {}", text::count(gaps, "gap")))),
+        }
+    }
+}
+
+fn commit_line(commit: &Commit) -> Value {
+    json!({
+        "type": "COMMIT",
+        "time": format!("{:.6}", render::instant(commit.time)),
+        "connection": commit.connection.get(),
+        "txn": commit.transaction.map(|id| id.get()),
+        "whole": commit.whole,
+        "position": commit.position.to_string(),
+    })
+}
+
+fn gap_line(missed: &Missed) -> Value {
+    let (cause, field, detail) = match &missed.cause {
+        MissedCause::Purged(address) => ("purged", "address", address.get().into()),
+        MissedCause::Damaged(damage) => ("damaged", "damage", json::damage(damage)),
+        MissedCause::NotJournaled(global) => ("not_journaled", "ref", global.to_string().into()),
+        other => ("other", "problem", other.to_string().into()),
+    };
+    json!({ "type": "GAP", "cause": cause, field: detail, "position": missed.position.to_string() })
+}
