@@ -68,13 +68,24 @@ impl Directory {
 
     /// The numbers of the files that are there, ascending.
     pub fn numbers(&self) -> Result<Vec<u64>> {
+        self.numbers_with("")
+    }
+
+    /// The numbers of the files that a salvage has set aside, ascending.
+    pub fn salvaged_numbers(&self) -> Result<Vec<u64>> {
+        self.numbers_with(".salvaged")
+    }
+
+    fn numbers_with(&self, suffix: &str) -> Result<Vec<u64>> {
         let names = match self.disk.list(&self.path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
             listed => listed.map_err(IoFailure::of("list", &self.path))?,
         };
         let number_of = |name: &str| name.parse().ok().filter(|n: &u64| format!("{n:06}") == name);
-        let mut numbers: Vec<_> =
-            names.iter().filter_map(|name| number_of(name.to_str()?)).collect();
+        let mut numbers: Vec<_> = names
+            .iter()
+            .filter_map(|name| number_of(name.to_str()?.strip_suffix(suffix)?))
+            .collect();
         numbers.sort_unstable();
         Ok(numbers)
     }

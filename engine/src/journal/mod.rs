@@ -13,7 +13,7 @@
 //! while let Some(item) = reader.next_item()? {
 //!     match item {
 //!         Item::Record(record) => kinds.push(record.kind().name()),
-//!         Item::Gap(gap) => eprintln!("{}", gap.damage),
+//!         Item::Gap(gap) => eprintln!("{gap}"),
 //!     }
 //! }
 //! assert_eq!(kinds, ["CONN", "BT", "SET", "CT"]);
@@ -24,6 +24,11 @@ mod follow;
 mod reader;
 mod record;
 pub(crate) mod trail;
+mod filter;
+mod gap;
+mod reader;
+mod record;
+mod select;
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -35,6 +40,9 @@ use tlevel_journal::{Directory, IoFailure, Segment};
 
 pub use self::follow::{Commit, Event, Follower, Missed, MissedCause, Position};
 pub use self::reader::{Gap, Item, Reader};
+pub use self::filter::Filter;
+pub use self::gap::{Gap, GapCause};
+pub use self::reader::{Item, Reader};
 pub use self::record::{BitUpdate, Record, Who};
 use crate::core::home::{DATA, Home, SETTINGS};
 use crate::store::header::{Header, HeaderSlots};

@@ -2,7 +2,8 @@
 
 use tlevel_journal::{Error as JournalError, FileReader, Scanner, Segment, Step, Tail};
 
-use super::{Journal, Record};
+use super::select::Selection;
+use super::{Gap, GapCause, Journal, Record};
 use crate::{Address, Damage, Result};
 
 /// What a reader meets next.
@@ -14,14 +15,14 @@ pub enum Item<'a> {
     Gap(Box<Gap>),
 }
 
-/// A stretch of the journal that is damaged or missing.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Gap {
-    /// The address that reading had reached.
-    pub start: Address,
-    /// The file, the place and the problem.
-    pub damage: Damage,
+impl Item<'_> {
+    /// The address of the record, or where the gap starts.
+    pub fn address(&self) -> Address {
+        match self {
+            Self::Record(record) => record.address(),
+            Self::Gap(gap) => gap.start,
+        }
+    }
 }
 
 /// Reads records in the order in which they were appended, in constant memory.
@@ -35,21 +36,19 @@ pub struct Reader {
     reached: Address,
     pending: Option<Box<Gap>>,
     torn_bytes: u64,
+    selection: Option<Selection>,
 }
 
 /// What the files after the present one came to.
 enum Next {
     Reading,
-    Gap(Damage),
+    Gap(Damage, GapCause),
     End,
 }
 
 impl Reader {
     pub(super) fn start(journal: Journal, from: Address) -> Result<Self> {
-        let first = match &journal.lone_file {
-            Some(segment) => Some(segment.clone()),
-            None => file_holding(&journal, from)?,
-        };
+        let first = file_holding(&journal, from)?;
         let mut reader = Self {
             journal,
             scanner: None,
@@ -57,6 +56,7 @@ impl Reader {
             reached: from,
             pending: None,
             torn_bytes: 0,
+            selection: None,
         };
         if let Some(segment) = first {
             let mut file = FileReader::open(&*reader.journal.directory.disk, segment.clone())?;
@@ -68,6 +68,10 @@ impl Reader {
         Ok(reader)
     }
 
+    pub(super) fn selecting(self, selection: Selection) -> Self {
+        Self { selection: Some(selection), ..self }
+    }
+
     fn skip_to(&mut self, from: Address) -> Result<()> {
         while let Some(scanner) = &mut self.scanner {
             let step = match scanner.step_unless_record()? {
@@ -77,7 +81,7 @@ impl Reader {
             };
             match step {
                 Step::Gap(gap) if gap.end > from => {
-                    self.pending = Some(Box::new(Gap { start: gap.start, damage: gap.damage }));
+                    self.pending = Some(Gap::new(gap.start, gap.damage, GapCause::Damage));
                     break;
                 }
                 Step::End(_) => break,
@@ -111,15 +115,15 @@ impl Reader {
             Some(scanner) => scanner.frame().is_some_and(|frame| scanner.position() < frame.end),
             None => false,
         };
-        if (!at_record || self.pending.is_some())
-            && let Some(instead) = self.find_record()?
+        if (!at_record || self.pending.is_some() || self.selection.is_some())
+            && let Some(instead) = self.find_match()?
         {
             return Ok(instead.map(Item::Gap));
         }
         Ok(match self.scanner.as_mut().map(Scanner::step).transpose()? {
             Some(Step::Record(raw)) => Some(Item::Record(Record { raw })),
             Some(Step::Gap(gap)) => {
-                Some(Item::Gap(Box::new(Gap { start: gap.start, damage: gap.damage })))
+                Some(Item::Gap(Gap::new(gap.start, gap.damage, GapCause::Damage)))
             }
             Some(Step::End(_)) | None => None,
         })
@@ -128,6 +132,33 @@ impl Reader {
     /// How many bytes an unfinished write had left after the end, when that was last reached.
     pub fn torn_bytes(&self) -> u64 {
         self.torn_bytes
+    }
+
+    /// The end of the last record returned.
+    #[inline]
+    pub(super) fn position(&self) -> Address {
+        self.scanner.as_ref().map_or(self.reached, Scanner::position)
+    }
+
+    /// As [`Self::find_record`], for a record that is selected.
+    fn find_match(&mut self) -> Result<Option<Option<Box<Gap>>>> {
+        loop {
+            let is_over_at = |reader: &Self, address| {
+                reader.selection.as_ref().is_some_and(|selection| selection.is_over_at(address))
+            };
+            if self.pending.is_none() && is_over_at(self, self.position()) {
+                return Ok(Some(None));
+            }
+            if let Some(instead) = self.find_record()? {
+                return Ok(Some(instead.filter(|gap| !is_over_at(self, gap.start))));
+            }
+            let (Some(selection), Some(scanner)) = (&mut self.selection, &mut self.scanner) else {
+                return Ok(None);
+            };
+            if selection.advance(scanner, &*self.journal.directory.disk)? {
+                return Ok(None);
+            }
+        }
     }
 
     /// Moves up to the next record, or else returns the gap or the end that comes first.
@@ -139,7 +170,7 @@ impl Reader {
             let tail = match self.scanner.as_mut().map(Scanner::step_unless_record).transpose()? {
                 Some(None | Some(Step::Record(_))) => return Ok(None),
                 Some(Some(Step::Gap(gap))) => {
-                    return Ok(Some(Some(Box::new(Gap { start: gap.start, damage: gap.damage }))));
+                    return Ok(Some(Some(Gap::new(gap.start, gap.damage, GapCause::Damage))));
                 }
                 Some(Some(Step::End(tail))) => Some(tail),
                 None => None,
@@ -148,9 +179,7 @@ impl Reader {
             self.reached = tail.as_ref().map_or(self.reached, |tail| tail.end);
             match self.open_next(tail.as_deref())? {
                 Next::Reading => {}
-                Next::Gap(damage) => {
-                    self.pending = Some(Box::new(Gap { start: self.reached, damage }))
-                }
+                Next::Gap(damage, cause) => self.pending = Some(Gap::new(self.reached, damage, cause)),
                 Next::End => return Ok(Some(None)),
             }
         }
@@ -161,29 +190,27 @@ impl Reader {
             return Ok(Next::End);
         }
         let directory = self.journal.directory.clone();
-        let found =
-            directory.numbers()?.into_iter().find(|&number| Some(number) > self.last_number);
-        let expected = match (self.last_number, self.journal.checkpoint) {
+        let numbers = directory.numbers()?;
+        let found = numbers.iter().copied().find(|&number| Some(number) > self.last_number);
+        let expected = match (self.last_number, found) {
             (Some(last), _) => (found.is_some() || tail.is_some_and(|tail| tail.continues))
                 .then(|| last.saturating_add(1)),
-            (None, checkpoint) => {
-                checkpoint.map(|checkpoint| checkpoint.first_file).filter(|_| found.is_none())
+            (None, Some(oldest)) => {
+                let salvaged = directory.salvaged_numbers()?;
+                (0..oldest).rev().take_while(|number| salvaged.contains(number)).last()
             }
+            (None, None) => self.journal.checkpoint.map(|checkpoint| checkpoint.first_file),
         };
         if let Some(missing) = expected.filter(|&expected| found != Some(expected)) {
-            (self.scanner, self.last_number) =
-                (None, Some(found.map_or(missing, |found| found - 1)));
-            return Ok(Next::Gap(Damage::new(
-                &directory.file_path(missing),
-                0,
-                "the file is missing",
-            )));
+            // A purge takes the oldest files first, so it has taken the one just read too.
+            let overtaken = tail.is_some() && found.is_some() && numbers.first() == found.as_ref();
+            return self.pass_missing(missing, found, overtaken);
         }
         let Some(number) = found else { return Ok(Next::End) };
         let next = match directory.segment(number) {
             Err(JournalError::Damaged(damage)) => {
                 (self.scanner, self.last_number) = (None, Some(number));
-                return Ok(Next::Gap(damage));
+                return Ok(Next::Gap(damage, GapCause::Damage));
             }
             read => read?,
         };
@@ -195,18 +222,36 @@ impl Reader {
             // A recovery copies the last frames into the next file. They have been read.
             Some((tail, Ok(()))) => self.scan(&next, None, tail.end)?,
             Some((_, Err(damage))) => {
-                return self.scan(&next, None, next.header.start).map(|()| Next::Gap(damage));
+                self.scan(&next, None, next.header.start)?;
+                return Ok(Next::Gap(damage, GapCause::Damage));
             }
             None => self.scan(&next, None, next.header.start)?,
         }
         Ok(Next::Reading)
     }
+
+    /// Goes past the file numbered `missing`, and says what became of it.
+    fn pass_missing(&mut self, missing: u64, found: Option<u64>, overtaken: bool) -> Result<Next> {
+        let directory = &self.journal.directory;
+        let mut path = directory.file_path(missing);
+        (self.scanner, self.last_number) = (None, Some(found.map_or(missing, |found| found - 1)));
+        let (problem, cause) = if directory.salvaged_numbers()?.contains(&missing) {
+            (path, self.last_number) = (path.with_extension("salvaged"), Some(missing));
+            let problem = "a salvage took this file out of the journal; it can be read by itself";
+            (problem, GapCause::Salvage)
+        } else if overtaken {
+            ("the file was purged before it could be read", GapCause::Purge)
+        } else {
+            ("the file is missing", GapCause::Damage)
+        };
+        Ok(Next::Gap(Damage::new(&path, 0, problem), cause))
+    }
 }
 
 /// The last readable file that starts no later than `address`.
-fn file_holding(journal: &Journal, address: Address) -> Result<Option<Segment>> {
-    if address == Address::new(0) {
-        return Ok(None);
+pub(super) fn file_holding(journal: &Journal, address: Address) -> Result<Option<Segment>> {
+    if journal.lone_file.is_some() || address == Address::new(0) {
+        return Ok(journal.lone_file.clone());
     }
     for number in journal.directory.numbers()?.into_iter().rev() {
         match journal.directory.segment(number) {

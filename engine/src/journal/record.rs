@@ -66,6 +66,16 @@ impl<'a> Record<'a> {
         self.raw.entry.level
     }
 
+    /// Whether it is its transaction's last record: a `CT`, an `RF`, or an `RT` to level 0.
+    #[inline]
+    pub fn ends_transaction(&self) -> bool {
+        match self.raw.entry.body {
+            Body::Commit | Body::RollFail => true,
+            Body::Rollback => self.level() == 0,
+            _ => false,
+        }
+    }
+
     /// Whether it changes a node: a `SET`, `ZKILL`, `KILL`, `KILLD` or `BIT`.
     pub fn is_update(&self) -> bool {
         matches!(self.raw.entry.body, Body::Change(_) | Body::Bit(_))

@@ -16,9 +16,12 @@ use std::sync::Arc;
 
 use tlevel_disk::Disk;
 
+use super::file::is_zero;
 use crate::{Address, Damage, FileReader, Frame, Record, Result, Segment};
 
 const NO_LIMIT: Address = Address::new(u64::MAX);
+/// Whoever polls the end has all the space after it searched only once in this many calls.
+const POLLS_PER_SEARCH: u32 = 256;
 
 /// A stretch of the journal that was synced and cannot be read.
 #[derive(Clone, Debug)]
@@ -79,6 +82,15 @@ pub struct Scanner {
     /// The next record of `frame`, or else the next frame.
     position: Address,
     proven: Address,
+    last_search: Option<Search>,
+}
+
+/// What a search of all the space after the end found.
+#[derive(Debug)]
+struct Search {
+    end: Address,
+    torn_bytes: u64,
+    polls_since: u32,
 }
 
 impl Scanner {
@@ -98,6 +110,7 @@ impl Scanner {
             frame: None,
             position: from.max(first.header.start),
             proven: synced.max(later.last().unwrap_or(first).header.synced),
+            last_search: None,
         })
     }
 
@@ -155,6 +168,25 @@ impl Scanner {
         })
     }
 
+    /// Passes over the records of the present frame that are not `wanted`, and says if something
+    /// is left in it for [`Self::step`].
+    #[inline]
+    pub fn find_in_frame(&mut self, mut wanted: impl FnMut(Record<'_>) -> bool) -> bool {
+        let Some(frame) = self.frame else { return false };
+        while self.position < frame.end {
+            match self.reader.record(&frame, self.position) {
+                Ok((record, next)) if !wanted(record) => self.position = next,
+                _ => return true,
+            }
+        }
+        false
+    }
+
+    /// Goes on at a later frame of the same file.
+    pub fn jump_to(&mut self, frame: Address) {
+        (self.frame, self.position) = (None, frame);
+    }
+
     /// Moves to the next frame that has records.
     fn next_frame(&mut self) -> Result<Advance> {
         self.frame = None;
@@ -188,6 +220,9 @@ impl Scanner {
 
     /// Decides about a bad frame in the last file. `None` if a writer has completed it meanwhile.
     fn judge_tail(&mut self) -> Result<Option<Advance>> {
+        if let Some(torn_bytes) = self.recall_search()? {
+            return Ok(Some(self.end(torn_bytes, false)));
+        }
         let content_end = self.reader.end_of_content(self.position)?;
         let mut from = self.position.plus(1);
         while self.proven <= self.position
@@ -203,7 +238,24 @@ impl Scanner {
         if self.proven > self.position {
             return self.gap(self.proven, "the journal was synced beyond it").map(Some);
         }
-        Ok(Some(self.end(content_end.since(self.position), false)))
+        let torn_bytes = content_end.since(self.position);
+        self.last_search = Some(Search { end: self.position, torn_bytes, polls_since: 0 });
+        Ok(Some(self.end(torn_bytes, false)))
+    }
+
+    /// The torn bytes after the end, if the last search still holds. Megabytes may be reserved
+    /// there, and a writer fills them from the front.
+    fn recall_search(&mut self) -> Result<Option<u64>> {
+        let Some(search) = &mut self.last_search else { return Ok(None) };
+        search.polls_since += 1;
+        if search.polls_since >= POLLS_PER_SEARCH || self.proven > self.position {
+            return Ok(None);
+        }
+        let holds = match search.torn_bytes {
+            0 => is_zero(self.reader.bytes(self.position, 1)?),
+            _ => search.end == self.position,
+        };
+        Ok(holds.then_some(search.torn_bytes))
     }
 
     fn gap(&mut self, limit: Address, evidence: &str) -> Result<Advance> {

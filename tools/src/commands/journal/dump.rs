@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use tlevel::journal::{Item, Journal};
 
+use super::filters::Filters;
+use super::gaps::Gaps;
 use super::render::{self, Table};
-use crate::failure::Status;
 use crate::{json, output, text};
 
 /// List the journal's records
@@ -17,7 +18,9 @@ use crate::{json, output, text};
 /// whole values.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  tlevel journal dump bank.db
+  tlevel journal dump bank.db --last 20
+  tlevel journal dump bank.db --global '^Account(1)' --since '10m ago'
+  tlevel journal dump bank.db --global 'Acc*' --type KILL,ZKILL
   tlevel journal dump bank.db/journal/000007 --json")]
 pub struct Args {
     /// A database, a directory of journal files, or one such file
@@ -25,22 +28,21 @@ pub struct Args {
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    filters: Filters,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let mut reader = Journal::open(&args.db)?.read()?;
-    let (mut out, mut table, mut gaps) = (output::stdout(), Table::new(), 0);
+    let filter = args.filters.to_filter()?;
+    let mut reader = Journal::open(&args.db)?.select(&filter)?;
+    let (mut out, mut table, mut gaps) = (output::stdout(), Table::new(), Gaps::default());
     while let Some(item) = reader.next_item()? {
         match item {
             Item::Record(record) if args.json => {
                 json::write_line(&mut out, &render::json(&record))?
             }
             Item::Record(record) => table.write(&mut out, &record)?,
-            Item::Gap(gap) => {
-                out.flush()?;
-                output::notice(gap.damage);
-                gaps += 1;
-            }
+            Item::Gap(gap) => gaps.tell(&mut out, &gap)?,
         }
     }
     out.flush()?;
@@ -48,9 +50,5 @@ pub fn run(args: Args) -> Result<()> {
         let bytes = text::count(reader.torn_bytes(), "byte");
         output::notice(format_args!("the journal ends with {bytes} of an unfinished write"));
     }
-    match gaps {
-        0 => Ok(()),
-        _ => Err(Status::Damage
-            .error(format!("the journal cannot be read in {}", text::count(gaps, "place")))),
-    }
+    gaps.verdict()
 }

@@ -2,6 +2,8 @@
 
 mod dump;
 mod follow;
+mod filters;
+mod gaps;
 pub mod render;
 mod undo;
 

@@ -1,0 +1,96 @@
+//! The options with which the journal's commands pick records.
+
+use tlevel::journal::{Filter, Kind};
+use tlevel::{Address, ConnectionId, Key, Timestamp};
+
+use crate::arguments;
+
+#[derive(Clone, Default, clap::Args)]
+#[command(next_help_heading = "Filters")]
+pub struct Filters {
+    /// A global, a subtree, or a pattern of names with * and ?. May be repeated
+    #[arg(long, short, value_name = "REF|GLOB", value_parser = nodes)]
+    global: Vec<Nodes>,
+    /// Types of record, such as SET,KILL
+    #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = kind)]
+    kinds: Vec<Kind>,
+    /// One transaction, or the lone update at this address
+    #[arg(long, value_name = "ID")]
+    txn: Option<u64>,
+    /// Connections, such as 3,7
+    #[arg(long, value_name = "ID", value_delimiter = ',')]
+    connection: Vec<u64>,
+    /// From this address on
+    #[arg(long, value_name = "ADDRESS")]
+    from: Option<u64>,
+    /// Up to and including this address
+    #[arg(long, value_name = "ADDRESS")]
+    to: Option<u64>,
+    /// From this time on: '10m ago', 14:30, 2026-12-21T14:30 or 2026-12-21T14:30+01:00
+    #[arg(long, value_name = "TIME", value_parser = arguments::time)]
+    since: Option<Timestamp>,
+    /// Up to this time
+    #[arg(long, value_name = "TIME", value_parser = arguments::time)]
+    until: Option<Timestamp>,
+    /// Text within an old or new value, or a marker
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    value: Option<std::ffi::OsString>,
+    /// Only the newest N
+    #[arg(long, short = 'n', value_name = "N")]
+    pub last: Option<u64>,
+}
+
+#[derive(Clone)]
+enum Nodes {
+    Subtree(Key),
+    Glob(String),
+}
+
+impl Filters {
+    /// The filter that the options describe. A range that runs backwards is bad usage.
+    pub fn to_filter(&self) -> anyhow::Result<Filter> {
+        ensure_order(self.from, self.to, "--from is after --to")?;
+        ensure_order(self.since, self.until, "--since is after --until")?;
+        let mut filter = self.global.iter().fold(Filter::new(), |filter, nodes| match nodes {
+            Nodes::Subtree(key) => filter.subtree(key.clone()),
+            Nodes::Glob(pattern) => filter.glob(pattern),
+        });
+        let connections = self.connection.iter().copied().map(ConnectionId::new);
+        filter = connections.fold(filter, Filter::connection);
+        filter = self.kinds.iter().copied().fold(filter, Filter::kind);
+        filter = self.txn.map(Address::new).into_iter().fold(filter, Filter::transaction);
+        filter = self.from.map(Address::new).into_iter().fold(filter, Filter::from);
+        filter = self.to.map(Address::new).into_iter().fold(filter, Filter::to);
+        filter = self.since.into_iter().fold(filter, Filter::since);
+        filter = self.until.into_iter().fold(filter, Filter::until);
+        filter = self.last.into_iter().fold(filter, Filter::last);
+        Ok(self.value.iter().map(|text| text.as_encoded_bytes()).fold(filter, Filter::containing))
+    }
+}
+
+fn ensure_order<T: Ord>(start: Option<T>, end: Option<T>, problem: &str) -> anyhow::Result<()> {
+    match start.zip(end).is_some_and(|(start, end)| start > end) {
+        true => Err(crate::failure::Status::Usage.error(problem)),
+        false => Ok(()),
+    }
+}
+
+fn nodes(argument: &str) -> Result<Nodes, String> {
+    let name = argument.split('(').next().unwrap_or_default();
+    if !name.contains(['*', '?']) {
+        let caret = if argument.starts_with('^') { "" } else { "^" };
+        return arguments::reference(&format!("{caret}{argument}")).map(Nodes::Subtree);
+    }
+    match name == argument {
+        true => Ok(Nodes::Glob(argument.into())),
+        false => Err("a pattern is for the global's name alone, and takes no subscripts".into()),
+    }
+}
+
+fn kind(argument: &str) -> Result<Kind, String> {
+    let found = Kind::ALL.iter().find(|kind| kind.name().eq_ignore_ascii_case(argument));
+    found.copied().ok_or_else(|| {
+        let names: Vec<_> = Kind::ALL.iter().map(|kind| kind.name()).collect();
+        format!("the types are {}", names.join(", "))
+    })
+}
