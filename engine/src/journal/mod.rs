@@ -1,6 +1,14 @@
 //! Reading the journal. It takes no lock and changes nothing, so it works on a database in use, on
 //! one that crashed, and on a lone or damaged file.
 //!
+//! | Call | Answers |
+//! |---|---|
+//! | [`Journal::select`], with a [`Filter`] | Which records are there? |
+//! | [`Journal::history`] | Who changed this node, and did it stand? |
+//! | [`Journal::transactions`] | Which transactions ran, and which are still open? |
+//! | [`Journal::profile`] | What fills the journal? |
+//! | [`Journal::verify`] | Is it whole? |
+//!
 //! ```
 //! use tlevel::journal::{Item, Journal};
 //!
@@ -26,9 +34,17 @@ mod record;
 pub(crate) mod trail;
 mod filter;
 mod gap;
+mod history;
+mod listing;
+mod outcome;
+mod pairing;
+mod profile;
 mod reader;
 mod record;
+mod roster;
 mod select;
+mod transactions;
+mod verify;
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -42,11 +58,20 @@ pub use self::follow::{Commit, Event, Follower, Missed, MissedCause, Position};
 pub use self::reader::{Gap, Item, Reader};
 pub use self::filter::Filter;
 pub use self::gap::{Gap, GapCause};
+pub use self::history::{Change, History};
+pub use self::listing::Listed;
+pub use self::outcome::Outcome;
+pub use self::profile::{Profile, Usage};
 pub use self::reader::{Item, Reader};
 pub use self::record::{BitUpdate, Record, Who};
+pub use self::transactions::{TransactionSummary, Transactions};
+pub use self::verify::VerifyReport;
 use crate::core::home::{DATA, Home, SETTINGS};
 use crate::store::header::{Header, HeaderSlots};
 use crate::{Address, Error, Options, Result};
+
+/// How many gaps or problems a report lists.
+const MAX_LISTED: usize = 100;
 
 /// A journal to read.
 #[derive(Clone, Debug)]
@@ -99,6 +124,11 @@ impl Journal {
             checkpoint,
             database: has(DATA).then_some(home.path),
         })
+    }
+
+    fn reread_checkpoint(&self) -> Result<Option<Header>> {
+        let Some(path) = &self.database else { return Ok(None) };
+        read_checkpoint(&Home::new(self.directory.disk.clone(), path))
     }
 
     /// The directory that holds its files.

@@ -36,6 +36,7 @@ pub struct Reader {
     reached: Address,
     pending: Option<Box<Gap>>,
     torn_bytes: u64,
+    cut_short: bool,
     selection: Option<Selection>,
 }
 
@@ -56,6 +57,7 @@ impl Reader {
             reached: from,
             pending: None,
             torn_bytes: 0,
+            cut_short: false,
             selection: None,
         };
         if let Some(segment) = first {
@@ -134,6 +136,11 @@ impl Reader {
         self.torn_bytes
     }
 
+    /// Whether the end that was last reached is that of a lone file which has a successor.
+    pub(super) fn is_cut_short(&self) -> bool {
+        self.cut_short
+    }
+
     /// The end of the last record returned.
     #[inline]
     pub(super) fn position(&self) -> Address {
@@ -176,10 +183,13 @@ impl Reader {
                 None => None,
             };
             self.torn_bytes = tail.as_ref().map_or(0, |tail| tail.torn_bytes);
+            self.cut_short = tail.as_ref().is_some_and(|tail| tail.continues);
             self.reached = tail.as_ref().map_or(self.reached, |tail| tail.end);
             match self.open_next(tail.as_deref())? {
                 Next::Reading => {}
-                Next::Gap(damage, cause) => self.pending = Some(Gap::new(self.reached, damage, cause)),
+                Next::Gap(damage, cause) => {
+                    self.pending = Some(Gap::new(self.reached, damage, cause))
+                }
                 Next::End => return Ok(Some(None)),
             }
         }

@@ -81,6 +81,12 @@ impl<'a> Record<'a> {
         matches!(self.raw.entry.body, Body::Change(_) | Body::Bit(_))
     }
 
+    /// Whether it is an update, and not a `KILL` that only names a subtree.
+    #[inline]
+    pub(super) fn changes_value(&self) -> bool {
+        self.old_value().or(self.new_value()).is_some() || self.kind() == Kind::Bit
+    }
+
     /// Whether it is an update with which a rollback took an earlier one back.
     pub fn is_compensation(&self) -> bool {
         self.is_update() && self.raw.entry.origin == Origin::Compensation

@@ -14,6 +14,7 @@ mod full_disk;
 mod levels;
 mod limits;
 mod model;
+mod reading;
 mod recovery;
 mod retention;
 mod rig;
