@@ -28,11 +28,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod follow;
-mod reader;
-mod record;
-pub(crate) mod trail;
 mod filter;
+mod follow;
 mod gap;
 mod history;
 mod listing;
@@ -43,6 +40,7 @@ mod reader;
 mod record;
 mod roster;
 mod select;
+pub(crate) mod trail;
 mod transactions;
 mod verify;
 
@@ -54,9 +52,8 @@ use tlevel_disk::{Access, Disk};
 pub use tlevel_journal::Kind;
 use tlevel_journal::{Directory, IoFailure, Segment};
 
-pub use self::follow::{Commit, Event, Follower, Missed, MissedCause, Position};
-pub use self::reader::{Gap, Item, Reader};
 pub use self::filter::Filter;
+pub use self::follow::{Commit, Event, Follower, Missed, MissedCause, Position};
 pub use self::gap::{Gap, GapCause};
 pub use self::history::{Change, History};
 pub use self::listing::Listed;

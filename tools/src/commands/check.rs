@@ -28,16 +28,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let report = match opener.with_existing(&args.db, |db| Ok(db.check()?)) {
-        Ok(report) => report,
-        Err(error) => {
-            // A script should get its verdict also when the damage keeps the database shut.
-            if let Some(Error::Damaged(damage)) = error.downcast_ref().filter(|_| args.json) {
-                output::say_json(&verdict(1, std::slice::from_ref(damage)))?;
-            }
-            return Err(error);
-        }
-    };
+    let report = say_if_shut(opener.with_existing(&args.db, |db| Ok(db.check()?)), args.json)?;
     if args.json { output::say_json(&to_json(&report)) } else { output::say(table(&report)) }?;
     if report.is_clean() {
         return Ok(());
@@ -45,6 +36,17 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let found = format!("the data file has {}", text::count(report.problem_count, "problem"));
     let advice = "restore a backup; until then, nodes outside the damaged pages can still be read";
     Err(Status::Damage.error(found).context(Advice(advice.into())))
+}
+
+/// A script should get its verdict also when the damage keeps the check from starting.
+pub fn say_if_shut<T>(report: Result<T>, json: bool) -> Result<T> {
+    if json
+        && let Some(Error::Damaged(damage)) =
+            report.as_ref().err().and_then(|error| error.downcast_ref())
+    {
+        output::say_json(&verdict(1, std::slice::from_ref(damage)))?;
+    }
+    report
 }
 
 fn table(report: &CheckReport) -> String {
@@ -59,20 +61,25 @@ fn table(report: &CheckReport) -> String {
             HumanCount(report.free_pages)
         ),
         format!("depth     {}", report.depth),
-        match report.problem_count {
-            0 => "problems  none".to_owned(),
-            count => format!("problems  {}", HumanCount(count)),
-        },
     ];
-    lines.extend(report.problems.iter().map(|problem| format!("          {problem}")));
-    let unlisted = report.problem_count.saturating_sub(report.problems.len() as u64);
-    if unlisted > 0 {
-        lines.push(format!("          and {} more", HumanCount(unlisted)));
-    }
+    lines.extend(problem_lines(report.problem_count, &report.problems, "problems  ".len()));
     lines.join("\n")
 }
 
-fn verdict(problem_count: u64, problems: &[Damage]) -> Value {
+/// The last rows of a table whose values start at `column`.
+pub fn problem_lines(count: u64, listed: &[Damage], column: usize) -> Vec<String> {
+    let row = |name: &str, value: String| format!("{name:column$}{value}");
+    let total = if count == 0 { "none".into() } else { HumanCount(count).to_string() };
+    let mut lines = vec![row("problems", total)];
+    lines.extend(listed.iter().map(|problem| row("", problem.to_string())));
+    let unlisted = count.saturating_sub(listed.len() as u64);
+    if unlisted > 0 {
+        lines.push(row("", format!("and {} more", HumanCount(unlisted))));
+    }
+    lines
+}
+
+pub fn verdict(problem_count: u64, problems: &[Damage]) -> Value {
     json!({
         "clean": problem_count == 0,
         "problem_count": problem_count,

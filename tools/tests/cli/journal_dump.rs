@@ -9,7 +9,7 @@ use tlevel::{Address, Database, key};
 
 use crate::common::Scratch;
 
-fn objects(stdout: &[u8]) -> Vec<Value> {
+pub fn objects(stdout: &[u8]) -> Vec<Value> {
     serde_json::Deserializer::from_slice(stdout).into_iter().map(Result::unwrap).collect()
 }
 

@@ -11,6 +11,7 @@ mod gtm;
 mod import_export;
 mod journal_dump;
 mod journal_follow;
+mod journal_reports;
 mod journal_undo;
 mod killed_import;
 mod killed_unjournaled;

@@ -5,7 +5,7 @@ use tlevel::{Address, ConnectionId, Key, Timestamp};
 
 use crate::arguments;
 
-#[derive(Clone, Default, clap::Args)]
+#[derive(Clone, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Filters")]
 pub struct Filters {
     /// A global, a subtree, or a pattern of names with * and ?. May be repeated
@@ -40,7 +40,7 @@ pub struct Filters {
     pub last: Option<u64>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 enum Nodes {
     Subtree(Key),
     Glob(String),

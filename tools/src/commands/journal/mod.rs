@@ -1,11 +1,16 @@
 //! `tlevel journal`
 
+mod browse;
 mod dump;
-mod follow;
 mod filters;
+mod follow;
 mod gaps;
+mod history;
+mod profile;
 pub mod render;
+mod transactions;
 mod undo;
+mod verify;
 
 use crate::database::Opener;
 
@@ -23,6 +28,11 @@ enum Command {
     Dump(dump::Args),
     Follow(follow::Args),
     Undo(undo::Args),
+    Browse(browse::Args),
+    History(history::Args),
+    Transactions(transactions::Args),
+    Profile(profile::Args),
+    Verify(verify::Args),
 }
 
 pub fn run(args: Args, opener: &Opener) -> anyhow::Result<()> {
@@ -30,5 +40,10 @@ pub fn run(args: Args, opener: &Opener) -> anyhow::Result<()> {
         Command::Dump(args) => dump::run(args),
         Command::Follow(args) => follow::run(args),
         Command::Undo(args) => undo::run(args, opener),
+        Command::Browse(args) => browse::run(args),
+        Command::History(args) => history::run(args),
+        Command::Transactions(args) => transactions::run(args),
+        Command::Profile(args) => profile::run(args),
+        Command::Verify(args) => verify::run(args),
     }
 }

@@ -1,11 +1,12 @@
 //! Journal records as a table and as JSON.
 
 use std::io::{self, Write};
+use std::time::Duration;
 
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
-use tlevel::Timestamp;
-use tlevel::journal::{Kind, Record};
+use tlevel::journal::{BitUpdate, Kind, Record, Who};
+use tlevel::{Key, Timestamp};
 
 use crate::{json, text};
 
@@ -33,7 +34,7 @@ impl Table {
                 "ADDRESS", "TIME", "CONN", "TXN"
             )?;
         }
-        let time = self.zone.to_datetime(instant(record.time())).strftime("%Y-%m-%d %H:%M:%S%.3f");
+        let time = local(record.time(), &self.zone);
         let transaction = record.transaction().map_or("-".into(), |id| id.to_string());
         let (address, connection, level) = (record.address(), record.connection(), record.level());
         writeln!(
@@ -48,6 +49,33 @@ pub fn instant(time: Timestamp) -> jiff::Timestamp {
     jiff::Timestamp::from_microsecond(time.unix_micros()).unwrap_or_default()
 }
 
+/// A time as tables show it.
+pub fn local(time: Timestamp, zone: &TimeZone) -> String {
+    zone.to_datetime(instant(time)).strftime("%Y-%m-%d %H:%M:%S%.3f").to_string()
+}
+
+/// A time as JSON has it.
+pub fn utc(time: Timestamp) -> String {
+    format!("{:.6}", instant(time))
+}
+
+/// `0.4ms`, `2.5s`, `3m 20s`, `5h 12m` or `2d 4h`.
+pub fn duration(duration: Duration) -> String {
+    match duration.as_secs() {
+        0 => format!("{:.1}ms", duration.as_secs_f64() * 1e3),
+        1..60 => format!("{:.1}s", duration.as_secs_f64()),
+        seconds @ 60..3600 => format!("{}m {}s", seconds / 60, seconds % 60),
+        seconds @ 3600..86_400 => format!("{}h {}m", seconds / 3600, seconds / 60 % 60),
+        seconds => format!("{}d {}h", seconds / 86_400, seconds / 3600 % 24),
+    }
+}
+
+/// `user[process] label`.
+pub fn who(who: Option<&Who>) -> String {
+    let Some(Who { user, process, label, .. }) = who else { return "unknown".into() };
+    text::printable(format!("{user}[{process}] {label}").trim_end())
+}
+
 /// The record's type and content. What begins or ends a level stands to the left of what is in it.
 pub fn indented(record: &Record<'_>) -> String {
     let depth = match record.kind() {
@@ -60,49 +88,55 @@ pub fn indented(record: &Record<'_>) -> String {
     format!("{:indent$}{:<5} {}", "", record.kind(), content(record)).trim_end().to_owned()
 }
 
-fn content(record: &Record<'_>) -> String {
-    let key = record.key().map(|key| key.to_string()).unwrap_or_default();
-    let was = || record.old_value().map(|old| format!("  was {}", short(old))).unwrap_or_default();
-    let note = match (record.is_compensation(), record.is_increment()) {
+/// Why an update was made, if not by a plain set or kill.
+pub fn origin(record: &Record<'_>) -> &'static str {
+    match (record.is_compensation(), record.is_increment()) {
         (true, _) => "  (undo)",
         (_, true) => "  (increment)",
         _ => "",
-    };
+    }
+}
+
+fn content(record: &Record<'_>) -> String {
     if let Some(who) = record.who() {
         let label = if who.label.is_empty() { String::new() } else { format!(": {}", who.label) };
         text::printable(format!("process {}, user {}{label}", who.process, who.user))
     } else if let Some(marker) = record.marker() {
         text::printable(marker)
-    } else if let Some(bit) = record.bit() {
-        format!(
-            "{key} bit {} = {}  was {}{note}",
-            bit.position,
-            u8::from(bit.new),
-            u8::from(bit.old)
-        )
-    } else if let Some(new) = record.new_value() {
-        format!("{key} = {}{}{note}", short(new), was())
+    } else if let Some(key) = record.key() {
+        update(&key, record.old_value(), record.new_value(), record.bit()) + origin(record)
     } else if record.kind() == Kind::Rollback {
         format!("to level {}", record.level())
     } else {
-        format!("{key}{}{note}", was())
+        String::new()
     }
 }
 
-fn short(value: &[u8]) -> String {
-    if value.len() <= VALUE_BYTES {
+/// A node, with what it became and what it was.
+pub fn update(key: &Key, old: Option<&[u8]>, new: Option<&[u8]>, bit: Option<BitUpdate>) -> String {
+    if let Some(BitUpdate { position, old, new, .. }) = bit {
+        return format!("{key} bit {position} = {}  was {}", u8::from(new), u8::from(old));
+    }
+    let part = |words: &str, value: Option<&[u8]>| {
+        value.map(|value| format!("{words}{}", shortened(value, VALUE_BYTES))).unwrap_or_default()
+    };
+    format!("{key}{}{}", part(" = ", new), part("  was ", old))
+}
+
+/// A value as an M string, cut short after about `most` bytes.
+pub fn shortened(value: &[u8], most: usize) -> String {
+    if value.len() <= most {
         return text::literal(value);
     }
     let is_continuation = |at: &usize| value[*at] & 0xc0 == 0x80;
-    let end =
-        (VALUE_BYTES - 3..=VALUE_BYTES).rfind(|at| !is_continuation(at)).unwrap_or(VALUE_BYTES);
+    let end = (most.saturating_sub(3)..=most).rfind(|at| !is_continuation(at)).unwrap_or(most);
     format!("{}... ({})", text::literal(&value[..end]), text::count(value.len() as u64, "byte"))
 }
 
 pub fn json(record: &Record<'_>) -> Value {
     let mut object = json!({
         "address": record.address().get(),
-        "time": format!("{:.6}", instant(record.time())),
+        "time": utc(record.time()),
         "type": record.kind().name(),
         "connection": record.connection().get(),
         "txn": record.transaction().map(|id| id.get()),
@@ -111,15 +145,8 @@ pub fn json(record: &Record<'_>) -> Value {
     if let Some(key) = record.key() {
         object["ref"] = key.to_string().into();
     }
-    if let Some(bit) = record.bit() {
-        object["bit"] = bit.position.into();
-        (object["old"], object["new"]) =
-            (u8::from(bit.old).to_string().into(), u8::from(bit.new).to_string().into());
-    } else if record.is_update() {
-        object["old"] = json::optional_bytes(record.old_value());
-        object["new"] = json::optional_bytes(record.new_value());
-    }
     if record.is_update() {
+        add_values(&mut object, record.old_value(), record.new_value(), record.bit());
         object["compensation"] = record.is_compensation().into();
         object["increment"] = record.is_increment().into();
     }
@@ -127,9 +154,29 @@ pub fn json(record: &Record<'_>) -> Value {
         object["text"] = marker.into();
     }
     if let Some(who) = record.who() {
-        object["process"] = who.process.into();
-        object["user"] = who.user.into();
-        object["label"] = who.label.into();
+        add_who(&mut object, Some(&who));
     }
     object
+}
+
+/// Adds `old` and `new`. For a `bit` they are its own.
+pub fn add_values(
+    object: &mut Value,
+    old: Option<&[u8]>,
+    new: Option<&[u8]>,
+    bit: Option<BitUpdate>,
+) {
+    let digit = |set| Value::from(if set { "1" } else { "0" });
+    if let Some(bit) = bit {
+        object["bit"] = bit.position.into();
+    }
+    object["old"] = bit.map_or_else(|| json::optional_bytes(old), |bit| digit(bit.old));
+    object["new"] = bit.map_or_else(|| json::optional_bytes(new), |bit| digit(bit.new));
+}
+
+/// Adds `process`, `user` and `label`, which are null if it is not known.
+pub fn add_who(object: &mut Value, who: Option<&Who>) {
+    object["process"] = who.map(|who| who.process).into();
+    object["user"] = who.map(|who| who.user.as_str()).into();
+    object["label"] = who.map(|who| who.label.as_str()).into();
 }
