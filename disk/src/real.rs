@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
@@ -59,6 +59,10 @@ impl Disk for RealDisk {
     fn sync_dir(&self, directory: &Path) -> io::Result<()> {
         let directory = fs::File::open(or_current(directory))?;
         directory.sync_all().map_err(quota_as_full)
+    }
+
+    fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
+        fs::canonicalize(or_current(path))
     }
 
     fn free_bytes(&self, path: &Path) -> io::Result<u64> {

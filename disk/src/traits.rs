@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::fmt::Debug;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// How a file is opened.
@@ -36,6 +36,9 @@ pub trait Disk: Debug + Send + Sync {
 
     /// Makes the creations, renames and removals in a directory durable.
     fn sync_dir(&self, directory: &Path) -> io::Result<()>;
+
+    /// The absolute path, free of links, of something that exists.
+    fn resolve(&self, path: &Path) -> io::Result<PathBuf>;
 
     /// The space left on the file system that holds `path`.
     fn free_bytes(&self, path: &Path) -> io::Result<u64>;

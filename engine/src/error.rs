@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use tlevel_journal::{Address, ConnectionId, Damage, IoFailure};
 
-use crate::{Key, KeyError, MAX_BIT_POSITION, MAX_LEVEL, MAX_VALUE_BYTES};
+use crate::{Key, KeyError, MAX_BIT_POSITION, MAX_LEVEL, MAX_VALUE_BYTES, RestoreRefusal};
 
 /// The result of a tlevel operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -46,6 +46,39 @@ pub enum Error {
         path: PathBuf,
         /// What is there instead.
         reason: &'static str,
+    },
+    /// There is no whole backup at this path.
+    #[error("{} is not a tlevel backup: {reason}", path.display())]
+    #[non_exhaustive]
+    NotABackup {
+        /// The path.
+        path: PathBuf,
+        /// What is there instead.
+        reason: &'static str,
+    },
+    /// Something is already where a backup or a restored database was to go.
+    #[error("{} already exists, and is never overwritten; name a new or empty directory", path.display())]
+    #[non_exhaustive]
+    Occupied {
+        /// The path.
+        path: PathBuf,
+    },
+    /// A restore cannot give what was asked for.
+    #[error(transparent)]
+    Restore(Box<RestoreRefusal>),
+    /// The database is a copy of another, and its settings still lead to that one's journal.
+    #[error(
+        "the journal in {} belongs to {}, of which this database is a copy; give the copy a copy \
+         of the journal and set its journal_directory, or restore a backup instead",
+        journal.display(),
+        owner.display()
+    )]
+    #[non_exhaustive]
+    SharedJournal {
+        /// The journal's directory.
+        journal: PathBuf,
+        /// The database that uses it.
+        owner: PathBuf,
     },
     /// The database is open elsewhere.
     #[error("{} is in use by {}", path.display(), process.map_or("another process".into(), |id| format!("process {id}")))]
@@ -144,7 +177,10 @@ pub enum Error {
 impl Error {
     /// Whether a file is damaged.
     pub fn is_damage(&self) -> bool {
-        matches!(self, Self::Damaged(_))
+        match self {
+            Self::Restore(refusal) => matches!(**refusal, RestoreRefusal::Damaged { .. }),
+            _ => matches!(self, Self::Damaged(_)),
+        }
     }
 
     pub(crate) fn is_stop(&self) -> bool {

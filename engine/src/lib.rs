@@ -27,8 +27,10 @@
 //! | [`Key`], [`key!`] | Naming a node, such as `^Stock(42,"count")` |
 //! | [`Connection`], [`Transaction`] | Reads, updates, transactions and locks |
 //! | [`Snapshot`] | Reading committed data without locks |
+//! | [`Database::backup`], [`Database::restore`] | Going back to an earlier moment |
 //! | [`journal`] | Reading what happened |
 
+mod backup;
 mod connection;
 mod core;
 mod database;
@@ -40,6 +42,7 @@ mod lock;
 mod navigate;
 mod open;
 mod options;
+mod restore;
 mod scan;
 mod session;
 mod settings;
@@ -48,8 +51,12 @@ mod store;
 mod undo;
 mod value;
 
+pub use backup::BackupReport;
 pub use connection::{Connection, Interrupter, Isolation, Transaction};
-pub use database::{CompactReport, ConnectionInfo, Database, Status};
+pub use database::{
+    CompactReport, ConnectionInfo, Database, JournalFile, Keeper, LastBackup, PurgeOptions,
+    PurgeReport, PurgeScope, Status, TransactionInfo,
+};
 pub use error::{Error, Result, RollFail, RollFailCause};
 pub use key::{Key, KeyError, Subscript, Subscripts, ToSubscript};
 pub use limits::{MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_LEVEL, MAX_TEXT_BYTES, MAX_VALUE_BYTES};
@@ -57,6 +64,7 @@ pub use lock::{LockInfo, LockKind, LockMode, Unlock};
 pub use navigate::{Data, Direction};
 pub use open::{RecoveryReport, RolledBack, Salvage, TornTail};
 pub use options::Options;
+pub use restore::{Parent, RestoreOptions, RestoreRefusal, RestoreReport, Until};
 pub use rust_decimal::Decimal;
 pub use scan::{Node, Scan};
 pub use settings::{Durability, Settings};

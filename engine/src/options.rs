@@ -6,7 +6,10 @@ use std::sync::Arc;
 use tlevel_disk::{Disk, RealDisk};
 
 use crate::journal::Journal;
-use crate::{Database, Durability, RecoveryReport, Result, Settings, open};
+use crate::{
+    Database, Durability, RecoveryReport, RestoreOptions, RestoreReport, Result, Settings, open,
+    restore,
+};
 
 /// How to open a database. These last until it is closed; [`Settings`] are kept with it.
 ///
@@ -28,6 +31,7 @@ pub struct Options {
     pub(crate) durability: Option<Durability>,
     pub(crate) salvage: bool,
     pub(crate) accept_rollfail: bool,
+    pub(crate) automatic_purge: bool,
     pub(crate) background_threads: bool,
 }
 
@@ -41,6 +45,7 @@ impl Default for Options {
             durability: None,
             salvage: false,
             accept_rollfail: false,
+            automatic_purge: true,
             background_threads: true,
         }
     }
@@ -83,6 +88,12 @@ impl Options {
         Self { accept_rollfail, ..self }
     }
 
+    /// Whether the journal files that the settings do not keep are removed in the background. On by
+    /// default. Without it, only [`Database::purge_journal`] removes any.
+    pub fn automatic_purge(self, automatic_purge: bool) -> Self {
+        Self { automatic_purge, ..self }
+    }
+
     /// Keeps the database on a simulated disk. It then has no threads of its own, so that a seed
     /// replays exactly: call [`Database::step_background`] for their work.
     #[cfg(feature = "sim")]
@@ -94,6 +105,16 @@ impl Options {
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let (engine, recovery) = open::open(self, path.as_ref())?;
         Database::start(engine, recovery, self)
+    }
+
+    /// As [`Database::restore`], with the disk and the cache that these options name.
+    pub fn restore(
+        &self,
+        backup: impl AsRef<Path>,
+        path: impl AsRef<Path>,
+        what: &RestoreOptions,
+    ) -> Result<RestoreReport> {
+        restore::run(self, backup.as_ref(), path.as_ref(), what)
     }
 
     /// As [`Journal::open`], on the disk that these options name.

@@ -74,7 +74,7 @@ pub struct Settings {
     pub keep_journal_size: u64,
     /// Journal files in use this recently are kept too.
     pub keep_journal_time: Duration,
-    /// Whether every journal file that the last backup needs is kept too.
+    /// Whether the journal files that follow the last backup are kept too.
     pub keep_journal_since_backup: bool,
     /// The global journal state. When it is off, updates outside transactions are not journaled,
     /// other than increments and sequences.
@@ -133,15 +133,22 @@ impl Settings {
         self.clone().fields().into_iter().map(|(name, field)| (name, field.text())).collect()
     }
 
+    fn field(&mut self, name: &str) -> Result<Field<'_>> {
+        let names = self.fields().map(|(name, _)| name).join(", ");
+        let found = self.fields().into_iter().find(|(known, _)| *known == name);
+        let unknown =
+            || Error::Settings(format!("there is no setting {name:?}; there are {names}"));
+        found.map(|(_, field)| field).ok_or_else(unknown)
+    }
+
+    /// A setting's value by its name, as text that [`Self::set`] takes.
+    pub fn get(&self, name: &str) -> Result<String> {
+        Ok(self.clone().field(name)?.text())
+    }
+
     /// Changes a setting by its name. Sizes are like `64MiB`, and times like `7d`.
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
-        let Some((_, field)) = self.fields().into_iter().find(|(known, _)| *known == name) else {
-            let names: Vec<_> = self.fields().into_iter().map(|(name, _)| name).collect();
-            let names = names.join(", ");
-            return Err(Error::Settings(format!(
-                "there is no setting {name:?}; there are {names}"
-            )));
-        };
+        let field = self.field(name)?;
         let expected = |what| Error::Settings(format!("{name} must be {what}, not {value:?}"));
         match field {
             Field::Durability(field) => {

@@ -12,5 +12,5 @@ mod undo;
 pub use effect::{Compensation, Effect, Store};
 pub use ledger::{Ending, Ledger, OpenTransaction};
 pub use redo::redo;
-pub use survey::{Counts, Loss, Start, Survey, count_from, survey};
+pub use survey::{Counts, Loss, Start, Survey, count_from, survey, survey_chain};
 pub use undo::{Walk, undo};

@@ -100,14 +100,27 @@ impl Start {
 pub fn survey(
     directory: &Directory,
     start: &Start,
+    stop: impl FnMut(&Record<'_>) -> bool,
+) -> Result<Survey> {
+    let (chain, broken) = directory.chain(start.database, start.first_file)?;
+    survey_chain(directory, &chain, broken.as_ref(), start, stop)
+}
+
+/// As [`survey`], over files that need not all be in `directory`. `broken` is what ends them early.
+pub fn survey_chain(
+    directory: &Directory,
+    chain: &[Segment],
+    broken: Option<&Damage>,
+    start: &Start,
     mut stop: impl FnMut(&Record<'_>) -> bool,
 ) -> Result<Survey> {
     let mut counted = None;
-    let mut found = read_on(directory, start, &mut counted, &mut stop)?;
+    let mut found = read_on(directory, chain, broken, start, &mut counted, &mut stop)?;
     // A bad record spoils its whole frame, so the good ones before it there must not count.
     while counted.take() >= Some(found.tail.end) {
         let end = found.tail.end;
-        let mut kept = read_on(directory, start, &mut counted, |record| record.address >= end)?;
+        let mut kept =
+            read_on(directory, chain, broken, start, &mut counted, |record| record.address >= end)?;
         if kept.loss.is_none() {
             let add_dropped = |loss: Loss| {
                 let (beyond, all, kept) = (loss.beyond, found.counts, kept.counts);
@@ -131,12 +144,13 @@ pub fn survey(
 /// One pass of a survey. Leaves in `counted` the address of the last record that it took in.
 fn read_on(
     directory: &Directory,
+    chain: &[Segment],
+    broken: Option<&Damage>,
     start: &Start,
     counted: &mut Option<Address>,
     mut stop: impl FnMut(&Record<'_>) -> bool,
 ) -> Result<Survey> {
-    let (chain, broken) = directory.chain(start.database, start.first_file)?;
-    let mut scanner = match (start.scan(directory, &chain), &broken) {
+    let mut scanner = match (start.scan(directory, chain), broken) {
         (Err(Error::Damaged(_)), Some(damage)) => return Err(damage.clone().into()),
         (scanner, _) => scanner?,
     };
@@ -163,7 +177,7 @@ fn read_on(
             }
             Step::Gap(gap) => (gap.start, Some(gap.damage)),
             Step::End(tail) => {
-                let damage = broken.or(flaw_in_end(directory, &tail)?);
+                let damage = broken.cloned().or(flaw_in_end(directory, &tail)?);
                 break (*tail, damage);
             }
         };
@@ -174,7 +188,7 @@ fn read_on(
         Some(damage) => Some(Loss { damage, beyond: count_beyond(directory, &tail, scanner)? }),
         None => None,
     };
-    Ok(Survey { chain, tail, ledger, counts, unreported, highest_connection, loss })
+    Ok(Survey { chain: chain.to_vec(), tail, ledger, counts, unreported, highest_connection, loss })
 }
 
 fn fits(record: &Record<'_>, ledger: &Ledger, start: &Start) -> bool {

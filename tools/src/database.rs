@@ -35,6 +35,15 @@ impl Opener {
         with_open(open(&self.options(), path)?, work)
     }
 
+    /// As [`Self::with_existing`], and no journal file is purged unless `work` asks for that.
+    pub fn with_journal_kept<T>(
+        &self,
+        path: &Path,
+        work: impl FnOnce(&Database) -> Result<T>,
+    ) -> Result<T> {
+        with_open(open(&self.options().automatic_purge(false), path)?, work)
+    }
+
     /// Runs `work` on a database, created if there is none, then closes it.
     pub fn with_created<T>(
         &self,

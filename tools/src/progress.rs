@@ -18,6 +18,13 @@ pub fn nodes(label: &str) -> ProgressBar {
     bar(label, None, "{msg} {spinner} {human_pos} nodes")
 }
 
+/// A sign of life during one long call.
+pub fn waiting(label: &str) -> ProgressBar {
+    let bar = bar(label, None, "{msg} {spinner} {elapsed}");
+    bar.enable_steady_tick(std::time::Duration::from_millis(120));
+    bar
+}
+
 /// Progress through `total` things, which `label` names.
 pub fn steps(label: &str, total: u64) -> ProgressBar {
     bar(label, Some(total), "{wide_bar} {human_pos}/{human_len} {msg}, {eta} left")

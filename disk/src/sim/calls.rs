@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::SimDisk;
@@ -76,6 +76,12 @@ impl Disk for SimDisk {
                 machine.sweep();
             }
             Ok(())
+        })
+    }
+
+    fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
+        self.on_path(IoKind::Other, path, |machine, path| {
+            machine.tree.find(path).map(|_| path.to_owned())
         })
     }
 

@@ -17,7 +17,7 @@ pub enum IoKind {
     /// Reserving space for a file.
     Allocate,
     /// Opening, creating, listing, renaming, removing, truncating, locking, starting writeback, and
-    /// asking for a length or for the free space.
+    /// asking for a length, a full path or the free space.
     Other,
 }
 

@@ -10,7 +10,7 @@ use tlevel_journal::{Address, IoFailure};
 
 use super::Engine;
 use super::pace::Pace;
-use crate::{Error, Result};
+use crate::{Error, PurgeOptions, Result};
 
 const TICK: Duration = Duration::from_millis(50);
 const SYNC_AFTER_TICKS: u32 = 8;
@@ -77,11 +77,12 @@ impl DataUpkeep {
         // Before a checkpoint, which may need the space.
         let files = (engine.journal.file_number(), checkpointer.durable.first_file);
         self.ticks += 1;
-        if files != self.purged_at || self.ticks == CHECKPOINT_AFTER_TICKS / 2 {
+        let is_due = files != self.purged_at || self.ticks == CHECKPOINT_AFTER_TICKS / 2;
+        if is_due && engine.automatic_purge {
             drop(checkpointer);
             // Also if it fails: trying again at once would keep every checkpoint from starting.
             self.purged_at = files;
-            engine.purge_by_settings()?;
+            engine.purge(&PurgeOptions::new())?;
             return Ok(true);
         }
         let journaled =

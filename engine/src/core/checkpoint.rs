@@ -3,9 +3,10 @@
 use std::sync::atomic::Ordering;
 
 use tlevel_journal::codec::Fields;
-use tlevel_recovery::Ledger;
+use tlevel_recovery::{Ledger, Start};
 
 use super::Engine;
+use super::replay::accepts;
 use super::state::State;
 use crate::Result;
 use crate::store::file::{BATCH_PAGES, DataFile};
@@ -46,6 +47,18 @@ impl SavedState {
         decode()
             .filter(|saved| saved.protects_own_pages(header))
             .ok_or_else(|| file.damage(header.state.number, "the checkpoint's state is malformed"))
+    }
+
+    /// Where a recovery from this checkpoint starts.
+    pub fn start(&self, header: &Header) -> Start {
+        Start {
+            database: header.lineage.database,
+            first_file: header.first_file,
+            salt: header.journal_salt,
+            address: header.address,
+            ledger: self.ledger.clone(),
+            accepts,
+        }
     }
 
     /// A page that is listed as free, or stamped past the limit, would be overwritten.
@@ -112,10 +125,19 @@ impl Checkpointer {
     }
 
     pub fn begin(&mut self, engine: &Engine) -> Result<()> {
-        let mut running = engine.latched(|state| freeze(engine, state, self.durable))?;
+        self.begin_with(engine, |_| Ok(()))
+    }
+
+    fn begin_with<T>(
+        &mut self,
+        engine: &Engine,
+        then: impl FnOnce(&mut State) -> Result<T>,
+    ) -> Result<T> {
+        let (mut running, outcome) =
+            engine.latched(|state| Ok((freeze(engine, state, self.durable)?, then(state))))?;
         running.dirty.sort_unstable();
         self.running = Some(running);
-        Ok(())
+        outcome
     }
 
     /// Does the next part of the running checkpoint, of `pages` at most. A failure stops the database.
@@ -178,9 +200,18 @@ impl Checkpointer {
 
     /// Makes a checkpoint, even if nothing has happened.
     pub fn run(&mut self, engine: &Engine) -> Result<()> {
+        self.run_with(engine, |_| Ok(()))
+    }
+
+    /// As [`Self::run`]. `then` follows the freeze under the same latch, so no update comes between.
+    pub fn run_with<T>(
+        &mut self,
+        engine: &Engine,
+        then: impl FnOnce(&mut State) -> Result<T>,
+    ) -> Result<T> {
         self.finish(engine)?;
-        self.begin(engine)?;
-        self.finish(engine)
+        let outcome = self.begin_with(engine, then)?;
+        self.finish(engine).map(|()| outcome)
     }
 
     /// The last checkpoint. Unless a transaction is left open, it says that no recovery is needed.

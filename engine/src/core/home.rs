@@ -9,11 +9,21 @@ use parking_lot::Mutex;
 use tlevel_disk::{Access, Disk, File};
 use tlevel_journal::{Directory, IoFailure, Timestamp};
 
-use crate::{Error, Result, Settings};
+use crate::store::header::{Header, HeaderSlots};
+use crate::{DatabaseId, Error, Result, Settings};
 
 pub(crate) const DATA: &str = "data";
 pub(crate) const LOCK: &str = "lock";
 pub(crate) const SETTINGS: &str = "settings.toml";
+/// The manifest of the last backup.
+pub(crate) const LAST_BACKUP: &str = "last_backup";
+/// The data file, until a restore has finished.
+pub(crate) const RESTORING: &str = "data.restoring";
+/// A backup's data file, under a name that no release opens.
+pub(crate) const BACKUP_DATA: &str = "backup.data";
+pub(crate) const MANIFEST: &str = "backup.manifest";
+/// A directory with only this in it counts as empty.
+pub(crate) const LOST_AND_FOUND: &str = "lost+found";
 const MESSAGES: &str = "messages.log";
 const MAX_SMALL_FILE_BYTES: usize = 64 << 10;
 
@@ -21,14 +31,14 @@ const MAX_SMALL_FILE_BYTES: usize = 64 << 10;
 pub(crate) struct Home {
     pub disk: Arc<dyn Disk>,
     pub path: PathBuf,
-    /// Holds the database against other processes.
-    lock: Mutex<Option<Arc<dyn File>>>,
+    /// They hold the database against other processes.
+    locks: Mutex<Vec<Arc<dyn File>>>,
     log_turn: Mutex<()>,
 }
 
 impl Home {
     pub fn new(disk: Arc<dyn Disk>, path: &Path) -> Self {
-        Self { disk, path: path.to_owned(), lock: Mutex::new(None), log_turn: Mutex::new(()) }
+        Self { disk, path: path.to_owned(), locks: Mutex::default(), log_turn: Mutex::new(()) }
     }
 
     pub fn now(&self) -> Timestamp {
@@ -39,12 +49,23 @@ impl Home {
         Ok(self.disk.random().map_err(IoFailure::of("get random numbers for", &self.path))?)
     }
 
+    pub fn new_identity(&self) -> Result<DatabaseId> {
+        Ok(DatabaseId::new(u128::from(self.random()?) << 64 | u128::from(self.random()?)))
+    }
+
     pub fn journal(&self, settings: &Settings) -> Directory {
         Directory { disk: self.disk.clone(), path: self.path.join(&settings.journal_directory) }
     }
 
     pub fn sync(&self) -> Result<()> {
         Ok(self.disk.sync_dir(&self.path).map_err(IoFailure::of("sync", &self.path))?)
+    }
+
+    /// Makes the name of `path` durable.
+    pub fn sync_parent_of(&self, path: &Path) -> Result<()> {
+        let parent =
+            path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        Ok(self.disk.sync_dir(parent).map_err(IoFailure::of("sync", parent))?)
     }
 
     pub fn open_or_create(&self, path: &Path) -> Result<Arc<dyn File>> {
@@ -64,22 +85,43 @@ impl Home {
 
     /// Takes the database for this process, and says so in the lock file.
     pub fn lock(&self) -> Result<()> {
-        let path = self.path.join(LOCK);
-        let file = self.open_or_create(&path)?;
-        if !file.try_lock().map_err(IoFailure::of("lock", &path))? {
+        self.lock_also(&self.path.join(LOCK))
+    }
+
+    /// Takes the directory of the lock file at `path`, for as long as the database.
+    pub fn lock_also(&self, path: &Path) -> Result<()> {
+        let file = self.open_or_create(path)?;
+        if !file.try_lock().map_err(IoFailure::of("lock", path))? {
             let mut text = [0; 10];
-            let count = file.read_fully_at(&mut text, 0).map_err(IoFailure::of("read", &path))?;
+            let count = file.read_fully_at(&mut text, 0).map_err(IoFailure::of("read", path))?;
             let process = str::from_utf8(&text[..count]).ok().and_then(|id| id.trim().parse().ok());
-            return Err(Error::InUse { path: self.path.clone(), process });
+            return Err(Error::InUse { path: path.parent().unwrap_or(path).to_owned(), process });
         }
         let text = format!("{:<10}\n", self.disk.process().0);
-        file.write_all_at(text.as_bytes(), 0).map_err(IoFailure::of("write", &path))?;
-        *self.lock.lock() = Some(file);
+        file.write_all_at(text.as_bytes(), 0).map_err(IoFailure::of("write", path))?;
+        self.locks.lock().push(file);
         Ok(())
     }
 
     pub fn unlock(&self) {
-        *self.lock.lock() = None;
+        // The database's own goes last, so that whoever gets it finds the others free.
+        self.locks.lock().drain(..).rev().for_each(drop);
+    }
+
+    /// The data file's newest header. `None` if there is no such file, or no readable header.
+    pub fn read_header(&self) -> Result<Option<Header>> {
+        use io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
+        let path = self.path.join(DATA);
+        let file = match self.disk.open(&path, Access::Read) {
+            Err(error) if matches!(error.kind(), NotFound | NotADirectory | IsADirectory) => {
+                return Ok(None);
+            }
+            opened => opened.map_err(IoFailure::of("open", &path))?,
+        };
+        match HeaderSlots::read(&*file, &path) {
+            Err(Error::Damaged(_)) => Ok(None),
+            read => Ok(Some(read?.header)),
+        }
     }
 
     /// The bytes of a small file, or `None` if it is not there.

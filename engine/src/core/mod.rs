@@ -8,7 +8,7 @@ mod compact;
 pub(crate) mod home;
 pub(crate) mod lookahead;
 mod pace;
-mod purge;
+pub(crate) mod purge;
 pub(crate) mod replay;
 pub(crate) mod shadow;
 pub(crate) mod state;
@@ -44,6 +44,8 @@ pub(crate) struct Engine {
     pub sessions: Mutex<BTreeMap<ConnectionId, Arc<SharedSession>>>,
     /// For every `ReadUncommitted` connection.
     pub transactions_suspended: AtomicBool,
+    /// Whether the background purges by the settings.
+    pub automatic_purge: bool,
     pub next_connection: AtomicU64,
     pub next_age: AtomicU64,
     pub closing: AtomicBool,
@@ -72,6 +74,7 @@ impl Engine {
             settings: RwLock::new(settings),
             sessions: Mutex::default(),
             transactions_suspended: false.into(),
+            automatic_purge: true,
             next_connection: next_connection.into(),
             next_age: 1.into(),
             closing: false.into(),

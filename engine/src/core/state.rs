@@ -52,8 +52,10 @@ pub(crate) struct State {
     pub epoch: u64,
     pub shadows: Shadows,
     pub sequences: HashMap<Vec<u8>, SequenceRanges>,
-    /// The oldest journal file that each snapshot under construction, or backup, needs.
+    /// The oldest journal file that each snapshot under construction needs.
     pub journal_pins: Vec<u64>,
+    /// The same for each running backup.
+    pub backup_pins: Vec<u64>,
     pub next_fork: u64,
 }
 
@@ -72,6 +74,7 @@ impl State {
             shadows: Shadows::default(),
             sequences: HashMap::new(),
             journal_pins: Vec::new(),
+            backup_pins: Vec::new(),
             next_fork: 0,
         }
     }

@@ -1,9 +1,9 @@
 //! Verifying the data file of a database in use.
 
 use super::Database;
-use crate::core::Engine;
 use crate::core::checkpoint::SavedState;
 use crate::store::check::Checker;
+use crate::store::file::DataFile;
 use crate::store::free_map::FreeMap;
 use crate::store::header::{Header, HeaderSlots};
 use crate::{CheckReport, Result};
@@ -21,21 +21,21 @@ impl Database {
         let saved = SavedState::read(&engine.file, &header);
         let kept = engine.state().pager.share(&checkpointer.kept);
         drop(checkpointer);
-        let report = check_pages(engine, &header, saved, copies.map(|found| found.bad_copy));
+        let report = check_pages(&engine.file, &header, saved, copies.map(|found| found.bad_copy));
         engine.state().pager.release(kept).map_err(|damage| engine.stop_for(damage))?;
         report
     }
 }
 
-fn check_pages(
-    engine: &Engine,
+pub(crate) fn check_pages(
+    file: &DataFile,
     header: &Header,
     saved: Result<SavedState>,
     bad_copy: Result<Option<crate::store::page::PageNumber>>,
 ) -> Result<CheckReport> {
     let free =
         saved.as_ref().map_or_else(|_| FreeMap::new(header.page_count), |saved| saved.free.clone());
-    let mut checker = Checker::new(&engine.file, free, header.stamp_limit);
+    let mut checker = Checker::new(file, free, header.stamp_limit);
     if let Some(number) = checker.note(bad_copy)?.flatten() {
         checker.flag(number, "this copy of the header is unreadable")?;
     }

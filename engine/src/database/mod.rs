@@ -3,7 +3,9 @@
 mod check;
 mod compact;
 mod operator;
+mod purge;
 mod status;
+mod transactions;
 
 use std::fmt;
 use std::path::Path;
@@ -12,9 +14,12 @@ use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
 
+pub(crate) use self::check::check_pages;
 pub use self::compact::CompactReport;
 pub use self::operator::ConnectionInfo;
-pub use self::status::Status;
+pub use self::purge::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope};
+pub use self::status::{LastBackup, Status};
+pub use self::transactions::TransactionInfo;
 use crate::core::{Background, Engine};
 use crate::{Connection, Durability, Error, Options, RecoveryReport, Result, Settings, Snapshot};
 
@@ -53,10 +58,11 @@ impl Database {
     }
 
     pub(crate) fn start(
-        engine: Engine,
+        mut engine: Engine,
         recovery: Option<RecoveryReport>,
         options: &Options,
     ) -> Result<Self> {
+        engine.automatic_purge = options.automatic_purge;
         let background = Mutex::new(Some(Background::default()));
         let owner = Owner {
             engine: Arc::new(engine),

@@ -2,8 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Database;
-use crate::{Address, DatabaseId, IoFailure, Result, Timestamp};
+use tlevel_journal::FileInfo;
+
+use super::{Database, JournalFile, TransactionInfo};
+use crate::backup::Manifest;
+use crate::{Address, DatabaseId, IoFailure, Parent, PurgeOptions, Result, Timestamp};
 
 /// What [`Database::status`] found.
 #[derive(Clone, Debug)]
@@ -11,6 +14,8 @@ use crate::{Address, DatabaseId, IoFailure, Result, Timestamp};
 pub struct Status {
     /// The identity that ties the database's files together.
     pub id: DatabaseId,
+    /// Where it came from, if it was restored.
+    pub parent: Option<Parent>,
     /// The size of the data file.
     pub data_bytes: u64,
     /// Pages in the data file.
@@ -34,28 +39,51 @@ pub struct Status {
     /// Whether journaling is suspended for every connection.
     pub journal_stopped: bool,
     /// The open transactions that have updated anything, oldest first.
-    pub open_transactions: Vec<Address>,
+    pub open_transactions: Vec<TransactionInfo>,
+    /// The oldest journal file, with what keeps a purge by the settings from removing it.
+    pub oldest_journal_file: Option<JournalFile>,
+    /// The last backup that was made. `None` if there is none, or the record of it is damaged.
+    pub last_backup: Option<LastBackup>,
     /// The space left on the data file's disk.
     pub data_disk_free_bytes: u64,
     /// The space left on the journal's disk.
     pub journal_disk_free_bytes: u64,
 }
 
+/// A database's last backup, and how far the journal can take it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LastBackup {
+    /// Where it was put. Nothing checks that it is still there.
+    pub path: PathBuf,
+    /// The moment that it holds.
+    pub time: Timestamp,
+    /// The address of its `MARK`: the earliest that it can be restored to.
+    pub address: Address,
+    /// The latest that it can be restored to, by the headers of the journal's files. Damage or an
+    /// unjournaled stretch within a file shows only in a restore.
+    pub restorable_to: Address,
+    /// Whether the journal's files lead from it to the present without a break.
+    pub is_chain_whole: bool,
+}
+
 impl Database {
-    /// Sizes and positions. It writes nothing and reads no page, and it also answers for a
-    /// database that has stopped.
+    /// Sizes, positions, open transactions and the last backup. It changes nothing and reads no
+    /// page, and it also answers for a database that has stopped.
     pub fn status(&self) -> Result<Status> {
         let engine = self.engine();
         engine.check_open()?;
-        let checkpoint = engine.checkpointer.lock().durable;
+        let open_transactions = self.open_transactions()?;
+        let checkpointer = engine.checkpointer.lock();
+        let checkpoint = checkpointer.durable;
+        let verdict = engine.judge_files(&checkpointer, &PurgeOptions::new())?;
+        drop(checkpointer);
         let state = engine.state();
         let (pages, free_pages) = state.pager.page_counts();
-        let open_transactions = state.ledger.open().iter().map(|open| open.id).collect();
         let journal_stopped = state.journal_stopped;
         drop(state);
 
-        let directory = engine.journal.directory();
-        let files = directory.files()?;
+        let (directory, files) = (engine.journal.directory(), verdict.files());
         let last_address = engine.journal.records_end().max(engine.journal.written());
         let oldest = files.iter().find_map(|file| file.header);
         let free_bytes = |path: &Path| {
@@ -63,6 +91,7 @@ impl Database {
         };
         Ok(Status {
             id: checkpoint.lineage.database,
+            parent: checkpoint.lineage.parent.map(|(id, address)| Parent { id, address }),
             data_bytes: engine
                 .file
                 .file
@@ -79,8 +108,35 @@ impl Database {
             checkpoint_time: checkpoint.time,
             journal_stopped,
             open_transactions,
+            oldest_journal_file: files.first().map(|file| verdict.describe(file)),
+            last_backup: verdict.last_backup.as_ref().map(|last| follow(last, files, last_address)),
             data_disk_free_bytes: free_bytes(&engine.home.path)?,
             journal_disk_free_bytes: free_bytes(&directory.path)?,
         })
+    }
+}
+
+/// Follows the chain of files from a backup towards the journal's end.
+fn follow(backup: &Manifest, files: &[FileInfo], end: Address) -> LastBackup {
+    let later = &files[files.partition_point(|file| file.number < backup.next_file)..];
+    let (mut reached, mut salt) = (backup.marker, None);
+    let mut is_chain_whole = !later.is_empty();
+    for file in later {
+        let follows = file.header.filter(|header| match salt {
+            None => header.salt == backup.next_salt,
+            Some(salt) => header.predecessor_salt == salt,
+        });
+        let Some(header) = follows else {
+            is_chain_whole = false;
+            break;
+        };
+        (reached, salt) = (header.start, Some(header.salt));
+    }
+    LastBackup {
+        path: backup.path.clone(),
+        time: backup.time,
+        address: backup.marker,
+        restorable_to: if is_chain_whole { end } else { reached },
+        is_chain_whole,
     }
 }

@@ -3,9 +3,7 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
-use tlevel_journal::{
-    DatabaseId, Directory, FileReader, Header as JournalHeader, IoFailure, Journal, Lineage,
-};
+use tlevel_journal::{Directory, FileReader, Header as JournalHeader, IoFailure, Journal, Lineage};
 use tlevel_recovery::Ledger;
 
 use crate::core::checkpoint::SavedState;
@@ -29,12 +27,6 @@ pub(super) fn directory(home: &Home, path: &Path) -> Result<()> {
     }
 }
 
-fn sync_parent(home: &Home, path: &Path) -> Result<()> {
-    let parent =
-        path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    Ok(home.disk.sync_dir(parent).map_err(IoFailure::of("sync", parent))?)
-}
-
 pub(super) fn database(home: &Home, settings: &Settings) -> Result<()> {
     let (draft, journal) = (home.path.join(DRAFT), home.journal(settings));
     // A draft is made only beside an empty journal, so what is there later is this database's own.
@@ -44,13 +36,13 @@ pub(super) fn database(home: &Home, settings: &Settings) -> Result<()> {
     }
     let file = home.open_or_create(&draft)?;
     home.sync()?;
-    sync_parent(home, &home.path)?;
+    home.sync_parent_of(&home.path)?;
     directory(home, &journal.path)?;
-    sync_parent(home, &journal.path)?;
+    home.sync_parent_of(&journal.path)?;
     let file = DataFile::new(file, draft, home.random()? as u32);
     clear_unused_journal(&journal, &file)?;
 
-    let database = DatabaseId::new(u128::from(home.random()?) << 64 | u128::from(home.random()?));
+    let database = home.new_identity()?;
     let (lineage, start) = (Lineage { database, parent: None }, JournalHeader::FIRST_ADDRESS);
     let first =
         Journal::create(journal, lineage, 1, start, settings.journal_sizes())?.file_holding(start);

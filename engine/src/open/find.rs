@@ -3,12 +3,12 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
-use tlevel_disk::Access;
 use tlevel_journal::{Damage, IoFailure};
 
 use super::create::{self, DRAFT};
-use crate::core::home::{DATA, Home, LOCK, SETTINGS};
-use crate::store::header::HeaderSlots;
+use crate::core::home::{
+    BACKUP_DATA, DATA, Home, LOCK, LOST_AND_FOUND, MANIFEST, RESTORING, SETTINGS,
+};
 use crate::{Error, Options, Result, Settings};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,10 +59,19 @@ fn look(home: &Home) -> Result<Found> {
         true => Ok(true),
         false => has_journal(home),
     };
-    if has(DATA) && (is_ours()? || has_header(home)?) {
+    if has(DATA) && (is_ours()? || home.read_header()?.is_some()) {
         Ok(Found::Database)
+    } else if has(MANIFEST) {
+        Err(not_a_database(path, "it is a backup; `tlevel restore` makes a database from it"))
+    } else if has(BACKUP_DATA) {
+        Err(not_a_database(path, "it is a backup that was never finished"))
+    } else if has(RESTORING) {
+        Err(not_a_database(
+            path,
+            "a restore into it has not finished; if none is running, remove it and restore again",
+        ))
     } else if !has(DATA) && has(DRAFT)
-        || names.iter().all(|name| name == LOCK || name == "lost+found")
+        || names.iter().all(|name| name == LOCK || name == LOST_AND_FOUND)
     {
         Ok(Found::Room)
     } else if is_ours()? {
@@ -76,18 +85,5 @@ fn has_journal(home: &Home) -> Result<bool> {
     match home.journal(&Settings::default()).numbers().map_err(Error::from) {
         Err(Error::Io(failure)) if failure.kind() == ErrorKind::NotADirectory => Ok(false),
         listed => Ok(!listed?.is_empty()),
-    }
-}
-
-fn has_header(home: &Home) -> Result<bool> {
-    let path = home.path.join(DATA);
-    let opened = home
-        .disk
-        .open(&path, Access::Read)
-        .map_err(|cause| Error::from(IoFailure::of("open", &path)(cause)));
-    match opened.and_then(|file| HeaderSlots::read(&*file, &path)) {
-        Err(Error::Damaged(_)) => Ok(false),
-        Err(Error::Io(failure)) if failure.kind() == ErrorKind::IsADirectory => Ok(false),
-        read => read.map(|_| true),
     }
 }

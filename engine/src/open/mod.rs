@@ -4,6 +4,7 @@
 
 mod create;
 mod find;
+mod owner;
 mod plan;
 mod recover;
 mod report;
@@ -14,15 +15,17 @@ use std::path::Path;
 
 use log::Level;
 
+use self::owner::Claim;
 use self::plan::Plan;
 pub use self::report::{RecoveryReport, RolledBack, Salvage, TornTail};
-use self::stored::Stored;
+pub(crate) use self::stored::Stored;
 use crate::core::Engine;
+use crate::core::home::DATA;
 use crate::{Options, Result, RollFail};
 
 pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<RecoveryReport>)> {
-    let stored = Stored::read(find::lock_or_create(options, path, options.create)?)?;
-    let plan = Plan::make(&stored, options.salvage)?;
+    let (stored, claim, plan) = prepare(options, path, options.create)?;
+    claim.map(Claim::record).transpose()?;
     if plan.is_clean {
         return Ok((recover::resume(stored, plan, options)?, None));
     }
@@ -36,17 +39,21 @@ pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<Rec
         Some(_) => salvage::run(stored, plan, options)?,
         None => recover::run(stored, plan, options)?,
     };
-    let level = if report.failed.is_empty() && report.salvage.is_none() {
-        Level::Info
-    } else {
-        Level::Warn
-    };
-    engine.home.log(level, &format_args!("recovered:\n{report}"));
     Ok((engine, Some(report)))
 }
 
 pub(crate) fn preview(options: &Options, path: &Path) -> Result<Option<RecoveryReport>> {
-    let stored = Stored::read(find::lock_or_create(options, path, false)?)?;
-    let plan = Plan::make(&stored, options.salvage)?;
+    let (_, _, plan) = prepare(options, path, false)?;
     Ok((!plan.is_clean).then_some(plan.report))
+}
+
+fn prepare(
+    options: &Options,
+    path: &Path,
+    may_create: bool,
+) -> Result<(Stored, Option<Claim>, Plan)> {
+    let stored = Stored::read(find::lock_or_create(options, path, may_create)?, DATA)?;
+    let claim = Claim::make(&stored, stored.header().lineage.database)?;
+    let plan = Plan::make(&stored, options.salvage)?;
+    Ok((stored, claim, plan))
 }

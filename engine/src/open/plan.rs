@@ -4,7 +4,7 @@ use tlevel_journal::{Damage, Directory, Error as JournalError};
 use tlevel_recovery::{Counts, Ledger, Loss, Start, Survey, survey};
 
 use super::stored::Stored;
-use crate::{RecoveryReport, Result, RollFail, RollFailCause, RolledBack, Salvage, TornTail};
+use crate::{RecoveryReport, Result, RollFail, Salvage};
 
 pub(super) struct Plan {
     pub start: Start,
@@ -28,7 +28,7 @@ impl Plan {
         if let Some(loss) = loss.as_ref().filter(|_| !salvage) {
             return Err(explain(loss).into());
         }
-        let mut report = describe_replay(&start, survey.as_ref());
+        let mut report = RecoveryReport::of_replay(&start, survey.as_ref());
         for open in survey.as_ref().map_or(&start.ledger, |survey| &survey.ledger).open() {
             let rehearsed =
                 survey.as_ref().map(|survey| survey.rehearse_undo(&directory, &start, open));
@@ -39,17 +39,7 @@ impl Plan {
                 }
                 rehearsed => rehearsed?,
             };
-            match updates {
-                None => report.failed.push(RollFail::of(open, RollFailCause::Damaged)),
-                Some(_) if !open.in_doubt.is_empty() => {
-                    report.failed.push(RollFail::of(open, RollFailCause::NotJournaled))
-                }
-                Some(updates) => report.rolled_back.push(RolledBack {
-                    transaction: open.id,
-                    connection: open.connection,
-                    updates,
-                }),
-            }
+            report.add_undo(open, updates);
         }
         let lost = match &loss {
             Some(loss) => loss.beyond,
@@ -108,23 +98,4 @@ fn explain(loss: &Loss) -> Damage {
         _ => format!("{}; {commits} commits come after that point", damage.problem()),
     };
     Damage::new(damage.path(), damage.offset(), problem)
-}
-
-fn describe_replay(start: &Start, survey: Option<&Survey>) -> RecoveryReport {
-    let counts = survey.map(|survey| survey.counts).unwrap_or_default();
-    let tail = survey.map(|survey| &survey.tail);
-    let unreported = survey.iter().flat_map(|survey| &survey.unreported);
-    RecoveryReport {
-        from: start.address,
-        to: tail.map_or(start.address, |tail| tail.end),
-        records: counts.records,
-        committed: counts.committed,
-        lone_updates: counts.lone_updates,
-        rolled_back: Vec::new(),
-        failed: unreported.map(|open| RollFail::of(open, RollFailCause::NotJournaled)).collect(),
-        torn: tail
-            .filter(|tail| tail.torn_bytes > 0)
-            .map(|tail| TornTail { bytes: tail.torn_bytes, kept_in: tail.torn_path() }),
-        salvage: None,
-    }
 }

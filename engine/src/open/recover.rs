@@ -50,6 +50,8 @@ pub(super) fn run(
         false => checkpointer.run(&engine)?,
     }
     drop(checkpointer);
+    let level = if plan.report.failed.is_empty() { Level::Info } else { Level::Warn };
+    engine.home.log(level, &format_args!("recovered:\n{}", plan.report));
     Ok((engine, plan.report))
 }
 

@@ -3,7 +3,9 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use crate::{Address, ConnectionId, Damage, RollFail};
+use tlevel_recovery::{OpenTransaction, Start, Survey};
+
+use crate::{Address, ConnectionId, Damage, RollFail, RollFailCause};
 
 /// What a recovery did, or would do.
 #[derive(Clone, Debug)]
@@ -62,6 +64,45 @@ pub struct Salvage {
     pub lost_commits: u64,
     /// The journal files from the damage on, under their new names. Empty in a preview.
     pub kept: Vec<PathBuf>,
+}
+
+impl RecoveryReport {
+    /// The report of a redo, with no undo yet.
+    pub(crate) fn of_replay(start: &Start, survey: Option<&Survey>) -> Self {
+        let counts = survey.map(|survey| survey.counts).unwrap_or_default();
+        let tail = survey.map(|survey| &survey.tail);
+        let unreported = survey.iter().flat_map(|survey| &survey.unreported);
+        Self {
+            from: start.address,
+            to: tail.map_or(start.address, |tail| tail.end),
+            records: counts.records,
+            committed: counts.committed,
+            lone_updates: counts.lone_updates,
+            rolled_back: Vec::new(),
+            failed: unreported
+                .map(|open| RollFail::of(open, RollFailCause::NotJournaled))
+                .collect(),
+            torn: tail
+                .filter(|tail| tail.torn_bytes > 0)
+                .map(|tail| TornTail { bytes: tail.torn_bytes, kept_in: tail.torn_path() }),
+            salvage: None,
+        }
+    }
+
+    /// Adds a transaction that has `updates` to undo, or `None` if they cannot all be read.
+    pub(crate) fn add_undo(&mut self, open: &OpenTransaction, updates: Option<u64>) {
+        match updates {
+            None => self.failed.push(RollFail::of(open, RollFailCause::Damaged)),
+            Some(_) if !open.in_doubt.is_empty() => {
+                self.failed.push(RollFail::of(open, RollFailCause::NotJournaled))
+            }
+            Some(updates) => self.rolled_back.push(RolledBack {
+                transaction: open.id,
+                connection: open.connection,
+                updates,
+            }),
+        }
+    }
 }
 
 struct Count(u64, &'static str);

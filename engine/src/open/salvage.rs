@@ -44,6 +44,7 @@ pub(super) fn run(
         plan.highest_connection().max(header.next_connection) + CONNECTIONS_SKIPPED;
     let engine = loaded.into_engine(journal, Ledger::default(), highest_connection);
     let mut report = plan.report;
+    // Before the checkpoint: after it, nothing else would tell what was lost.
     engine.home.log(log::Level::Warn, &format_args!("salvaging:\n{report}"));
     engine.home.sync()?;
     engine.checkpointer.lock().run(&engine)?;
@@ -53,6 +54,9 @@ pub(super) fn run(
     if let Some(salvage) = &mut report.salvage {
         salvage.kept =
             set_aside(&directory, files.iter().filter(|file| file.number >= last_whole))?;
+        for path in &salvage.kept {
+            engine.home.log(log::Level::Warn, &format_args!("kept         {}", path.display()));
+        }
     }
     Ok((engine, report))
 }

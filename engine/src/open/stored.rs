@@ -9,8 +9,8 @@ use tlevel_recovery::{Ledger, Start};
 
 use crate::core::Engine;
 use crate::core::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
-use crate::core::home::{DATA, Home};
-use crate::core::replay::{Replay, accepts};
+use crate::core::home::Home;
+use crate::core::replay::Replay;
 use crate::core::state::State;
 use crate::store::file::DataFile;
 use crate::store::header::{FoundHeader, Header, HeaderSlots};
@@ -20,7 +20,7 @@ use crate::store::tree::Tree;
 use crate::{Options, Result, Settings};
 
 /// What the files say. Nothing has been written.
-pub(super) struct Stored {
+pub(crate) struct Stored {
     pub home: Home,
     pub settings: Settings,
     file: Arc<DataFile>,
@@ -29,7 +29,7 @@ pub(super) struct Stored {
 }
 
 /// The tree of the last checkpoint, ready for updates, with no journal yet.
-pub(super) struct Loaded {
+pub(crate) struct Loaded {
     pub home: Home,
     pub settings: Settings,
     pager: Pager,
@@ -38,8 +38,8 @@ pub(super) struct Loaded {
 }
 
 impl Stored {
-    pub fn read(home: Home) -> Result<Self> {
-        let path = home.path.join(DATA);
+    pub fn read(home: Home, data_file: &str) -> Result<Self> {
+        let path = home.path.join(data_file);
         let file =
             home.disk.open(&path, Access::Write).map_err(IoFailure::of("write to", &path))?;
         // First, so that a newer format is reported as that and not as a strange setting.
@@ -59,15 +59,7 @@ impl Stored {
     }
 
     pub fn start(&self) -> Start {
-        let header = self.header();
-        Start {
-            database: header.lineage.database,
-            first_file: header.first_file,
-            salt: header.journal_salt,
-            address: header.address,
-            ledger: self.saved.ledger.clone(),
-            accepts,
-        }
+        self.saved.start(self.header())
     }
 
     /// Makes the chosen header durable in both places before any page is written: after a failed

@@ -41,6 +41,14 @@ impl CheckReport {
     pub fn is_clean(&self) -> bool {
         self.problem_count == 0
     }
+
+    /// Fails with the first problem, if there is any.
+    pub(crate) fn into_result(self) -> Result<Self> {
+        match self.problems.first() {
+            Some(damage) => Err(damage.clone().into()),
+            None => Ok(self),
+        }
+    }
 }
 
 pub(crate) struct Checker<'a> {

@@ -7,6 +7,7 @@ use byteorder::{ByteOrder, LittleEndian as Le};
 use tlevel_disk::File;
 use tlevel_journal::{Damage, IoFailure};
 
+use super::free_map::FreeMap;
 use super::page::{CHAIN, Link, PAGE_BYTES, Page, PageBytes, PageNumber};
 use crate::{Error, Result};
 
@@ -52,12 +53,8 @@ impl DataFile {
         let read = self.file.read_fully_at(bytes, link.number.offset());
         let count = read.map_err(IoFailure::of("read", &self.path))?;
         let page = Page(bytes);
-        let flaw = if count < PAGE_BYTES || link.number < PageNumber::FIRST {
-            Some("it is outside the file")
-        } else if Le::read_u32(bytes) != self.checksum(bytes) {
-            Some("its checksum is wrong")
-        } else if page.link().number != link.number {
-            Some("it holds another page")
+        let flaw = if let Some(flaw) = self.flaw_in_copy(link.number, &bytes[..count]) {
+            Some(flaw)
         } else if page.link().stamp != link.stamp {
             Some("it is not the version that was last written")
         } else if page.height() != height {
@@ -67,12 +64,59 @@ impl DataFile {
         } else {
             None
         };
-        match (flaw, self.failure.get()) {
-            (None, _) => Ok(()),
-            // It is no damage if opening the database again writes the page anew.
-            (Some(_), Some(failure)) => Err(Error::Stopped(failure.clone())),
-            (Some(flaw), None) => Err(self.damage(link.number, flaw)),
+        flaw.map_or(Ok(()), |flaw| Err(self.blame(link.number, flaw)))
+    }
+
+    /// What is wrong with the bytes that were read for a page, whichever version they hold.
+    #[inline]
+    fn flaw_in_copy(&self, number: PageNumber, bytes: &[u8]) -> Option<&'static str> {
+        match bytes.first_chunk().filter(|_| number >= PageNumber::FIRST) {
+            None => Some("it is outside the file"),
+            Some(page) if Le::read_u32(page) != self.checksum(page) => {
+                Some("its checksum is wrong")
+            }
+            Some(page) if Page(page).link().number != number => Some("it holds another page"),
+            Some(_) => None,
         }
+    }
+
+    fn blame(&self, number: PageNumber, flaw: &str) -> Error {
+        match self.failure.get() {
+            // It is no damage if opening the database again writes the page anew.
+            Some(failure) => Error::Stopped(failure.clone()),
+            None => self.damage(number, flaw),
+        }
+    }
+
+    /// Copies the pages that `free` has in use to the same places in a new file, and syncs that.
+    /// They get its checksums, so each is verified first.
+    pub fn copy_used_pages(&self, free: &FreeMap, to: &Self) -> Result<()> {
+        let size = PageNumber(free.page_count()).offset();
+        to.file.allocate(size).map_err(IoFailure::of("extend", &to.path))?;
+        let mut batch = vec![[0; PAGE_BYTES]; BATCH_PAGES];
+        let mut first = PageNumber::FIRST;
+        while first.0 < free.page_count() {
+            let numbers = (first.0..free.page_count()).map(PageNumber).take(BATCH_PAGES);
+            let pages = &mut batch[..numbers.take_while(|page| free.is_used(*page)).count()];
+            let read = self.file.read_fully_at(pages.as_flattened_mut(), first.offset());
+            let count = read.map_err(IoFailure::of("read", &self.path))?;
+            for index in 0..pages.len() {
+                let number = PageNumber(first.0 + index as u32);
+                let bytes = pages.as_flattened().get(index * PAGE_BYTES..count);
+                if let Some(flaw) = self.flaw_in_copy(number, bytes.unwrap_or_default()) {
+                    return Err(self.blame(number, flaw));
+                }
+            }
+            to.write(pages)?;
+            if pages.len() == BATCH_PAGES {
+                // Or the sync at the end would hold up every commit on the same disk.
+                to.file
+                    .start_writeback(first.offset(), count as u64)
+                    .map_err(to.stopped("write"))?;
+            }
+            first.0 += pages.len().max(1) as u32;
+        }
+        to.sync()
     }
 
     /// Gives pages their checksums and writes each at its number.

@@ -2,11 +2,13 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod backup;
 mod bad_input;
 mod cleaner;
 mod closing;
 mod commands;
 mod compact;
+mod copies;
 mod counters;
 mod durability;
 mod follow;
@@ -14,8 +16,11 @@ mod full_disk;
 mod levels;
 mod limits;
 mod model;
+mod purge;
 mod reading;
 mod recovery;
+mod restore;
+mod restore_refusals;
 mod retention;
 mod rig;
 mod rollfail;

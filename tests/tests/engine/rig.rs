@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use tlevel::sim::SimDisk;
-use tlevel::{CheckReport, Database, Options, Settings};
+use tlevel::{CheckReport, Database, Options, RestoreOptions, RestoreReport, Result, Settings};
 
 pub const PATH: &str = "/db";
 pub const PAGE_BYTES: u64 = 8192;
@@ -38,6 +38,42 @@ impl Rig {
         drop(held);
         self.disk.restart();
         self.open()
+    }
+
+    /// Restores `backup` to a new place, and returns what the result holds.
+    pub fn restore(
+        &self,
+        backup: &str,
+        what: &RestoreOptions,
+    ) -> Result<(Vec<String>, RestoreReport)> {
+        let path = format!("/restored-{}", self.disk.now_micros());
+        let report = self.options.restore(backup, &path, what).inspect_err(|error| {
+            assert_eq!(self.files_in(&path), [""; 0].map(PathBuf::from), "left after: {error}");
+        })?;
+        let db = self.options.clone().create(false).open(&path).unwrap();
+        assert!(db.recovery().is_none());
+        assert_eq!(checked(&db).nodes, report.nodes);
+        Ok((contents(&db), report))
+    }
+
+    pub fn files_in(&self, directory: &str) -> Vec<PathBuf> {
+        self.disk.files().into_iter().filter(|file| file.starts_with(directory)).collect()
+    }
+
+    /// Does what `cp -r` would.
+    pub fn copy_directory(&self, from: &str, to: &str) {
+        for file in self.files_in(from) {
+            let copy = PathBuf::from(to).join(file.strip_prefix(from).unwrap());
+            self.disk.put_file(copy, &self.disk.read_file(&file).unwrap()).unwrap();
+        }
+    }
+
+    /// Flips a bit in the first copy of `text` in a file.
+    #[track_caller]
+    pub fn spoil(&self, file: &str, text: &str) {
+        let bytes = self.disk.read_file(file).unwrap();
+        let at = bytes.windows(text.len()).position(|it| it == text.as_bytes()).unwrap();
+        self.disk.overwrite_file(file, at as u64, &[bytes[at] ^ 1]).unwrap();
     }
 
     pub fn messages(&self) -> String {

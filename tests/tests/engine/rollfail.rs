@@ -36,7 +36,7 @@ fn count(rig: &Rig, record: &str) -> usize {
 #[test]
 fn a_rollfail_undoes_every_level_closes_the_transaction_and_names_what_is_in_doubt() -> Result<()> {
     let (rig, db, mut conn) = in_doubt(false)?;
-    let (transaction, id) = (db.status()?.open_transactions[0], conn.id());
+    let (transaction, id) = (db.status()?.open_transactions[0].id, conn.id());
     let failure = rollfail(conn.trollback_one());
     assert_eq!((failure.transaction, failure.connection, failure.open), (transaction, id, false));
     assert_eq!(failure.cause, RollFailCause::NotJournaled);
@@ -88,7 +88,7 @@ fn a_frozen_transaction_keeps_its_locks_and_takes_no_work_until_it_is_given_up()
 #[test]
 fn a_transaction_that_is_still_running_cannot_be_given_up() -> Result<()> {
     let (_rig, db, mut conn) = in_doubt(true)?;
-    assert!(matches!(db.give_up(db.status()?.open_transactions[0]), Err(Error::NotFrozen(_))));
+    assert!(matches!(db.give_up(db.status()?.open_transactions[0].id), Err(Error::NotFrozen(_))));
     conn.commit_all()?;
     assert_eq!(contents(&db), ["^Doubt(1)=1", "^Later=3", "^Safe=new", "^Unsure=2"]);
     Ok(())
@@ -128,7 +128,8 @@ fn closing_reports_a_rollfail_and_does_not_thaw_a_frozen_one() -> Result<()> {
 fn a_recovery_opens_and_reports_a_rollfail_once() -> Result<()> {
     for crash in [SimDisk::kill, SimDisk::power_cut] {
         let (rig, db, conn) = in_doubt(false)?;
-        let expected = (db.status()?.open_transactions[0], conn.id(), RollFailCause::NotJournaled);
+        let expected =
+            (db.status()?.open_transactions[0].id, conn.id(), RollFailCause::NotJournaled);
         let db = rig.reopen_after(crash, (db, conn));
         let report = db.recovery().unwrap().clone();
         let ([failure], []) = (&report.failed[..], &report.rolled_back[..]) else {

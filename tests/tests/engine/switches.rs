@@ -177,7 +177,7 @@ fn a_logged_rollback_names_its_connection_transaction_and_levels() -> Result<()>
     for level in 1..=3 {
         conn.tstart().and_then(|()| conn.set(&key!("A"), level))?;
     }
-    let (id, transaction) = (conn.id(), db.status()?.open_transactions[0]);
+    let (id, transaction) = (conn.id(), db.status()?.open_transactions[0].id);
     conn.trollback_one().and_then(|()| conn.trollback()).and_then(|()| conn.trollback())?;
     let (messages, start) =
         (rig.messages(), format!("connection {id} rolled transaction {transaction} back from "));

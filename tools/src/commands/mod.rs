@@ -1,15 +1,19 @@
 //! The table of commands. Each has a file with its `Args` and a `run`.
 
+mod backup;
 mod check;
 mod compact;
+mod config;
 mod crashtest;
 mod demo;
+mod describe;
 mod export;
 mod get;
 mod import;
 pub mod journal;
 mod kill;
 mod recover;
+mod restore;
 mod set;
 mod status;
 
@@ -28,7 +32,10 @@ pub enum Command {
     Status(status::Args),
     Check(check::Args),
     Compact(compact::Args),
+    Config(config::Args),
     Recover(recover::Args),
+    Backup(backup::Args),
+    Restore(restore::Args),
     Journal(journal::Args),
     Crashtest(crashtest::Args),
     #[command(hide = true)]
@@ -49,7 +56,10 @@ impl Command {
             Command::Status(args) => status::run(args, opener),
             Command::Check(args) => check::run(args, opener),
             Command::Compact(args) => compact::run(args, opener),
+            Command::Config(args) => config::run(args, opener),
             Command::Recover(args) => recover::run(args, opener),
+            Command::Backup(args) => backup::run(args, opener),
+            Command::Restore(args) => restore::run(args, opener),
             Command::Crashtest(args) => crashtest::run(args),
             Command::CrashtestWriter(args) => crate::crashtest::kill::child::run(args),
         }

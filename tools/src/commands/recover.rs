@@ -77,7 +77,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     }
 }
 
-fn to_json(report: &RecoveryReport) -> Value {
+pub fn to_json(report: &RecoveryReport) -> Value {
     json!({
         "from": report.from.get(),
         "to": report.to.get(),

@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::{Value, json};
-use tlevel::Status;
+use tlevel::{LastBackup, Settings, Status};
 
-use super::journal::render::instant;
+use super::describe;
 use crate::database::Opener;
 use crate::{json, output, text};
 
-/// Show the sizes of a database's files, its last checkpoint and the space left
+/// Show a database's sizes, open transactions, journal retention and last backup
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   tlevel status bank.db
@@ -25,14 +25,27 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let status = opener.with_existing(&args.db, |db| Ok(db.status()?))?;
-    Ok(if args.json { output::say_json(&to_json(&status)) } else { output::say(table(&status)) }?)
+    let (status, settings) =
+        opener.with_journal_kept(&args.db, |db| Ok((db.status()?, db.settings())))?;
+    Ok(match args.json {
+        true => output::say_json(&to_json(&status, &settings)),
+        false => output::say(table(&status, &settings)?),
+    }?)
 }
 
-fn table(status: &Status) -> String {
-    let time = jiff::tz::TimeZone::system().to_datetime(instant(status.checkpoint_time));
-    [
-        format!("identity      {}", status.id),
+fn table(status: &Status, settings: &Settings) -> Result<String> {
+    let mut lines = vec![format!("identity      {}", status.id)];
+    lines.extend(
+        status
+            .parent
+            .map(|parent| format!("restored from {}, at address {}", parent.id, parent.address)),
+    );
+    let journaling = match (status.journal_stopped, settings.journal_state) {
+        (true, _) => "stopped",
+        (false, true) => "running",
+        (false, false) => "running, but not for updates outside transactions: journal_state is off",
+    };
+    lines.extend([
         format!(
             "data file     {}: {}, {} free",
             HumanBytes(status.data_bytes),
@@ -43,28 +56,60 @@ fn table(status: &Status) -> String {
             "journal       {}: {} in {}",
             HumanBytes(status.journal_bytes),
             text::count(status.journal_files, "file"),
-            text::printable(status.journal_directory.as_os_str().as_encoded_bytes())
+            describe::path(&status.journal_directory)
         ),
         format!("addresses     {} to {}", status.first_address, status.last_address),
         format!(
             "checkpoint    address {}, at {}",
             status.checkpoint_address,
-            time.strftime("%Y-%m-%d %H:%M:%S")
+            describe::time(status.checkpoint_time)
         ),
-        format!("journaling    {}", if status.journal_stopped { "stopped" } else { "running" }),
+        format!("journaling    {journaling}"),
         format!("transactions  {} open", status.open_transactions.len()),
-        format!(
-            "disk space    {} free for the data file, {} for the journal",
-            HumanBytes(status.data_disk_free_bytes),
-            HumanBytes(status.journal_disk_free_bytes)
-        ),
-    ]
-    .join("\n")
+    ]);
+    let open = &status.open_transactions;
+    lines.extend(open.iter().map(|open| format!("              {}", describe::transaction(open))));
+    lines.push(format!("retention     {}", retention(settings)?));
+    lines.extend(status.oldest_journal_file.iter().map(|file| match file.kept_by.is_empty() {
+        true => format!("oldest file   {:06}, due to be purged", file.number),
+        false => {
+            format!("oldest file   {:06}, kept for {}", file.number, describe::keepers(file, open))
+        }
+    }));
+    lines.push(status.last_backup.as_ref().map_or("last backup   none".into(), backup));
+    lines.push(format!(
+        "disk space    {} free for the data file, {} for the journal",
+        HumanBytes(status.data_disk_free_bytes),
+        HumanBytes(status.journal_disk_free_bytes)
+    ));
+    Ok(lines.join("\n"))
 }
 
-fn to_json(status: &Status) -> Value {
+fn retention(settings: &Settings) -> Result<String> {
+    let mut rules = vec![format!("the newest {}", settings.get("keep_journal_size")?)];
+    if !settings.keep_journal_time.is_zero() {
+        rules.push(format!("the last {}", settings.get("keep_journal_time")?));
+    }
+    rules.extend(settings.keep_journal_since_backup.then(|| "all since the last backup".into()));
+    Ok(rules.join(", and "))
+}
+
+fn backup(last: &LastBackup) -> String {
+    let (path, time) = (describe::path(&last.path), describe::time(last.time));
+    let range = match (last.address, last.restorable_to) {
+        (from, to) if last.is_chain_whole => {
+            format!("addresses {from} to {to}: from then until now")
+        }
+        (from, to) if from == to => "only that moment: the journal after it is gone".into(),
+        (from, to) => format!("addresses {from} to {to}: the journal has a break after that"),
+    };
+    format!("last backup   {path}, at {time}\nrestorable    {range}")
+}
+
+fn to_json(status: &Status, settings: &Settings) -> Value {
     json!({
         "id": status.id.to_string(),
+        "parent": status.parent.as_ref().map(describe::parent_json),
         "data_bytes": status.data_bytes,
         "pages": status.pages,
         "free_pages": status.free_pages,
@@ -74,9 +119,23 @@ fn to_json(status: &Status) -> Value {
         "first_address": status.first_address.get(),
         "last_address": status.last_address.get(),
         "checkpoint_address": status.checkpoint_address.get(),
-        "checkpoint_time": format!("{:.6}", instant(status.checkpoint_time)),
+        "checkpoint_time": describe::time_json(status.checkpoint_time),
         "journal_stopped": status.journal_stopped,
-        "open_transactions": Vec::from_iter(status.open_transactions.iter().map(|id| id.get())),
+        "journal_state": settings.journal_state,
+        "open_transactions": Vec::from_iter(status.open_transactions.iter().map(describe::transaction_json)),
+        "retention": {
+            "bytes": settings.keep_journal_size,
+            "seconds": settings.keep_journal_time.as_secs(),
+            "since_backup": settings.keep_journal_since_backup,
+        },
+        "oldest_journal_file": status.oldest_journal_file.as_ref().map(describe::file_json),
+        "last_backup": status.last_backup.as_ref().map(|last| json!({
+            "path": json::path(&last.path),
+            "time": describe::time_json(last.time),
+            "address": last.address.get(),
+            "restorable_to": last.restorable_to.get(),
+            "chain_whole": last.is_chain_whole,
+        })),
         "data_disk_free_bytes": status.data_disk_free_bytes,
         "journal_disk_free_bytes": status.journal_disk_free_bytes,
     })

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod backup;
 mod check;
 mod common;
 mod compact;
@@ -22,3 +23,4 @@ mod nodes;
 mod real_exports;
 mod recover;
 mod status;
+mod upkeep;

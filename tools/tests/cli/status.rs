@@ -35,7 +35,10 @@ fn status_shows_work_in_progress_and_makes_no_checkpoint() {
     connection.set(&key!("A"), 1).unwrap();
     db.stop_journal().unwrap();
     let during = db.status().unwrap();
-    assert_eq!(during.open_transactions, [db.connections()[0].transaction.unwrap()]);
+    let [open] = &during.open_transactions[..] else { panic!("{during:?}") };
+    assert_eq!(Some(open.id), db.connections()[0].transaction);
+    assert_eq!((open.connection, open.process), (connection.id(), std::process::id()));
+    assert!(open.began >= Some(before.checkpoint_time), "{open:?}");
     assert!(during.journal_stopped && !before.journal_stopped);
     assert!(during.last_address > before.last_address);
     assert_eq!(db.status().unwrap().checkpoint_address, before.checkpoint_address);

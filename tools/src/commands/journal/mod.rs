@@ -6,8 +6,13 @@ mod filters;
 mod follow;
 mod gaps;
 mod history;
+mod mark;
 mod profile;
+mod purge;
 pub mod render;
+mod start;
+mod stop;
+mod switch;
 mod transactions;
 mod undo;
 mod verify;
@@ -28,6 +33,11 @@ enum Command {
     Dump(dump::Args),
     Follow(follow::Args),
     Undo(undo::Args),
+    Mark(mark::Args),
+    Switch(switch::Args),
+    Purge(purge::Args),
+    Stop(stop::Args),
+    Start(start::Args),
     Browse(browse::Args),
     History(history::Args),
     Transactions(transactions::Args),
@@ -40,6 +50,11 @@ pub fn run(args: Args, opener: &Opener) -> anyhow::Result<()> {
         Command::Dump(args) => dump::run(args),
         Command::Follow(args) => follow::run(args),
         Command::Undo(args) => undo::run(args, opener),
+        Command::Mark(args) => mark::run(args, opener),
+        Command::Switch(args) => switch::run(args, opener),
+        Command::Purge(args) => purge::run(args, opener),
+        Command::Stop(args) => stop::run(args, opener),
+        Command::Start(args) => start::run(args, opener),
         Command::Browse(args) => browse::run(args),
         Command::History(args) => history::run(args),
         Command::Transactions(args) => transactions::run(args),

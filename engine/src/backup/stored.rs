@@ -1,0 +1,95 @@
+//! A backup, read from its directory. Nothing here writes to it.
+
+use std::io::ErrorKind;
+use std::path::Path;
+use std::sync::Arc;
+
+use tlevel_disk::{Access, Disk};
+use tlevel_journal::{Directory, IoFailure, Segment};
+
+use super::{BackupReport, Manifest};
+use crate::core::checkpoint::SavedState;
+use crate::core::home::{BACKUP_DATA, DATA, Home, MANIFEST};
+use crate::database::check_pages;
+use crate::restore::Plan;
+use crate::store::file::DataFile;
+use crate::store::header::{Header, HeaderSlots};
+use crate::store::page::PageNumber;
+use crate::{Damage, Error, RestoreOptions, Result, Settings};
+
+pub(crate) struct Backup {
+    pub home: Home,
+    pub manifest: Manifest,
+    pub settings: Settings,
+    pub file: DataFile,
+    pub header: Header,
+    pub saved: SavedState,
+    /// Its journal files, oldest first.
+    pub chain: Vec<Segment>,
+    bad_copy: Option<PageNumber>,
+}
+
+impl Backup {
+    pub fn open(disk: &Arc<dyn Disk>, path: &Path) -> Result<Self> {
+        let not_one = |reason| Err(Error::NotABackup { path: path.to_owned(), reason });
+        let names = match disk.list(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                return not_one("there is no such directory");
+            }
+            Err(error) if error.kind() == ErrorKind::NotADirectory => {
+                return not_one("it is not a directory");
+            }
+            listed => listed.map_err(IoFailure::of("list", path))?,
+        };
+        let has = |wanted: &str| names.iter().any(|name| name == wanted);
+        let home = Home::new(disk.clone(), path);
+        match Manifest::read(&home, MANIFEST)? {
+            Some(manifest) => Self::described_by(home, manifest),
+            None if has(BACKUP_DATA) => not_one("it was never finished; use another backup"),
+            None if has(DATA) => not_one("it is a database; `tlevel backup` makes a backup of one"),
+            None => not_one("it has no manifest"),
+        }
+    }
+
+    pub(super) fn described_by(home: Home, manifest: Manifest) -> Result<Self> {
+        let path = home.path.join(BACKUP_DATA);
+        let file = match home.disk.open(&path, Access::Read) {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                return Err(Damage::new(&path, 0, "the file is missing").into());
+            }
+            opened => opened.map_err(IoFailure::of("open", &path))?,
+        };
+        let found = HeaderSlots::read(&*file, &path)?;
+        let (header, bad_copy) = (found.header, found.bad_copy);
+        if (header.lineage.database, header.address) != (manifest.database, manifest.checkpoint) {
+            return Err(Damage::new(&path, 0, "it belongs to another backup").into());
+        }
+        let file = DataFile::new(file, path, header.page_salt);
+        let saved = SavedState::read(&file, &header)?;
+        let journal = home.journal(&Settings::default());
+        let (mut chain, broken) = journal.chain(manifest.database, header.first_file)?;
+        chain.retain(|file| file.header.number < manifest.next_file);
+        let next = chain.last().map_or(header.first_file, |last| last.header.number + 1);
+        if next != manifest.next_file {
+            let missing = || Damage::new(&journal.file_path(next), 0, "the file is missing");
+            return Err(broken.unwrap_or_else(missing).into());
+        }
+        let settings = home.read_settings()?;
+        Ok(Self { home, manifest, settings, file, header, saved, chain, bad_copy })
+    }
+
+    pub fn journal(&self) -> Directory {
+        self.home.journal(&Settings::default())
+    }
+
+    /// Reads every page and record that a restore would.
+    pub(super) fn verify(self) -> Result<BackupReport> {
+        Plan::make(&self, None, &RestoreOptions::new())?;
+        let journal_bytes = self.journal().files()?.iter().map(|file| file.bytes).sum();
+        let open_transactions = self.saved.ledger.open().len() as u64;
+        check_pages(&self.file, &self.header, Ok(self.saved), Ok(self.bad_copy))?.into_result()?;
+        let Manifest { path, time, marker: address, .. } = self.manifest;
+        let data_bytes = PageNumber(self.header.page_count).offset();
+        Ok(BackupReport { path, time, address, data_bytes, journal_bytes, open_transactions })
+    }
+}

@@ -1,0 +1,84 @@
+//! Keeping a copy of a database away from the original's journal.
+//!
+//! A journal directory outside the database is not copied with it, so both would write there. Such
+//! a directory names its owner, and passes to another database only once that one is gone from its
+//! place, as after a move.
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use tlevel_journal::IoFailure;
+
+use super::Stored;
+use crate::core::home::Home;
+use crate::{DatabaseId, Error, Result};
+
+const OWNER: &str = "owner";
+const OWNER_LOCK: &str = "owner.lock";
+
+/// The right to use a journal directory that copies of the database lead to as well.
+pub(super) struct Claim {
+    journal: Home,
+    /// The database's path, if the directory does not name it yet.
+    new_owner: Option<PathBuf>,
+}
+
+impl Claim {
+    /// Fails if the journal is another copy's. `None` if a copy would have one of its own.
+    pub fn make(Stored { home, settings, .. }: &Stored, id: DatabaseId) -> Result<Option<Self>> {
+        let (Some(own), Some(directory)) =
+            (resolve(home, &home.path)?, resolve(home, &home.journal(settings).path)?)
+        else {
+            return Ok(None);
+        };
+        let setting = &settings.journal_directory;
+        if setting.is_relative() && directory == own.join(setting) {
+            return Ok(None);
+        }
+        let journal = Home::new(home.disk.clone(), &directory);
+        let named = journal.read_small(OWNER)?.map(|bytes| {
+            PathBuf::from(
+                String::from_utf8_lossy(bytes.strip_suffix(b"\n").unwrap_or(&bytes)).as_ref(),
+            )
+        });
+        // A journal in its usual place names nobody, and belongs to the database around it.
+        for owner in named.as_deref().into_iter().chain(directory.parent()) {
+            if resolve(home, owner)?.is_some_and(|owner| owner != own)
+                && uses_journal(&Home::new(home.disk.clone(), owner), id, &directory)?
+            {
+                let (journal, owner) = (directory.clone(), owner.to_owned());
+                return Err(Error::SharedJournal { journal, owner });
+            }
+        }
+        // An owner that was moved while it is open is still at work here.
+        home.lock_also(&directory.join(OWNER_LOCK))?;
+        Ok(Some(Self { journal, new_owner: (named.as_ref() != Some(&own)).then_some(own) }))
+    }
+
+    /// Names the database as the owner, once the journal has turned out to be its own.
+    pub fn record(self) -> Result<()> {
+        let Some(owner) = self.new_owner else { return Ok(()) };
+        self.journal.write_small(OWNER, format!("{}\n", owner.display()).as_bytes())
+    }
+}
+
+/// `None` if nothing is there.
+fn resolve(home: &Home, path: &Path) -> Result<Option<PathBuf>> {
+    match home.disk.resolve(path) {
+        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            Ok(None)
+        }
+        resolved => Ok(Some(resolved.map_err(IoFailure::of("find", path))?)),
+    }
+}
+
+fn uses_journal(other: &Home, id: DatabaseId, directory: &Path) -> Result<bool> {
+    if other.read_header()?.is_none_or(|header| header.lineage.database != id) {
+        return Ok(false);
+    }
+    match other.read_settings() {
+        // Whoever mends them will expect the journal to be as they left it.
+        Err(Error::Settings(_)) => Ok(true),
+        read => Ok(resolve(other, &other.journal(&read?).path)?.as_deref() == Some(directory)),
+    }
+}

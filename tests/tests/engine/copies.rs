@@ -1,0 +1,80 @@
+//! Copying and moving a database whose journal is outside its directory.
+
+use std::fs;
+use std::path::Path;
+
+use tlevel::{Database, Error, Options, Result, Settings, key};
+
+use crate::rig::{PATH, Rig, contents};
+
+#[test]
+fn a_copy_never_opens_the_originals_journal() -> Result<()> {
+    for directory in ["/journal", "../journal", "/db/journal"] {
+        let rig = Rig::with_settings(1, |settings| settings.journal_directory = directory.into());
+        rig.open().connect().set(&key!("A"), 1)?;
+        rig.copy_directory(PATH, "/copy");
+        for original in [None, Some(rig.open())] {
+            let before = rig.disk.digest();
+            let refusal = rig.options.clone().salvage(true).open("/copy").unwrap_err();
+            assert!(
+                matches!(&refusal, Error::SharedJournal { owner, .. } if owner == Path::new(PATH)),
+                "{refusal}"
+            );
+            assert_eq!(rig.disk.digest(), before, "{directory}, {original:?}");
+        }
+        assert_eq!(contents(&rig.open()), ["^A=1"]);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_copy_opens_once_it_has_a_copy_of_the_journal() -> Result<()> {
+    let rig = Rig::with_settings(1, |settings| settings.journal_directory = "/journal".into());
+    rig.open().connect().set(&key!("A"), 1)?;
+    rig.copy_directory(PATH, "/copy");
+    rig.copy_directory("/journal", "/second");
+    rig.disk.put_file("/copy/settings.toml", b"journal_directory = '/second'").unwrap();
+    rig.options.open("/copy")?.connect().set(&key!("A"), 2)?;
+    assert_eq!(contents(&rig.open()), ["^A=1"]);
+    assert_eq!(contents(&rig.options.open("/copy")?), ["^A=2"]);
+    Ok(())
+}
+
+#[test]
+fn a_copy_that_is_pointed_at_a_journal_in_its_usual_place_is_refused() -> Result<()> {
+    let rig = Rig::new(1);
+    rig.open().close()?;
+    rig.copy_directory(PATH, "/copy");
+    rig.disk.put_file("/copy/settings.toml", b"journal_directory = '/db/journal'").unwrap();
+    assert!(matches!(rig.options.open("/copy"), Err(Error::SharedJournal { .. })));
+    Ok(())
+}
+
+fn copy_files(from: &Path, to: &Path) {
+    fs::create_dir(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(std::result::Result::unwrap) {
+        fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+    }
+}
+
+#[test]
+fn a_moved_database_keeps_its_journal_from_its_copies() -> Result<()> {
+    let directory = tempfile::tempdir().unwrap();
+    let [first, moved, copy, link, journal] =
+        ["first", "moved", "copy", "link", "journal"].map(|name| directory.path().join(name));
+    let mut settings = Settings::default();
+    settings.journal_directory = journal;
+    let db = Options::new().initial_settings(settings).open(&first)?;
+    db.connect().set(&key!("A"), 1)?;
+    copy_files(&first, &copy);
+    fs::rename(&first, &moved).unwrap();
+    assert!(matches!(Database::open(&copy), Err(Error::InUse { .. })));
+    db.close()?;
+
+    std::os::unix::fs::symlink(&moved, &link).unwrap();
+    for path in [&moved, &link, &moved] {
+        assert_eq!(contents(&Database::open(path)?), ["^A=1"]);
+        assert!(matches!(Database::open(&copy), Err(Error::SharedJournal { .. })));
+    }
+    Ok(())
+}

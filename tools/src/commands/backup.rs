@@ -1,0 +1,73 @@
+//! `tlevel backup`
+
+use std::path::PathBuf;
+
+use anyhow::{Result, anyhow};
+use indicatif::HumanBytes;
+use serde_json::{Value, json};
+use tlevel::{BackupReport, Error};
+
+use super::describe;
+use crate::database::Opener;
+use crate::failure::Advice;
+use crate::{json, output, progress, text};
+
+/// Copy a database to a new directory, and verify the copy
+///
+/// A backup is not a database: `tlevel restore` makes one from it, and can go on with the journal to
+/// any later moment.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tlevel backup bank.db /backups/monday
+  tlevel backup bank.db /backups/monday --json")]
+pub struct Args {
+    /// The database's directory
+    db: PathBuf,
+    /// The directory for the backup, which must be new or empty
+    dest: PathBuf,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    let report = opener.with_existing(&args.db, |db| {
+        let _spinner = progress::waiting("backing up");
+        db.backup(&args.dest).map_err(|error| match &error {
+            Error::Damaged(damage) if damage.path().starts_with(&args.dest) => anyhow!(error)
+                .context(Advice("the copy did not read back as written; try another disk".into())),
+            Error::Damaged(_) => anyhow!(error).context(Advice(
+                "no backup was made; keep the earlier ones, and restore one".into(),
+            )),
+            _ => error.into(),
+        })
+    })?;
+    Ok(if args.json { output::say_json(&to_json(&report)) } else { output::say(table(&report)) }?)
+}
+
+fn table(report: &BackupReport) -> String {
+    let (data, journal) = (HumanBytes(report.data_bytes), HumanBytes(report.journal_bytes));
+    let mut lines = vec![
+        format!("backed up to  {}", describe::path(&report.path)),
+        format!("as of         address {}, at {}", report.address, describe::time(report.time)),
+        format!("verified      {data} of data and {journal} of journal"),
+    ];
+    if report.open_transactions > 0 {
+        lines.push(format!(
+            "open then     {}",
+            text::count(report.open_transactions, "transaction")
+        ));
+    }
+    lines.join("\n")
+}
+
+fn to_json(report: &BackupReport) -> Value {
+    json!({
+        "path": json::path(&report.path),
+        "address": report.address.get(),
+        "time": describe::time_json(report.time),
+        "data_bytes": report.data_bytes,
+        "journal_bytes": report.journal_bytes,
+        "open_transactions": report.open_transactions,
+    })
+}

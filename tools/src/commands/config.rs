@@ -1,0 +1,70 @@
+//! `tlevel config`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde_json::{Map, Value};
+
+use crate::database::Opener;
+use crate::failure::Status;
+use crate::output;
+
+/// Show a database's settings, or change one
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tlevel config bank.db
+  tlevel config bank.db durability
+  tlevel config bank.db keep_journal_time 14d
+
+Settings:
+  durability                 what a commit survives: sync, os or buffered
+  cache_size                 memory for the page cache, such as 256MiB
+  checkpoint_size            how much journal starts a checkpoint
+  journal_directory          where the journal is; to change it, edit settings.toml
+  journal_file_size          the size at which journal files are switched
+  keep_journal_size          keep the newest sealed journal files that fit in this
+  keep_journal_time          also keep those in use this recently, such as 7d
+  keep_journal_since_backup  also keep those that follow the last backup
+  journal_state              whether updates outside transactions are journaled
+  freeze_on_error            whether a failed rollback waits for an operator
+  log_rollback               whether every rollback is noted in messages.log")]
+pub struct Args {
+    /// The database's directory
+    db: PathBuf,
+    /// The setting to show or change
+    name: Option<String>,
+    /// Its new value
+    value: Option<String>,
+    /// Print one JSON object, whose values are text
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    let settings = opener.with_journal_kept(&args.db, |db| {
+        if let (Some(name), Some(value)) = (&args.name, &args.value) {
+            let mut settings = db.settings();
+            settings.set(name, value).map_err(usage)?;
+            db.set_settings(settings)?;
+        }
+        Ok(db.settings())
+    })?;
+    let shown = match &args.name {
+        Some(name) => vec![(name.as_str(), settings.get(name).map_err(usage)?)],
+        None => settings.entries(),
+    };
+    if args.json {
+        let entries = shown.into_iter().map(|(name, value)| (name.to_owned(), Value::from(value)));
+        return Ok(output::say_json(&Map::from_iter(entries).into())?);
+    }
+    let is_bare = args.name.is_some() && args.value.is_none();
+    let width = shown.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+    for (name, value) in shown {
+        output::say(if is_bare { value } else { format!("{name:width$}  {value}") })?;
+    }
+    Ok(())
+}
+
+fn usage(error: tlevel::Error) -> anyhow::Error {
+    Status::Usage.error(error.to_string())
+}

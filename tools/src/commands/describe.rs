@@ -1,0 +1,83 @@
+//! The parts that several operators' reports share, as text and as JSON.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+use tlevel::{JournalFile, Keeper, Parent, Timestamp, TransactionInfo};
+
+use super::journal::render::instant;
+use crate::{json, text};
+
+pub fn path(path: &Path) -> String {
+    text::printable(path.as_os_str().as_encoded_bytes())
+}
+
+/// To the millisecond, in the local zone.
+pub fn time(time: Timestamp) -> String {
+    let local = jiff::tz::TimeZone::system().to_datetime(instant(time));
+    local.strftime("%Y-%m-%d %H:%M:%S%.3f").to_string()
+}
+
+pub fn time_json(time: Timestamp) -> Value {
+    format!("{:.6}", instant(time)).into()
+}
+
+pub fn parent_json(parent: &Parent) -> Value {
+    json!({ "id": parent.id.to_string(), "address": parent.address.get() })
+}
+
+pub fn transaction(open: &TransactionInfo) -> String {
+    let TransactionInfo { id, connection, process, .. } = open;
+    let label = if open.label.is_empty() { String::new() } else { format!(", {:?}", open.label) };
+    let since = open.began.map_or(String::new(), |began| format!(", open since {}", time(began)));
+    let user = text::printable(&open.user);
+    format!("transaction {id} of connection {connection} ({user}, process {process}{label}){since}")
+}
+
+pub fn transaction_json(open: &TransactionInfo) -> Value {
+    json!({
+        "txn": open.id.get(),
+        "began": open.began.map(time_json),
+        "connection": open.connection.get(),
+        "process": open.process,
+        "user": open.user,
+        "label": open.label,
+    })
+}
+
+/// A keeper's name in JSON, and in words.
+fn names(keeper: &Keeper) -> (&'static str, &'static str) {
+    match keeper {
+        Keeper::Recovery => ("recovery", "recovery"),
+        Keeper::Transaction(_) => ("transaction", "a transaction that has just ended"),
+        Keeper::Snapshot => ("snapshot", "a snapshot"),
+        Keeper::RunningBackup => ("running_backup", "a running backup"),
+        Keeper::LastBackup => ("last_backup", "the last backup"),
+        Keeper::SizeSetting => ("keep_journal_size", "keep_journal_size"),
+        Keeper::TimeSetting => ("keep_journal_time", "keep_journal_time"),
+        Keeper::TooRecent => ("too_recent", "--before"),
+        _ => ("other", "something else"),
+    }
+}
+
+/// All that keeps a file, with who is behind each transaction.
+pub fn keepers(file: &JournalFile, open: &[TransactionInfo]) -> String {
+    let words = |keeper: &Keeper| {
+        let known = open.iter().find(|open| *keeper == Keeper::Transaction(open.id));
+        known.map_or_else(|| names(keeper).1.to_owned(), transaction)
+    };
+    Vec::from_iter(file.kept_by.iter().map(words)).join("; ")
+}
+
+pub fn file_json(file: &JournalFile) -> Value {
+    let keeper = |keeper: &Keeper| match keeper {
+        Keeper::Transaction(id) => json!({ "reason": names(keeper).0, "txn": id.get() }),
+        _ => json!({ "reason": names(keeper).0 }),
+    };
+    json!({
+        "number": file.number,
+        "file": json::path(&file.path),
+        "bytes": file.bytes,
+        "kept_by": Vec::from_iter(file.kept_by.iter().map(keeper)),
+    })
+}

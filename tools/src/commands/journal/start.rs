@@ -1,0 +1,37 @@
+//! `tlevel journal start`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::database::Opener;
+use crate::{output, text};
+
+/// Resume journaling after `journal stop`, and make the unjournaled updates durable
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tlevel journal start bank.db")]
+pub struct Args {
+    /// The database's directory
+    db: PathBuf,
+}
+
+pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    let (was_stopped, settings) = opener.with_journal_kept(&args.db, |db| {
+        let was_stopped = db.is_journal_stopped();
+        db.start_journal()?;
+        Ok((was_stopped, db.settings()))
+    })?;
+    output::say(if was_stopped {
+        "journaling has resumed"
+    } else {
+        "journaling is already running"
+    })?;
+    if !settings.journal_state {
+        output::notice(format_args!(
+            "updates outside transactions stay unjournaled until `tlevel config {} journal_state on`",
+            text::shell_word(&args.db.to_string_lossy())
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,171 @@
+//! `tlevel restore`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde_json::{Value, json};
+use tlevel::{Address, Error, RestoreOptions, RestoreRefusal, RestoreReport, Until};
+
+use super::{describe, recover};
+use crate::database::Opener;
+use crate::failure::{Advice, Status};
+use crate::{arguments, output, progress, text};
+
+/// Make a new database from a backup, and bring it forward with the journal
+///
+/// Without --journal it holds what had committed when the backup was taken. With it, it goes on to
+/// the journal's end or to --until. Transactions that are open there are rolled back. The backup and
+/// the journal are only read, and the journal's database may be in use.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tlevel restore /backups/monday new.db
+  tlevel restore /backups/monday new.db --journal bank.db
+  tlevel restore /backups/monday new.db --journal bank.db --until 81920
+  tlevel restore /backups/monday new.db --journal bank.db --until '10m ago' --global 'Account*'
+  tlevel restore /backups/monday new.db --journal bank.db --skip-txn 81920")]
+pub struct Args {
+    /// The backup's directory
+    backup: PathBuf,
+    /// The directory for the new database, which must be new or empty
+    newdb: PathBuf,
+    /// The original database, or a directory of its journal files
+    #[arg(long, value_name = "DB_OR_DIR")]
+    journal: Option<PathBuf>,
+    /// Stop at a time, just before the record at an address, or at the first marker with this text.
+    /// Write mark:TEXT for a marker that looks like a time or a number
+    #[arg(long, value_name = "TIME|ADDRESS|MARK", value_parser = until)]
+    until: Option<Until>,
+    /// Keep only the globals that match, with * and ? as wildcards. May be repeated
+    #[arg(long, value_name = "GLOB")]
+    global: Vec<String>,
+    /// Undo this transaction or lone update after the replay. May be repeated
+    #[arg(long, value_name = "ID")]
+    skip_txn: Vec<u64>,
+    /// Go on past updates that were made without the journal, although the result lacks them
+    #[arg(long)]
+    accept_unjournaled: bool,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+fn until(argument: &str) -> Result<Until, String> {
+    Ok(match (argument.strip_prefix("mark:"), argument.parse(), arguments::time(argument)) {
+        (Some(text), ..) => Until::Mark(text.into()),
+        (_, Ok(address), _) => Until::Address(Address::new(address)),
+        (_, _, Ok(time)) => Until::Time(time),
+        _ if argument.is_empty() => return Err("expected a time, an address or a marker".into()),
+        _ => Until::Mark(argument.into()),
+    })
+}
+
+impl Args {
+    fn options(&self) -> RestoreOptions {
+        let mut options = RestoreOptions::new().accept_unjournaled(self.accept_unjournaled);
+        options = self.journal.iter().fold(options, RestoreOptions::journal);
+        options = self.until.iter().cloned().fold(options, RestoreOptions::until);
+        options = self.global.iter().fold(options, RestoreOptions::global);
+        self.skip_txn
+            .iter()
+            .copied()
+            .map(Address::new)
+            .fold(options, RestoreOptions::skip_transaction)
+    }
+}
+
+pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    let spinner = progress::waiting("restoring");
+    let restored = opener.options().restore(&args.backup, &args.newdb, &args.options());
+    drop(spinner);
+    let report = restored.map_err(|error| advise(error, &args))?;
+    match args.json {
+        true => output::say_json(&to_json(&report))?,
+        false => output::say(table(&report, &args))?,
+    }
+    if report.torn_bytes > 0 {
+        let bytes = text::count(report.torn_bytes, "byte");
+        output::notice(format_args!("the journal ends in an unfinished write of {bytes}"));
+    }
+    match report.replay.failed.len() as u64 {
+        0 => Ok(()),
+        failed => Err(Status::RollFail.error(format!(
+            "<ROLLFAIL> {} could not be wholly rolled back\n  \
+             the database is restored and usable; look over the globals that are in doubt",
+            text::count(failed, "transaction")
+        ))),
+    }
+}
+
+fn advise(error: Error, args: &Args) -> anyhow::Error {
+    let advice = match &error {
+        Error::Damaged(damage) if damage.path().starts_with(&args.backup) => {
+            "use another backup".to_owned()
+        }
+        Error::Restore(refusal) => match (&**refusal, refusal.reached()) {
+            (RestoreRefusal::NotJournaled { .. }, Some(reached)) => format!(
+                "use a later backup, stop there with --until {reached}, or go on without those \
+                 updates with --accept-unjournaled"
+            ),
+            (_, Some(reached)) => {
+                format!("use a later backup, or keep what came before with --until {reached}")
+            }
+            (RestoreRefusal::NotReached { .. }, _) if args.journal.is_none() => {
+                "name the original database with --journal, to go on from the backup".into()
+            }
+            (RestoreRefusal::NotReached { until: Until::Mark(_), .. }, _) => {
+                "if that was meant as a time, write it like 2026-12-21T15:04:05 or '10m ago'".into()
+            }
+            (RestoreRefusal::CannotSkip { .. }, _) => {
+                "restore without --skip-txn, or stop before that transaction with --until".into()
+            }
+            _ => return error.into(),
+        },
+        _ => return error.into(),
+    };
+    anyhow::Error::from(error).context(Advice(format!("nothing was restored; {advice}")))
+}
+
+fn names(items: &[impl ToString]) -> Vec<String> {
+    items.iter().map(ToString::to_string).collect()
+}
+
+fn table(report: &RestoreReport, args: &Args) -> String {
+    let stop = match (report.reached_end, &args.journal) {
+        (false, _) => "as asked",
+        (true, None) => "the backup's end",
+        (true, Some(_)) => "the journal's end",
+    };
+    let (nodes, time) = (text::count(report.nodes, "node"), describe::time(report.time));
+    let mut lines = vec![
+        format!("restored     {nodes} to {}", describe::path(&args.newdb)),
+        format!(
+            "stopped at   address {}, {stop}; the last record is of {time}",
+            report.parent.address
+        ),
+        report.replay.to_string(),
+    ];
+    let lists = [
+        ("skipped", names(&report.skipped), ""),
+        ("left out", names(&report.dropped), ""),
+        ("in doubt", names(&report.unjournaled), ": some updates were not journaled"),
+    ];
+    for (title, items, remark) in lists.iter().filter(|(_, items, _)| !items.is_empty()) {
+        lines.push(format!("{title:13}{}{remark}", items.join(", ")));
+    }
+    lines.join("\n")
+}
+
+fn to_json(report: &RestoreReport) -> Value {
+    json!({
+        "id": report.id.to_string(),
+        "parent": describe::parent_json(&report.parent),
+        "time": describe::time_json(report.time),
+        "reached_end": report.reached_end,
+        "torn_bytes": report.torn_bytes,
+        "nodes": report.nodes,
+        "replay": recover::to_json(&report.replay),
+        "skipped": Vec::from_iter(report.skipped.iter().map(|id| id.get())),
+        "dropped": names(&report.dropped),
+        "unjournaled": names(&report.unjournaled),
+    })
+}
