@@ -93,6 +93,15 @@ impl History {
         }
     }
 
+    /// As [`Self::expect_latest`], for a replay of the journal, which may lack what was not journaled.
+    pub fn expect_journaled(&self, mut found: Nodes) -> Result<(), String> {
+        let mut latest = self.latest.clone();
+        for nodes in [&mut latest, &mut found] {
+            nodes.retain(|node, _| node.0 != Global::Unjournaled);
+        }
+        Self::starting_with(latest).expect_latest(&found)
+    }
+
     /// Checks that `found` is a prefix with all that was promised, and returns its length.
     pub fn judge(&self, found: &Nodes, loss: Loss) -> Result<usize, String> {
         let mut expected = self.opened.clone();

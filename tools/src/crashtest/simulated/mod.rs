@@ -1,5 +1,6 @@
 //! Crashes on a simulated disk: a seeded workload, and a checker that knows only what was promised.
 
+mod copies;
 mod hazards;
 mod history;
 mod node;

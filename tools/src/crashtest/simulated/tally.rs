@@ -53,6 +53,10 @@ impl Section {
                 "rollfail_frozen",
                 "rollback_held_up",
                 "damage_reported",
+                "restore_redo",
+                "restore_undo",
+                "restore_refused",
+                "unfinished_copy_refused",
             ],
         }
     }

@@ -4,8 +4,9 @@ use std::fmt;
 
 use fastrand::Rng;
 use tlevel::sim::{Fault, IoKind, SimDisk};
-use tlevel::{Database, Options, Settings};
+use tlevel::{Address, Database, Options, Settings};
 
+use super::copies::Replica;
 use super::hazards::{self, DATA_FILE, FAULTS, Harm, JOURNAL};
 use super::history::{History, Loss};
 use super::node::Node;
@@ -38,6 +39,10 @@ pub struct Trial {
     pub may_rollfail: bool,
     /// The unjournaled updates of the transactions that were open at the crash.
     pub left_unjournaled: Vec<Node>,
+    /// The backups that were made, with the addresses of their markers.
+    pub backups: Vec<(Replica, Address)>,
+    /// The backups and restores that have not succeeded since the data was last checked.
+    pub unfinished_copies: Vec<Replica>,
     /// How often each action is picked.
     pub weights: Vec<u32>,
     /// Whether to arm faults other than crashes, and among them those that report success.
@@ -58,6 +63,7 @@ impl Trial {
         settings.journal_file_size = [4, 16, 32, 128][rng.usize(..4)] << 10;
         settings.checkpoint_size = [2, 16, 1024][rng.usize(..3)] << 10;
         settings.keep_journal_size = [0, 0, 32 << 10][rng.usize(..3)];
+        settings.keep_journal_since_backup = rng.bool();
         settings.freeze_on_error = rng.bool();
         settings.log_rollback = rng.u8(..8) == 0;
         // Leaving some actions out lets the others go deeper than an even mix ever would.
@@ -74,6 +80,8 @@ impl Trial {
             harm: Harm::default(),
             may_rollfail: false,
             left_unjournaled: Vec::new(),
+            backups: Vec::new(),
+            unfinished_copies: Vec::new(),
             settings,
             record: Record::default(),
             exists: false,

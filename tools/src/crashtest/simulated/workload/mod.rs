@@ -2,6 +2,7 @@
 //!
 //! A feature joins with a file of its own, whose `ACTIONS` go in [`actions`].
 
+mod backups;
 mod client;
 mod counters;
 mod levels;
@@ -43,6 +44,7 @@ pub fn actions() -> impl Iterator<Item = &'static Action> {
         counters::ACTIONS,
         reads::ACTIONS,
         switches::ACTIONS,
+        backups::ACTIONS,
         upkeep::ACTIONS,
     ]
     .into_iter()
