@@ -60,7 +60,7 @@ pub struct LastBackup {
     pub time: Timestamp,
     /// The address of its `MARK`: the earliest that it can be restored to.
     pub address: Address,
-    /// The latest that it can be restored to, by the headers of the journal's files. Damage or an
+    /// How far it can be restored, by the headers of the journal's files. Damage or an
     /// unjournaled stretch within a file shows only in a restore.
     pub restorable_to: Address,
     /// Whether the journal's files lead from it to the present without a break.
