@@ -1,5 +1,6 @@
 //! Reading only the parts of a journal that a filter can match.
 
+use std::collections::VecDeque;
 use std::ops::{Range, RangeInclusive};
 
 use tlevel_disk::Disk;
@@ -15,6 +16,8 @@ const STRIDE_BYTES: u64 = 1 << 20;
 const CLOCK_SLACK_MICROS: i64 = 60_000_000;
 /// How far a search from the end looks back at first. It doubles.
 pub(super) const FIRST_WINDOW_BYTES: u64 = 32 << 10;
+/// It stops doubling here while it finds records, since it holds their addresses.
+const MAX_FRUITFUL_WINDOW_BYTES: u64 = 8 << 20;
 
 pub(super) fn plus(address: Address, bytes: u64) -> Address {
     Address::new(address.get().saturating_add(bytes))
@@ -72,12 +75,13 @@ impl Journal {
                 return Ok(filter);
             }
             let window = filter.clone().from(minus(below, width)).to(minus(below, 1));
-            let (found, _) = count_up_to(self.select(&window)?, u64::MAX)?;
-            (below, width) = (window.from, width.saturating_mul(2));
-            if found >= count {
-                below = count_up_to(self.select(&window)?, found - count + 1)?.1.unwrap_or(below);
+            let newest = newest_addresses(self.select(&window)?, count)?;
+            count -= newest.len() as u64;
+            below = newest.front().copied().filter(|_| count == 0).unwrap_or(window.from);
+            width = width.saturating_mul(2);
+            if !newest.is_empty() {
+                width = width.min(MAX_FRUITFUL_WINDOW_BYTES);
             }
-            count = count.saturating_sub(found);
         }
         Ok(filter.from(below))
     }
@@ -100,17 +104,17 @@ impl Journal {
     }
 }
 
-/// Reads at most `limit` records, and returns their number and the address of the last.
-fn count_up_to(mut reader: Reader, limit: u64) -> Result<(u64, Option<Address>)> {
-    let (mut count, mut last) = (0, None);
-    while count < limit
-        && let Some(item) = reader.next_item()?
-    {
-        if let Item::Record(record) = item {
-            (count, last) = (count + 1, Some(record.address()));
+/// The addresses of a reader's last `count` records.
+fn newest_addresses(mut reader: Reader, count: u64) -> Result<VecDeque<Address>> {
+    let mut newest = VecDeque::new();
+    while let Some(item) = reader.next_item()? {
+        let Item::Record(record) = item else { continue };
+        if newest.len() as u64 == count {
+            newest.pop_front();
         }
+        newest.push_back(record.address());
     }
-    Ok((count, last))
+    Ok(newest)
 }
 
 /// How far a file's last frame says that it was synced.

@@ -84,7 +84,7 @@ fn levels_are_indented_and_the_detail_has_who_and_both_values_escaped() {
     let (disk, db) = database();
     let mut conn = db.connect();
     conn.set_label("till\x1b[2J");
-    conn.set(&key!("A"), "x".repeat(2000) + "end").unwrap();
+    conn.set(&key!("A"), "x".repeat(2040) + "end").unwrap();
     conn.transact(|tx| tx.transact(|inner| inner.set(&key!("A"), "\x1b[2J"))).unwrap();
     let mut session = Session::open(&disk);
     let screen = session.press("kk");
