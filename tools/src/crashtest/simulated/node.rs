@@ -89,7 +89,7 @@ impl fmt::Debug for Node {
 }
 
 /// What an update does to a node.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum Change {
     Put(Value),
     Remove,

@@ -48,6 +48,8 @@ impl Section {
                 "journal_purged",
                 "outcome_unknown",
                 "lock_conflict",
+                "commit_undone",
+                "commit_undo_refused",
                 "rollfail_live",
                 "rollfail_in_recovery",
                 "rollfail_frozen",

@@ -4,6 +4,7 @@ use tlevel::{Connection, Error, RollFail, RollFailCause};
 
 use super::super::node::Global;
 use super::client::{Client, Level, any_durability};
+use super::undo::Undoable;
 use super::{Action, Outcome, Workload};
 
 pub const ACTIONS: &[Action] = &[
@@ -58,10 +59,12 @@ fn commit_outermost(
     durability: tlevel::Durability,
     call: impl FnOnce(&mut Connection) -> tlevel::Result<()>,
 ) -> Outcome {
+    let undoable = Undoable::if_committed(workload);
     let client = workload.client();
     let (updates, result) = (client.pending().cloned().collect(), call(&mut client.conn));
     if result.is_ok() {
         client.levels.clear();
+        workload.undoable.extend(undoable);
     }
     workload.commit(updates, durability, result)
 }

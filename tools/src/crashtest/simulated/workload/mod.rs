@@ -8,6 +8,7 @@ mod counters;
 mod levels;
 mod reads;
 mod switches;
+mod undo;
 mod updates;
 mod upkeep;
 
@@ -46,6 +47,7 @@ pub fn actions() -> impl Iterator<Item = &'static Action> {
         switches::ACTIONS,
         backups::ACTIONS,
         upkeep::ACTIONS,
+        undo::ACTIONS,
     ]
     .into_iter()
     .flatten()
@@ -62,6 +64,7 @@ pub struct Workload<'t> {
     sequence_numbers: BTreeSet<i64>,
     /// How many commits there were at each step of the background work.
     ticks: Vec<usize>,
+    undoable: Vec<undo::Undoable>,
 }
 
 impl<'t> Workload<'t> {
@@ -72,6 +75,7 @@ impl<'t> Workload<'t> {
             snapshot: None,
             sequence_numbers: BTreeSet::new(),
             ticks: Vec::new(),
+            undoable: Vec::new(),
             trial,
             db,
         }
