@@ -41,14 +41,18 @@ impl Claim {
                 String::from_utf8_lossy(bytes.strip_suffix(b"\n").unwrap_or(&bytes)).as_ref(),
             )
         });
-        // A journal in its usual place names nobody, and belongs to the database around it.
-        for owner in named.as_deref().into_iter().chain(directory.parent()) {
-            if resolve(home, owner)?.is_some_and(|owner| owner != own)
-                && uses_journal(&Home::new(home.disk.clone(), owner), id, &directory)?
-            {
-                let (journal, owner) = (directory.clone(), owner.to_owned());
-                return Err(Error::SharedJournal { journal, owner });
+        let refuse_if_used_by = |other: &Path| match resolve(home, other)? {
+            Some(owner) if owner != own && uses_journal(home, &owner, id, &directory)? => {
+                Err(Error::SharedJournal { journal: directory.clone(), owner })
             }
+            _ => Ok(()),
+        };
+        named.as_deref().map(refuse_if_used_by).transpose()?;
+        // A journal in its usual place names nobody, and belongs to the database around it.
+        match directory.parent().map(refuse_if_used_by).transpose() {
+            // Someone else's `data` that happens to lie beside the journal.
+            Err(Error::Io(failure)) if failure.kind() == ErrorKind::PermissionDenied => {}
+            checked => _ = checked?,
         }
         // An owner that was moved while it is open is still at work here.
         home.lock_also(&directory.join(OWNER_LOCK))?;
@@ -72,7 +76,8 @@ fn resolve(home: &Home, path: &Path) -> Result<Option<PathBuf>> {
     }
 }
 
-fn uses_journal(other: &Home, id: DatabaseId, directory: &Path) -> Result<bool> {
+fn uses_journal(home: &Home, other: &Path, id: DatabaseId, directory: &Path) -> Result<bool> {
+    let other = &Home::new(home.disk.clone(), other);
     if other.read_header()?.is_none_or(|header| header.lineage.database != id) {
         return Ok(false);
     }

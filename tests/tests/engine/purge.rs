@@ -1,5 +1,6 @@
 //! Purging on request, and the journal that follows the last backup.
 
+use std::thread;
 use std::time::Duration;
 
 use tlevel::{
@@ -156,4 +157,29 @@ fn without_automatic_purges_every_file_stays() -> Result<()> {
     assert_eq!(rig.journal_files().len(), 3);
     assert_eq!(db.status()?.oldest_journal_file.unwrap().kept_by, []);
     Ok(())
+}
+
+#[test]
+fn no_purge_takes_the_files_of_a_running_backup() -> Result<()> {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    db.connect().set(&key!("Big"), vec![1; 1 << 20])?;
+    let everything = all().break_backup_chain(true);
+    for attempt in 0..200 {
+        let (path, mut was_in_the_way) = (format!("/backup-{attempt}"), false);
+        thread::scope(|scope| {
+            let backup = scope.spawn(|| db.backup(&path));
+            while !backup.is_finished() {
+                let oldest = &db.purge_journal(&everything)?.kept[0];
+                was_in_the_way |= oldest.kept_by == [Keeper::RunningBackup];
+            }
+            backup.join().unwrap()
+        })?;
+        if was_in_the_way {
+            assert_eq!(rig.restore(&path, &RestoreOptions::new())?.1.nodes, 1);
+            assert_eq!(db.purge_journal(&everything)?.kept.len(), 1);
+            return Ok(());
+        }
+    }
+    panic!("no purge met a running backup");
 }
