@@ -80,11 +80,21 @@ pub fn advise(error: Error, path: &Path, salvaging: bool) -> anyhow::Error {
 }
 
 fn with_open<T>(database: Database, work: impl FnOnce(&Database) -> Result<T>) -> Result<T> {
+    tell_recovery(&database);
+    then_close(database, work)
+}
+
+/// Says what opening the database had to recover, if anything.
+pub fn tell_recovery(database: &Database) {
     if let Some(report) = database.recovery() {
         output::notice(format_args!(
             "the database was not closed cleanly, and has been recovered\n{report}"
         ));
     }
+}
+
+/// Runs `work` and closes the database, with neither's error hiding the other's.
+pub fn then_close<T>(database: Database, work: impl FnOnce(&Database) -> Result<T>) -> Result<T> {
     let outcome = work(&database);
     match (outcome, database.close()) {
         (outcome, Ok(())) => outcome,

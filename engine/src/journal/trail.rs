@@ -3,7 +3,7 @@
 //! Each record of a transaction points at the one before it, and an `RT` points past the levels that
 //! it undid. So the way back from a `CT` meets nothing that was rolled back.
 
-use tlevel_journal::{Error as JournalError, Lookup, Segment};
+use tlevel_journal::{Error as JournalError, Header, Lookup, Segment};
 
 use super::{Journal, Record};
 use crate::{Address, Result};
@@ -36,7 +36,8 @@ impl Journal {
         Ok(readable.collect::<Result<_, _>>()?)
     }
 
-    /// Where the oldest file starts, if that is after `address`.
+    /// Where the oldest file starts, if that is after `address`. A restored database's journal
+    /// starts late too.
     pub(crate) fn purged_past(&self, address: Address) -> Result<Option<Address>> {
         let oldest = match (&self.lone_file, self.directory.numbers()?.first()) {
             (Some(file), _) => file.header,
@@ -46,7 +47,7 @@ impl Journal {
             },
             (None, None) => return Ok(None),
         };
-        Ok((oldest.number > 1 && oldest.start > address).then_some(oldest.start))
+        Ok((oldest.start > address.max(Header::FIRST_ADDRESS)).then_some(oldest.start))
     }
 }
 

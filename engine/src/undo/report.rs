@@ -82,7 +82,7 @@ pub enum UndoObstacle {
     NoUpdate(Kind),
     /// The record is only a part of this transaction.
     PartOf(Address),
-    /// The journal's oldest file starts later, at this address.
+    /// The journal's oldest file starts later, at this address, because of a purge or a restore.
     Purged(Address),
     /// The transaction has not ended.
     Open,
@@ -130,7 +130,7 @@ impl fmt::Display for UndoObstacle {
                 write!(f, "it is part of transaction {id}, which can only be undone whole")
             }
             Self::Purged(oldest) => {
-                write!(f, "it has been purged; the journal now starts at address {oldest}")
+                write!(f, "a purge or a restore has left the journal starting later, at {oldest}")
             }
             Self::Open => f.write_str("the transaction is still open"),
             Self::RolledBack => f.write_str("the transaction was rolled back"),

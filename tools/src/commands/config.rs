@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::{Map, Value};
+use tlevel::Database;
 
 use crate::database::Opener;
 use crate::failure::Status;
@@ -41,14 +42,16 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let settings = opener.with_journal_kept(&args.db, |db| {
-        if let (Some(name), Some(value)) = (&args.name, &args.value) {
-            let mut settings = db.settings();
-            settings.set(name, value).map_err(usage)?;
-            db.set_settings(settings)?;
-        }
-        Ok(db.settings())
-    })?;
+    opener.with_journal_kept(&args.db, |db| on(db, &args))
+}
+
+pub fn on(db: &Database, args: &Args) -> Result<()> {
+    let mut settings = db.settings();
+    if let (Some(name), Some(value)) = (&args.name, &args.value) {
+        settings.set(name, value).map_err(usage)?;
+        db.set_settings(settings)?;
+        settings = db.settings();
+    }
     let shown = match &args.name {
         Some(name) => vec![(name.as_str(), settings.get(name).map_err(usage)?)],
         None => settings.entries(),

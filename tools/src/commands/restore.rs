@@ -30,7 +30,7 @@ pub struct Args {
     newdb: PathBuf,
     /// The original database, or a directory of its journal files
     #[arg(long, value_name = "DB_OR_DIR")]
-    journal: Option<PathBuf>,
+    pub journal: Option<PathBuf>,
     /// Stop at a time, just before the record at an address, or at the first marker with this text.
     /// Write mark:TEXT for a marker that looks like a time or a number
     #[arg(long, value_name = "TIME|ADDRESS|MARK", value_parser = until)]

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::{Value, json};
-use tlevel::{LastBackup, Settings, Status};
+use tlevel::{Database, LastBackup, Settings, Status};
 
 use super::describe;
 use crate::database::Opener;
@@ -25,8 +25,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let (status, settings) =
-        opener.with_journal_kept(&args.db, |db| Ok((db.status()?, db.settings())))?;
+    opener.with_journal_kept(&args.db, |db| on(db, &args))
+}
+
+pub fn on(db: &Database, args: &Args) -> Result<()> {
+    let (status, settings) = (db.status()?, db.settings());
     Ok(match args.json {
         true => output::say_json(&to_json(&status, &settings)),
         false => output::say(table(&status, &settings)?),

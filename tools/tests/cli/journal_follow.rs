@@ -26,14 +26,15 @@ fn a_position_resumes_after_its_commit_and_in_its_own_database_alone() {
     assert_eq!(types(&first), ["SET", "COMMIT"]);
     let position = first[1]["position"].as_str().unwrap();
     scratch.ok(&["kill", "db", "^A"]);
-    let second = follow(&scratch, 0, &["--from", position]);
+    let second = follow(&scratch, 0, &["--after", position]);
     assert_eq!(types(&second), ["KILL", "KILLD", "COMMIT"]);
     assert_eq!((&second[1]["old"], &second[1]["txn"]), (&"one".into(), &second[2]["txn"]));
+    assert_eq!(follow(&scratch, 0, &["--type", "SET"]), first);
     assert!(follow(&scratch, 0, &["--new"]).is_empty());
 
     scratch.ok(&["set", "other", "^A(1)", "one"]);
-    scratch.fails(1, &["journal", "follow", "other", "--from", position], &["another database"]);
-    scratch.fails(2, &["journal", "follow", "db", "--from", "1024"], &["position"]);
+    scratch.fails(1, &["journal", "follow", "other", "--after", position], &["another database"]);
+    scratch.fails(2, &["journal", "follow", "db", "--after", "1024"], &["position"]);
 }
 
 #[test]
@@ -47,7 +48,7 @@ fn a_gap_has_a_line_and_an_exit_status() {
     let lines = follow(&scratch, 1, &[]);
     assert_eq!(types(&lines), ["SET", "COMMIT", "GAP"]);
     assert_eq!((&lines[2]["cause"], &lines[2]["ref"]), (&"not_journaled".into(), &"^B".into()));
-    assert!(follow(&scratch, 0, &["--from", lines[2]["position"].as_str().unwrap()]).is_empty());
+    assert!(follow(&scratch, 0, &["--after", lines[2]["position"].as_str().unwrap()]).is_empty());
 
     scratch.damage("db/journal/000001", "fragile");
     assert_eq!(follow(&scratch, 4, &[])[0]["cause"], "damaged");

@@ -12,11 +12,13 @@ mod gtm;
 mod import_export;
 mod journal_dump;
 mod journal_follow;
+mod journal_menu;
 mod journal_reports;
 mod journal_undo;
 mod killed_import;
 mod killed_unjournaled;
 mod killed_writers;
+mod mistake;
 #[cfg(target_os = "linux")]
 mod mounted;
 mod nodes;

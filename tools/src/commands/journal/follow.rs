@@ -8,6 +8,7 @@ use anyhow::Result;
 use serde_json::{Value, json};
 use tlevel::journal::{Commit, Event, Journal, Missed, MissedCause, Position};
 
+use super::filters::Filters;
 use super::render;
 use crate::failure::Status;
 use crate::{json, output, text};
@@ -19,19 +20,20 @@ const POLL: Duration = Duration::from_millis(50);
 /// Whole transactions come in commit order, once they are on the disk: their updates, then a COMMIT line
 /// with a position to resume from. An update outside a transaction gets a COMMIT line too. A GAP line
 /// stands for changes that were purged, damaged or not journaled; after one, the exit status of
-/// --no-wait is 1, or 4 for damage. It takes no lock and changes nothing.
+/// --no-wait is 1, or 4 for damage. The filters pick updates, and --last does not apply. It takes no
+/// lock and changes nothing.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  tlevel journal follow bank.db --new
-  tlevel journal follow bank.db --no-wait --from 6f1c0a52d3b94e7f8a21c5d07e3b9f44-81921")]
+  tlevel journal follow bank.db --new --global ^Account
+  tlevel journal follow bank.db --no-wait --after 6f1c0a52d3b94e7f8a21c5d07e3b9f44-81921")]
 pub struct Args {
     /// A database, or a directory of journal files
     db: PathBuf,
     /// Resume after the line that had this position [default: the oldest file]
     #[arg(long, value_name = "POSITION")]
-    from: Option<Position>,
+    after: Option<Position>,
     /// Start at the present end
-    #[arg(long, conflicts_with = "from")]
+    #[arg(long, conflicts_with = "after")]
     new: bool,
     /// Stop at the present end
     #[arg(long)]
@@ -39,21 +41,30 @@ pub struct Args {
     /// The output is JSON with or without it
     #[arg(long, hide = true)]
     json: bool,
+    #[command(flatten)]
+    filters: Filters,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let journal = Journal::open(&args.db)?;
-    let mut follower = match args.from {
+    if args.filters.last.is_some() {
+        return Err(
+            Status::Usage.error("follow has no --last; start with --new, --after or --since")
+        );
+    }
+    let (filter, journal) = (args.filters.to_filter()?, Journal::open(&args.db)?);
+    let mut follower = match args.after {
         Some(position) => journal.follow_from(position)?,
         None if args.new => journal.follow_new()?,
         None => journal.follow()?,
     };
     let (mut out, mut gaps, mut status) = (output::stdout(), 0, Status::Failed);
+    let mut owes_commit = false;
     loop {
         while let Some(event) = follower.next_event()? {
             let line = match event {
-                Event::Update(record) => render::json(&record),
-                Event::Commit(commit) => commit_line(&commit),
+                Event::Update(record) if filter.matches(&record) => render::json(&record),
+                Event::Commit(commit) if owes_commit => commit_line(&commit),
+                Event::Update(_) | Event::Commit(_) => continue,
                 Event::Gap(missed) => {
                     output::notice(&missed.cause);
                     gaps += 1;
@@ -63,6 +74,7 @@ pub fn run(args: Args) -> Result<()> {
                     gap_line(&missed)
                 }
             };
+            owes_commit = line.get("position").is_none();
             json::write_line(&mut out, &line)?;
         }
         out.flush()?;
@@ -77,7 +89,7 @@ pub fn run(args: Args) -> Result<()> {
 fn commit_line(commit: &Commit) -> Value {
     json!({
         "type": "COMMIT",
-        "time": format!("{:.6}", render::instant(commit.time)),
+        "time": render::utc(commit.time),
         "connection": commit.connection.get(),
         "txn": commit.transaction.map(|id| id.get()),
         "whole": commit.whole,

@@ -7,6 +7,7 @@ mod follow;
 mod gaps;
 mod history;
 mod mark;
+mod menu;
 mod profile;
 mod purge;
 pub mod render;
@@ -17,15 +18,28 @@ mod transactions;
 mod undo;
 mod verify;
 
-use crate::database::Opener;
+use std::path::PathBuf;
 
-/// See what happened to a database
+use crate::database::Opener;
+use crate::failure::Status;
+
+/// See what happened to a database, take it back, and look after the journal
+///
+/// With a database and no command, it shows a numbered menu and reads the answers from standard input.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
-  tlevel journal dump bank.db")]
+#[command(
+    arg_required_else_help = true,
+    override_usage = "tlevel journal <DB>\n       tlevel journal <COMMAND> <DB> [...]",
+    after_help = "Examples:
+  tlevel journal bank.db
+  tlevel journal history bank.db '^Account(1)'
+  tlevel journal undo bank.db 81920"
+)]
 pub struct Args {
+    /// The database whose menu to show
+    db: Option<PathBuf>,
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
 }
 
 #[derive(clap::Subcommand)]
@@ -46,7 +60,12 @@ enum Command {
 }
 
 pub fn run(args: Args, opener: &Opener) -> anyhow::Result<()> {
-    match args.command {
+    let command = match (args.db, args.command) {
+        (Some(db), None) => return menu::run(&db, opener),
+        (None, Some(command)) => command,
+        _ => return Err(Status::Usage.error("give a database alone, or a command and then one")),
+    };
+    match command {
         Command::Dump(args) => dump::run(args),
         Command::Follow(args) => follow::run(args),
         Command::Undo(args) => undo::run(args, opener),

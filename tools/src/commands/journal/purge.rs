@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
-use tlevel::{JournalFile, PurgeOptions, PurgeReport, PurgeScope, Timestamp};
+use tlevel::{Database, JournalFile, PurgeOptions, PurgeReport, PurgeScope, Timestamp};
 
 use crate::commands::describe;
 use crate::database::Opener;
@@ -34,21 +34,24 @@ pub struct Args {
     break_backup_chain: bool,
     /// Report what would be removed, and remove nothing
     #[arg(long)]
-    dry_run: bool,
+    pub dry_run: bool,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    opener.with_journal_kept(&args.db, |db| on(db, &args).map(drop))
+}
+
+pub fn on(db: &Database, args: &Args) -> Result<PurgeReport> {
     let scope = match args.before {
         Some(time) => PurgeScope::Before(time),
         None if args.all => PurgeScope::Unneeded,
         None => PurgeScope::Settings,
     };
     let options = PurgeOptions::new().scope(scope).break_backup_chain(args.break_backup_chain);
-    let report = opener
-        .with_journal_kept(&args.db, |db| Ok(db.purge_journal(&options.dry_run(args.dry_run))?))?;
+    let report = db.purge_journal(&options.dry_run(args.dry_run))?;
     match args.json {
         true => output::say_json(&to_json(&report, args.dry_run))?,
         false => output::say(table(&report, args.dry_run))?,
@@ -59,7 +62,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
             "the last backup {can} be restored only to its own moment; take a new one"
         ));
     }
-    Ok(())
+    Ok(report)
 }
 
 fn table(report: &PurgeReport, dry_run: bool) -> String {

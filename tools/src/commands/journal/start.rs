@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use tlevel::Database;
 
 use crate::database::Opener;
 use crate::{output, text};
@@ -17,20 +18,21 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let (was_stopped, settings) = opener.with_journal_kept(&args.db, |db| {
-        let was_stopped = db.is_journal_stopped();
-        db.start_journal()?;
-        Ok((was_stopped, db.settings()))
-    })?;
+    opener.with_journal_kept(&args.db, on)
+}
+
+pub fn on(db: &Database) -> Result<()> {
+    let was_stopped = db.is_journal_stopped();
+    db.start_journal()?;
     output::say(if was_stopped {
         "journaling has resumed"
     } else {
         "journaling is already running"
     })?;
-    if !settings.journal_state {
+    if !db.settings().journal_state {
         output::notice(format_args!(
             "updates outside transactions stay unjournaled until `tlevel config {} journal_state on`",
-            text::shell_word(&args.db.to_string_lossy())
+            text::shell_word(&db.path().to_string_lossy())
         ));
     }
     Ok(())

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::json;
+use tlevel::Database;
 
 use crate::database::Opener;
 use crate::output;
@@ -23,7 +24,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let number = opener.with_existing(&args.db, |db| Ok(db.switch_journal()?))?;
+    opener.with_existing(&args.db, |db| on(db, &args))
+}
+
+pub fn on(db: &Database, args: &Args) -> Result<()> {
+    let number = db.switch_journal()?;
     Ok(match args.json {
         true => output::say_json(&json!({ "number": number })),
         false => output::say(format!("switched to journal file {number:06}")),

@@ -8,6 +8,7 @@ use tlevel::journal::Journal;
 use tlevel::{Address, Error, UndoObstacle, UndoOptions, UndoReport};
 
 use super::render;
+use crate::commands::describe;
 use crate::database::Opener;
 use crate::failure::Advice;
 use crate::{output, text};
@@ -41,7 +42,7 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let options = UndoOptions::new().dry_run(args.dry_run).force(args.force);
-    opener.with_existing(&args.db, |db| {
+    opener.with_journal_kept(&args.db, |db| {
         let journal = Journal::open(&args.db)?;
         match db.connect().undo(&journal, Address::new(args.target), &options) {
             Ok(report) if args.json => Ok(output::say_json(&to_json(&report, !args.dry_run))?),
@@ -61,11 +62,10 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
 fn to_text(report: &UndoReport, dry_run: bool) -> String {
     let (undid, overwrote) =
         if dry_run { ("would undo", "would overwrite") } else { ("undid", "overwrote") };
-    let time = jiff::tz::TimeZone::system().to_datetime(render::instant(report.time));
     let mut lines = vec![format!(
         "{undid} {}, committed {}: {}",
         report.target,
-        time.strftime("%Y-%m-%d %H:%M:%S"),
+        describe::time(report.time),
         text::count(report.nodes, "node")
     )];
     if report.changed_nodes > 0 {
@@ -81,7 +81,7 @@ fn to_text(report: &UndoReport, dry_run: bool) -> String {
 fn to_json(report: &UndoReport, undone: bool) -> Value {
     json!({
         "target": report.target.get(),
-        "time": format!("{:.6}", render::instant(report.time)),
+        "time": render::utc(report.time),
         "undone": undone,
         "nodes": report.nodes,
         "changed_nodes": report.changed_nodes,
