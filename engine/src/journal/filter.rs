@@ -34,7 +34,7 @@ use crate::{Address, ConnectionId, Key, Timestamp};
 #[must_use]
 pub struct Filter {
     subtrees: Vec<Key>,
-    patterns: Vec<WildMatch>,
+    patterns: Vec<Pattern>,
     /// A bit for each type that is wanted, or zero for all.
     kinds: u64,
     connections: Vec<ConnectionId>,
@@ -81,7 +81,7 @@ impl Filter {
     /// The globals whose names fit `pattern`, in which `*` is any text and `?` one character. A
     /// leading `^` is optional.
     pub fn glob(mut self, pattern: &str) -> Self {
-        self.patterns.push(WildMatch::new(pattern.strip_prefix('^').unwrap_or(pattern)));
+        self.patterns.push(Pattern::new(pattern.strip_prefix('^').unwrap_or(pattern)));
         self
     }
 
@@ -159,17 +159,38 @@ impl Filter {
             return true;
         }
         let Some(key) = body.key() else { return false };
-        let fits = |pattern: &WildMatch| {
-            let name = &key[..global_len(key).saturating_sub(1)];
-            str::from_utf8(name).is_ok_and(|name| pattern.matches(name))
-        };
-        self.subtrees.iter().any(|top| reaches(body, top)) || self.patterns.iter().any(fits)
+        self.subtrees.iter().any(|top| reaches(body, top))
+            || self.patterns.iter().any(|pattern| pattern.fits(key))
     }
 
     /// The tests that say where in the journal to look, without the others.
     pub(super) fn extent(&self) -> Self {
         let &Self { transaction, from, to, since, until, .. } = self;
         Self { transaction, from, to, since, until, ..Self::new() }
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Pattern {
+    /// The text before the first wildcard. Comparing that settles most keys, at far less cost.
+    start: Vec<u8>,
+    /// `None` if anything may follow the start.
+    whole: Option<WildMatch>,
+}
+
+impl Pattern {
+    fn new(text: &str) -> Self {
+        let (start, rest) = text.split_at(text.find(['*', '?', '\0']).unwrap_or(text.len()));
+        Self { start: start.into(), whole: (rest != "*").then(|| WildMatch::new(text)) }
+    }
+
+    #[inline]
+    fn fits(&self, key: &[u8]) -> bool {
+        key.starts_with(&self.start)
+            && self.whole.as_ref().is_none_or(|whole| {
+                let name = &key[..global_len(key).saturating_sub(1)];
+                str::from_utf8(name).is_ok_and(|name| whole.matches(name))
+            })
     }
 }
 

@@ -42,6 +42,8 @@ fn each_filter_picks_its_records_and_several_narrow_each_other() {
         (all().subtree(key!("A")).kind(Kind::Set), "SET^A(1) SET^A(10)"),
         (all().subtree(key!("A", "x".repeat(2000))), ""),
         (all().glob("^A?"), "SET^Ab"),
+        (all().glob("Ab*"), "SET^Ab"),
+        (all().glob("A").last(1), "KILLD^A(10)"),
         (all().glob("*b").subtree(key!("A", 10)).kind(Kind::Set), "SET^A(10) SET^Ab"),
         (all().kind(Kind::Commit).kind(Kind::Mark), "MARK CT"),
         (all().transaction(kill), "BT KILL^A KILLD^A(1) KILLD^A(10) CT"),

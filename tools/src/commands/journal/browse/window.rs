@@ -12,7 +12,7 @@ use crate::text;
 /// How many rows are kept ready on each side of the cursor.
 const MARGIN_ROWS: usize = 200;
 /// How much journal one step of reading covers at most.
-const STEP_BYTES: u64 = 8 << 20;
+const STEP_BYTES: u64 = 2 << 20;
 
 /// The addresses of one step from `at` towards the end of `bounds`.
 pub fn step_down(at: Address, bounds: &Range<Address>) -> Range<Address> {
