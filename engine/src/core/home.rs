@@ -188,7 +188,12 @@ impl Home {
         let file = self.open_or_create(&path)?;
         let append = || {
             file.write_all_at(lines.as_bytes(), file.size()?)?;
-            if level <= log::Level::Warn { file.sync() } else { Ok(()) }
+            if level <= log::Level::Warn {
+                file.sync()?;
+                // The file may be new, and a warning is sometimes the only word of a ROLLFAIL.
+                self.disk.sync_dir(&self.path)?;
+            }
+            Ok(())
         };
         Ok(append().map_err(IoFailure::of("write", &path))?)
     }

@@ -235,3 +235,20 @@ fn a_bare_transaction_that_a_dropped_guard_ended_takes_no_update_unawares() -> R
     assert_eq!((conn.tlevel(), conn.get(&key!("After"))?), (0, None));
     Ok(())
 }
+
+#[test]
+fn a_rollfail_that_is_the_logs_first_line_outlives_a_power_cut() -> Result<()> {
+    for seed in 0..20 {
+        let rig = Rig::new(seed);
+        let db = rig.open();
+        let mut conn = db.connect();
+        conn.suspend_journaling();
+        conn.tstart()?;
+        conn.set(&key!("Doubt"), 1)?;
+        assert_eq!(rig.messages(), "");
+        rollfail(conn.trollback());
+        rig.reopen_after(SimDisk::power_cut, (db, conn));
+        assert!(rig.messages().contains("in doubt: ^Doubt"), "seed {seed}");
+    }
+    Ok(())
+}
