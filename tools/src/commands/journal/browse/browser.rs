@@ -82,8 +82,8 @@ impl Browser {
             self.window.keep_up()?;
         }
         let has_filled = self.window.fill()?;
-        self.detail.show(&self.window.journal, self.window.current())?;
-        Ok(is_behind || has_filled || self.seek.is_some())
+        let is_looking = self.detail.show(&self.window)?;
+        Ok(is_behind || has_filled || is_looking || self.seek.is_some())
     }
 
     fn read_news(&mut self) -> Result<bool> {

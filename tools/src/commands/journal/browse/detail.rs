@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
 use jiff::tz::TimeZone;
-use tlevel::journal::{Filter, Item, Journal, Kind, Record, Who};
+use tlevel::journal::{Filter, Item, Kind, Record, Who};
 use tlevel::{Address, ConnectionId, Result};
 
-use super::window::{Row, after};
+use super::window::{Row, Window, after, step_up, within};
 use crate::commands::journal::render;
 use crate::text;
 
@@ -18,6 +18,8 @@ const MAX_CONNECTIONS: usize = 4096;
 #[derive(Default)]
 pub struct Detail {
     address: Option<Address>,
+    /// Where the search for its `CONN` stands, until that has ended.
+    unsearched_below: Option<Address>,
     /// Each with its name.
     pub fields: Vec<(&'static str, String)>,
     /// Who each connection is, and between which addresses that is known to hold.
@@ -25,48 +27,64 @@ pub struct Detail {
 }
 
 impl Detail {
-    pub fn show(&mut self, journal: &Journal, row: Option<&Row>) -> Result<()> {
-        let address = row.map(|row| row.address);
-        if std::mem::replace(&mut self.address, address) == address {
-            return Ok(());
+    /// Describes the row under the cursor, and says if it is still looking for who wrote that.
+    pub fn show(&mut self, window: &Window) -> Result<bool> {
+        let (row, address) = (window.current(), window.current().map(|row| row.address));
+        if std::mem::replace(&mut self.address, address) != address {
+            self.unsearched_below = address.map(after);
+            self.fields = Vec::from_iter(row.map(|row| ("gap", row.text.clone())));
         }
-        self.fields.clear();
-        let Some(row) = row else { return Ok(()) };
-        let Some(head) = row.head else {
-            self.fields.push(("gap", row.text.clone()));
-            return Ok(());
+        let (Some(&Row { address, head: Some(head), .. }), Some(below)) =
+            (row, self.unsearched_below.take())
+        else {
+            return Ok(false);
         };
-        let who = self.who(journal, head.connection, row.address)?;
-        let mut reader = journal.select(&Filter::new().from(row.address).to(row.address))?;
+        let who = self.look_for_who(window, head.connection, address, below)?;
+        let mut reader = window.journal.select(&Filter::new().from(address).to(address))?;
         self.fields = match reader.next_item()? {
-            Some(Item::Record(record)) => fields(&record, who.as_ref()),
+            Some(Item::Record(record)) => fields(&record, &who),
             _ => vec![("gap", "the record is no longer in the journal".into())],
         };
-        Ok(())
+        Ok(self.unsearched_below.is_some())
     }
 
-    fn who(&mut self, journal: &Journal, id: ConnectionId, at: Address) -> Result<Option<Who>> {
+    /// Takes one step back towards the connection's `CONN`, which may be a whole file away.
+    fn look_for_who(
+        &mut self,
+        window: &Window,
+        id: ConnectionId,
+        at: Address,
+        below: Address,
+    ) -> Result<String> {
         if self.connections.len() >= MAX_CONNECTIONS {
             self.connections.clear();
         }
-        let known = self.connections.remove(&id).filter(|(range, _)| *range.start() <= at);
-        let unsearched = known.as_ref().map_or(Address::new(0), |(range, _)| after(*range.end()));
-        let mut known = known.unwrap_or((Address::new(0)..=at, None));
-        if unsearched <= at {
-            known.0 = *known.0.start()..=at;
-            let filter = Filter::new().kind(Kind::Connection).connection(id);
-            let mut reader = journal.select(&filter.from(unsearched).to(at).last(1))?;
+        let known = self.connections.get(&id).filter(|(range, _)| *range.start() <= at).cloned();
+        let floor = known.as_ref().map_or(Address::new(0), |(range, _)| after(*range.end()));
+        let (mut range, mut who) = known.unwrap_or((floor..=at, None));
+        if floor < below {
+            let step = step_up(below, &window.bounds);
+            let filter = Filter::new().kind(Kind::Connection).connection(id).from(floor);
+            let mut reader = window.journal.select(&within(&filter, &step).last(1))?;
+            self.unsearched_below = Some(step.start).filter(|start| floor < *start);
+            range = *range.start()..=at;
             while let Some(item) = reader.next_item()? {
                 if let Item::Record(record) = item {
-                    known = (record.address()..=at, record.who());
+                    (range, who, self.unsearched_below) =
+                        (record.address()..=at, record.who(), None);
                 }
             }
         }
-        Ok(self.connections.entry(id).or_insert(known).1.clone())
+        if self.unsearched_below.is_some() {
+            return Ok("...".into());
+        }
+        let text = render::who(who.as_ref());
+        self.connections.insert(id, (range, who));
+        Ok(text)
     }
 }
 
-fn fields(record: &Record<'_>, who: Option<&Who>) -> Vec<(&'static str, String)> {
+fn fields(record: &Record<'_>, who: &str) -> Vec<(&'static str, String)> {
     let time = render::local(record.time(), &TimeZone::system());
     let (kind, address, note) = (record.kind(), record.address(), render::origin(record));
     let place = match record.transaction() {
@@ -75,7 +93,7 @@ fn fields(record: &Record<'_>, who: Option<&Who>) -> Vec<(&'static str, String)>
     };
     let mut fields = vec![
         ("record", format!("{kind} at {address}, {place}{note}")),
-        ("by", format!("connection {}, {}, at {time}", record.connection(), render::who(who))),
+        ("by", format!("connection {}, {who}, at {time}", record.connection())),
     ];
     fields.extend(record.key().map(|key| ("node", key.to_string())));
     fields.extend(record.marker().map(|marker| ("text", text::printable(marker))));

@@ -131,6 +131,19 @@ fn opening_reads_only_the_end_of_a_long_journal() {
 }
 
 #[test]
+fn the_record_is_shown_before_a_distant_connection_record_is_found() {
+    let (disk, db) = database();
+    let mut conn = db.connect();
+    conn.set_label("far away");
+    conn.transact(|tx| (0..8000).try_for_each(|n| tx.set(&key!("Big", n), [7; 1000]))).unwrap();
+    let mut browser = Browser::open(journal(&disk), "db".into(), &Filters::default()).unwrap();
+    assert!(browser.work());
+    assert_shows(&browser.detail.fields[1].1, &[", ..., "]);
+    while browser.work() {}
+    assert_shows(&browser.detail.fields[1].1, &["far away"]);
+}
+
+#[test]
 fn a_search_finds_references_and_values_in_both_directions() {
     let (disk, db) = database();
     load(&db, 1500);
