@@ -1,18 +1,17 @@
 //! `tlevel journal history`
 
-use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 use tlevel::Key;
-use tlevel::journal::{Change, Journal, Kind, Listed};
+use tlevel::journal::{Change, Journal, Kind};
 
 use super::filters::Filters;
-use super::gaps::Gaps;
+use super::listing::Listing;
 use super::render;
-use crate::{arguments, json, output, text};
+use crate::{arguments, text};
 
 /// Show who changed a node or a subtree, when, and whether it stood
 ///
@@ -45,24 +44,10 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let filter = args.filters.to_filter()?;
     let history = Journal::open(&args.db)?.history(&args.key, &filter);
-    let (mut out, mut gaps, zone) = (output::stdout(), Gaps::default(), TimeZone::system());
-    let mut heading = Some(row(["ID", "TIME", "OUTCOME", "CONN", "WHO", "CHANGE"]));
-    for listed in history.only_node(args.only_node).each_killed_node(args.each_killed_node) {
-        match listed? {
-            Listed::Gap(gap) => gaps.tell(&mut out, &gap)?,
-            Listed::Entry(change) if args.json => json::write_line(&mut out, &to_json(&change))?,
-            Listed::Entry(change) => {
-                for line in heading.take().into_iter().chain([to_row(&change, &zone)]) {
-                    writeln!(out, "{line}")?;
-                }
-            }
-        }
-    }
-    out.flush()?;
-    if heading.is_some() && !args.json {
-        output::notice(format_args!("found no change to {} in the journal that is kept", args.key));
-    }
-    gaps.verdict()
+    let history = history.only_node(args.only_node).each_killed_node(args.each_killed_node);
+    let heading = row(["ID", "TIME", "OUTCOME", "CONN", "WHO", "CHANGE"]);
+    let if_empty = format!("found no change to {} in the journal that is kept", args.key);
+    Listing { heading, to_row, to_json, if_empty }.print(history, args.json)
 }
 
 fn row<T: std::fmt::Display>([id, time, outcome, connection, who, change]: [T; 6]) -> String {

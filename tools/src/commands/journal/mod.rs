@@ -6,6 +6,7 @@ mod filters;
 mod follow;
 mod gaps;
 mod history;
+mod listing;
 mod mark;
 mod menu;
 mod profile;

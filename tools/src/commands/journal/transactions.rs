@@ -1,6 +1,5 @@
 //! `tlevel journal transactions`
 
-use std::io::Write;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -8,12 +7,11 @@ use anyhow::Result;
 use indicatif::HumanCount;
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
-use tlevel::journal::{Journal, Listed, Outcome, TransactionSummary};
+use tlevel::journal::{Journal, Outcome, TransactionSummary};
 
 use super::filters::Filters;
-use super::gaps::Gaps;
+use super::listing::Listing;
 use super::render;
-use crate::{json, output};
 
 /// List transactions, with their outcome and who ran them
 ///
@@ -39,25 +37,10 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let filter = args.filters.to_filter()?;
-    let (mut out, mut gaps, zone) = (output::stdout(), Gaps::default(), TimeZone::system());
-    let mut heading =
-        Some(row(["TXN", "BEGAN", "DURATION", "OUTCOME", "DEPTH", "UPDATES", "CONN", "WHO"]));
-    for listed in Journal::open(&args.db)?.transactions(&filter).only_open(args.open) {
-        match listed? {
-            Listed::Gap(gap) => gaps.tell(&mut out, &gap)?,
-            Listed::Entry(summary) if args.json => json::write_line(&mut out, &to_json(&summary))?,
-            Listed::Entry(summary) => {
-                for line in heading.take().into_iter().chain([to_row(&summary, &zone)]) {
-                    writeln!(out, "{line}")?;
-                }
-            }
-        }
-    }
-    out.flush()?;
-    if heading.is_some() && !args.json {
-        output::notice(if args.open { "no open transactions" } else { "no transactions" });
-    }
-    gaps.verdict()
+    let transactions = Journal::open(&args.db)?.transactions(&filter).only_open(args.open);
+    let heading = row(["TXN", "BEGAN", "DURATION", "OUTCOME", "DEPTH", "UPDATES", "CONN", "WHO"]);
+    let if_empty = if args.open { "no open transactions" } else { "no transactions" }.into();
+    Listing { heading, to_row, to_json, if_empty }.print(transactions, args.json)
 }
 
 fn row<T: std::fmt::Display>(cells: [T; 8]) -> String {
