@@ -10,8 +10,10 @@ mod database;
 mod failure;
 pub mod formats;
 pub mod json;
+pub mod list;
 mod output;
 mod progress;
+pub mod signals;
 pub mod text;
 mod whole_file;
 

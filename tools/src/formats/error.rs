@@ -50,6 +50,6 @@ fn character_start(line: &[u8], at: usize) -> usize {
 }
 
 /// The complaint about a line or value past its limit.
-pub(super) fn too_long(what: &str, limit_bytes: usize) -> String {
+pub(crate) fn too_long(what: &str, limit_bytes: usize) -> String {
     format!("the {what} is longer than the limit of {} bytes", HumanCount(limit_bytes as u64))
 }

@@ -1,6 +1,6 @@
 //! The file formats of import and export. Each is a [`NodeReader`] and a [`NodeWriter`], chosen here.
 
-mod error;
+pub(crate) mod error;
 mod input;
 mod transcode;
 pub mod zwr;

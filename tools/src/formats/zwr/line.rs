@@ -6,7 +6,7 @@ use super::Charset;
 use crate::formats::error::too_long;
 
 /// What is wrong with a line, and at which byte.
-pub(super) struct Fault {
+pub(crate) struct Fault {
     pub offset: usize,
     pub problem: String,
 }
@@ -44,14 +44,15 @@ impl Node {
 }
 
 #[cold]
-fn fault(offset: usize, problem: impl ToString) -> Fault {
+pub(crate) fn fault(offset: usize, problem: impl ToString) -> Fault {
     Fault { offset, problem: problem.to_string() }
 }
 
-struct Cursor<'a> {
-    line: &'a [u8],
-    at: usize,
-    charset: Charset,
+/// A place in a line, and the grammar of its strings.
+pub(crate) struct Cursor<'a> {
+    pub line: &'a [u8],
+    pub at: usize,
+    pub charset: Charset,
 }
 
 impl<'a> Cursor<'a> {
@@ -76,7 +77,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads pieces joined by `_` into `out`.
-    fn expression(&mut self, out: &mut Vec<u8>) -> Result<(), Fault> {
+    pub fn expression(&mut self, out: &mut Vec<u8>) -> Result<(), Fault> {
         let start = self.at;
         out.clear();
         loop {
@@ -112,7 +113,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// An unquoted number is taken as it is spelled, as GT.M does: `007` is the string "007".
-    fn number(&mut self) -> Result<&'a [u8], Fault> {
+    pub fn number(&mut self) -> Result<&'a [u8], Fault> {
         let start = self.at;
         self.skip(b'-');
         let mut digits = self.take_while(u8::is_ascii_digit).len();
@@ -173,21 +174,21 @@ impl<'a> Cursor<'a> {
         })
     }
 
-    fn peek(&self) -> Option<u8> {
+    pub fn peek(&self) -> Option<u8> {
         self.line.get(self.at).copied()
     }
 
-    fn skip(&mut self, byte: u8) -> bool {
+    pub fn skip(&mut self, byte: u8) -> bool {
         let found = self.peek() == Some(byte);
         self.at += usize::from(found);
         found
     }
 
-    fn require(&mut self, byte: u8, what: &str) -> Result<(), Fault> {
+    pub fn require(&mut self, byte: u8, what: &str) -> Result<(), Fault> {
         if self.skip(byte) { Ok(()) } else { Err(self.expected(what)) }
     }
 
-    fn take_while(&mut self, wanted: impl Fn(&u8) -> bool) -> &'a [u8] {
+    pub fn take_while(&mut self, wanted: impl Fn(&u8) -> bool) -> &'a [u8] {
         let rest = &self.line[self.at..];
         let len = rest.iter().position(|byte| !wanted(byte)).unwrap_or(rest.len());
         self.at += len;
@@ -195,7 +196,7 @@ impl<'a> Cursor<'a> {
     }
 
     #[cold]
-    fn expected(&self, what: &str) -> Fault {
+    pub fn expected(&self, what: &str) -> Fault {
         fault(self.at, format_args!("expected {what}"))
     }
 }

@@ -1,6 +1,6 @@
 //! ZWR: two header lines, then one `^name(subscripts)=value` a line.
 
-mod line;
+pub(crate) mod line;
 mod read;
 #[cfg(test)]
 mod tests;

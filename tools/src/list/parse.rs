@@ -1,0 +1,89 @@
+//! Reads `$lb(...)` text, as ZWRITE prints it. Its strings are those of a ZWR line.
+
+use tlevel::MAX_VALUE_BYTES;
+
+use super::{Item, MAX_NESTING};
+use crate::formats::error::too_long;
+use crate::formats::zwr::Charset;
+use crate::formats::zwr::line::{Cursor, Fault, fault};
+
+/// The list that `text` spells, or the offset of a fault and what it is.
+pub fn parse(text: &[u8]) -> Result<Vec<u8>, (usize, String)> {
+    let mut cursor = Cursor { line: text, at: 0, charset: Charset::Utf8 };
+    let problem = match cursor.list() {
+        Ok(Some(list)) if cursor.peek().is_none() => return Ok(list),
+        Ok(Some(_)) => cursor.expected("the end of the list"),
+        Ok(None) => cursor.expected("$lb(...)"),
+        Err(problem) => problem,
+    };
+    Err((problem.offset, problem.problem))
+}
+
+impl Cursor<'_> {
+    /// Reads a list, if one comes next.
+    pub(crate) fn list(&mut self) -> Result<Option<Vec<u8>>, Fault> {
+        // A list holds characters, so `$C(200)` is one whatever the file's charset.
+        let charset = std::mem::replace(&mut self.charset, Charset::Utf8);
+        let list = self.nested_list(1);
+        self.charset = charset;
+        list
+    }
+
+    fn nested_list(&mut self, depth: usize) -> Result<Option<Vec<u8>>, Fault> {
+        let start = self.at;
+        if !(self.skip_word("$lb(") || self.skip_word("$listbuild(")) {
+            return Ok(None);
+        }
+        if depth > MAX_NESTING {
+            return Err(fault(start, format_args!("lists nest at most {MAX_NESTING} deep")));
+        }
+        let mut list = Vec::new();
+        loop {
+            self.item(depth)?.append_to(&mut list);
+            if list.len() > MAX_VALUE_BYTES {
+                return Err(fault(start, too_long("list", MAX_VALUE_BYTES)));
+            }
+            if !self.skip(b',') {
+                self.require(b')', "`,` or `)`")?;
+                return Ok(Some(list));
+            }
+        }
+    }
+
+    fn item(&mut self, depth: usize) -> Result<Item, Fault> {
+        let start = self.at;
+        if let Some(list) = self.nested_list(depth + 1)? {
+            return Ok(Item::Narrow(list));
+        }
+        if self.skip_word("$double(") {
+            return self.double();
+        }
+        match self.peek() {
+            Some(b',' | b')') => Ok(Item::Omitted),
+            Some(b'"' | b'$') => {
+                let mut string = Vec::new();
+                self.expression(&mut string)?;
+                Ok(Item::string(&string))
+            }
+            _ => Item::number(self.number()?)
+                .ok_or_else(|| fault(start, "this number has too many digits for a list")),
+        }
+    }
+
+    /// The rest of `$double(1.5)` or `$double("INF")`.
+    fn double(&mut self) -> Result<Item, Fault> {
+        let start = self.at;
+        let text = str::from_utf8(self.take_while(|&byte| byte != b')'));
+        let double = text.ok().and_then(|text| text.trim_matches('"').parse().ok());
+        let double = double.ok_or_else(|| fault(start, "expected a number"))?;
+        self.require(b')', "`)`")?;
+        Ok(Item::Double(double))
+    }
+
+    fn skip_word(&mut self, word: &str) -> bool {
+        let next = self.line.get(self.at..self.at + word.len());
+        let found = next.is_some_and(|next| next.eq_ignore_ascii_case(word.as_bytes()));
+        self.at += if found { word.len() } else { 0 };
+        found
+    }
+}
