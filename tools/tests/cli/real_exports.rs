@@ -7,14 +7,19 @@ use std::path::PathBuf;
 use std::{env, fs};
 
 use crate::common::{Scratch, body};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
+use tlevel_cli::list;
+
+fn directory() -> PathBuf {
+    let directory = env::var_os("TLEVEL_EXPORTS").expect("TLEVEL_EXPORTS is not set");
+    fs::canonicalize(directory).unwrap()
+}
 
 #[test]
 #[ignore = "needs the directory that TLEVEL_EXPORTS names"]
 fn real_exports_in_zwr_come_out_as_gtm_extracts_them() {
-    let directory =
-        PathBuf::from(env::var_os("TLEVEL_EXPORTS").expect("TLEVEL_EXPORTS is not set"));
-    let directory = directory.canonicalize().unwrap();
+    let directory = directory();
     let expected = fs::read_to_string(directory.join("expected.tsv")).unwrap();
     let mut checked = 0;
     for entry in fs::read_dir(&directory).unwrap() {
@@ -33,4 +38,25 @@ fn real_exports_in_zwr_come_out_as_gtm_extracts_them() {
         checked += 1;
     }
     assert!(checked > 0, "no .zwr file in {}", directory.display());
+}
+
+#[test]
+#[ignore = "needs the directory that TLEVEL_EXPORTS names"]
+fn lists_in_real_exports_are_shown_as_iris_shows_them() {
+    let read = |name| fs::read_to_string(directory().join(name)).unwrap();
+    let shown = |name| -> Vec<String> {
+        let show = |element: &str| {
+            let base64: String = element.split('<').next().unwrap().split_whitespace().collect();
+            list::show(&BASE64_STANDARD.decode(base64).unwrap())
+        };
+        read(name).split("<DataBase64>").skip(1).map(show).collect()
+    };
+    let zwrite = read("multid.txt");
+    let lists: Vec<_> =
+        zwrite.lines().filter_map(|line| Some(&line[line.find("$lb(")?..])).collect();
+    assert_eq!(shown("multid.xml"), lists);
+
+    let places = shown("zipcodes.xml");
+    assert!(places.len() > 10_000);
+    assert_eq!(places.iter().find(|place| !place.starts_with("$lb(")), None);
 }
