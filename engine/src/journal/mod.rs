@@ -48,7 +48,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tlevel_disk::{Access, Disk};
+use tlevel_disk::Disk;
 pub use tlevel_journal::Kind;
 use tlevel_journal::{Directory, IoFailure, Segment};
 
@@ -64,7 +64,7 @@ pub use self::record::{BitUpdate, Record, Who};
 pub use self::transactions::{TransactionSummary, Transactions};
 pub use self::verify::VerifyReport;
 use crate::core::home::{DATA, Home, SETTINGS};
-use crate::store::header::{Header, HeaderSlots};
+use crate::store::header::Header;
 use crate::{Address, Error, Options, Result};
 
 /// How many gaps or problems a report lists.
@@ -111,7 +111,7 @@ impl Journal {
             Some(Err(error)) => return Err(error),
             None => within(path.to_owned()),
         };
-        let checkpoint = if has(DATA) { read_checkpoint(&home)? } else { None };
+        let checkpoint = home.read_header()?;
         if checkpoint.is_none() && directory.numbers()?.is_empty() {
             return Err(not_one("it has no journal files"));
         }
@@ -125,7 +125,11 @@ impl Journal {
 
     fn reread_checkpoint(&self) -> Result<Option<Header>> {
         let Some(path) = &self.database else { return Ok(None) };
-        read_checkpoint(&Home::new(self.directory.disk.clone(), path))
+        Home::new(self.directory.disk.clone(), path).read_header()
+    }
+
+    pub(crate) fn is_lone_file(&self) -> bool {
+        self.lone_file.is_some()
     }
 
     /// The directory that holds its files.
@@ -141,14 +145,5 @@ impl Journal {
     /// Reads from the first record at or after `address`.
     pub fn read_from(&self, address: Address) -> Result<Reader> {
         Reader::start(self.clone(), address)
-    }
-}
-
-fn read_checkpoint(home: &Home) -> Result<Option<Header>> {
-    let path = home.path.join(DATA);
-    let file = home.disk.open(&path, Access::Read).map_err(IoFailure::of("open", &path))?;
-    match HeaderSlots::read(&*file, &path) {
-        Err(Error::Damaged(_)) => Ok(None),
-        read => Ok(Some(read?.header)),
     }
 }

@@ -6,7 +6,7 @@
 use tlevel_journal::{Error as JournalError, Header, Lookup, Segment};
 
 use super::{Journal, Record};
-use crate::{Address, Result};
+use crate::{Address, DatabaseId, Result};
 
 /// How many stretches a long one is cut into. Three cuts get through 68 billion records.
 const STRETCHES: u64 = 4096;
@@ -39,22 +39,41 @@ impl Journal {
     /// Where the oldest file starts, if that is after `address`. A restored database's journal
     /// starts late too.
     pub(crate) fn purged_past(&self, address: Address) -> Result<Option<Address>> {
-        let oldest = match (&self.lone_file, self.directory.numbers()?.first()) {
-            (Some(file), _) => file.header,
-            (None, Some(&number)) => match self.directory.segment(number) {
-                Err(JournalError::Damaged(_)) => return Ok(None),
-                read => read?.header,
-            },
-            (None, None) => return Ok(None),
-        };
-        Ok((oldest.start > address.max(Header::FIRST_ADDRESS)).then_some(oldest.start))
+        let start = self.oldest_header()?.map(|oldest| oldest.start);
+        Ok(start.filter(|start| *start > address.max(Header::FIRST_ADDRESS)))
+    }
+
+    /// `None` if there is no file, or the oldest is damaged.
+    fn oldest_header(&self) -> Result<Option<Header>> {
+        if let Some(file) = &self.lone_file {
+            return Ok(Some(file.header));
+        }
+        let mut failed = None;
+        // A purge may take the file between the listing and the read.
+        while let Some(&number) = self.directory.numbers()?.first().filter(|&&n| Some(n) > failed) {
+            match self.directory.segment(number) {
+                Err(JournalError::Damaged(_)) => failed = Some(number),
+                read => return Ok(Some(read?.header)),
+            }
+        }
+        Ok(None)
     }
 }
 
 impl Tracker {
     pub fn new(journal: &Journal) -> Result<Self> {
-        let lookup = Lookup::new(journal.directory.clone(), journal.readable_files()?.into());
-        Ok(Self { journal: journal.clone(), lookup })
+        Ok(Self::over(journal, &journal.readable_files()?))
+    }
+
+    /// Looks in these files, which need not all be in the journal's directory.
+    pub fn over(journal: &Journal, files: &[Segment]) -> Self {
+        let lookup = Lookup::new(journal.directory.clone(), files.into());
+        Self { journal: journal.clone(), lookup }
+    }
+
+    /// The database that wrote the file which holds `address`.
+    pub fn database_at(&self, address: Address) -> Option<DatabaseId> {
+        Some(self.lookup.segment_of(address)?.header.lineage.database)
     }
 
     /// Keeps the trail's files open, so that a purge cannot end a walk half way.

@@ -16,6 +16,9 @@ use crate::{Error, Options, RecoveryReport, Result};
 
 /// Ids that the lost records may have used are not given out again.
 const CONNECTIONS_SKIPPED: u64 = 1 << 20;
+/// Nor are the addresses of files that are missing or cut short. A follower's position among them
+/// would pass for one in the new journal.
+const ADDRESSES_SKIPPED: u64 = 1 << 36;
 
 pub(super) fn run(
     stored: Stored,
@@ -30,7 +33,8 @@ pub(super) fn run(
     let past = |end: u64, file: &FileInfo| {
         end.max(file.header.map_or(0, |header| header.start.get())).saturating_add(file.bytes)
     };
-    let start = Address::new(files.iter().fold(plan.report.to.get(), past));
+    let end = files.iter().fold(plan.report.to.get(), past);
+    let start = Address::new(end.saturating_add(ADDRESSES_SKIPPED));
     let number = files.last().map_or(0, |newest| newest.number).max(header.first_file) + 1;
     super::create::directory(&loaded.home, &directory.path)?;
     let journal = Journal::create(

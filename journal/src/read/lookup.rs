@@ -53,7 +53,8 @@ impl Lookup {
         }
     }
 
-    fn segment_of(&self, address: Address) -> Option<&Segment> {
+    /// The file that holds `address`.
+    pub fn segment_of(&self, address: Address) -> Option<&Segment> {
         let after = self.chain.partition_point(|segment| segment.header.start <= address);
         self.chain.get(after.checked_sub(1)?)
     }

@@ -1,5 +1,7 @@
 //! Following committed changes.
 
+use std::thread;
+
 use fastrand::Rng;
 use tlevel::journal::{Event, Follower, Journal, MissedCause, Position};
 use tlevel::sim::{Fault, Trigger};
@@ -286,4 +288,66 @@ fn through_crashes_a_follower_delivers_exactly_the_commits_that_survive() {
         }
     }
     assert!(lost > 0, "no crash took a commit away");
+}
+
+#[test]
+fn damage_that_only_a_later_checkpoint_proves_is_a_gap() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    set(&db, "Before");
+    let mut follower = journal(&rig).follow().unwrap();
+    assert_eq!(news(&mut follower), ["^Before=1"]);
+    db.connect().set(&key!("Spoiled"), 1).unwrap();
+    db.checkpoint().unwrap();
+    rig.spoil("/db/journal/000001", "Spoiled");
+    assert_eq!(news(&mut follower), ["damaged"]);
+}
+
+#[test]
+fn a_position_in_what_a_salvage_lost_is_a_gap_however_much_is_written_since() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    db.switch_journal().unwrap();
+    db.connect().set(&key!("Lost"), vec![b'x'; 100_000]).unwrap();
+    set(&db, "AlsoLost");
+    let mut follower = journal(&rig).follow().unwrap();
+    assert_eq!(news(&mut follower).len(), 2);
+    rig.disk.kill();
+    drop(db);
+    rig.disk.restart();
+    rig.disk.remove_file("/db/journal/000002").unwrap();
+
+    let db = rig.options.clone().salvage(true).open(PATH).unwrap();
+    db.connect().set(&key!("New"), vec![b'x'; 200_000]).unwrap();
+    set(&db, "Last");
+    let resumed = journal(&rig).follow_from(follower.position()).unwrap();
+    for mut follower in [follower, resumed] {
+        let starts = Vec::from_iter(news(&mut follower).iter().map(|line| line[..5].to_owned()));
+        assert_eq!(starts, ["purge", "^New=", "^Last"]);
+    }
+}
+
+#[test]
+fn a_purge_that_races_a_follower_is_never_passed_in_silence() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    for n in 0..150 {
+        db.connect().set(&key!("A"), n).unwrap();
+        db.switch_journal().unwrap();
+    }
+    for (n, oldest) in rig.journal_files().iter().enumerate().take(100) {
+        let mut follower = journal(&rig).follow().unwrap();
+        let purge_at = rig.disk.counters().ios() + n as u64 % 40;
+        let first = thread::scope(|scope| {
+            let reading = scope.spawn(|| match follower.next_event().unwrap().unwrap() {
+                Event::Update(record) => record.new_value().map(<[u8]>::to_vec),
+                Event::Gap(missed) if matches!(missed.cause, MissedCause::Purged(_)) => None,
+                other => panic!("{other:?}"),
+            });
+            while rig.disk.counters().ios() < purge_at && !reading.is_finished() {}
+            rig.disk.remove_file(oldest).unwrap();
+            reading.join().unwrap()
+        });
+        assert!(first.is_none_or(|value| value == n.to_string().as_bytes()), "{n} was passed");
+    }
 }

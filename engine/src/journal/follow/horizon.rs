@@ -2,8 +2,7 @@
 
 use tlevel_journal::{Error as JournalError, FileReader, Header, Scanner, Segment, Step};
 
-use crate::core::home::Home;
-use crate::journal::{Journal, read_checkpoint};
+use crate::journal::Journal;
 use crate::{Address, Error, Result};
 
 /// Watches the newest file, since all before it are synced.
@@ -81,8 +80,6 @@ fn newest_file(journal: &Journal) -> Result<Segment> {
 
 /// How far the database's last checkpoint or close synced the file.
 fn checkpoint(journal: &Journal, file: Header) -> Result<Address> {
-    let home =
-        journal.database.as_ref().map(|path| Home::new(journal.directory.disk.clone(), path));
-    let checkpoint = home.as_ref().map(read_checkpoint).transpose()?.flatten();
+    let checkpoint = journal.reread_checkpoint()?;
     Ok(checkpoint.filter(|it| it.journal_salt == file.salt).map_or(file.start, |it| it.address))
 }

@@ -6,6 +6,7 @@
 mod event;
 mod horizon;
 
+use tlevel_journal::Header;
 use tlevel_journal::frame::HEAD_BYTES;
 
 pub use self::event::{Commit, Event, Missed, MissedCause, Position};
@@ -61,7 +62,7 @@ enum Next {
 impl Journal {
     /// Follows from the oldest file that is still there.
     pub fn follow(&self) -> Result<Follower> {
-        let oldest = self.purged_past(Address::new(0))?.unwrap_or_default();
+        let oldest = self.purged_past(Header::FIRST_ADDRESS)?.unwrap_or(Header::FIRST_ADDRESS);
         Follower::start(self, |horizon| Ok(horizon.position(oldest)))
     }
 
@@ -147,11 +148,15 @@ impl Follower {
                     return Ok(None);
                 }
                 let from = self.position.next;
+                // The reader needs the horizon's proof, or it would take damage for the end.
+                self.journal.checkpoint = self.journal.reread_checkpoint()?;
+                self.tracker = Tracker::new(&self.journal)?;
+                let reader = self.journal.read_from(from);
+                // Only now, since a reader that finds its file gone starts at the oldest one.
                 if let Some(oldest) = self.journal.purged_past(from)? {
                     return Ok(Some(self.gap(MissedCause::Purged(from), oldest)));
                 }
-                self.tracker = Tracker::new(&self.journal)?;
-                self.reader = Some(self.journal.read_from(from)?);
+                self.reader = Some(reader?);
                 continue;
             };
             // After an error the reader is gone, and the next one starts at the position.

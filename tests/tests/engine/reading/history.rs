@@ -1,8 +1,8 @@
 //! Who changed a node, and whether it stood.
 
-use tlevel::journal::{Change, Filter, Kind, Outcome};
+use tlevel::journal::{Change, Filter, GapCause, Kind, Listed, Outcome};
 use tlevel::sim::SimDisk;
-use tlevel::{Connection, Isolation, Key, key};
+use tlevel::{Connection, Isolation, Key, PurgeOptions, PurgeScope, key};
 
 use super::{bytes_read_by, connect, entries, journal, pad, purge};
 use crate::rig::Rig;
@@ -211,4 +211,20 @@ fn a_transaction_larger_than_memory_allows_is_listed_whole() {
     });
     assert_eq!(numbers, Vec::from_iter((0..48).map(|number| (number, Outcome::Committed))));
     assert!(allocations.bytes_max < 48 << 20, "{allocations:?}");
+}
+
+#[test]
+fn a_purge_that_overtakes_a_long_history_is_a_gap() -> tlevel::Result<()> {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    for n in 0..4 {
+        db.connect().set(&key!("A", n), vec![0; 11 << 20])?;
+        db.switch_journal()?;
+    }
+    let mut history = journal(&rig).history(&key!("A"), &Filter::new());
+    assert!(matches!(history.next(), Some(Ok(Listed::Entry(_)))));
+    db.purge_journal(&PurgeOptions::new().scope(PurgeScope::Unneeded))?;
+    let Listed::Gap(gap) = history.last().unwrap()? else { panic!("it ended in silence") };
+    assert_eq!(gap.cause, GapCause::Purge);
+    Ok(())
 }
