@@ -8,6 +8,8 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tlevel_journal::Lineage;
+
 pub use self::locks::Interrupter;
 pub use self::transactions::Transaction;
 use crate::core::Engine;
@@ -78,6 +80,11 @@ impl Connection {
     #[inline]
     fn with<T>(&self, work: impl FnOnce(&mut Session, &Engine) -> T) -> T {
         self.shared.with(|session| work(session, self.database.engine()))
+    }
+
+    pub(crate) fn lineage(&self) -> Lineage {
+        let journal = &self.database.engine().journal;
+        journal.file_holding(journal.records_end()).lineage
     }
 
     fn modes(&self) -> Modes {

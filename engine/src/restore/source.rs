@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use tlevel_journal::{Directory, Error as JournalError, IoFailure, Lineage, Segment};
+use tlevel_journal::{Directory, Error as JournalError, Lineage, Segment};
 
 use crate::backup::Backup;
 use crate::core::home::Home;
 use crate::journal::Journal;
-use crate::{Address, Damage, RestoreRefusal, Result};
+use crate::{Address, Damage, Error, RestoreRefusal, Result};
 
 pub(crate) struct Source {
     pub journal: Journal,
@@ -22,9 +22,11 @@ pub(crate) struct Source {
 impl Source {
     pub fn open(backup: &Backup, path: &Path) -> Result<Self> {
         let (disk, manifest) = (&backup.home.disk, &backup.manifest);
-        // A lone file would be taken for its whole directory.
-        disk.list(path).map_err(IoFailure::of("list", path))?;
         let journal = Journal::find(disk.clone(), path)?;
+        if journal.is_lone_file() {
+            let reason = "it is one journal file, and a restore takes their directory";
+            return Err(Error::NotADatabase { path: path.to_owned(), reason });
+        }
         // Before the files are listed, since a database in use goes on to later checkpoints.
         let checkpoint = Home::new(disk.clone(), path).read_header()?;
         let proven = checkpoint.filter(|header| header.lineage.database == manifest.database);

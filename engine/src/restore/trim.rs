@@ -8,9 +8,14 @@ use wildmatch::WildMatch;
 use super::Plan;
 use crate::core::state::State;
 use crate::journal::Journal;
+use crate::journal::trail::{Tracker, Trail};
 use crate::navigate::Span;
 use crate::store::tree::Wanted;
-use crate::{Address, Database, Direction, Error, Key, RestoreRefusal, Result, UndoOptions};
+use crate::{
+    Address, Database, Direction, Error, Key, RestoreRefusal, Result, UndoObstacle, UndoOptions,
+};
+
+const TOO_LATE: &str = "it had not committed where the restore stops";
 
 /// Undoes them, the last to commit first, and returns them in that order.
 pub(super) fn skip_transactions(
@@ -25,9 +30,21 @@ pub(super) fn skip_transactions(
     for &transaction in &skipped {
         let refuse = |why: String| Err(RestoreRefusal::CannotSkip { transaction, why }.into());
         if transaction >= plan.report.to || plan.survey.ledger.get(transaction).is_some() {
-            return refuse("it had not committed where the restore stops".into());
+            return refuse(TOO_LATE.into());
         }
-        match connection.undo(journal, transaction, &UndoOptions::new()) {
+        let trail = Trail { first: transaction, last: plan.passed.commits[&transaction] };
+        let undone = match plan.start.ledger.get(transaction) {
+            // It was open at the backup, which may have the only copy of its first records.
+            Some(_) if trail.last > trail.first => {
+                connection.undo_trail(Tracker::over(journal, &plan.survey.chain), trail)
+            }
+            _ => connection.undo(journal, transaction, &UndoOptions::new()),
+        };
+        match undone {
+            // It was named by its `KILL`, and committed after the stop.
+            Err(Error::CannotUndo(refusal)) if refusal.obstacle == UndoObstacle::OtherDatabase => {
+                return refuse(TOO_LATE.into());
+            }
             Err(Error::CannotUndo(refusal)) => return refuse(refusal.obstacle.to_string()),
             undone => undone?,
         };

@@ -1,7 +1,7 @@
 //! From an address to what it names, if that can be undone.
 
 use super::UndoObstacle;
-use crate::journal::trail::Trail;
+use crate::journal::trail::{Tracker, Trail};
 use crate::journal::{Item, Journal, Kind, Record};
 use crate::{Address, Key, Result, Timestamp};
 
@@ -37,6 +37,17 @@ pub(super) fn target(journal: &Journal, address: Address) -> Result<Target> {
         }
         (kind, None) => Err(UndoObstacle::NoUpdate(kind).of(address)),
     }
+}
+
+/// A committed transaction, by its links alone.
+pub(super) fn along(tracker: &mut Tracker, trail: Trail) -> Result<Target> {
+    tracker.walk_back(trail, |record| match (record.kind(), record.key()) {
+        (Kind::NotJournaled, Some(global)) => {
+            Err(UndoObstacle::NotJournaled(global).of(trail.first))
+        }
+        _ => Ok(true),
+    })?;
+    Ok(Target { trail, time: tracker.step(trail, trail.last)?.0.time(), ascends: false })
 }
 
 /// A committed transaction, and whether it made just one update or kill.

@@ -1,6 +1,6 @@
 //! Taking back what has been committed, with a new transaction.
 //!
-//! It reads the journal as any onlooker does, and makes only a connection's public calls.
+//! It reads the journal as any onlooker does, and updates through a connection's public calls.
 
 mod compare;
 mod find;
@@ -11,12 +11,13 @@ use tlevel_recovery::Effect;
 use self::find::Target;
 pub use self::report::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
 use crate::journal::Journal;
-use crate::journal::trail::Tracker;
+use crate::journal::trail::{Tracker, Trail};
 use crate::{Address, Connection, Isolation, Key, Result};
 
 impl Connection {
     /// Reverses a committed transaction, or an update made outside any, with one new transaction.
-    /// `target` is the transaction's id or the update's address in `journal`.
+    /// `target` is the transaction's id or the update's address in `journal`. That is this database's
+    /// own, or for what came before a restore, the original's.
     ///
     /// Each node gets back the value that it had before, and each bit is put back alone. Levels that
     /// were rolled back, and increments that did not join the transaction, are left as they are. The
@@ -54,7 +55,26 @@ impl Connection {
         // The target may still be in memory, where no reader finds it.
         self.sync()?;
         let target = find::target(journal, target)?;
-        let mut tracker = Tracker::new(journal)?;
+        self.undo_target(Tracker::new(journal)?, &target, options)
+    }
+
+    /// Reverses a committed transaction whose two ends are known.
+    pub(crate) fn undo_trail(&mut self, mut tracker: Tracker, trail: Trail) -> Result<UndoReport> {
+        let target = find::along(&mut tracker, trail)?;
+        self.undo_target(tracker, &target, &UndoOptions::new())
+    }
+
+    fn undo_target(
+        &mut self,
+        mut tracker: Tracker,
+        target: &Target,
+        options: &UndoOptions,
+    ) -> Result<UndoReport> {
+        let (Trail { first, last }, own) = (target.trail, self.lineage());
+        let inherited = own.parent.filter(|(_, parted)| last < *parted).map(|(parent, _)| parent);
+        if tracker.database_at(last).is_some_and(|id| id != inherited.unwrap_or(own.database)) {
+            return Err(UndoObstacle::OtherDatabase.of(first));
+        }
         tracker.hold(target.trail)?;
 
         let (label, isolation) = (self.label(), self.isolation());
@@ -63,8 +83,8 @@ impl Connection {
         self.set_isolation(Isolation::Serializable)?;
         self.set_transactions_suspended(false);
         let by = if label.is_empty() { "" } else { " by " };
-        self.set_label(&format!("undo of {}{by}{label}", target.trail.first));
-        let outcome = self.transact(|tx| reverse(tx, &mut tracker, &target, options));
+        self.set_label(&format!("undo of {first}{by}{label}"));
+        let outcome = self.transact(|tx| reverse(tx, &mut tracker, target, options));
         self.set_label(&label);
         self.set_transactions_suspended(were_suspended);
         let restored = self.set_isolation(isolation);

@@ -84,6 +84,9 @@ pub enum UndoObstacle {
     PartOf(Address),
     /// The journal's oldest file starts later, at this address, because of a purge or a restore.
     Purged(Address),
+    /// The journal is another database's. If this one was restored from that, the commit came after
+    /// the two parted.
+    OtherDatabase,
     /// The transaction has not ended.
     Open,
     /// The transaction was rolled back.
@@ -132,6 +135,7 @@ impl fmt::Display for UndoObstacle {
             Self::Purged(oldest) => {
                 write!(f, "a purge or a restore has left the journal starting later, at {oldest}")
             }
+            Self::OtherDatabase => f.write_str("it was committed in another database"),
             Self::Open => f.write_str("the transaction is still open"),
             Self::RolledBack => f.write_str("the transaction was rolled back"),
             Self::RollFail => f.write_str(

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use tlevel::journal::{Item, Kind};
 use tlevel::sim::{Fault, SimDisk, Trigger};
-use tlevel::{Address, Error, RestoreOptions, Result, Timestamp, Until, key};
+use tlevel::{
+    Address, Error, PurgeOptions, PurgeScope, RestoreOptions, Result, Timestamp, Until, key,
+};
 
 use crate::rig::{PATH, Rig, contents};
 
@@ -154,6 +156,63 @@ fn skipped_transactions_are_taken_back_and_later_work_stays() -> Result<()> {
     let (found, report) = rig.restore("/backup", &what)?;
     assert_eq!(found, ["^A=first", "^C=later"]);
     assert_eq!(report.skipped, [begun_first, lone]);
+    Ok(())
+}
+
+#[test]
+fn a_transaction_is_skipped_even_if_only_the_backup_still_has_its_start() -> Result<()> {
+    for is_journaled in [true, false] {
+        let rig = Rig::new(1);
+        let db = rig.open();
+        let mut slow = db.connect();
+        slow.set(&key!("A"), "first")?;
+        slow.tstart().and_then(|()| slow.set(&key!("A"), "early"))?;
+        if !is_journaled {
+            slow.suspend_journaling();
+        }
+        slow.set(&key!("B"), "early").and_then(|()| slow.resume_journaling())?;
+        db.backup("/backup")?;
+        slow.set(&key!("A"), "late").and_then(|()| slow.tcommit())?;
+        slow.set(&key!("C"), "later")?;
+        let what = with_journal().skip_transaction(last(&rig, Kind::Begin));
+        db.purge_journal(&PurgeOptions::new().scope(PurgeScope::Unneeded))?;
+
+        match rig.restore("/backup", &what) {
+            Ok((found, _)) if is_journaled => assert_eq!(found, ["^A=first", "^C=later"]),
+            Err(error) if !is_journaled => {
+                assert!(error.to_string().contains("^B with journaling suspended"), "{error}");
+            }
+            other => panic!("{other:?}"),
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn a_stop_at_any_record_of_nested_rollbacks_gives_what_had_committed_by_then() -> Result<()> {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let mut conn = db.connect();
+    conn.transact(|tx| (1..=2).try_for_each(|n| tx.set(&key!("A", n), n)))?;
+    let before = contents(&db);
+    conn.tstart().and_then(|()| conn.set(&key!("A", 1), "outer"))?;
+    conn.tstart().and_then(|()| conn.kill(&key!("A")))?;
+    let backup = db.backup("/backup")?;
+    conn.transact(|inner| inner.set_bit(&key!("A", 1), 20, true))?;
+    conn.trollback_one()?;
+    conn.set(&key!("A", 3), 3).and_then(|()| conn.tcommit())?;
+    let (commit, after) = (last(&rig, Kind::Commit), contents(&db));
+    conn.tstart().and_then(|()| conn.kill(&key!("A")))?;
+    conn.trollback().and_then(|()| db.sync())?;
+
+    let (mut reader, mut stops) = (rig.options.open_journal(PATH)?.read_from(backup.address)?, 0);
+    while let Some(item) = reader.next_item()? {
+        let stop = item.address();
+        let found = rig.restore("/backup", &with_journal().until(Until::Address(stop)))?.0;
+        assert_eq!(&found, if stop <= commit { &before } else { &after }, "{item:?}");
+        stops += 1;
+    }
+    assert_eq!(stops, 20);
     Ok(())
 }
 

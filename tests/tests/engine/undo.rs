@@ -3,9 +3,10 @@
 use tlevel::journal::{Item, Kind};
 use tlevel::{
     Address, Connection, Database, Error, Isolation, Result, UndoObstacle, UndoOptions, UndoReport,
-    key,
+    Until, key,
 };
 
+use crate::restore::with_journal;
 use crate::rig::{PATH, Rig, contents, idle};
 use crate::trail::{impatient, records};
 
@@ -222,4 +223,25 @@ fn a_damaged_or_purged_transaction_is_refused_and_its_neighbours_are_not() {
     db.checkpoint().unwrap();
     idle(&db, 1);
     assert!(matches!(obstacle(undo(&rig, &db, id)), UndoObstacle::Purged(_)));
+}
+
+#[test]
+fn another_databases_journal_serves_only_for_the_past_that_the_two_share() -> Result<()> {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    db.backup("/backup")?;
+    let shared = commit(&rig, &db, |tx| fill(tx, 2));
+    db.mark("parted")?;
+    commit(&rig, &db, |tx| tx.set(&key!("B"), "the original's"));
+    let later = commit(&rig, &db, |tx| tx.kill(&key!("B")));
+    let what = with_journal().until(Until::Mark("parted".into()));
+    rig.options.restore("/backup", "/restored", &what)?;
+    let (restored, stranger) = (rig.options.open("/restored")?, rig.options.open("/stranger")?);
+
+    for other in [&restored, &stranger] {
+        assert!(obstacle(undo(&rig, other, later)).to_string().contains("another database"));
+    }
+    assert_eq!(undo(&rig, &restored, shared)?.nodes, 2);
+    assert_eq!((contents(&restored), contents(&stranger)), (vec![], vec![]));
+    Ok(())
 }
