@@ -7,7 +7,7 @@ mod real;
 pub mod sim;
 mod traits;
 
-pub use real::RealDisk;
+pub use real::{RealDisk, path_from_bytes};
 #[cfg(feature = "sim")]
 pub use sim::SimDisk;
 pub use traits::{Access, Disk, File};

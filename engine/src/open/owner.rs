@@ -7,6 +7,7 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use tlevel_disk::path_from_bytes;
 use tlevel_journal::IoFailure;
 
 use super::Stored;
@@ -36,11 +37,8 @@ impl Claim {
             return Ok(None);
         }
         let journal = Home::new(home.disk.clone(), &directory);
-        let named = journal.read_small(OWNER)?.map(|bytes| {
-            PathBuf::from(
-                String::from_utf8_lossy(bytes.strip_suffix(b"\n").unwrap_or(&bytes)).as_ref(),
-            )
-        });
+        let named = journal.read_small(OWNER)?;
+        let named = named.map(|line| path_from_bytes(line.strip_suffix(b"\n").unwrap_or(&line)));
         let refuse_if_used_by = |other: &Path| match resolve(home, other)? {
             Some(owner) if owner != own && uses_journal(home, &owner, id, &directory)? => {
                 Err(Error::SharedJournal { journal: directory.clone(), owner })
@@ -62,7 +60,7 @@ impl Claim {
     /// Names the database as the owner, once the journal has turned out to be its own.
     pub fn record(self) -> Result<()> {
         let Some(owner) = self.new_owner else { return Ok(()) };
-        self.journal.write_small(OWNER, format!("{}\n", owner.display()).as_bytes())
+        self.journal.write_small(OWNER, &[owner.as_os_str().as_encoded_bytes(), b"\n"].concat())
     }
 }
 

@@ -1,6 +1,8 @@
 //! Copying and moving a database whose journal is outside its directory.
 
+use std::ffi::OsStr;
 use std::fs;
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use tlevel::{Database, Error, Options, Result, Settings, key};
@@ -76,5 +78,15 @@ fn a_moved_database_keeps_its_journal_from_its_copies() -> Result<()> {
         assert_eq!(contents(&Database::open(path)?), ["^A=1"]);
         assert!(matches!(Database::open(&copy), Err(Error::SharedJournal { .. })));
     }
+    Ok(())
+}
+
+#[test]
+fn an_owner_whose_path_is_not_utf8_keeps_its_journal_from_its_copies() -> Result<()> {
+    let rig = Rig::with_settings(1, |settings| settings.journal_directory = "/journal".into());
+    let original = Path::new(OsStr::from_bytes(b"/caf\xe9"));
+    rig.options.open(original)?.close()?;
+    rig.copy_directory(original, "/copy");
+    assert!(matches!(rig.options.open("/copy"), Err(Error::SharedJournal { .. })));
     Ok(())
 }

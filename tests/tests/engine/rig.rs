@@ -1,6 +1,6 @@
 //! A database on a simulated disk, and the checks that every topic uses.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tlevel::sim::SimDisk;
 use tlevel::{CheckReport, Database, Options, RestoreOptions, RestoreReport, Result, Settings};
@@ -56,14 +56,14 @@ impl Rig {
         Ok((contents(&db), report))
     }
 
-    pub fn files_in(&self, directory: &str) -> Vec<PathBuf> {
-        self.disk.files().into_iter().filter(|file| file.starts_with(directory)).collect()
+    pub fn files_in(&self, directory: impl AsRef<Path>) -> Vec<PathBuf> {
+        self.disk.files().into_iter().filter(|file| file.starts_with(&directory)).collect()
     }
 
     /// Does what `cp -r` would.
-    pub fn copy_directory(&self, from: &str, to: &str) {
-        for file in self.files_in(from) {
-            let copy = PathBuf::from(to).join(file.strip_prefix(from).unwrap());
+    pub fn copy_directory(&self, from: impl AsRef<Path>, to: &str) {
+        for file in self.files_in(&from) {
+            let copy = PathBuf::from(to).join(file.strip_prefix(&from).unwrap());
             self.disk.put_file(copy, &self.disk.read_file(&file).unwrap()).unwrap();
         }
     }
