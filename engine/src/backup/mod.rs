@@ -50,7 +50,8 @@ impl Database {
     /// and writers go on, and the backup holds every commit made before this call.
     ///
     /// It succeeds only once the copy is on the disk, and has been read back and checked. A backup
-    /// is not a database: [`restore`](Self::restore) makes one from it.
+    /// is not a database: [`restore`](Self::restore) makes one from it. A failure removes
+    /// the copy, unless it is whole and only the database's own note of it could not be written.
     ///
     /// ```
     /// # use tlevel::*;
@@ -76,7 +77,9 @@ impl Database {
                 to.home().write_small(MANIFEST, &pinned.manifest.encode())?;
                 Backup::open(&engine.home.disk, path)?;
                 Ok((pinned, report))
-            })?;
+            })
+            // After a close, the next owner may reuse the pages and purge the files.
+            .or_else(|error| engine.check_open().and(Err(error)))?;
         // The backup stays even if this fails, since purges may already count on it.
         pinned.remember()?;
         let message = format_args!("backed up to {:?}, at address {}", report.path, report.address);

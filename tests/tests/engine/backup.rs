@@ -5,7 +5,10 @@ use std::thread;
 
 use tlevel::journal::Item;
 use tlevel::sim::{Fault, IoKind, Trigger};
-use tlevel::{Database, Durability, Error, Options, RestoreOptions, Result, Settings, key};
+use tlevel::{
+    Database, Durability, Error, JournalFile, Keeper, Options, PurgeOptions, RestoreOptions,
+    Result, Settings, key,
+};
 
 use crate::rig::{Rig, checked, contents};
 
@@ -219,4 +222,29 @@ fn backups_taken_under_eight_writers_restore_to_a_state_where_the_money_adds_up(
     assert!(open_in_backups > 0, "no backup met an open transaction");
     checked(&db);
     Ok(())
+}
+
+#[test]
+fn a_backup_that_a_close_overtakes_blames_the_close_and_not_the_disk() -> Result<()> {
+    for seed in 0..200 {
+        let rig = Rig::new(seed);
+        let db = rig.open();
+        db.connect().set(&key!("Big"), vec![1; 4 << 20])?;
+        let outcome = thread::scope(|scope| {
+            let backup = scope.spawn(|| db.backup("/backup"));
+            let is_held = |file: &JournalFile| file.kept_by.contains(&Keeper::RunningBackup);
+            let look = PurgeOptions::new().dry_run(true);
+            while !backup.is_finished() && !db.purge_journal(&look)?.kept.iter().any(is_held) {}
+            db.clone().close()?;
+            // As the next owner's purge may.
+            rig.disk.remove_file("/db/journal/000002").unwrap();
+            backup.join().unwrap()
+        });
+        assert!(matches!(outcome, Ok(_) | Err(Error::Closed)), "{outcome:?}");
+        if rig.files_in("/backup").is_empty() {
+            return Ok(());
+        }
+        assert_eq!(rig.restore("/backup", &alone())?.1.nodes, 1);
+    }
+    panic!("no close met a running backup");
 }
