@@ -167,7 +167,7 @@ impl Settings {
                 *field = match value.to_ascii_lowercase().as_str() {
                     "true" | "on" | "yes" | "1" => true,
                     "false" | "off" | "no" | "0" => false,
-                    _ => return Err(expected("true or false")),
+                    _ => return Err(expected("on or off")),
                 }
             }
         }
@@ -230,7 +230,7 @@ impl Field<'_> {
             Self::Size(bytes) => in_units(**bytes, SIZE_UNITS),
             Self::Time(time) => in_units(time.as_secs(), TIME_UNITS),
             Self::Path(path) => path.display().to_string(),
-            Self::Switch(on) => on.to_string(),
+            Self::Switch(on) => if **on { "on" } else { "off" }.into(),
         }
     }
 }

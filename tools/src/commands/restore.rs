@@ -36,7 +36,7 @@ pub struct Args {
     #[arg(long, value_name = "TIME|ADDRESS|MARK", value_parser = until)]
     until: Option<Until>,
     /// Keep only the globals that match, with * and ? as wildcards. May be repeated
-    #[arg(long, value_name = "GLOB")]
+    #[arg(long, value_name = "GLOB", value_parser = glob)]
     global: Vec<String>,
     /// Undo this transaction or lone update after the replay. May be repeated
     #[arg(long, value_name = "ID")]
@@ -57,6 +57,14 @@ fn until(argument: &str) -> Result<Until, String> {
         _ if argument.is_empty() => return Err("expected a time, an address or a marker".into()),
         _ => Until::Mark(argument.into()),
     })
+}
+
+/// Checked here, since the restore would find that it matches nothing only after its replay.
+fn glob(argument: &str) -> Result<String, &'static str> {
+    match argument.contains('(') {
+        true => Err("a restore keeps whole globals; export the subtree from the new database"),
+        false => Ok(argument.into()),
+    }
 }
 
 impl Args {

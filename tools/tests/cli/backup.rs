@@ -110,3 +110,17 @@ fn backups_and_databases_are_never_taken_for_each_other_or_overwritten() {
     assert!(!scratch.path("tuesday").exists());
     assert_eq!(scratch.nodes("db").len(), 2);
 }
+
+#[test]
+fn a_restore_says_what_is_wrong_with_its_journal_or_its_pattern() {
+    let scratch = Scratch::new();
+    scratch.ok(&["set", "db", "^A(1)", "1"]);
+    scratch.ok(&["backup", "db", "monday"]);
+    for (status, option, value, reason) in [
+        (1, "--journal", "db/journal/000003", "takes their directory"),
+        (1, "--journal", "missing", "no such file or directory"),
+        (2, "--global", "^A(1)", "whole globals"),
+    ] {
+        scratch.fails(status, &["restore", "monday", "new", option, value], &[reason]);
+    }
+}

@@ -99,3 +99,12 @@ fn a_rollfail_that_keeps_the_database_shut_can_be_accepted() {
     assert_says(&menu(&scratch, &["9", "yes", "8"]).0, &["the database is open", "0 open"]);
     assert_eq!(scratch.nodes("db"), [r#"^A="one""#]);
 }
+
+#[test]
+fn a_mistyped_command_is_not_taken_for_a_database() {
+    let scratch = with_a_node();
+    scratch.fails(2, &["journal", "dmup", "db"], &["no command dmup", "`journal dump`"]);
+    scratch.fails(2, &["journal", "histroy", "--json", "db", "^A"], &["`journal history`"]);
+    scratch.fails(2, &["journal", "verfy"], &["`journal verify`"]);
+    scratch.fails(2, &["journal", "db", "--json"], &["a command and then one"]);
+}

@@ -23,6 +23,8 @@ fn config_shows_and_changes_settings_and_refuses_bad_ones() {
         "keep_journal_time  2d\n"
     );
     assert_eq!(scratch.ok(&["config", "db", "keep_journal_time"]), "2d\n");
+    assert_eq!(scratch.ok(&["config", "db", "journal_state"]), "on\n");
+    assert_eq!(scratch.ok(&["config", "db", "log_rollback", "false"]), "log_rollback  off\n");
     let before = scratch.json(0, &["config", "db"]);
     assert_eq!(before["keep_journal_time"], "2d");
     scratch.fails(2, &["config", "db", "colour"], &["no setting \"colour\"", "durability"]);

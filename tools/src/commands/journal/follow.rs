@@ -47,9 +47,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     if args.filters.last.is_some() {
-        return Err(
-            Status::Usage.error("follow has no --last; start with --new, --after or --since")
-        );
+        return Err(Status::Usage.error("follow has no --last; start with --new or --after"));
     }
     let (filter, journal) = (args.filters.to_filter()?, Journal::open(&args.db)?);
     let mut follower = match args.after {

@@ -51,7 +51,7 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 fn row<T: std::fmt::Display>([id, time, outcome, connection, who, change]: [T; 6]) -> String {
-    format!("{id:>12}  {time:23}  {outcome:11}  {connection:>5}  {who:24}  {change}")
+    format!("{id:>12}  {time:23}  {outcome:11}  {connection:>5}  {who:32}  {change}")
 }
 
 fn to_row(change: &Change, zone: &TimeZone) -> String {

@@ -19,10 +19,18 @@ mod transactions;
 mod undo;
 mod verify;
 
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
+use clap::Subcommand;
+use clap::error::{ContextKind, ContextValue};
+
+use super::describe;
 use crate::database::Opener;
 use crate::failure::Status;
+
+const USAGE: &str =
+    "give a database alone, or a command and then one; `tlevel journal --help` lists the commands";
 
 /// See what happened to a database, take it back, and look after the journal
 ///
@@ -39,6 +47,9 @@ use crate::failure::Status;
 pub struct Args {
     /// The database whose menu to show
     db: Option<PathBuf>,
+    /// What follows a mistyped command, which has been taken for the database
+    #[arg(hide = true, trailing_var_arg = true, allow_hyphen_values = true)]
+    rest: Vec<OsString>,
     #[command(subcommand)]
     command: Option<Command>,
 }
@@ -62,9 +73,19 @@ enum Command {
 
 pub fn run(args: Args, opener: &Opener) -> anyhow::Result<()> {
     let command = match (args.db, args.command) {
-        (Some(db), None) => return menu::run(&db, opener),
+        (Some(db), None) if args.rest.is_empty() && db.exists() => return menu::run(&db, opener),
+        (Some(word), None) => match similar_command(&word) {
+            Some(similar) => {
+                let word = describe::path(&word);
+                let problem =
+                    format!("there is no command {word}; did you mean `journal {similar}`?");
+                return Err(Status::Usage.error(problem));
+            }
+            None if args.rest.is_empty() => return menu::run(&word, opener),
+            None => return Err(Status::Usage.error(USAGE)),
+        },
         (None, Some(command)) => command,
-        _ => return Err(Status::Usage.error("give a database alone, or a command and then one")),
+        _ => return Err(Status::Usage.error(USAGE)),
     };
     match command {
         Command::Dump(args) => dump::run(args),
@@ -80,5 +101,14 @@ pub fn run(args: Args, opener: &Opener) -> anyhow::Result<()> {
         Command::Transactions(args) => transactions::run(args),
         Command::Profile(args) => profile::run(args),
         Command::Verify(args) => verify::run(args),
+    }
+}
+
+/// What clap would suggest, if a database could not stand where the word does.
+fn similar_command(word: &Path) -> Option<String> {
+    let commands = Command::augment_subcommands(clap::Command::new("journal").no_binary_name(true));
+    match commands.try_get_matches_from([word]).err()?.get(ContextKind::SuggestedSubcommand)? {
+        ContextValue::Strings(worst_first) => worst_first.last().cloned(),
+        _ => None,
     }
 }
