@@ -13,6 +13,7 @@ pub mod json;
 pub mod list;
 mod output;
 mod progress;
+pub mod script;
 pub mod signals;
 pub mod text;
 mod whole_file;

@@ -14,6 +14,7 @@ pub mod journal;
 mod kill;
 mod recover;
 mod restore;
+mod run;
 mod set;
 mod status;
 
@@ -29,6 +30,7 @@ pub enum Command {
     Get(get::Args),
     Set(set::Args),
     Kill(kill::Args),
+    Run(run::Args),
     Status(status::Args),
     Check(check::Args),
     Compact(compact::Args),
@@ -53,6 +55,7 @@ impl Command {
             Command::Set(args) => set::run(args, opener),
             Command::Journal(args) => journal::run(args, opener),
             Command::Kill(args) => kill::run(args, opener),
+            Command::Run(args) => run::run(args, opener),
             Command::Status(args) => status::run(args, opener),
             Command::Check(args) => check::run(args, opener),
             Command::Compact(args) => compact::run(args, opener),

@@ -18,7 +18,7 @@ impl ReadError {
     }
 
     /// A fault at byte `offset` of `line`, shown with a mark under it.
-    pub(super) fn in_line(
+    pub(crate) fn in_line(
         file: &str,
         number: u64,
         line: &[u8],

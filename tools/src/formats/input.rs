@@ -63,6 +63,21 @@ impl<'a> Input<'a> {
         })
     }
 
+    /// All of the file, which must be valid text, with a line feed after each line.
+    pub fn into_text(mut self, max_bytes: usize) -> Result<String, ReadError> {
+        let mut text = String::new();
+        while self.advance()? {
+            let line = str::from_utf8(&self.line).map_err(|error| {
+                self.fault(error.valid_up_to(), "this is not UTF-8; save the file as UTF-8")
+            })?;
+            if text.len() + line.len() > max_bytes {
+                return Err(self.refuse(too_long("file", max_bytes)));
+            }
+            text.extend([line, "\n"]);
+        }
+        Ok(text)
+    }
+
     /// Moves to the next line. Returns false at the end of the file.
     pub(super) fn advance(&mut self) -> Result<bool, ReadError> {
         self.line.clear();

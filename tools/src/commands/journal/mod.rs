@@ -8,7 +8,7 @@ mod gaps;
 mod history;
 mod listing;
 mod mark;
-mod menu;
+pub mod menu;
 mod profile;
 mod purge;
 pub mod render;

@@ -1,0 +1,99 @@
+//! `tlevel run`
+
+use std::fs::File;
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use tlevel::Database;
+
+use super::journal::menu;
+use crate::database::{self, Opener};
+use crate::failure::{self, Advice};
+use crate::formats::Input;
+use crate::script::Interpreter;
+use crate::signals::{self, Signal};
+use crate::{output, text};
+
+/// Room for the longest string, and for more code than anyone writes.
+const MAX_SCRIPT_BYTES: usize = 4 * tlevel::MAX_VALUE_BYTES;
+
+/// Run a script of ObjectScript commands, creating the database if there is none
+///
+/// Standard output gets exactly what the script writes. An error that the script does not trap
+/// rolls its transaction back, and so do Ctrl-C and ending with a transaction open.
+#[derive(clap::Args)]
+#[command(after_help = r#"Examples:
+  tlevel run bank.db transfer.mac
+  tlevel run bank.db -c 'TSTART  SET ^A(1)=5  WRITE $TLEVEL,!  TCOMMIT'
+  echo 'ZWRITE ^A' | tlevel run bank.db -"#)]
+pub struct Args {
+    /// The database's directory
+    db: PathBuf,
+    /// The script, or - for standard input
+    #[arg(required_unless_present = "code")]
+    file: Option<PathBuf>,
+    /// Run this code instead of a file
+    #[arg(short, long, conflicts_with = "file")]
+    code: Option<String>,
+}
+
+pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    let (name, script) = match args.file {
+        None => ("-c".to_owned(), args.code.unwrap_or_default()),
+        Some(path) if path.as_os_str() == "-" => read("stdin".to_owned(), io::stdin())?,
+        Some(path) => {
+            let name = text::printable(path.as_os_str().as_encoded_bytes());
+            let file = File::open(&path).with_context(|| format!("cannot read {name}"))?;
+            read(name, file)?
+        }
+    };
+    opener.with_created(&args.db, |db| run_on(db, opener, &name, &script))
+}
+
+fn read(name: String, source: impl io::Read) -> Result<(String, String)> {
+    let script = Input::new(&name, source, None)?.into_text(MAX_SCRIPT_BYTES)?;
+    Ok((name, script))
+}
+
+fn run_on(db: &Database, opener: &Opener, name: &str, script: &str) -> Result<()> {
+    let mut interpreter = Interpreter::new(db, database::connect(db, "run"), output::stdout())?;
+    let is_terminal = io::stdout().is_terminal();
+    interpreter.set_terminal(is_terminal);
+    interpreter.on_journal(|db| menu::on(db, opener, &mut io::stdin().lock()));
+    let interrupt = interpreter.interrupt();
+    signals::watch(&[Signal::Interrupt, Signal::Terminate], move |_| interrupt.interrupt())?;
+
+    let outcome = interpreter.run_script(name, script).map(drop).map_err(anyhow::Error::from);
+    let level = interpreter.level();
+    if interpreter.is_mid_line() && is_terminal && (outcome.is_err() || level > 0) {
+        output::to_stderr("");
+    }
+    if output::stdout_is_closed() {
+        output::notice("the script was stopped, since nobody reads its output any more");
+    }
+    let is_rollfail = |error: &anyhow::Error| {
+        error.chain().any(|it| matches!(it.downcast_ref(), Some(tlevel::Error::RollFail(_))))
+    };
+    if level == 0 || outcome.as_ref().is_err_and(is_rollfail) {
+        return outcome;
+    }
+    match (outcome, interpreter.connection().trollback()) {
+        (Err(error), Ok(())) if !output::stdout_is_closed() => {
+            Err(error.context(Advice("the open transaction was rolled back".to_owned())))
+        }
+        (outcome, Ok(())) => {
+            output::notice(format_args!(
+                "the script ended with a transaction open, at level {level}; it was rolled back"
+            ));
+            outcome
+        }
+        (outcome, Err(rollback)) => {
+            if let Err(error) = outcome {
+                failure::report(&error);
+            }
+            Err(rollback)
+                .context("the transaction that the script left open could not be rolled back")
+        }
+    }
+}

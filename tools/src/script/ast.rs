@@ -1,0 +1,252 @@
+//! Parsed code. Each `at` is an offset in the source.
+
+use std::collections::HashMap;
+use std::sync::{Arc, OnceLock};
+
+use tlevel::{Isolation, LockMode, Unlock};
+
+use super::error::ScriptError;
+use super::source::Source;
+use super::value::Value;
+
+pub type Block = Vec<Statement>;
+
+/// Lines that labels can name: a script, or the braces after a label.
+pub struct Routine {
+    pub source: Arc<Source>,
+    pub statements: Block,
+    pub labels: HashMap<String, Label>,
+}
+
+pub struct Label {
+    pub at: usize,
+    /// The index of the statement after it.
+    pub start: usize,
+    pub formals: Option<Vec<Formal>>,
+    pub procedure: Option<Procedure>,
+}
+
+pub struct Formal {
+    pub name: String,
+    pub default: Option<Expr>,
+}
+
+/// A label's brace body, whose variables are its own.
+pub struct Procedure {
+    pub body: Arc<Routine>,
+    pub public: Vec<String>,
+}
+
+pub struct Statement {
+    pub at: usize,
+    pub condition: Option<Expr>,
+    pub command: Command,
+}
+
+pub enum Command {
+    Set(Vec<(Vec<Target>, Expr)>),
+    Kill(Vec<Selection<Reference>>),
+    ZKill(Vec<Reference>),
+    Merge(Vec<(Reference, Reference)>),
+    New(Vec<Selection<String>>),
+    Write(Vec<Output>),
+    ZWrite(Vec<Expr>),
+    Lock(Vec<Lock>),
+    TStart,
+    TCommit,
+    TRollback,
+    TRollbackOne,
+    ZSync,
+    Sql {
+        statement: Sql,
+        is_bare: bool,
+    },
+    /// Conditions and their blocks. An `ELSE` has no conditions.
+    If(Vec<(Vec<Expr>, Block)>),
+    LineIf(Vec<Expr>, Block),
+    LineElse(Block),
+    For(Reference, Vec<Range>, Block),
+    /// `WHILE`, `DO { } WHILE`, or without conditions a bare `FOR`.
+    While {
+        conditions: Vec<Expr>,
+        body: Block,
+        tests_first: bool,
+    },
+    Try {
+        body: Block,
+        exception: Option<Reference>,
+        handler: Block,
+    },
+    Throw(Expr),
+    Do(Vec<(Expr, Option<Expr>)>),
+    /// The dotted lines below, which are parsed after the rest of this one.
+    DoDots(Arc<OnceLock<Block>>),
+    Goto(Vec<(String, Option<Expr>)>),
+    Xecute(Vec<(Expr, Option<Expr>)>),
+    Quit(Option<Expr>),
+    Return(Option<Expr>),
+    Continue,
+    Hang(Vec<Expr>),
+    Halt,
+    /// An error that is raised only if it is reached.
+    Fail(ScriptError),
+}
+
+/// An argument of `KILL` or `NEW`.
+pub enum Selection<T> {
+    One(T),
+    AllBut(Vec<String>),
+}
+
+/// The left side of a `SET`.
+pub enum Target {
+    Variable(Reference),
+    Special(&'static str),
+    /// `$PIECE` and the like, of a variable.
+    Part(&'static str, Reference, Vec<Expr>),
+    Fail(ScriptError),
+}
+
+pub enum Output {
+    Value(Expr),
+    NewLine,
+    FormFeed,
+    Column(Expr),
+    Character(Expr),
+}
+
+pub struct Lock {
+    pub action: LockAction,
+    pub names: Vec<(Reference, LockMode, Unlock)>,
+    pub timeout: Option<Expr>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LockAction {
+    Add,
+    Remove,
+    Replace,
+}
+
+pub enum Sql {
+    Start(Modes),
+    Set(Modes),
+    Commit,
+    Rollback,
+    Savepoint(String),
+    RollbackTo(String),
+    InTransaction,
+}
+
+#[derive(Default)]
+pub struct Modes {
+    pub isolation: Option<Isolation>,
+    pub read_only: Option<bool>,
+}
+
+/// `start`, `start:step` or `start:step:end`.
+pub struct Range {
+    pub start: Expr,
+    pub step: Option<Expr>,
+    pub end: Option<Expr>,
+}
+
+pub struct Reference {
+    pub at: usize,
+    pub root: Root,
+    pub subscripts: Vec<Expr>,
+}
+
+impl Reference {
+    pub fn is_naked(&self) -> bool {
+        matches!(self.root, Root::Naked)
+    }
+}
+
+pub enum Root {
+    Local(String),
+    Global(String),
+    /// `^(1)`: a sibling of the last global node used.
+    Naked,
+    Indirect(Box<Expr>),
+}
+
+pub struct Expr {
+    pub at: usize,
+    pub term: Term,
+}
+
+pub enum Term {
+    Literal(Value),
+    Variable(Reference),
+    Special(&'static str),
+    Unary(Unary, Box<Expr>),
+    /// Flat, since there is no precedence, so that a long one needs no stack.
+    Chain(Box<Expr>, Vec<Step>),
+    /// A function of values.
+    Function(&'static str, Vec<Expr>),
+    /// A function whose first argument is a variable.
+    NodeFunction(&'static str, Reference, Vec<Expr>),
+    Select(Vec<(Expr, Expr)>),
+    /// `*` or `*-n`, as a position.
+    FromEnd(Option<Box<Expr>>),
+    Omitted,
+    /// `.name`, as an argument.
+    ByReference(String),
+    Call(String, Option<Vec<Expr>>),
+    Utility(Utility),
+    /// A property or a method of a caught error.
+    Member(Reference, String),
+    Fail(ScriptError),
+}
+
+#[derive(Clone, Copy)]
+pub enum Utility {
+    JournalMenu,
+    DisableJournal,
+    EnableJournal,
+    IsJournaling,
+}
+
+#[derive(Clone, Copy)]
+pub enum Unary {
+    Plus,
+    Minus,
+    Not,
+}
+
+pub struct Step {
+    pub at: usize,
+    pub operator: Operator,
+    pub is_negated: bool,
+    pub operand: Expr,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Operator {
+    Arithmetic(Arithmetic),
+    Join,
+    Equal,
+    Less,
+    Greater,
+    AtMost,
+    AtLeast,
+    Contains,
+    Follows,
+    SortsAfter,
+    And,
+    Or,
+    AndThen,
+    OrElse,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Quotient,
+    Modulo,
+    Power,
+}

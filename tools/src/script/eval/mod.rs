@@ -1,0 +1,128 @@
+//! Runs parsed code on a connection.
+
+mod calls;
+mod control;
+mod device;
+mod expressions;
+mod functions;
+mod lists;
+mod locals;
+mod nodes;
+mod places;
+mod statements;
+mod strings;
+mod transactions;
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::sync::Arc;
+
+use tlevel::{Connection, Database, Isolation, Key};
+
+use self::calls::Frame;
+use self::device::Device;
+use self::locals::Locals;
+use super::ast::Routine;
+use super::error::{Kind, Result};
+use super::source::Source;
+use super::value::Value;
+use super::{Interrupt, Outcome, parse};
+
+/// How deep calls may nest.
+pub const MAX_CALLS: usize = 2_000;
+/// How deep blocks and expressions may nest, over all the calls in progress.
+pub const MAX_DEPTH: usize = 20_000;
+
+type JournalMenu<'a> = Box<dyn FnMut(&Database) -> anyhow::Result<()> + Send + 'a>;
+
+pub struct Machine<'a> {
+    pub connection: Connection,
+    pub device: Device<'a>,
+    pub interrupt: Interrupt,
+    pub journal_menu: Option<JournalMenu<'a>>,
+    database: Database,
+    locals: Locals,
+    /// The routine that last defined each label.
+    labels: HashMap<String, Arc<Routine>>,
+    frame: Frame,
+    calls: usize,
+    depth: usize,
+    last_global: Option<Key>,
+    test: bool,
+    last_error: Value,
+}
+
+/// Where to go after a statement.
+enum Flow {
+    Next,
+    Continue,
+    Quit(Option<Value>),
+    Return(Option<Value>),
+    Goto(Arc<Routine>, usize),
+}
+
+impl<'a> Machine<'a> {
+    pub fn new(
+        database: Database,
+        connection: Connection,
+        output: Box<dyn Write + Send + 'a>,
+    ) -> Self {
+        Machine {
+            connection,
+            device: Device::new(output),
+            interrupt: Interrupt::default(),
+            journal_menu: None,
+            database,
+            locals: Locals::new(),
+            labels: HashMap::new(),
+            frame: Frame::new(Source::new(None, "")),
+            calls: 0,
+            depth: 0,
+            last_global: None,
+            test: false,
+            last_error: Value::empty(),
+        }
+    }
+
+    pub fn run(&mut self, source: &Arc<Source>) -> Result<Outcome> {
+        let ran = parse::routine(source).and_then(|routine| self.start(routine));
+        let flushed = self.device.flush();
+        let outcome = match ran {
+            Ok(()) => Outcome::Finished,
+            Err(error) if error.kind() == Kind::Halt => Outcome::Halted,
+            Err(error) => {
+                self.last_error = Value::text(error.summary());
+                return Err(error);
+            }
+        };
+        Ok(flushed.map(|()| outcome)?)
+    }
+
+    /// The connection, for what may commit or wait: whoever sees that happen has the output so far.
+    fn flushed(&mut self) -> Result<&mut Connection> {
+        self.device.flush()?;
+        Ok(&mut self.connection)
+    }
+
+    /// The connection, for a read, which can wait only if it takes a lock.
+    fn reader(&mut self) -> Result<&mut Connection> {
+        match self.connection.isolation() {
+            Isolation::ReadUncommitted => Ok(&mut self.connection),
+            _ => self.flushed(),
+        }
+    }
+
+    /// Every recursion passes through here, which is what bounds the stack.
+    fn deeper<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth == MAX_DEPTH {
+            let problem = format!(
+                "blocks, expressions and indirections nest {MAX_DEPTH} deep at most, over all calls"
+            );
+            return Err(Kind::FrameStack.because(problem));
+        }
+        self.depth += 1;
+        let outcome = work(self);
+        self.depth -= 1;
+        outcome
+    }
+}

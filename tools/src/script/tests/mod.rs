@@ -1,0 +1,1 @@
+//! Scripts, and what they print.
