@@ -6,7 +6,7 @@ use tlevel::sim::SimDisk;
 use tlevel::{Error, Options, RestoreOptions};
 
 use super::Trouble;
-use super::history::History;
+use super::history::{History, Loss};
 use super::node::{self, Nodes};
 use super::trial::Trial;
 
@@ -42,14 +42,14 @@ impl Trial {
         let disk = self.disk.fork(self.rng.u64(..));
         disk.power_cut();
         disk.restart();
-        Ok(copy.verify(&disk).map_err(|trouble| copy.blame(trouble))?)
+        Ok(copy.verify(&disk, self.harm.loss).map_err(|trouble| copy.blame(trouble))?)
     }
 
     /// Each copy that failed or was cut short must be refused, or else be whole.
     pub fn verify_unfinished_copies(&mut self) -> Result<(), String> {
         for copy in std::mem::take(&mut self.unfinished_copies) {
             let disk = self.disk.fork(0);
-            match copy.verify(&disk) {
+            match copy.verify(&disk, self.harm.loss) {
                 Ok(()) => {}
                 Err(Trouble::Engine(Error::NotABackup { .. } | Error::NotADatabase { .. })) => {
                     let is_partial = disk.files().iter().any(|file| file.starts_with(&copy.path));
@@ -63,7 +63,7 @@ impl Trial {
 }
 
 impl Replica {
-    fn verify(&self, disk: &SimDisk) -> Result<(), Trouble> {
+    fn verify(&self, disk: &SimDisk, loss: Loss) -> Result<(), Trouble> {
         disk.set_capacity(None);
         let options = Options::new().simulated_disk(disk).create(false);
         let db = match self.kind {
@@ -75,7 +75,7 @@ impl Replica {
         };
         let found: Nodes = node::read(db.connect().range(..))?;
         Ok(match self.kind {
-            ReplicaKind::Replayed => self.history.expect_journaled(found),
+            ReplicaKind::Replayed => self.history.expect_journaled(found, loss),
             _ => self.history.expect_latest(&found),
         }?)
     }

@@ -94,12 +94,20 @@ impl History {
     }
 
     /// As [`Self::expect_latest`], for a replay of the journal, which may lack what was not journaled.
-    pub fn expect_journaled(&self, mut found: Nodes) -> Result<(), String> {
-        let mut latest = self.latest.clone();
-        for nodes in [&mut latest, &mut found] {
+    /// If the disk has just lied about the journal, a prefix will do, as it would after a crash.
+    pub fn expect_journaled(&self, mut found: Nodes, loss: Loss) -> Result<(), String> {
+        let mut journaled = self.clone();
+        for nodes in [&mut journaled.opened, &mut journaled.latest, &mut found] {
             nodes.retain(|node, _| node.0 != Global::Unjournaled);
         }
-        Self::starting_with(latest).expect_latest(&found)
+        for updates in &mut journaled.commits {
+            updates.retain(|(node, _)| node.0 != Global::Unjournaled);
+        }
+        journaled.lone_unjournaled.clear();
+        match loss {
+            Loss::Any => journaled.judge(&found, loss).map(drop),
+            _ => journaled.expect_latest(&found),
+        }
     }
 
     /// Checks that `found` is a prefix with all that was promised, and returns its length.

@@ -52,6 +52,7 @@ fn restore(workload: &mut Workload<'_>) -> Outcome {
         }
         restored => restored?,
     };
+    workload.trial.note_hazards("restore");
     workload.trial.reach_if(report.replay.committed > 0, "restore_redo");
     workload.trial.reach_if(!report.replay.rolled_back.is_empty(), "restore_undo");
     workload.trial.finish_copy(&copy)
