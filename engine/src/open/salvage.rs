@@ -12,13 +12,10 @@ use super::plan::Plan;
 use super::stored::{Loaded, Stored};
 use crate::core::Engine;
 use crate::core::replay::{Replay, accepts};
-use crate::{Error, Options, RecoveryReport, Result};
+use crate::{Error, Options, RecoveryReport, Result, Settings};
 
 /// Ids that the lost records may have used are not given out again.
 const CONNECTIONS_SKIPPED: u64 = 1 << 20;
-/// Nor are the addresses of files that are missing or cut short. A follower's position among them
-/// would pass for one in the new journal.
-const ADDRESSES_SKIPPED: u64 = 1 << 36;
 
 pub(super) fn run(
     stored: Stored,
@@ -34,7 +31,7 @@ pub(super) fn run(
         end.max(file.header.map_or(0, |header| header.start.get())).saturating_add(file.bytes)
     };
     let end = files.iter().fold(plan.report.to.get(), past);
-    let start = Address::new(end.saturating_add(ADDRESSES_SKIPPED));
+    let start = Address::new(end.saturating_add(addresses_skipped(&loaded.settings)));
     let number = files.last().map_or(0, |newest| newest.number).max(header.first_file) + 1;
     super::create::directory(&loaded.home, &directory.path)?;
     let journal = Journal::create(
@@ -63,6 +60,12 @@ pub(super) fn run(
         }
     }
     Ok((engine, report))
+}
+
+/// Files that are missing or cut short had addresses too, and a follower's position among them must
+/// not pass for one in the new journal. A journal is seldom two checkpoints ahead of the last.
+fn addresses_skipped(settings: &Settings) -> u64 {
+    settings.checkpoint_size.saturating_mul(4).clamp(1 << 30, 1 << 40)
 }
 
 fn replay(loaded: &mut Loaded, directory: &Directory, plan: &Plan) -> Result<()> {
