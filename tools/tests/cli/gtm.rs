@@ -8,13 +8,13 @@ use crate::common::{Scratch, body};
 use tlevel::{Database, key};
 
 /// An empty GT.M database in a scratch directory.
-struct Gtm {
+pub struct Gtm {
     scratch: Scratch,
     installation: PathBuf,
 }
 
 impl Gtm {
-    fn new() -> Gtm {
+    pub fn new() -> Gtm {
         let installation = entries(Path::new("/usr/lib"))
             .flat_map(|architecture| entries(&architecture.join("fis-gtm")))
             .find(|version| version.join("mupip").exists())
@@ -62,6 +62,15 @@ impl Gtm {
         succeed(self.command("mupip", charset).args(["load", "in.zwr"]));
     }
 
+    /// What an M routine writes, with the database journaled.
+    pub fn run(&self, routine: &str) -> String {
+        let journaling = ["set", "-journal=enable,on,before", "-region", "DEFAULT"];
+        succeed(self.command("mupip", "m").args(journaling));
+        self.scratch.write("routine.m", routine);
+        let mut mumps = self.command("mumps", "m");
+        String::from_utf8(succeed(mumps.env("gtmroutines", ".").args(["-run", "routine"]))).unwrap()
+    }
+
     fn extract(&self, charset: &str) -> Vec<u8> {
         let path = self.scratch.path(&format!("{charset}.zwr"));
         succeed(self.command("mupip", charset).arg("extract").arg(&path));
@@ -73,9 +82,10 @@ fn entries(directory: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     fs::read_dir(directory).into_iter().flatten().map(|entry| entry.unwrap().path())
 }
 
-fn succeed(command: &mut Command) {
+fn succeed(command: &mut Command) -> Vec<u8> {
     let output = command.output().unwrap();
     assert!(output.status.success(), "{command:?}: {output:?}");
+    output.stdout
 }
 
 /// Every byte, awkward text, and numbers on both sides of each of GT.M's limits.

@@ -9,6 +9,7 @@ mod compact;
 mod crashtest;
 mod demo;
 mod gtm;
+mod gtm_scripts;
 mod import_export;
 mod journal_dump;
 mod journal_follow;
