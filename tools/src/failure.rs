@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use crate::output;
 
 /// The exit statuses other than success.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
     Failed = 1,
     Usage = 2,
@@ -46,7 +46,8 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
     ExitCode::from(status as u8)
 }
 
-fn status_of(error: &anyhow::Error) -> Status {
+/// The status that `error` calls for.
+pub fn status_of(error: &anyhow::Error) -> Status {
     let special = error.chain().find_map(|cause| match cause.downcast_ref::<tlevel::Error>() {
         Some(tlevel::Error::RollFail(..)) => Some(Status::RollFail),
         Some(error) if error.is_damage() => Some(Status::Damage),

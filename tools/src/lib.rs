@@ -14,6 +14,7 @@ pub mod list;
 mod output;
 mod progress;
 pub mod script;
+mod shell;
 pub mod signals;
 pub mod text;
 mod whole_file;

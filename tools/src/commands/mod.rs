@@ -16,6 +16,7 @@ mod recover;
 mod restore;
 mod run;
 mod set;
+mod shell;
 mod status;
 
 use crate::database::Opener;
@@ -31,6 +32,7 @@ pub enum Command {
     Set(set::Args),
     Kill(kill::Args),
     Run(run::Args),
+    Shell(shell::Args),
     Status(status::Args),
     Check(check::Args),
     Compact(compact::Args),
@@ -56,6 +58,7 @@ impl Command {
             Command::Journal(args) => journal::run(args, opener),
             Command::Kill(args) => kill::run(args, opener),
             Command::Run(args) => run::run(args, opener),
+            Command::Shell(args) => shell::run(args, opener),
             Command::Status(args) => status::run(args, opener),
             Command::Check(args) => check::run(args, opener),
             Command::Compact(args) => compact::run(args, opener),

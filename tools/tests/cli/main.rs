@@ -25,5 +25,10 @@ mod mounted;
 mod nodes;
 mod real_exports;
 mod recover;
+mod shell_piped;
+#[cfg(target_os = "linux")]
+mod shell_terminal;
 mod status;
+#[cfg(target_os = "linux")]
+mod terminal;
 mod upkeep;

@@ -1,0 +1,106 @@
+//! The line editor, its history, and the terminal's modes.
+
+use std::env;
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use nix::sys::signal::{SigSet, Signal};
+use nix::sys::termios::{self, FlushArg, SetArg, Termios};
+use rustyline::error::ReadlineError;
+use rustyline::history::FileHistory;
+use rustyline::{CompletionType, Config};
+use tlevel::Database;
+
+use super::complete::Completion;
+use super::input::Reply;
+use crate::output;
+
+/// In the database's directory, since commands hold its data. Only its owner can read it.
+const HISTORY_FILE: &str = "shell_history";
+const HISTORY_ENTRIES: usize = 1000;
+const END_BRACKETED_PASTE: &str = "\x1B[?2004l";
+
+pub struct Editor {
+    editor: rustyline::Editor<Completion, FileHistory>,
+    /// `None` once it has failed.
+    history: Option<PathBuf>,
+}
+
+impl Editor {
+    /// Whether there is a terminal that can edit a line.
+    pub fn is_possible() -> bool {
+        let term = env::var("TERM").unwrap_or_default().to_lowercase();
+        let is_dumb = matches!(term.as_str(), "dumb" | "cons25" | "emacs");
+        io::stdin().is_terminal() && io::stdout().is_terminal() && !is_dumb
+    }
+
+    pub fn new(db: &Database) -> Result<Editor> {
+        let config = Config::builder().completion_type(CompletionType::List);
+        let config = config.max_history_size(HISTORY_ENTRIES)?.build();
+        let mut editor = rustyline::Editor::with_config(config)?;
+        editor.set_helper(Some(Completion(db.clone())));
+        let mut editor = Editor { editor, history: Some(db.path().join(HISTORY_FILE)) };
+        if let Some(path) = editor.history.as_ref().filter(|path| path.exists()) {
+            let loaded = editor.editor.load_history(path);
+            editor.check_history(loaded);
+        }
+        Ok(editor)
+    }
+
+    pub fn read(&mut self, prompt: &str) -> Result<Reply> {
+        hear_resizes(true)?;
+        match self.editor.readline(prompt) {
+            Ok(line) => Ok(Reply::Text(line)),
+            Err(ReadlineError::Interrupted) => Ok(Reply::Cancelled),
+            Err(ReadlineError::Eof) => Ok(Reply::End),
+            Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
+                // The rest of a paste must not run without its beginning.
+                termios::tcflush(io::stdin(), FlushArg::TCIFLUSH)?;
+                output::to_stderr(
+                    "error: the terminal sent text that is not UTF-8; it was not run",
+                );
+                Ok(Reply::Cancelled)
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// Saves `chunk` at once, so that a crash does not lose it.
+    pub fn remember(&mut self, chunk: &str) {
+        let added = self.editor.add_history_entry(chunk.trim_end());
+        if let Some(path) = &self.history {
+            let saved = added.and_then(|_| self.editor.append_history(path));
+            self.check_history(saved);
+        }
+    }
+
+    fn check_history(&mut self, outcome: rustyline::Result<()>) {
+        if let Err(error) = outcome
+            && let Some(path) = self.history.take()
+        {
+            output::notice(format_args!("history is not kept in {}: {error}", path.display()));
+        }
+    }
+}
+
+/// The terminal's modes, to put back if the shell ends while the editor is waiting for a key.
+pub struct Modes(Termios);
+
+impl Modes {
+    pub fn save() -> Result<Modes> {
+        Ok(Modes(termios::tcgetattr(io::stdin())?))
+    }
+
+    pub fn restore(&self) -> io::Result<()> {
+        termios::tcsetattr(io::stdin(), SetArg::TCSANOW, &self.0)?;
+        writeln!(io::stdout(), "{END_BRACKETED_PASTE}")
+    }
+}
+
+/// The editor notices a new window size only if that signal goes to its own thread, so the others
+/// turn it down. New threads inherit the choice.
+pub fn hear_resizes(wanted: bool) -> io::Result<()> {
+    let resize = SigSet::from(Signal::SIGWINCH);
+    Ok(if wanted { resize.thread_unblock() } else { resize.thread_block() }?)
+}

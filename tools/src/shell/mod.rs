@@ -1,0 +1,139 @@
+//! `tlevel shell`: reads commands from a terminal or a pipe, and has the interpreter run them.
+
+mod answers;
+mod chunk;
+mod complete;
+mod editor;
+mod help;
+mod input;
+mod leave;
+mod prompt;
+
+use std::io::{self, BufReader, IsTerminal};
+use std::path::Path;
+
+use anyhow::Result;
+use tlevel::Database;
+
+use self::answers::Answers;
+use self::input::{Input, Reply};
+use self::prompt::Prompt;
+use crate::commands::journal::menu;
+use crate::database::{self, Opener};
+use crate::failure::{self, Status};
+use crate::script::{Interpreter, Outcome};
+use crate::{output, text};
+
+pub fn run(path: &Path, opener: &Opener) -> Result<()> {
+    // Before the database starts its threads, which inherit this.
+    editor::hear_resizes(false)?;
+    opener.with_created(path, |db| serve(db, opener))
+}
+
+fn serve(db: &Database, opener: &Opener) -> Result<()> {
+    let input = Input::new(db)?;
+    let mut interpreter = Interpreter::new(db, database::connect(db, "shell"), output::stdout())?;
+    interpreter.set_terminal(io::stdout().is_terminal());
+    interpreter.on_journal(|db| {
+        editor::hear_resizes(true)?;
+        menu::on(db, opener, &mut BufReader::new(Answers::new(&input)))
+    });
+    input.watch_signals(interpreter.interrupt())?;
+    if input.is_terminal() {
+        output::to_stderr("Type help for the commands, and HALT or Ctrl-D to leave.");
+    }
+    let prompt = Prompt::new(db.path());
+    let mut shell =
+        Shell { interpreter, input: &input, prompt, failures: 0, status: Status::Failed };
+    let outcome = shell.converse();
+    if output::stdout_is_closed() {
+        output::notice("the shell has stopped, since nobody reads its output any more");
+    }
+    if let Err(rollback) = leave::roll_back(shell.interpreter.connection()) {
+        outcome.unwrap_or_else(|error| shell.fail(&error));
+        return Err(rollback.context("the open transaction could not be rolled back"));
+    }
+    match outcome {
+        // A terminal that has gone may look like a Ctrl-D.
+        Ok(()) if input.has_hung_up() => anyhow::bail!("the terminal has hung up"),
+        Ok(()) if shell.failures > 0 && !input.is_terminal() => Err(shell
+            .status
+            .error(format!("the input had {}", text::count(shell.failures, "error")))),
+        outcome => outcome,
+    }
+}
+
+struct Shell<'a> {
+    interpreter: Interpreter<'a>,
+    input: &'a Input,
+    prompt: Prompt,
+    failures: u64,
+    /// The gravest of the failures.
+    status: Status,
+}
+
+impl Shell<'_> {
+    /// Runs commands until it is time to leave. The caller rolls back what is still open then.
+    fn converse(&mut self) -> Result<()> {
+        loop {
+            let outcome = match self.read_chunk()? {
+                Reply::Text(chunk) => self.execute(&chunk)?,
+                Reply::Cancelled | Reply::Silence => Outcome::Finished,
+                Reply::End => Outcome::Halted,
+            };
+            if outcome == Outcome::Halted
+                && leave::settle(self.interpreter.connection(), self.input)?
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Reads lines until they can be run.
+    fn read_chunk(&mut self) -> Result<Reply> {
+        let level = self.interpreter.level();
+        let mut chunk = match self.input.read(&self.prompt.first(level), None)? {
+            Reply::Text(line) => line,
+            other => return Ok(other),
+        };
+        while chunk::needs_more(&chunk) {
+            match self.input.read(&self.prompt.continuation(level), None)? {
+                Reply::Text(line) => chunk.extend(["\n", &line]),
+                Reply::End => {
+                    self.fail(&anyhow::anyhow!(
+                        "the input ended inside a block, which was not run"
+                    ));
+                    return Ok(Reply::End);
+                }
+                other => return Ok(other),
+            }
+        }
+        self.input.remember(&chunk);
+        Ok(Reply::Text(chunk))
+    }
+
+    fn execute(&mut self, chunk: &str) -> Result<Outcome> {
+        if chunk.trim().eq_ignore_ascii_case("exit") {
+            return Ok(Outcome::Halted);
+        }
+        if let Some(answer) = help::answer(chunk) {
+            self.interpreter.end_line()?;
+            output::say(answer)?;
+            return Ok(Outcome::Finished);
+        }
+        let outcome = self.interpreter.run(chunk);
+        self.interpreter.end_line()?;
+        match outcome {
+            Ok(outcome) => return Ok(outcome),
+            Err(error) if output::stdout_is_closed() => return Err(error.into()),
+            Err(error) => self.fail(&error.into()),
+        }
+        Ok(Outcome::Finished)
+    }
+
+    fn fail(&mut self, error: &anyhow::Error) {
+        failure::report(error);
+        self.failures += 1;
+        self.status = self.status.max(failure::status_of(error));
+    }
+}
