@@ -233,3 +233,18 @@ fn damage_is_one_row_and_any_size_of_screen_can_be_drawn() {
     }
     assert_shows(&session.press("?"), &["follow new records"]);
 }
+
+#[test]
+fn the_addresses_that_a_salvage_left_out_are_crossed_at_once() {
+    let (disk, db) = database();
+    db.mark("early").unwrap();
+    for _ in 0..2 {
+        db.switch_journal().unwrap();
+    }
+    db.close().unwrap();
+    disk.remove_file("/db/journal/000003").unwrap();
+    Options::new().simulated_disk(&disk).salvage(true).open("/db").unwrap().mark("late").unwrap();
+    let before = disk.counters().ios();
+    assert_shows(&Session::open(&disk).settle(), &["early", "000003", "late"]);
+    assert!(disk.counters().ios() - before < 2000);
+}

@@ -153,11 +153,22 @@ impl Window {
         let filter = within(&self.filter, &step).last(MARGIN_ROWS as u64);
         let rows = self.read(&filter, &step, usize::MAX)?;
         let cut_at = rows.first().filter(|_| rows.len() >= MARGIN_ROWS);
-        self.covered.start = cut_at.map_or(step.start, |first| first.address);
+        self.covered.start = match cut_at {
+            Some(first) => first.address,
+            None => self.above_gap(step.start)?,
+        };
         self.cursor += rows.len().saturating_sub(self.rows.is_empty().into());
         self.top = self.top.filter(|_| !self.rows.is_empty()).map(|top| top + rows.len());
         rows.into_iter().rev().for_each(|row| self.rows.push_front(row));
         Ok(())
+    }
+
+    /// Where the rows go on upwards from `at`. The gap after a salvage is hundreds of steps long.
+    fn above_gap(&self, at: Address) -> Result<Address> {
+        Ok(match self.journal.read_from(at)?.next_item()? {
+            Some(Item::Gap(gap)) => after(gap.start).min(at),
+            _ => at,
+        })
     }
 
     fn read(&self, filter: &Filter, step: &Range<Address>, limit: usize) -> Result<Vec<Row>> {
