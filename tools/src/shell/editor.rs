@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
 use anyhow::Result;
-use nix::sys::signal::{SigSet, Signal};
+use nix::sys::signal::Signal;
 use nix::sys::termios::{self, FlushArg, SetArg, Termios};
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
@@ -49,7 +49,7 @@ impl Editor {
     }
 
     pub fn read(&mut self, prompt: &str) -> Result<Reply> {
-        hear_resizes(true)?;
+        take_terminal_signals(true)?;
         match self.editor.readline(prompt) {
             Ok(line) => Ok(Reply::Text(line)),
             Err(ReadlineError::Interrupted) => Ok(Reply::Cancelled),
@@ -98,9 +98,11 @@ impl Modes {
     }
 }
 
-/// The editor notices a new window size only if that signal goes to its own thread, so the others
-/// turn it down. New threads inherit the choice.
-pub fn hear_resizes(wanted: bool) -> io::Result<()> {
-    let resize = SigSet::from(Signal::SIGWINCH);
-    Ok(if wanted { resize.thread_unblock() } else { resize.thread_block() }?)
+/// Whether this thread, and those that it starts, take the signals for a resize and for Ctrl-Z.
+///
+/// The editor redraws after either only if its own thread took it. So the database's threads never
+/// do, and the main thread does not while the editor runs.
+pub fn take_terminal_signals(wanted: bool) -> io::Result<()> {
+    let signals = Signal::SIGWINCH | Signal::SIGTSTP;
+    Ok(if wanted { signals.thread_unblock() } else { signals.thread_block() }?)
 }

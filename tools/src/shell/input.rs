@@ -12,7 +12,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use tlevel::{Database, MAX_VALUE_BYTES};
 
-use super::editor::{Editor, Modes};
+use super::editor::{Editor, Modes, take_terminal_signals};
 use crate::output;
 use crate::script::Interrupt;
 use crate::signals::{self, Signal};
@@ -139,6 +139,7 @@ impl Input {
         if self.is_terminal && editor.is_none() {
             write!(io::stderr(), "{prompt}")?;
         }
+        take_terminal_signals(editor.is_none())?;
         if !std::mem::replace(&mut inbox.is_reading, true) {
             self.start_reading(editor.cloned(), prompt.to_owned())?;
         }
@@ -148,6 +149,7 @@ impl Input {
         while editor.is_some() && matches!(event, Some(Event::Interrupt)) {
             event = next();
         }
+        take_terminal_signals(true)?;
         if let Some(Event::Read(reply)) = event {
             inbox.is_reading = false;
             return reply;

@@ -26,7 +26,7 @@ use crate::{output, text};
 
 pub fn run(path: &Path, opener: &Opener) -> Result<()> {
     // Before the database starts its threads, which inherit this.
-    editor::hear_resizes(false)?;
+    editor::take_terminal_signals(false)?;
     opener.with_created(path, |db| serve(db, opener))
 }
 
@@ -34,10 +34,7 @@ fn serve(db: &Database, opener: &Opener) -> Result<()> {
     let input = Input::new(db)?;
     let mut interpreter = Interpreter::new(db, database::connect(db, "shell"), output::stdout())?;
     interpreter.set_terminal(io::stdout().is_terminal());
-    interpreter.on_journal(|db| {
-        editor::hear_resizes(true)?;
-        menu::on(db, opener, &mut BufReader::new(Answers::new(&input)))
-    });
+    interpreter.on_journal(|db| menu::on(db, opener, &mut BufReader::new(Answers::new(&input))));
     input.watch_signals(interpreter.interrupt())?;
     if input.is_terminal() {
         output::to_stderr("Type help for the commands, and HALT or Ctrl-D to leave.");
@@ -122,6 +119,11 @@ impl Shell<'_> {
             return Ok(Outcome::Finished);
         }
         let outcome = self.interpreter.run(chunk);
+        // The terminal has echoed ^C.
+        let is_interrupted = outcome.as_ref().is_err_and(|error| error.name() == "<INTERRUPT>");
+        if is_interrupted && self.input.is_terminal() && !self.interpreter.is_mid_line() {
+            output::to_stderr("");
+        }
         self.interpreter.end_line()?;
         match outcome {
             Ok(outcome) => return Ok(outcome),

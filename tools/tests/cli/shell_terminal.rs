@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
 use std::time::Instant;
 
 use nix::sys::signal::Signal;
@@ -11,6 +12,7 @@ use crate::terminal::Terminal;
 
 const CTRL_C: &str = "\x03";
 const CTRL_D: &str = "\x04";
+const CTRL_Z: &str = "\x1A";
 const UP: &str = "\x1B[A";
 const QUESTION: &str = "Commit or roll back? [c/R] ";
 const KEPT: [&str; 1] = ["^a=\"1\""];
@@ -103,6 +105,25 @@ fn ctrl_c_at_the_prompt_drops_the_line_and_its_block() {
         assert_eq!(terminal.press("halt\r").status(), Some(0));
         assert_eq!(nodes_after_clean_close(&scratch), KEPT);
     }
+}
+
+#[test]
+#[ignore = "needs bash"]
+fn the_editor_works_after_ctrl_z_and_fg() {
+    let scratch = Scratch::new();
+    let mut bash = Command::new("bash");
+    bash.args(["--norc", "-i"]).current_dir(scratch.path(""));
+    bash.env("PS1", "ready$ ").env("HISTFILE", "").env("TLEVEL", env!("CARGO_BIN_EXE_tlevel"));
+    let mut terminal = Terminal::start(bash, "xterm");
+    terminal.expect("ready$ ");
+    terminal.enter("\"$TLEVEL\" shell bank.db", "BANK>");
+    for _ in 0..5 {
+        terminal.press(CTRL_Z).expect("ready$ ");
+        terminal.enter("fg", "BANK>");
+        terminal.press("wri\t").expect("write ");
+        assert!(terminal.enter("6*7", "BANK>").contains("42"));
+    }
+    terminal.enter("halt", "ready$ ");
 }
 
 #[test]
