@@ -25,6 +25,7 @@ mod mounted;
 mod nodes;
 mod real_exports;
 mod recover;
+mod run;
 mod shell_piped;
 #[cfg(target_os = "linux")]
 mod shell_terminal;

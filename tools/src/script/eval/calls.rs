@@ -85,11 +85,9 @@ impl Machine<'_> {
         loop {
             let routine = self.frame.routine.clone();
             (self.frame.routine, start) = match self.block(&routine.statements[start..]) {
-                Ok(Flow::Next) => return Ok(None),
+                Ok(Flow::Next | Flow::Continue) => return Ok(None),
                 Ok(Flow::Quit(value) | Flow::Return(value)) => return Ok(value),
-                Ok(Flow::Continue) => {
-                    return Err(Kind::Command.because("CONTINUE is outside any loop"));
-                }
+
                 Ok(Flow::Goto(routine, start)) => (routine, start),
                 Err(error) if error.can_be_trapped() && self.frame.trap_state == Trap::Armed => {
                     self.last_error = Value::text(error.summary());

@@ -22,7 +22,7 @@ impl Parser<'_> {
             "THROW" => Command::Throw(self.operand()?),
             "DO" => self.calls()?,
             "GOTO" => Command::Goto(self.arguments(name, |parser| {
-                let label = parser.word().to_owned();
+                let label = parser.label_in_use().to_owned();
                 if label.is_empty() || parser.sees("^") || parser.sees("+") {
                     return Err(out_of_scope("targets of GOTO other than labels").at(parser.at));
                 }
@@ -33,7 +33,8 @@ impl Parser<'_> {
             ),
             "QUIT" => Command::Quit(self.result(name)?),
             "RETURN" => Command::Return(self.result(name)?),
-            "CONTINUE" => Command::Continue,
+            "CONTINUE" if self.loops > 0 => Command::Continue,
+            "CONTINUE" => Command::Fail(Kind::Command.because("CONTINUE is outside any loop")),
             "CATCH" => return Err(Kind::Syntax.because("CATCH must follow the } of a TRY")),
             _ => {
                 return Err(

@@ -121,7 +121,7 @@ impl Parser<'_> {
 
     /// `label(arguments)` or `label^routine`.
     pub fn call(&mut self) -> Result<Term> {
-        let label = self.word();
+        let label = self.label_in_use();
         let routine = self.eat("^").then(|| self.dotted_name());
         if routine.unwrap_or(label).is_empty() {
             return Err(self.expected("a label"));

@@ -8,12 +8,16 @@ use crate::script::ast::{Command, Formal, Label, Procedure, Routine, Statement};
 use crate::script::error::{Kind, Result, out_of_scope};
 use crate::script::names::{self, COMMANDS};
 
-/// The words that follow `$$`, `DO`, `GOTO` or `$ZTRAP=` anywhere in `text`.
-pub fn called(text: &str) -> HashSet<&str> {
-    let mut words: HashSet<_> = text.split("$$").skip(1).map(leading_name).collect();
-    for rest in text.split('$').filter(|rest| starts_with_word(rest, "ZT")) {
-        words.extend(rest.lines().next().and_then(|line| line.split('"').nth(1)).map(leading_name));
-    }
+/// The labels that `text` gives to `$ZTRAP`.
+pub fn traps(text: &str) -> HashSet<&str> {
+    let settings = text.split('$').filter(|rest| starts_with_word(rest, "ZT"));
+    settings.filter_map(|rest| rest.lines().next()?.split('"').nth(1)).map(leading_name).collect()
+}
+
+/// The traps, and the words that follow `$$`, `DO` or `GOTO` anywhere in `text`.
+pub fn seemingly_called(text: &str) -> HashSet<&str> {
+    let mut words = traps(text);
+    words.extend(text.split("$$").skip(1).map(leading_name));
     for line in text.lines() {
         let parts: Vec<_> = line.split(|it| is_blank(it) || it == '{').collect();
         let code = parts.windows(2).take_while(|it| !it[0].starts_with([';', '/']));
@@ -24,6 +28,7 @@ pub fn called(text: &str) -> HashSet<&str> {
             }
         }
     }
+    words.remove("");
     words
 }
 

@@ -111,7 +111,9 @@ impl Parser<'_> {
 
     pub fn looping<T>(&mut self, in_loop: bool, parse: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.in_loop, in_loop);
+        self.loops += usize::from(in_loop);
         let parsed = parse(self);
+        self.loops -= usize::from(in_loop);
         self.in_loop = outer;
         parsed
     }

@@ -1,6 +1,7 @@
 //! Turns source into a [`Routine`]. What a character means in ObjectScript depends on where it
 //! stands, so the parser asks the lexer for what it expects, and there is no list of tokens.
 
+mod arguments;
 mod commands;
 mod control;
 mod expressions;
@@ -29,12 +30,16 @@ struct Parser<'s> {
     spacing: Spacing,
     /// Whether a `QUIT` here would leave a loop.
     in_loop: bool,
+    /// How many loops are around this point.
+    loops: usize,
     /// How many dots the current line starts with.
     dots: usize,
     /// Where the dotted lines go, if the current line has a `DO` without arguments.
     dotted: Option<Arc<OnceLock<Block>>>,
-    /// The words that the source uses as labels.
+    /// The words that the source is taken to use as labels.
     called: HashSet<&'s str>,
+    /// Those that the code read so far does use.
+    confirmed: HashSet<&'s str>,
 }
 
 /// What may stand between the parts of an expression.
@@ -48,16 +53,18 @@ enum Spacing {
 }
 
 pub fn routine(source: &Arc<Source>) -> Result<Arc<Routine>> {
-    let mut parser = Parser::new(source);
-    parser.called = labels::called(&source.text);
-    if source.text.starts_with("#!") {
-        parser.skip_line();
+    let parse = |called| {
+        let mut parser =
+            Parser { called, confirmed: labels::traps(&source.text), ..Parser::new(source) };
+        let routine = parser.script().map_err(|error| error.within(source))?;
+        Ok((routine, parser))
+    };
+    // The guess is misled by "to do TCOMMIT" in a string, which would turn a command into a label.
+    let first: Result<_> = parse(labels::seemingly_called(&source.text));
+    match first? {
+        (routine, parser) if parser.called.is_subset(&parser.confirmed) => Ok(routine),
+        (_, parser) => parse(parser.confirmed).map(|(routine, _)| routine),
     }
-    let parsed = parser.routine().and_then(|routine| match parser.peek() {
-        None => Ok(routine),
-        Some(_) => Err(parser.error("this } closes nothing")),
-    });
-    parsed.map_err(|error| error.within(source))
 }
 
 /// The expression that is all of `text`.
@@ -77,10 +84,27 @@ impl<'s> Parser<'s> {
             nesting: 0,
             spacing: Spacing::Spaces,
             in_loop: false,
+            loops: 0,
             dots: 0,
             dotted: None,
             called: HashSet::new(),
+            confirmed: HashSet::new(),
         }
+    }
+
+    fn script(&mut self) -> Result<Arc<Routine>> {
+        if self.sees("#!") {
+            self.skip_line();
+        }
+        let routine = self.routine()?;
+        self.peek().map_or(Ok(routine), |_| Err(self.error("this } closes nothing")))
+    }
+
+    /// The name of a label that is called or gone to.
+    fn label_in_use(&mut self) -> &'s str {
+        let label = self.word();
+        self.confirmed.insert(label);
+        label
     }
 
     fn error(&self, problem: impl Into<String>) -> ScriptError {
