@@ -116,6 +116,7 @@ impl<'s> Parser<'s> {
             Some('“' | '”' | '„') => "; use straight quotes (\")",
             Some('‘' | '’') => "; use a straight apostrophe (')",
             Some('–' | '—' | '−') => "; use a plain minus (-)",
+            Some('\u{1b}') => "; remove the terminal's colour codes",
             _ => "",
         };
         self.error(format!("expected {what}{hint}"))

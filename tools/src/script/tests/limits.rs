@@ -29,7 +29,7 @@ fn runaway_recursion_is_an_error() {
         ("s x=\"x x\" x x", "<FRAMESTACK>"),
         ("for { new (a) }", "<FRAMESTACK>"),
         ("d f q\nf(a=$$f()) q 1", "<FRAMESTACK>"),
-        (&around("$li(1,*-", ")"), "<FRAMESTACK>"),
+        (&around("$li(\"\",*-", ")"), "<FRAMESTACK>"),
         (&around("$o(a,", ")"), "<FRAMESTACK>"),
         (&format!("A {}d A{}", "for i=1:1 { ".repeat(150), "}".repeat(150)), "<FRAMESTACK>"),
     ]);
