@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 
 use crate::crashtest::{kill, simulated};
+use crate::failure::Status;
 use crate::{output, progress};
 
 /// Crash a database again and again, and check that it loses nothing
@@ -24,6 +25,9 @@ pub struct Args {
     /// Run this many seeds on a simulated disk
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..))]
     seeds: u64,
+    /// Start at this seed, so that another run or machine tries others
+    #[arg(long, value_name = "S", default_value_t = 0, conflicts_with_all = ["seed", "kill"])]
+    from: u64,
     /// Replay one seed, and list its steps if it fails
     #[arg(long, value_name = "S", conflicts_with = "seeds")]
     seed: Option<u64>,
@@ -58,7 +62,10 @@ fn simulate(args: &Args) -> Result<()> {
             let cores = || std::thread::available_parallelism().map_or(1, usize::from);
             let (jobs, bar) =
                 (args.jobs.map_or_else(cores, usize::from), progress::steps("seeds", args.seeds));
-            simulated::run(0..args.seeds, jobs, || bar.inc(1)).context("cannot start the jobs")?
+            let end = args.from.checked_add(args.seeds);
+            let end =
+                end.ok_or_else(|| Status::Usage.error("there are not that many seeds left"))?;
+            simulated::run(args.from..end, jobs, || bar.inc(1)).context("cannot start the jobs")?
         }
     };
     if args.json { output::say_json(&report.to_json()) } else { output::say(report.table()) }?;

@@ -21,6 +21,14 @@ fn one_seed_gives_a_table_and_leaves_no_file() {
 }
 
 #[test]
+fn a_run_can_start_at_any_seed() {
+    let scratch = Scratch::new();
+    let report = scratch.json(0, &["crashtest", "--seeds", "1", "--from", "7"]);
+    assert_eq!(report, scratch.json(0, &["crashtest", "--seed", "7"]));
+    scratch.fails(2, &["crashtest", "--from", &u64::MAX.to_string()], &["that many seeds"]);
+}
+
+#[test]
 fn a_run_that_would_test_nothing_is_refused() {
     let scratch = Scratch::new();
     scratch.fails(2, &["crashtest", "--seeds", "0"], &["--seeds"]);

@@ -45,14 +45,15 @@ fn restore(workload: &mut Workload<'_>) -> Outcome {
         }
     };
     let copy = trial.begin_copy(kind, history);
-    let report = match trial.options().restore(&from.path, &copy.path, &options) {
+    let restored = trial.options().restore(&from.path, &copy.path, &options);
+    trial.note_hazards("restore");
+    let report = match restored {
         Err(Error::Restore(refusal)) if is_excused(workload, &refusal, index == newest)? => {
             workload.trial.reach_if(true, "restore_refused");
             return Ok(());
         }
         restored => restored?,
     };
-    workload.trial.note_hazards("restore");
     workload.trial.reach_if(report.replay.committed > 0, "restore_redo");
     workload.trial.reach_if(!report.replay.rolled_back.is_empty(), "restore_undo");
     workload.trial.finish_copy(&copy)

@@ -60,6 +60,7 @@ fn undo(workload: &mut Workload<'_>) -> Outcome {
     client.claims.extend(before.iter().map(|(node, _)| *node));
     let result = client.conn.undo(&journal, id, &UndoOptions::new().force(force).dry_run(dry_run));
     let (durability, must_refuse) = (client.conn.durability(), has_changed && !force);
+    workload.trial.note_hazards("undo");
     let (updates, result) = match result {
         Ok(_) if must_refuse => return Err(format!("undoing {id} overwrote later changes").into()),
         Err(Error::CannotUndo(refusal)) => match refusal.obstacle {
