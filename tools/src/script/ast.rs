@@ -18,6 +18,18 @@ pub struct Routine {
     pub labels: HashMap<String, Label>,
 }
 
+impl Routine {
+    /// Whether it ends with an `IF` in braces that has no `ELSE` yet.
+    pub fn ends_with_open_if(&self) -> bool {
+        match self.statements.last().map(|last| &last.command) {
+            Some(Command::If(arms) | Command::Else(arms)) => {
+                arms.last().is_some_and(|(conditions, _)| !conditions.is_empty())
+            }
+            _ => false,
+        }
+    }
+}
+
 pub struct Label {
     pub at: usize,
     /// The index of the statement after it.
@@ -63,6 +75,8 @@ pub enum Command {
     },
     /// Conditions and their blocks. An `ELSE` has no conditions.
     If(Vec<(Vec<Expr>, Block)>),
+    /// At a prompt, more arms for the `IF` that the input before ended with.
+    Else(Vec<(Vec<Expr>, Block)>),
     LineIf(Vec<Expr>, Block),
     LineElse(Block),
     For(Reference, Vec<Range>, Block),

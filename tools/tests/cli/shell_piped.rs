@@ -56,6 +56,24 @@ fn a_rollfail_is_status_3_whether_asked_for_or_met_on_leaving() {
 }
 
 #[test]
+fn an_else_on_a_later_line_belongs_to_the_if_before_it() {
+    let scratch = Scratch::new();
+    let arms = "if x=1 { write 1 if 0 { } }\n; or\nelseif x=2 {\nwrite 2\n}\nELSE\n{ write 3 }\n";
+    let input = [1, 2, 3].map(|x| format!("set x={x}\n{arms}")).concat();
+    assert_eq!(shell(&scratch, 0, input).0, "1\n2\n3\n");
+    for no_if in [
+        "",
+        "if 0 { } else { }",
+        "if 0 { }\nset x=1",
+        "if 0 { }\nif 1/0 { }",
+        "for i=1 { if 0 { } }",
+    ] {
+        let (stdout, stderr) = shell(&scratch, 1, format!("{no_if}\nelse {{ write 1 }}"));
+        assert!(stdout.is_empty() && stderr.contains("must follow the } of an IF"), "{no_if}");
+    }
+}
+
+#[test]
 fn no_part_of_a_broken_block_runs() {
     let inputs: [&[u8]; 3] =
         [b"if 0 {\nset =\nset ^a=1\n}\n", b"if 1 {\nset ^a=1\n", b"if 0 { ;\xE9\nset ^a=1\n}\n"];

@@ -63,7 +63,7 @@ fn a_block_runs_when_its_braces_close_however_it_arrives() {
     let block = "if 0 {\r\twrite 1\r}\relse {\r\twrite 7*11\r}\r";
     terminal.press("\x1B[200~").press(block).press("\x1B[201~\r").expect("77\r\n");
     terminal.expect("BANK>");
-    terminal.press(&block.replace("}\relse", "} else")).expect("77\r\n");
+    terminal.press(block).expect("77\r\n");
 }
 
 #[test]

@@ -17,6 +17,11 @@ impl Machine<'_> {
     pub(super) fn control(&mut self, command: &Command) -> Result<Flow> {
         match command {
             Command::If(arms) => self.first_arm(arms),
+            Command::Else(arms) => match self.else_is_due {
+                Some(true) => self.first_arm(arms),
+                Some(false) => Ok(Flow::Next),
+                None => Err(Kind::Syntax.because("this must follow the } of an IF")),
+            },
             Command::LineIf(conditions, body) => {
                 self.test = if conditions.is_empty() { self.test } else { self.holds(conditions)? };
                 self.block(if self.test { body } else { &[] })
@@ -64,9 +69,10 @@ impl Machine<'_> {
     fn first_arm(&mut self, arms: &[(Vec<Expr>, Block)]) -> Result<Flow> {
         for (conditions, body) in arms {
             if self.holds(conditions)? {
-                return self.block(body);
+                return self.block(body).inspect(|_| self.else_is_due = Some(false));
             }
         }
+        self.else_is_due = Some(true);
         Ok(Flow::Next)
     }
 

@@ -49,6 +49,8 @@ pub struct Machine<'a> {
     depth: usize,
     last_global: Option<Key>,
     test: bool,
+    /// Whether the last `IF` in braces ran no arm. `None` if the input did not end with one.
+    else_is_due: Option<bool>,
     last_error: Value,
 }
 
@@ -80,12 +82,17 @@ impl<'a> Machine<'a> {
             depth: 0,
             last_global: None,
             test: false,
+            else_is_due: None,
             last_error: Value::empty(),
         }
     }
 
     pub fn run(&mut self, source: &Arc<Source>) -> Result<Outcome> {
-        let ran = parse::routine(source).and_then(|routine| self.start(routine));
+        let parsed = parse::routine(source);
+        let keeps_if =
+            parsed.as_ref().is_ok_and(|it| it.statements.is_empty() || it.ends_with_open_if());
+        let ran = parsed.and_then(|routine| self.start(routine));
+        self.else_is_due = self.else_is_due.filter(|_| keeps_if && ran.is_ok());
         let flushed = self.device.flush();
         let outcome = match ran {
             Ok(()) => Outcome::Finished,

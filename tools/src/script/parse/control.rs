@@ -8,7 +8,12 @@ impl Parser<'_> {
     pub fn control(&mut self, name: &'static str) -> Result<Command> {
         Ok(match name {
             "IF" => self.conditional()?,
-            "ELSE" if !self.sees_brace() => Command::LineElse(self.nested(Self::rest_of_line)?),
+            "ELSE" if !self.sees_brace() => Command::LineElse(self.line_body()?),
+            "ELSE" if self.starts_input() => Command::Else(vec![(Vec::new(), self.block()?)]),
+            "ELSEIF" if self.starts_input() => {
+                let conditions = self.arguments(name, Self::expression)?;
+                Command::Else(self.arms(conditions)?)
+            }
             "FOR" => self.repetition()?,
             "WHILE" => {
                 let conditions = self.arguments(name, Self::expression)?;
@@ -66,6 +71,16 @@ impl Parser<'_> {
         if conditions.is_empty() || !self.sees_brace() {
             return Ok(Command::LineIf(conditions, self.line_body()?));
         }
+        self.arms(conditions).map(Command::If)
+    }
+
+    /// Whether the word just read is the first of something typed at a prompt.
+    fn starts_input(&self) -> bool {
+        self.source.name.is_none() && self.text[..self.at].trim().chars().all(char::is_alphabetic)
+    }
+
+    /// The block for `conditions`, and any `ELSEIF` and `ELSE` after it.
+    fn arms(&mut self, conditions: Vec<Expr>) -> Result<Vec<(Vec<Expr>, Block)>> {
         let mut arms = vec![(conditions, self.block()?)];
         while self.continues_with("ELSEIF") {
             arms.push((self.arguments("ELSEIF", Self::expression)?, self.block()?));
@@ -76,7 +91,7 @@ impl Parser<'_> {
         {
             arms.push((Vec::new(), self.block()?));
         }
-        Ok(Command::If(arms))
+        Ok(arms)
     }
 
     /// The rest of the line, which would have no use if it were empty: its `{` is yet to come.
