@@ -3,9 +3,11 @@
 use std::ops::RangeInclusive;
 
 use super::Parser;
+use super::lexer::leading_name;
 use crate::script::ast::{Expr, Term, Utility};
 use crate::script::error::{Kind, Result, out_of_scope};
 use crate::script::names::{self, FUNCTIONS, VARIABLES};
+use crate::script::value::Value;
 
 const SUSPEND: &str = "$SYSTEM.Process.TransactionsSuspended";
 
@@ -27,6 +29,11 @@ impl Parser<'_> {
     pub fn dollar(&mut self) -> Result<Term> {
         let at = self.at;
         if self.sees("$$$") {
+            // Most methods end by returning it.
+            if self.rest().strip_prefix("$$$").map(leading_name) == Some("OK") {
+                self.eat("$$$OK");
+                return Ok(Term::Literal(Value::truth(true)));
+            }
             self.skip_object()?;
             return Ok(Term::Fail(out_of_scope("macros")));
         }

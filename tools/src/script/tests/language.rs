@@ -154,7 +154,7 @@ fn what_is_out_of_scope_fails_when_it_is_reached_and_cannot_be_caught() {
         "&sql(UPDATE t SET a=':)' WHERE (b=1))",
         "read \"name? \",x",
         "do ^Other",
-        "write $$$OK",
+        "write $$$OKAY",
         "write $zdate($h)",
         "do $SYSTEM.OBJ.Load(1)",
     ] {
@@ -164,6 +164,11 @@ fn what_is_out_of_scope_fails_when_it_is_reached_and_cannot_be_caught() {
             "{code}"
         );
     }
+}
+
+#[test]
+fn a_method_can_return_the_status_for_success() {
+    assert_eq!(Rig::new().run("write $$Done()\n quit\nDone() { return $$$OK }"), "1");
 }
 
 #[test]
