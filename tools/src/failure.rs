@@ -34,11 +34,21 @@ pub struct Advice(pub String);
 
 const ADVICE_INDENT: &str = "\n  ";
 
+/// For work that is more than its output, and so has failed if a closed pipe stopped it.
+pub fn even_if_unread(error: anyhow::Error) -> anyhow::Error {
+    match output::stdout_is_closed() && !error.chain().any(|cause| cause.is::<tlevel::Error>()) {
+        true => {
+            Status::Failed.error("stopped before the end, since nobody reads the output any more")
+        }
+        false => error,
+    }
+}
+
 /// Prints `error` and returns the status that goes with it.
 pub fn report(error: &anyhow::Error) -> ExitCode {
     let status = status_of(error);
-    let from_engine = error.chain().any(|cause| cause.is::<tlevel::Error>());
-    if status == Status::Failed && !from_engine && output::stdout_is_closed() {
+    let matters = error.chain().any(|cause| cause.is::<tlevel::Error>() || cause.is::<Verdict>());
+    if status == Status::Failed && !matters && output::stdout_is_closed() {
         // The reader, such as `head`, has all that it wanted.
         return ExitCode::SUCCESS;
     }

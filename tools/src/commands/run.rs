@@ -64,13 +64,11 @@ fn run_on(db: &Database, opener: &Opener, name: &str, script: &str) -> Result<()
     let interrupt = interpreter.interrupt();
     signals::watch(&[Signal::Interrupt, Signal::Terminate], move |_| interrupt.interrupt())?;
 
-    let outcome = interpreter.run_script(name, script).map(drop).map_err(anyhow::Error::from);
+    let outcome = interpreter.run_script(name, script).map(drop);
+    let outcome = outcome.map_err(|error| failure::even_if_unread(error.into()));
     let level = interpreter.level();
     if interpreter.is_mid_line() && is_terminal && (outcome.is_err() || level > 0) {
         output::to_stderr("");
-    }
-    if output::stdout_is_closed() {
-        output::notice("the script was stopped, since nobody reads its output any more");
     }
     let is_rollfail = |error: &anyhow::Error| {
         error.chain().any(|it| matches!(it.downcast_ref(), Some(tlevel::Error::RollFail(_))))
@@ -79,7 +77,7 @@ fn run_on(db: &Database, opener: &Opener, name: &str, script: &str) -> Result<()
         return outcome;
     }
     match (outcome, interpreter.connection().trollback()) {
-        (Err(error), Ok(())) if !output::stdout_is_closed() => {
+        (Err(error), Ok(())) => {
             Err(error.context(Advice("the open transaction was rolled back".to_owned())))
         }
         (outcome, Ok(())) => {

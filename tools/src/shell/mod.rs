@@ -42,10 +42,7 @@ fn serve(db: &Database, opener: &Opener) -> Result<()> {
     let prompt = Prompt::new(db.path());
     let mut shell =
         Shell { interpreter, input: &input, prompt, failures: 0, status: Status::Failed };
-    let outcome = shell.converse();
-    if output::stdout_is_closed() {
-        output::notice("the shell has stopped, since nobody reads its output any more");
-    }
+    let outcome = shell.converse().map_err(failure::even_if_unread);
     if let Err(rollback) = leave::roll_back(shell.interpreter.connection()) {
         outcome.unwrap_or_else(|error| shell.fail(&error));
         return Err(rollback.context("the open transaction could not be rolled back"));

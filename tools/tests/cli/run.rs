@@ -122,3 +122,21 @@ fn ctrl_c_stops_the_script_and_rolls_back() {
     assert_eq!(output.status.code(), Some(1));
     assert!(scratch.nodes("db").is_empty());
 }
+
+#[test]
+fn a_script_that_a_closed_pipe_cuts_short_has_failed() {
+    let code = "tstart  set ^a=1 for i=1:1:1000000 { write i,! } tcommit";
+    for arguments in [&["run", "db", "s.mac"][..], &["shell", "db"]] {
+        let scratch = Scratch::new();
+        scratch.write("s.mac", code);
+        let mut command = scratch.command(arguments);
+        command.stdin(File::open(scratch.path("s.mac")).unwrap());
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        child.stdout.take().unwrap().read_exact(&mut [0]).unwrap();
+        let output = child.wait_with_output().unwrap();
+        let error = String::from_utf8(output.stderr).unwrap();
+        assert_eq!(output.status.code(), Some(1), "{error}");
+        assert!(error.contains("nobody reads") && error.contains("rolled back"), "{error}");
+        assert!(scratch.nodes("db").is_empty());
+    }
+}
