@@ -7,21 +7,26 @@ use anyhow::{Result, bail};
 use tlevel::Key;
 
 use crate::database::{self, Opener};
-use crate::{arguments, output, text};
+use crate::{arguments, list, output, text};
 
 /// Print a node's value
 ///
-/// A pipe or file gets the exact bytes and a line end. On a terminal, a value that is not plain
-/// text is shown as an M string, such as "a"_$C(27). A node with no value is an error.
+/// A list is shown as $lb(...). A pipe or file gets any other value's exact bytes, and a line end.
+/// On a terminal, a value that is not plain text is shown as an M string, such as "a"_$C(27). A node
+/// with no value is an error.
 #[derive(clap::Args)]
 #[command(after_help = r#"Examples:
-  tlevel get bank.db '^Account(1,"balance")'"#)]
+  tlevel get bank.db '^Account(1,"balance")'
+  tlevel get bank.db '^Photo(1)' --raw > photo.jpg"#)]
 pub struct Args {
     /// The database's directory
     db: PathBuf,
     /// The node
     #[arg(value_name = "REF", value_parser = arguments::reference)]
     key: Key,
+    /// Give a pipe or file the exact bytes, even of a list, and no line end
+    #[arg(long)]
+    raw: bool,
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
@@ -31,11 +36,16 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         bail!("{} has no value", args.key);
     };
     let is_plain =
-        |value| str::from_utf8(value).is_ok_and(|text| !text.contains(text::is_unprintable));
-    if io::stdout().is_terminal() && !is_plain(&value) {
+        |value: &[u8]| str::from_utf8(value).is_ok_and(|text| !text.contains(text::is_unprintable));
+    let is_terminal = io::stdout().is_terminal();
+    if let Some(list) = (!args.raw).then(|| list::literal(&value)).flatten() {
+        value = list.into_bytes();
+    } else if is_terminal && !is_plain(&value) {
         value = text::literal(&value).into_bytes();
     }
-    value.push(b'\n');
+    if is_terminal || !args.raw {
+        value.push(b'\n');
+    }
     let mut out = output::stdout();
     out.write_all(&value)?;
     Ok(out.flush()?)

@@ -6,23 +6,25 @@ use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use encoding_rs::Encoding;
 use tlevel::Connection;
 
 use crate::database::{self, Opener};
 use crate::failure::Advice;
-use crate::formats::{self, Input, NodeReader};
+use crate::formats::{self, Encoding, Format, Input, NodeReader};
 use crate::{output, progress, text};
 
-/// Load ZWR files, creating the database if there is none
+/// Load exported globals, creating the database if there is none
+///
+/// A file may be ZWR, ZWRITE's output, GO, IRIS XML or JSON lines, plain or packed with gzip. Its
+/// content tells which.
 ///
 /// Each file is one transaction: it loads whole or not at all. Its nodes replace those with the
 /// same reference, and other nodes stay. The first file that fails ends the import.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  tlevel import vista.db state.zwr country.zwr
+  tlevel import vista.db state.zwr country.go zipcodes.xml.gz
   tlevel import vista.db legacy.zwr --encoding windows-1252
-  zcat huge.zwr.gz | tlevel import vista.db - --batch 100000")]
+  xzcat huge.zwr.xz | tlevel import vista.db - --batch 100000")]
 pub struct Args {
     /// The database's directory
     db: PathBuf,
@@ -30,16 +32,14 @@ pub struct Args {
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// Convert the files from this encoding to UTF-8, rather than keep their bytes
-    #[arg(long, value_name = "NAME", value_parser = encoding)]
-    encoding: Option<&'static Encoding>,
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<Encoding>,
+    /// Read the files as this format, where their content leaves it open
+    #[arg(long, value_enum)]
+    format: Option<Format>,
     /// Commit after every N nodes, so that a failure keeps the batches before it
     #[arg(long, value_name = "N")]
     batch: Option<NonZeroU64>,
-}
-
-fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
-    Encoding::for_label_no_replacement(name.as_bytes())
-        .ok_or("expected an encoding such as latin1, windows-1251, shift_jis or utf-16le")
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
@@ -70,13 +70,13 @@ fn import_file(connection: &mut Connection, path: &Path, args: &Args) -> Result<
     let bar = progress::bytes(&name, size);
     let mut load = Load { connection, name: &name, committed: 0 };
     let outcome = Input::new(&name, bar.wrap_read(source), args.encoding)
-        .and_then(formats::reader)
+        .and_then(|input| formats::open(input, args.format))
         .map_err(anyhow::Error::from)
-        .and_then(|mut reader| load.all(&mut *reader, args.batch).map(|()| reader.notice()));
+        .and_then(|(mut reader, title)| {
+            load.all(&mut *reader, args.batch).map(|()| [title, reader.notice()])
+        });
     bar.finish_and_clear();
-    if let Some(notice) = outcome.map_err(|error| load.abandon(error))? {
-        output::notice(notice);
-    }
+    outcome.map_err(|error| load.abandon(error))?.into_iter().flatten().for_each(output::notice);
     Ok(output::say(format_args!("{name}: imported {}", text::count(load.committed, "node")))?)
 }
 

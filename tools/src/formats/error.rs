@@ -5,7 +5,7 @@ use indicatif::HumanCount;
 use crate::text;
 
 /// How much of a long line is shown on each side of the fault.
-const EXCERPT_BYTES: usize = 60;
+pub(super) const EXCERPT_BYTES: usize = 60;
 
 /// A file that cannot be imported. The message names the file, and the line and column if there are any.
 #[derive(Debug, thiserror::Error)]
@@ -25,13 +25,23 @@ impl ReadError {
         offset: usize,
         problem: &str,
     ) -> ReadError {
+        ReadError::in_line_end(file, number, 0, line, offset, problem)
+    }
+
+    /// The same, when `line` lacks its first `forgotten` characters.
+    pub(super) fn in_line_end(
+        file: &str,
+        number: u64,
+        forgotten: usize,
+        line: &[u8],
+        offset: usize,
+        problem: &str,
+    ) -> ReadError {
         let offset = offset.min(line.len());
-        let characters =
-            |chunk: std::str::Utf8Chunk<'_>| chunk.valid().chars().count() + chunk.invalid().len();
-        let column = 1 + line[..offset].utf8_chunks().map(characters).sum::<usize>();
+        let column = 1 + forgotten + characters(&line[..offset]);
 
         let start = character_start(line, offset.saturating_sub(EXCERPT_BYTES));
-        let end = character_start(line, line.len().min(offset + EXCERPT_BYTES));
+        let end = character_start(line, line.len().min(offset + EXCERPT_BYTES)).max(offset);
         let ellipsis = |is_cut| if is_cut { "..." } else { "" };
         let before = format!("{}{}", ellipsis(start > 0), text::printable(&line[start..offset]));
         let after =
@@ -43,8 +53,13 @@ impl ReadError {
     }
 }
 
+/// A byte that is not UTF-8 counts as one.
+pub(super) fn characters(bytes: &[u8]) -> usize {
+    bytes.utf8_chunks().map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum()
+}
+
 /// Moves `at` back to the start of the UTF-8 sequence that it is in.
-fn character_start(line: &[u8], at: usize) -> usize {
+pub(super) fn character_start(line: &[u8], at: usize) -> usize {
     let is_start = |&at: &usize| line.get(at).is_none_or(|byte| byte & 0xC0 != 0x80);
     (at.saturating_sub(3)..=at).rev().find(is_start).unwrap_or(at)
 }
@@ -52,4 +67,12 @@ fn character_start(line: &[u8], at: usize) -> usize {
 /// The complaint about a line or value past its limit.
 pub(crate) fn too_long(what: &str, limit_bytes: usize) -> String {
     format!("the {what} is longer than the limit of {} bytes", HumanCount(limit_bytes as u64))
+}
+
+/// The one notice for a file whose text was kept in an unknown encoding.
+pub(super) fn not_utf8(file: &str, first_line: u64) -> String {
+    format!(
+        "{file} has bytes that are not UTF-8, first on line {first_line}; they were kept as they are\n  \
+         if they are text, --encoding converts them (for example --encoding windows-1252)"
+    )
 }

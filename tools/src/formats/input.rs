@@ -1,26 +1,27 @@
 //! A file as numbered lines, whatever editor or system it has passed through.
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Read};
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
-
-use super::ReadError;
+use super::decode::{self, BUFFER_BYTES, Decoded};
 use super::error::too_long;
-use super::transcode::Transcoder;
+use super::stream::Stream;
+use super::{Encoding, ReadError};
 
 /// The longest value, spelled in the most wasteful way that an export can (7.5 bytes for one), fits.
 const MAX_LINE_BYTES: usize = 8 * tlevel::MAX_VALUE_BYTES;
-const BUFFER_BYTES: usize = 256 << 10;
-/// How much of a file's start is looked at to find its encoding, line ends and format.
-const HEAD_BYTES: u64 = 4096;
+/// Old Windows tools end a file with Ctrl-Z.
+const END_MARK: &[u8] = b"\x1A";
 
-/// An input file with its byte-order mark removed, and converted to UTF-8 if it has a known encoding.
+/// An input file, unpacked, without its byte-order mark, and converted to UTF-8 if its encoding is
+/// marked, asked for, or declared as XML's is. A format's reader gets it with any title skipped.
 pub struct Input<'a> {
     name: String,
     source: BufReader<Box<dyn Read + 'a>>,
     head: Vec<u8>,
+    converted_from: Option<Encoding>,
     line_end: u8,
     line: Vec<u8>,
+    had_return: bool,
     line_number: u64,
 }
 
@@ -28,37 +29,19 @@ impl<'a> Input<'a> {
     /// Starts to read `source`, which messages will call `name`. A byte-order mark overrules `encoding`.
     pub fn new(
         name: &str,
-        mut source: impl Read + 'a,
-        encoding: Option<&'static Encoding>,
+        source: impl Read + 'a,
+        encoding: Option<Encoding>,
     ) -> Result<Input<'a>, ReadError> {
-        let mut head = Vec::new();
-        let outcome = source.by_ref().take(HEAD_BYTES).read_to_end(&mut head);
-        outcome.map_err(|error| ReadError::in_file(name, error))?;
-        if head.starts_with(b"\xFF\xFE\0\0") || head.starts_with(b"\0\0\xFE\xFF") {
-            return Err(ReadError::in_file(name, "it is in UTF-32; save it as UTF-8"));
-        }
-        let (encoding, mark_len) = match Encoding::for_bom(&head) {
-            // Editors add this mark without checking the rest, whose bytes are then kept like any others.
-            Some((marked, len)) if marked == UTF_8 => (encoding.and(Some(UTF_8)), len),
-            Some((marked, len)) => (Some(marked), len),
-            None => (unmarked_utf16(&head).or(encoding), 0),
-        };
-        head.drain(..mark_len);
-
-        let whole = Cursor::new(head.clone()).chain(source);
-        let source: Box<dyn Read + 'a> = match encoding {
-            Some(encoding) => {
-                head = encoding.decode_without_bom_handling(&head).0.into_owned().into_bytes();
-                Box::new(Transcoder::new(BufReader::with_capacity(BUFFER_BYTES, whole), encoding))
-            }
-            None => Box::new(whole),
-        };
+        let Decoded { head, source, converted_from } = decode::open(Box::new(source), encoding)
+            .map_err(|error| ReadError::in_file(name, error))?;
         Ok(Input {
             name: name.to_owned(),
             source: BufReader::with_capacity(BUFFER_BYTES, source),
             line_end: line_end(&head),
             head,
+            converted_from,
             line: Vec::new(),
+            had_return: false,
             line_number: 0,
         })
     }
@@ -78,6 +61,21 @@ impl<'a> Input<'a> {
         Ok(text)
     }
 
+    /// The bytes after the current line.
+    pub(super) fn into_stream(self) -> Stream<'a> {
+        Stream::new(self.name, self.source, self.line_number + 1)
+    }
+
+    /// Moves to the next line that is not blank. Returns false at the end of the file.
+    pub(super) fn advance_past_blanks(&mut self) -> Result<bool, ReadError> {
+        while self.advance()? {
+            if !is_blank(&self.line) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Moves to the next line. Returns false at the end of the file.
     pub(super) fn advance(&mut self) -> Result<bool, ReadError> {
         self.line.clear();
@@ -93,8 +91,11 @@ impl<'a> Input<'a> {
         if read > MAX_LINE_BYTES {
             return Err(self.fault(0, &too_long("line", MAX_LINE_BYTES)));
         }
-        self.line.pop_if(|last| *last == b'\n');
-        self.line.pop_if(|last| *last == b'\r');
+        if self.line.pop_if(|last| *last == self.line_end).is_none() && self.line == END_MARK {
+            self.line.clear();
+            return Ok(false);
+        }
+        self.had_return = self.line.pop_if(|last| *last == b'\r').is_some();
         Ok(read > 0)
     }
 
@@ -103,17 +104,26 @@ impl<'a> Input<'a> {
         &self.line
     }
 
+    /// Whether a carriage return was taken off the current line, as half of a CRLF.
+    pub(super) fn had_return(&self) -> bool {
+        self.had_return
+    }
+
     pub(super) fn line_number(&self) -> u64 {
         self.line_number
+    }
+
+    pub(super) fn converted_from(&self) -> Option<Encoding> {
+        self.converted_from
     }
 
     pub(super) fn name(&self) -> &str {
         &self.name
     }
 
-    /// The first few thousand bytes.
-    pub(super) fn head(&self) -> &[u8] {
-        &self.head
+    /// The lines in the first few thousand bytes. The last may be cut short.
+    pub(super) fn first_lines(&self) -> impl Iterator<Item = &[u8]> {
+        self.head.split(|&byte| byte == self.line_end)
     }
 
     /// An error at a byte of the current line.
@@ -127,13 +137,8 @@ impl<'a> Input<'a> {
     }
 }
 
-/// Every format starts with ASCII, which in UTF-16 makes every other byte zero.
-fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
-    match head {
-        [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
-        [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
-        _ => None,
-    }
+pub(super) fn is_blank(line: &[u8]) -> bool {
+    matches!(line.trim_ascii(), b"" | END_MARK)
 }
 
 /// A carriage return ends lines only in a file that shows no line feed.

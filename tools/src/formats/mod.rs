@@ -1,7 +1,13 @@
 //! The file formats of import and export. Each is a [`NodeReader`] and a [`NodeWriter`], chosen here.
 
+mod decode;
+mod detect;
 pub(crate) mod error;
+mod go;
 mod input;
+mod stream;
+#[cfg(test)]
+mod tests;
 mod transcode;
 pub mod zwr;
 
@@ -11,13 +17,19 @@ use tlevel::Key;
 
 pub use error::ReadError;
 pub use input::Input;
+pub use transcode::Encoding;
 
-/// The formats that can be written.
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+/// The formats that can be read and written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     /// One ref=value a line, as GT.M and YottaDB extract it
     Zwr,
+    /// A line with the reference, then a line with the value, as %GO writes it
+    Go,
 }
+
+/// How the first line of data starts, in the formats where that is not `^`.
+const OPENINGS: &[(&[u8], Format)] = &[];
 
 /// A key and its value, borrowed from a reader until its next step.
 pub type NodeRef<'a> = (&'a Key, &'a [u8]);
@@ -45,17 +57,20 @@ pub trait NodeWriter {
 
 /// A reader for the format that the start of `input` shows.
 pub fn reader<'a>(input: Input<'a>) -> Result<Box<dyn NodeReader + 'a>, ReadError> {
-    let head = input.head().trim_ascii_start();
-    let foreign = if head.starts_with(b"\x1F\x8B") {
-        "it is compressed with gzip; unpack it first"
-    } else if head.get(4..).is_some_and(|rest| rest.starts_with(b"~%GOF~")) {
-        "it is a binary block export (%GOF), which only Caché and IRIS can load"
-    } else if head.starts_with(b"<?xml") {
-        "it is XML, not ZWR"
-    } else {
-        return Ok(Box::new(zwr::Reader::new(input)?));
+    Ok(open(input, None)?.0)
+}
+
+/// A reader for `format`, or else for the one that `input` shows, and a notice if a title was skipped.
+pub fn open<'a>(
+    mut input: Input<'a>,
+    format: Option<Format>,
+) -> Result<(Box<dyn NodeReader + 'a>, Option<String>), ReadError> {
+    let start = detect::skip_header(&mut input, format)?;
+    let reader: Box<dyn NodeReader + 'a> = match start.format {
+        Format::Zwr => Box::new(zwr::Reader::new(input, start.charset)),
+        Format::Go => Box::new(go::Reader::new(input, start.charset)),
     };
-    Err(input.refuse(foreign))
+    Ok((reader, start.notice))
 }
 
 /// A writer of `format` to `out`.
@@ -66,5 +81,6 @@ pub fn writer<'a>(
 ) -> Box<dyn NodeWriter + 'a> {
     match format {
         Format::Zwr => Box::new(zwr::Writer::new(out, charset)),
+        Format::Go => Box::new(go::Writer::new(out, charset)),
     }
 }

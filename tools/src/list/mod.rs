@@ -12,7 +12,7 @@ mod tests;
 pub use codec::{NotAList, encode, is_list, items};
 pub use item::Item;
 pub use parse::parse;
-pub use show::show;
+pub use show::{literal, show};
 
 /// How deep `$lb(...)` text may nest. A deeper list is shown as an M string.
 pub const MAX_NESTING: usize = 32;

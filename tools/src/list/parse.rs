@@ -7,6 +7,9 @@ use crate::formats::error::too_long;
 use crate::formats::zwr::Charset;
 use crate::formats::zwr::line::{Cursor, Fault, fault};
 
+/// The smallest double, spelled exactly with no exponent, fits.
+const MAX_DOUBLE_BYTES: usize = 1100;
+
 /// The list that `text` spells, or the offset of a fault and what it is.
 pub fn parse(text: &[u8]) -> Result<Vec<u8>, (usize, String)> {
     let mut cursor = Cursor { line: text, at: 0, charset: Charset::Utf8 };
@@ -19,7 +22,7 @@ pub fn parse(text: &[u8]) -> Result<Vec<u8>, (usize, String)> {
     Err((problem.offset, problem.problem))
 }
 
-impl Cursor<'_> {
+impl<'a> Cursor<'a> {
     /// Reads a list, if one comes next.
     pub(crate) fn list(&mut self) -> Result<Option<Vec<u8>>, Fault> {
         // A list holds characters, so `$C(200)` is one whatever the file's charset.
@@ -55,8 +58,8 @@ impl Cursor<'_> {
         if let Some(list) = self.nested_list(depth + 1)? {
             return Ok(Item::Narrow(list));
         }
-        if self.skip_word("$double(") {
-            return self.double();
+        if let Some((_, double)) = self.double()? {
+            return Ok(Item::Double(double));
         }
         match self.peek() {
             Some(b',' | b')') => Ok(Item::Omitted),
@@ -70,14 +73,18 @@ impl Cursor<'_> {
         }
     }
 
-    /// The rest of `$double(1.5)` or `$double("INF")`.
-    fn double(&mut self) -> Result<Item, Fault> {
+    /// Reads `$double(1.5)` or `$double("INF")`, if one comes next: its spelling and its value.
+    pub(crate) fn double(&mut self) -> Result<Option<(&'a str, f64)>, Fault> {
+        if !self.skip_word("$double(") {
+            return Ok(None);
+        }
         let start = self.at;
-        let text = str::from_utf8(self.take_while(|&byte| byte != b')'));
-        let double = text.ok().and_then(|text| text.trim_matches('"').parse().ok());
+        let text = str::from_utf8(self.take_while(|&byte| byte != b')')).unwrap_or_default();
+        let text = text.trim_matches('"');
+        let double = text.parse().ok().filter(|_| text.len() <= MAX_DOUBLE_BYTES);
         let double = double.ok_or_else(|| fault(start, "expected a number"))?;
         self.require(b')', "`)`")?;
-        Ok(Item::Double(double))
+        Ok(Some((text, double)))
     }
 
     fn skip_word(&mut self, word: &str) -> bool {

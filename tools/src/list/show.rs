@@ -14,10 +14,14 @@ pub fn show(value: &[u8]) -> String {
     if Item::number(value).and_then(|number| number.value()).is_some_and(|text| text == value) {
         return String::from_utf8_lossy(value).into_owned();
     }
+    literal(value).unwrap_or_else(|| text::literal(value))
+}
+
+/// A value as `$lb(...)`, if it is a list and that text reads back to the same bytes.
+pub fn literal(value: &[u8]) -> Option<String> {
     let mut shown = String::new();
-    let is_exact = push_list(&mut shown, value, 1).is_some()
-        && parse(shown.as_bytes()).is_ok_and(|read_back| read_back == value);
-    if is_exact { shown } else { text::literal(value) }
+    push_list(&mut shown, value, 1)?;
+    parse(shown.as_bytes()).is_ok_and(|read_back| read_back == value).then_some(shown)
 }
 
 fn push_list(out: &mut String, list: &[u8], depth: usize) -> Option<()> {

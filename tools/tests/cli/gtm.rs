@@ -57,9 +57,9 @@ impl Gtm {
         entries(libraries).find_map(version).expect("install libicu")
     }
 
-    fn load(&self, zwr: &[u8], charset: &str) {
-        self.scratch.write("in.zwr", zwr);
-        succeed(self.command("mupip", charset).args(["load", "in.zwr"]));
+    fn load(&self, file: &[u8], format: &str, charset: &str) {
+        self.scratch.write("in", file);
+        succeed(self.command("mupip", charset).args(["load", &format!("-format={format}"), "in"]));
     }
 
     /// What an M routine writes, with the database journaled.
@@ -71,9 +71,10 @@ impl Gtm {
         String::from_utf8(succeed(mumps.env("gtmroutines", ".").args(["-run", "routine"]))).unwrap()
     }
 
-    fn extract(&self, charset: &str) -> Vec<u8> {
-        let path = self.scratch.path(&format!("{charset}.zwr"));
-        succeed(self.command("mupip", charset).arg("extract").arg(&path));
+    fn extract(&self, format: &str, charset: &str) -> Vec<u8> {
+        let path = self.scratch.path(&format!("{charset}.{format}"));
+        let mut mupip = self.command("mupip", charset);
+        succeed(mupip.args(["extract", &format!("-format={format}")]).arg(&path));
         fs::read(path).unwrap()
     }
 }
@@ -105,6 +106,7 @@ fn fill(path: &Path) {
         "\u{85}\u{AD}\u{202E}\u{FFFE}",
     ];
     strings.extend(texts.map(Vec::from));
+    strings.push(tlevel_cli::list::parse("$lb(1,,\"é€\",$lb(-.5))".as_bytes()).unwrap());
     strings.extend([vec![7; 300], vec![0xFE; 300], (0..=255).collect()]);
 
     let database = Database::open(path).unwrap();
@@ -138,13 +140,33 @@ fn gtm_loads_our_export_and_extracts_the_same_lines() {
     assert!(ours.len() > 500);
     for charset in ["m", "utf8"] {
         let gtm = Gtm::new();
-        gtm.load(&export("db", charset), charset);
-        let theirs = lines(&gtm.extract("m"));
+        gtm.load(&export("db", charset), "zwr", charset);
+        let theirs = lines(&gtm.extract("zwr", "m"));
         let difference = ours.iter().zip(&theirs).find(|(ours, theirs)| ours != theirs);
         assert_eq!((difference, ours.len()), (None, theirs.len()), "{charset}");
 
-        scratch.write("extract.zwr", gtm.extract("utf8"));
+        scratch.write("extract.zwr", gtm.extract("zwr", "utf8"));
         scratch.ok(&["import", charset, "extract.zwr"]);
         assert!(lines(&export(charset, "m")) == ours, "GT.M's UTF-8 extract was misread");
+    }
+}
+
+#[test]
+#[ignore = "needs Debian's fis-gtm"]
+fn gtm_loads_our_go_and_we_load_its() {
+    let scratch = Scratch::new();
+    let nodes = "^A=\"\"\n^A(-1.5,\"é\"_$C(10))=\"^a=1\"\n^A(2)=\" é\"\"\"_$C(9)\n^B=\"\"\n";
+    scratch.write("in", nodes);
+    scratch.ok(&["import", "db", "in"]);
+    for charset in ["m", "utf8"] {
+        let gtm = Gtm::new();
+        let (ours, _) = scratch.run(0, &["export", "db", "--format", "go", "--charset", charset]);
+        gtm.load(&ours, "go", charset);
+        assert_eq!(body(&gtm.extract("zwr", "m")), nodes.as_bytes(), "{charset}");
+
+        // GT.M writes GO in M mode only.
+        scratch.write("theirs", gtm.extract("go", "m"));
+        scratch.ok(&["import", charset, "theirs"]);
+        assert_eq!(scratch.nodes(charset), scratch.nodes("db"), "{charset}");
     }
 }

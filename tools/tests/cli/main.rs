@@ -19,6 +19,7 @@ mod journal_undo;
 mod killed_import;
 mod killed_unjournaled;
 mod killed_writers;
+mod line_formats;
 mod mistake;
 #[cfg(target_os = "linux")]
 mod mounted;

@@ -18,26 +18,27 @@ fn directory() -> PathBuf {
 
 #[test]
 #[ignore = "needs the directory that TLEVEL_EXPORTS names"]
-fn real_exports_in_zwr_come_out_as_gtm_extracts_them() {
+fn real_exports_come_out_as_gtm_extracts_them() {
     let directory = directory();
     let expected = fs::read_to_string(directory.join("expected.tsv")).unwrap();
-    let mut checked = 0;
-    for entry in fs::read_dir(&directory).unwrap() {
-        let path = entry.unwrap().path();
-        if path.extension().is_none_or(|extension| extension != "zwr") {
-            continue;
-        }
+    assert!(!expected.is_empty());
+    for row in expected.lines() {
+        let name = row.split('\t').next().unwrap();
         let scratch = Scratch::new();
-        scratch.ok(&["import", "db", path.to_str().unwrap()]);
+        scratch.ok(&["import", "db", directory.join(name).to_str().unwrap()]);
         let (export, _) = scratch.run(0, &["export", "db", "--charset", "m"]);
         let nodes = body(&export).iter().filter(|&&byte| byte == b'\n').count();
         let digest: String =
             Sha256::digest(body(&export)).iter().map(|byte| format!("{byte:02x}")).collect();
-        let row = format!("{}\t{nodes}\t{digest}", path.file_name().unwrap().display());
-        assert!(expected.lines().any(|line| line == row), "not in expected.tsv: {row}");
-        checked += 1;
+        assert_eq!(format!("{name}\t{nodes}\t{digest}"), row);
     }
-    assert!(checked > 0, "no .zwr file in {}", directory.display());
+}
+
+#[test]
+#[ignore = "needs the directory that TLEVEL_EXPORTS names"]
+fn real_exports_of_blocks_are_refused_with_the_way_to_xml() {
+    let file = directory().join("hospital.gof");
+    Scratch::new().fails(1, &["import", "db", file.to_str().unwrap()], &["~%GOF~", "as XML"]);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use tlevel::journal::{BitUpdate, Kind, Record, Who};
 use tlevel::{Key, Timestamp};
 
-use crate::{json, text};
+use crate::{json, list, text};
 
 /// How much of a value the table shows.
 const VALUE_BYTES: usize = 64;
@@ -123,14 +123,21 @@ pub fn update(key: &Key, old: Option<&[u8]>, new: Option<&[u8]>, bit: Option<Bit
     format!("{key}{}{}", part(" = ", new), part("  was ", old))
 }
 
-/// A value as an M string, cut short after about `most` bytes.
+/// A value as `$lb(...)` or an M string, cut short after about `most` bytes.
 pub fn shortened(value: &[u8], most: usize) -> String {
+    let cut = |start: &str| format!("{start}... ({})", text::count(value.len() as u64, "byte"));
+    if let Some(list) = list::literal(value) {
+        return match list.char_indices().nth(most) {
+            Some((end, _)) => cut(&list[..end]),
+            None => list,
+        };
+    }
     if value.len() <= most {
         return text::literal(value);
     }
     let is_continuation = |at: &usize| value[*at] & 0xc0 == 0x80;
     let end = (most.saturating_sub(3)..=most).rfind(|at| !is_continuation(at)).unwrap_or(most);
-    format!("{}... ({})", text::literal(&value[..end]), text::count(value.len() as u64, "byte"))
+    cut(&text::literal(&value[..end]))
 }
 
 pub fn json(record: &Record<'_>) -> Value {

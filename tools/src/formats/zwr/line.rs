@@ -1,6 +1,6 @@
-//! Parses one line of ZWR into a key and a value.
+//! The strings and numbers in a line of ZWR.
 
-use tlevel::{Key, MAX_VALUE_BYTES};
+use tlevel::MAX_VALUE_BYTES;
 
 use super::Charset;
 use crate::formats::error::too_long;
@@ -11,37 +11,7 @@ pub(crate) struct Fault {
     pub problem: String,
 }
 
-/// The latest node. Its buffers are reused from line to line.
-pub(super) struct Node {
-    pub key: Key,
-    pub value: Vec<u8>,
-}
-
-impl Node {
-    pub(super) fn parse(&mut self, line: &[u8], charset: Charset) -> Result<(), Fault> {
-        let mut cursor = Cursor { line: line.trim_ascii_end(), at: 0, charset };
-        cursor.take_while(u8::is_ascii_whitespace);
-        self.key = cursor.global()?;
-        if cursor.skip(b'(') {
-            loop {
-                let start = cursor.at;
-                cursor.expression(&mut self.value)?;
-                self.key.push(&self.value);
-                self.key.validate().map_err(|error| fault(start, error))?;
-                if !cursor.skip(b',') {
-                    break;
-                }
-            }
-            cursor.require(b')', "`,` or `)`")?;
-        }
-        cursor.require(b'=', "`=` and a value")?;
-        cursor.expression(&mut self.value)?;
-        if cursor.peek().is_some() {
-            return Err(cursor.expected("the end of the line"));
-        }
-        Ok(())
-    }
-}
+const CUT_SHORT: &str = "ZWRITE cut this value short with `...`; export the global as XML instead";
 
 #[cold]
 pub(crate) fn fault(offset: usize, problem: impl ToString) -> Fault {
@@ -56,26 +26,6 @@ pub(crate) struct Cursor<'a> {
 }
 
 impl<'a> Cursor<'a> {
-    fn global(&mut self) -> Result<Key, Fault> {
-        self.require(b'^', "a node, such as ^name(1)=\"value\"")?;
-        let start = self.at;
-        let name = self.take_while(|byte| !matches!(byte, b'(' | b'=' | b'^' | b' '));
-        if self.peek() == Some(b'^') {
-            return Err(self.expected("`(` or `=`"));
-        }
-        let key = match str::from_utf8(name) {
-            Ok(name) => Key::new(name),
-            Err(error) => {
-                return Err(fault(start + error.valid_up_to(), "a global's name must be ASCII"));
-            }
-        };
-        key.validate().map_err(|error| fault(start, error))?;
-        if key.is_private() {
-            return Err(fault(start, "a private global would vanish when the import ends"));
-        }
-        Ok(key)
-    }
-
     /// Reads pieces joined by `_` into `out`.
     pub fn expression(&mut self, out: &mut Vec<u8>) -> Result<(), Fault> {
         let start = self.at;
@@ -101,6 +51,9 @@ impl<'a> Cursor<'a> {
         loop {
             let rest = &self.line[self.at..];
             let Some(len) = memchr::memchr(b'"', rest) else {
+                if rest.ends_with(b"...") {
+                    return Err(fault(self.line.len() - 3, CUT_SHORT));
+                }
                 return Err(fault(opening, "this string has no closing quote"));
             };
             self.at += len + 1;
@@ -117,7 +70,7 @@ impl<'a> Cursor<'a> {
         let start = self.at;
         self.skip(b'-');
         let mut digits = self.take_while(u8::is_ascii_digit).len();
-        if self.skip(b'.') {
+        if !self.is_cut_short() && self.skip(b'.') {
             digits += self.take_while(u8::is_ascii_digit).len();
         }
         if digits == 0 {
@@ -133,6 +86,12 @@ impl<'a> Cursor<'a> {
         let name = self.take_while(u8::is_ascii_alphabetic);
         let is = |wanted: &[u8]| name.eq_ignore_ascii_case(wanted);
         let bytes_only = is(b"ZCH") || is(b"ZCHAR");
+        if is(b"ZWC") || is(b"ZWCHAR") {
+            return Err(fault(
+                start,
+                "a bit string cannot be read from ZWRITE's text; export it as XML",
+            ));
+        }
         if !(bytes_only || is(b"C") || is(b"CHAR")) {
             return Err(fault(start, "expected $C, $CHAR, $ZCH or $ZCHAR"));
         }
@@ -197,7 +156,14 @@ impl<'a> Cursor<'a> {
 
     #[cold]
     pub fn expected(&self, what: &str) -> Fault {
+        if self.is_cut_short() {
+            return fault(self.at, CUT_SHORT);
+        }
         fault(self.at, format_args!("expected {what}"))
+    }
+
+    fn is_cut_short(&self) -> bool {
+        self.line[self.at..].trim_ascii_start().starts_with(b"...")
     }
 }
 

@@ -1,41 +1,14 @@
 use std::io::{self, Read};
 
-use proptest::collection::vec;
 use proptest::prelude::*;
 use tlevel::{Key, MAX_VALUE_BYTES, key};
 
-use super::{Charset, Writer};
-use crate::formats::{self, Input, NodeWriter, ReadError};
-
-type Nodes = Vec<(Key, Vec<u8>)>;
-
-fn read_from(source: impl Read) -> Result<Nodes, ReadError> {
-    let mut reader = formats::reader(Input::new("f", source, None)?)?;
-    let mut nodes = Vec::new();
-    while let Some((key, value)) = reader.next_node()? {
-        nodes.push((key.clone(), value.to_vec()));
-    }
-    Ok(nodes)
-}
-
-fn read(file: impl AsRef<[u8]>) -> Nodes {
-    read_from(file.as_ref()).unwrap()
-}
-
-fn refusal(file: impl AsRef<[u8]>) -> String {
-    read_from(file.as_ref()).unwrap_err().to_string()
-}
+use super::Charset;
+use crate::formats::Format;
+use crate::formats::tests::{self, any_nodes, read, read_from, refusal, utf16};
 
 fn write(nodes: &[(Key, Vec<u8>)], charset: Charset) -> Vec<u8> {
-    let mut file = Vec::new();
-    let mut writer = Writer::new(&mut file, charset);
-    nodes.iter().for_each(|(key, value)| writer.write_node(key, value).unwrap());
-    writer.finish().unwrap();
-    file
-}
-
-fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
-    text.encode_utf16().flat_map(to_bytes).collect()
+    tests::write(nodes, Format::Zwr, charset).unwrap()
 }
 
 #[test]
@@ -48,9 +21,15 @@ fn every_kind_of_header_gives_the_same_nodes() {
         "mupip extract -select=^A out.zwr\nZWR \n\n",
         "^A and its friends\nZWR\n",
         "saved as ZWR\n09-NOV-2018 16:15:43 ZWR\n",
+        "USER>zw ^A\n",
+        "Globals from the ward\n",
+        "^A(3)=3\n21-DEC-2026  03:30:28 ZWR\n",
+        "label\n21-DEC-2026  03:30:28\n",
         "A title\n\nlabel\n21-DEC-2026  03:30:28 ZWR\n",
     ] {
-        assert_eq!(read(header), [], "{header}");
+        if header.contains("ZWR") {
+            assert_eq!(read(header), [], "{header}");
+        }
         let nodes = read(format!("{header}^A(2)=\"ZWR\"\n\n ^A(1)=1 \n"));
         assert_eq!(nodes, [(key!("A", 2), b"ZWR".into()), (key!("A", 1), b"1".into())], "{header}");
     }
@@ -75,21 +54,32 @@ fn every_spelling_of_a_string_works_as_subscript_and_as_value() {
 }
 
 #[test]
-fn a_file_resaved_by_an_editor_gives_the_same_nodes() {
-    for clean in ["x UTF-8\nZWR\n^A(\"é\")=$C(233)\n^B=1\n", "^A=\"😀\"\n^B=1\n"] {
-        let marked = format!("\u{FEFF}{}", clean.replace('\n', "\r\n"));
-        for variant in [
-            clean.trim_end().into(),
-            clean.replace('\n', "\r").into(),
-            format!("{clean}\x1A").into(),
-            utf16(clean, u16::to_le_bytes),
-            utf16(clean, u16::to_be_bytes),
-            utf16(&marked, u16::to_le_bytes),
-            utf16(&marked, u16::to_be_bytes),
-            marked.into_bytes(),
-        ] {
-            assert_eq!(read(&variant), read(clean), "{}", variant.escape_ascii());
-        }
+fn what_iris_prints_is_read_with_its_lists() {
+    let session = r#"
+USER>zw ^a.b
+    ^a.b=$lb(1,"1",,$lb($double(.5)))  /* a list */
+    ^["NS"]a.b(1)="/* text */"/**/
+    ^|"NS"|a.b($lb(2))=$double(1.1000000000000000888)
+
+USER>zwrite ^c
+^c="wait..."
+USER>"#;
+    let list = b"\x03\x04\x01\x03\x011\x01\x0C\x01\x0A\x08\0\0\0\0\0\0\xE0\x3F";
+    let nodes = [
+        (key!("a.b"), list.to_vec()),
+        (key!("a.b", 1), b"/* text */".into()),
+        (key!("a.b", "\x03\x04\x02"), b"1.1000000000000000888".into()),
+        (key!("c"), b"wait...".into()),
+    ];
+    assert_eq!(read(session), nodes);
+}
+
+#[test]
+fn a_value_that_zwrite_cut_short_is_refused() {
+    for value in
+        ["\"a\"...", "\"a...", "12...", "$lb(1,...", "$lb(\"a\"...)", "$lb(1) ...", "$c(1,..."]
+    {
+        assert!(refusal(format!("^A={value}\n")).contains("cut this value short"), "{value}");
     }
 }
 
@@ -98,7 +88,12 @@ fn a_bad_line_is_refused_with_its_place_and_cause() {
     for (file, start) in [
         ("A(1)=1\n^A(2)=2", "f:1:1: expected a node"),
         ("^A(1=1\n^A(2)=2", "f:1:5: expected `,` or `)`"),
-        ("label\ndate\n^A(1)\nvalue", "f:1:1: expected a node"),
+        ("label\nZWR\n^A(1)\nvalue", "f:3:6: expected `=`"),
+        ("^A=1 /* a */ ^B=2 /* b */", "f:1:5: expected the end of the line"),
+        ("^A=1\nUSER>set ^A=2", "f:2:1: expected a node"),
+        ("^A=$zwc(1,2)/*$bit(1)*/", "f:1:4: a bit string"),
+        ("^[\"^\"]A=1", "f:1:2: a private global"),
+        (&format!("^A={}", "$lb(".repeat(100_000)), "f:1:132: lists nest at most"),
         ("label\nZWR\n^A(1\nZWR\n", "f:3:5: expected `,` or `)`"),
         ("label\nZWR\nstray\n^A=1", "f:3:1: expected a node"),
         ("^A=1\nlabel\nZWR\n^B=1", "f:2:1: expected a node"),
@@ -116,7 +111,7 @@ fn a_bad_line_is_refused_with_its_place_and_cause() {
         (&format!("^A(1,\"{}\")=1", "x".repeat(2000)), "f:1:6: the key is longer"),
         (&format!("^A({}0)=1", "0,".repeat(255)), "f:1:514: the key has more than 255"),
     ] {
-        assert!(refusal(file).starts_with(start), "{file}: {}", refusal(file));
+        assert!(refusal(file).starts_with(start), "{start}: {}", refusal(file));
     }
     let cut_short = [utf16("^A=1\n^B=\"", u16::to_le_bytes), vec![b'x']].concat();
     assert!(refusal(cut_short).starts_with("f:2:5: the bytes here are not valid UTF-16LE"));
@@ -153,32 +148,11 @@ fn m_mode_spells_nodes_as_gtm_does() {
     assert_eq!(lines, [first.as_bytes(), &second, b""]);
 }
 
-fn bytes() -> impl Strategy<Value = Vec<u8>> {
-    let text = prop_oneof![
-        "-?[0-9]{0,25}\\.?[0-9]{0,3}",
-        "[\"_$C(),=\r\n\u{85}\u{2028}é 1]{0,8}",
-        ".{0,8}"
-    ];
-    prop_oneof![text.prop_map(String::into_bytes), vec(any::<u8>(), 0..40)]
-}
-
 proptest! {
     #[test]
-    fn any_nodes_survive_both_charsets(nodes in vec((vec(bytes(), 0..4), bytes()), 0..6)) {
-        let build = |subscripts: Vec<Vec<u8>>| subscripts.iter().fold(key!("A"), |key, next| key.child(next));
-        let nodes: Nodes = nodes.into_iter().map(|(subscripts, value)| (build(subscripts), value)).collect();
+    fn any_nodes_survive_both_charsets(nodes in any_nodes()) {
         prop_assert_eq!(&read(write(&nodes, Charset::M)), &nodes);
         let text = String::from_utf8(write(&nodes, Charset::Utf8)).unwrap();
         prop_assert_eq!(&read(text), &nodes);
-    }
-
-    #[test]
-    fn a_damaged_file_gives_valid_nodes_or_a_printable_error(edits in vec((0..64_usize, any::<u8>()), 1..4)) {
-        let mut file = "l UTF-8\nZWR\n^A(-1.5,\"é\"\"\")=\"x\"_$C(10,55357,56832)_$ZCH(255)\n^B(1)=2\n".as_bytes().to_vec();
-        edits.into_iter().for_each(|(at, byte)| file[at] = byte);
-        match read_from(&file[..]) {
-            Ok(nodes) => prop_assert!(!nodes.is_empty() && nodes.iter().all(|(key, _)| key.validate().is_ok())),
-            Err(error) => prop_assert!(!error.to_string().replace('\n', "").contains(char::is_control)),
-        }
     }
 }

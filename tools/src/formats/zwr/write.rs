@@ -22,12 +22,8 @@ pub struct Writer<W> {
 impl<W: Write> Writer<W> {
     /// A writer whose header carries the local time.
     pub fn new(out: W, charset: Charset) -> Writer<W> {
-        let label = match charset {
-            Charset::Utf8 => format!("tlevel export {UTF8_MARK}"),
-            Charset::M => "tlevel export".to_owned(),
-        };
-        let now = jiff::ZonedDateTime::now().strftime("%d-%^b-%Y  %H:%M:%S");
-        Writer { out, charset, buffer: format!("{label}\n{now} {FORMAT_MARK}\n").into_bytes() }
+        let header = format!("{} {FORMAT_MARK}\n", label_and_time(charset));
+        Writer { out, charset, buffer: header.into_bytes() }
     }
 
     fn drain(&mut self) -> io::Result<()> {
@@ -40,20 +36,7 @@ impl<W: Write> Writer<W> {
 impl<W: Write> NodeWriter for Writer<W> {
     fn write_node(&mut self, key: &Key, value: &[u8]) -> io::Result<()> {
         let line = &mut self.buffer;
-        line.push(b'^');
-        line.extend_from_slice(key.name().as_bytes());
-        let mut separator = b'(';
-        for subscript in key.subscripts() {
-            line.push(std::mem::replace(&mut separator, b','));
-            if subscript.is_number() && is_number_in_gtm(subscript.as_bytes()) {
-                line.extend_from_slice(subscript.as_bytes());
-            } else {
-                push_string(line, subscript.as_bytes(), self.charset);
-            }
-        }
-        if separator == b',' {
-            line.push(b')');
-        }
+        push_reference(line, key, self.charset);
         line.push(b'=');
         push_string(line, value, self.charset);
         line.push(b'\n');
@@ -63,6 +46,33 @@ impl<W: Write> NodeWriter for Writer<W> {
     fn finish(&mut self) -> io::Result<()> {
         self.drain()?;
         self.out.flush()
+    }
+}
+
+/// A header's first line, and the local time that starts its second.
+pub(in crate::formats) fn label_and_time(charset: Charset) -> String {
+    let now = jiff::ZonedDateTime::now().strftime("%d-%^b-%Y  %H:%M:%S");
+    match charset {
+        Charset::Utf8 => format!("tlevel export {UTF8_MARK}\n{now}"),
+        Charset::M => format!("tlevel export\n{now}"),
+    }
+}
+
+/// Appends `^name(subscripts)`.
+pub(in crate::formats) fn push_reference(out: &mut Vec<u8>, key: &Key, charset: Charset) {
+    out.push(b'^');
+    out.extend_from_slice(key.name().as_bytes());
+    let mut separator = b'(';
+    for subscript in key.subscripts() {
+        out.push(std::mem::replace(&mut separator, b','));
+        if subscript.is_number() && is_number_in_gtm(subscript.as_bytes()) {
+            out.extend_from_slice(subscript.as_bytes());
+        } else {
+            push_string(out, subscript.as_bytes(), charset);
+        }
+    }
+    if separator == b',' {
+        out.push(b')');
     }
 }
 
