@@ -77,6 +77,9 @@ fn import_file(connection: &mut Connection, path: &Path, args: &Args) -> Result<
         });
     bar.finish_and_clear();
     outcome.map_err(|error| load.abandon(error))?.into_iter().flatten().for_each(output::notice);
+    if load.committed == 0 {
+        output::notice(format_args!("{name} has no nodes; check that its export finished"));
+    }
     Ok(output::say(format_args!("{name}: imported {}", text::count(load.committed, "node")))?)
 }
 

@@ -113,14 +113,15 @@ fn header_len(lines: &[Line<'_>]) -> Option<usize> {
     // The first one, so that a damaged first node cannot pass for a title with its value as the date.
     if let Some(second) = (0..first_data).find(is_second) {
         let last = first_data - 1;
-        let says_zwr = ends_with_word(lines[last].text, FORMAT_MARK);
-        let is_title = (second..last).all(|index| could_be_title(lines[index].text));
-        return Some(if says_zwr || (is_second(&last) && is_title) { last } else { second } + 1);
+        let are_titles = |lines: &[Line<'_>]| lines.iter().all(|line| could_be_title(line.text));
+        let end = if is_second(&last) && are_titles(&lines[second..last]) { last } else { second };
+        // With no node after it, any two lines with a time in them would pass for an empty export.
+        let is_certain = first_data < lines.len() || is_unmistakable(lines[end].text);
+        return (is_certain && are_titles(&lines[..end.saturating_sub(1)])).then_some(end + 1);
     }
     // The label itself may look like data. GO with no header could have times for values, though.
     let second = text(first_data + 1).filter(|_| ends_header(first_data + 1))?;
-    let is_certain = ends_with_word(second, FORMAT_MARK)
-        || (has_month(second) && !text(first_data + 3).is_some_and(has_time));
+    let is_certain = is_unmistakable(second) && !text(first_data + 3).is_some_and(has_time);
     let nodes_follow = text(first_data + 2).is_none_or(|next| next.starts_with(b"^"));
     let is_third_line = lines[first_data].number == 3 && is_reference(lines[first_data].text);
     (is_certain && nodes_follow && !is_third_line).then_some(first_data + 2)
@@ -142,7 +143,7 @@ fn could_be_title(line: &[u8]) -> bool {
         .split(|&byte| byte == b' ')
         .next()
         .is_some_and(|word| word.contains(&b'=') && !word.starts_with(b"="));
-    let is_damaged = is_assignment || [")=", "=\"", "=$", "\":"].into_iter().any(has);
+    let is_damaged = is_assignment || has(")=") || has("\":");
     is_prompt(line) || !(is_data(line) || is_damaged)
 }
 
@@ -166,10 +167,11 @@ fn has_time(line: &[u8]) -> bool {
         && could_be_title(line)
 }
 
-/// Whether `line` starts as `21-DEC-2026` or `21 Dec 2026` does.
-fn has_month(line: &[u8]) -> bool {
-    let month = line.split(|byte| matches!(byte, b'-' | b' ')).nth(1);
-    month.is_some_and(|month| month.len() == 3 && month.iter().all(u8::is_ascii_alphabetic))
+/// Whether a header's second line ends in ZWR, or has a month as `21-DEC-2026` and `Dec 21 2026` do.
+fn is_unmistakable(line: &[u8]) -> bool {
+    let is_month = |word: &[u8]| word.len() == 3 && word.iter().all(u8::is_ascii_alphabetic);
+    ends_with_word(line, FORMAT_MARK)
+        || line.split(|byte| matches!(byte, b'-' | b' ')).take(2).any(is_month)
 }
 
 fn ends_with_word(line: &[u8], word: &str) -> bool {

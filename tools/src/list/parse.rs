@@ -66,7 +66,13 @@ impl<'a> Cursor<'a> {
             Some(b'"' | b'$') => {
                 let mut string = Vec::new();
                 self.expression(&mut string)?;
-                Ok(Item::string(&string))
+                let spelling = &self.line[start..self.at];
+                if str::from_utf8(spelling).is_ok() {
+                    return Ok(Item::string(&string));
+                }
+                // An 8-bit system printed this, and its list held these very bytes.
+                Cursor { line: spelling, at: 0, charset: Charset::M }.expression(&mut string)?;
+                Ok(Item::Narrow(string))
             }
             _ => Item::number(self.number()?)
                 .ok_or_else(|| fault(start, "this number has too many digits for a list")),

@@ -31,6 +31,13 @@ fn an_ambiguous_file_loads_only_when_its_format_is_named() {
 }
 
 #[test]
+fn an_empty_file_gets_a_notice() {
+    let scratch = Scratch::new();
+    scratch.write("in", "");
+    assert!(scratch.run(0, &["import", "db", "in"]).1.contains("in has no nodes"));
+}
+
+#[test]
 fn gzip_loads_from_standard_input_and_leaves_nothing_if_its_end_is_missing() {
     let scratch = Scratch::new();
     let mut encoder = GzEncoder::new(Vec::new(), flate2::Compression::fast());

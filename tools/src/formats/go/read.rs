@@ -9,6 +9,8 @@ use crate::formats::{Input, NodeReader, NodeRef, ReadError};
 
 const OUT_OF_STEP: &str = "\n  in GO, references and values take turns; \
     a value with a line end in it, or a lost line, puts them out of step";
+const PADDED: &str = "this reference has white space around it, so the values may have gained some too\n  \
+    in GO it would become part of them; use the file as it was exported";
 
 /// Streams the nodes that follow a header.
 pub(in crate::formats) struct Reader<'a> {
@@ -49,6 +51,11 @@ impl NodeReader for Reader<'_> {
         let input = &mut self.input;
         let parsed = self.node.parse_reference(input.line());
         parsed.map_err(|fault| input.fault(fault.offset, &(fault.problem + OUT_OF_STEP)))?;
+        if input.line().trim_ascii().len() < input.line().len() {
+            let at =
+                if input.line().starts_with(b"^") { input.line().trim_ascii().len() } else { 0 };
+            return Err(input.fault(at, PADDED));
+        }
         self.node.note_encoding(input);
         input.line().clone_into(&mut self.reference);
         let (number, is_crlf) = (input.line_number(), input.had_return());

@@ -22,6 +22,7 @@ fn every_kind_of_header_gives_the_same_nodes() {
         "^A and its friends\nZWR\n",
         "saved as ZWR\n09-NOV-2018 16:15:43 ZWR\n",
         "USER>zw ^A\n",
+        "mupip extract -label=\"x\" -stdout\n",
         "Globals from the ward\n",
         "^A(3)=3\n21-DEC-2026  03:30:28 ZWR\n",
         "label\n21-DEC-2026  03:30:28\n",
@@ -75,6 +76,11 @@ USER>"#;
 }
 
 #[test]
+fn a_list_keeps_the_bytes_of_an_eight_bit_terminal() {
+    assert_eq!(read(b"^A=$lb(\"\xE9\"_$c(128))"), [(key!("A"), b"\x04\x01\xE9\x80".into())]);
+}
+
+#[test]
 fn a_value_that_zwrite_cut_short_is_refused() {
     for value in
         ["\"a\"...", "\"a...", "12...", "$lb(1,...", "$lb(\"a\"...)", "$lb(1) ...", "$c(1,..."]
@@ -89,6 +95,9 @@ fn a_bad_line_is_refused_with_its_place_and_cause() {
         ("A(1)=1\n^A(2)=2", "f:1:1: expected a node"),
         ("^A(1=1\n^A(2)=2", "f:1:5: expected `,` or `)`"),
         ("label\nZWR\n^A(1)\nvalue", "f:3:6: expected `=`"),
+        ("label\nZWR\nA(1)=1\nZWR\n^B=1", "f:3:1: expected a node"),
+        ("A(1)=1\nlabel\nZWR\n^B=1", "f:1:1: expected a node"),
+        ("when,who\n2026-12-21 10:00,Ann\n", "f:1:1: expected a node"),
         ("^A=1 /* a */ ^B=2 /* b */", "f:1:5: expected the end of the line"),
         ("^A=1\nUSER>set ^A=2", "f:2:1: expected a node"),
         ("^A=$zwc(1,2)/*$bit(1)*/", "f:1:4: a bit string"),
