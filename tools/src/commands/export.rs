@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use clap::ValueEnum;
 use indicatif::ProgressBar;
 use tlevel::{Database, Key};
 
@@ -21,25 +22,39 @@ const NODES_PER_TICK: u64 = 4096;
 #[command(after_help = "Examples:
   tlevel export bank.db -o bank.zwr
   tlevel export bank.db '^Account(1)' '^Audit'
-  tlevel export bank.db --charset m -o for-gtm.zwr")]
+  tlevel export bank.db --charset m -o for-gtm.zwr
+  tlevel export bank.db -o for-iris.xml
+  tlevel export bank.db --format jsonl | gzip > bank.jsonl.gz")]
 pub struct Args {
     /// The database's directory
     db: PathBuf,
     /// The subtrees to export [default: every global]
     #[arg(value_name = "REF", value_parser = arguments::reference)]
     roots: Vec<Key>,
-    /// The file format
-    #[arg(long, value_enum, default_value_t = Format::Zwr)]
-    format: Format,
-    /// How ZWR spells bytes above 127
-    #[arg(long, value_enum, default_value_t = Charset::Utf8)]
-    charset: Charset,
+    /// The file format [default: the one that FILE's extension names, or else zwr]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+    /// How ZWR, and the references of GO, spell bytes above 127 [default: utf8]
+    #[arg(long, value_enum)]
+    charset: Option<Charset>,
     /// Write to this file, which appears only once it is whole [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 }
 
+impl Args {
+    fn format(&self) -> Format {
+        let by_extension =
+            || Format::from_str(self.output.as_ref()?.extension()?.to_str()?, true).ok();
+        self.format.or_else(by_extension).unwrap_or(Format::Zwr)
+    }
+}
+
 pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
+    if args.charset.is_some() && !matches!(args.format(), Format::Zwr | Format::Go) {
+        let message = "--charset is for ZWR and GO; XML and JSON lines are always UTF-8";
+        return Err(Status::Usage.error(message));
+    }
     args.roots.sort();
     args.roots.dedup_by(|later, earlier| earlier.contains(later));
     let file = args.output.as_deref().filter(|path| path.as_os_str() != "-");
@@ -72,7 +87,7 @@ fn refuse_inside(db: &Path, output: &Path) -> Result<()> {
 
 fn export(db: &Database, args: &Args, out: &mut dyn Write, bar: &ProgressBar) -> Result<u64> {
     let snapshot = db.snapshot()?;
-    let mut writer = formats::writer(args.format, args.charset, out);
+    let mut writer = formats::writer(args.format(), args.charset.unwrap_or(Charset::Utf8), out);
     let mut nodes = 0;
     let everything = args.roots.is_empty().then_some(None);
     for root in args.roots.iter().map(Some).chain(everything) {

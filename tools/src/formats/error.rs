@@ -7,6 +7,9 @@ use crate::text;
 /// How much of a long line is shown on each side of the fault.
 pub(super) const EXCERPT_BYTES: usize = 60;
 
+/// The complaint of a format that is text throughout, and so cannot keep stray bytes.
+pub(super) const NOT_UTF8: &str = "this is not UTF-8; name the file's encoding with --encoding";
+
 /// A file that cannot be imported. The message names the file, and the line and column if there are any.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]

@@ -5,10 +5,15 @@ mod detect;
 pub(crate) mod error;
 mod go;
 mod input;
+mod jsonl;
+mod reference;
+#[cfg(test)]
+mod round_trip;
 mod stream;
 #[cfg(test)]
 mod tests;
 mod transcode;
+mod xml;
 pub mod zwr;
 
 use std::io::{self, Write};
@@ -26,10 +31,19 @@ pub enum Format {
     Zwr,
     /// A line with the reference, then a line with the value, as %GO writes it
     Go,
+    /// Nested elements, as Caché and IRIS export globals
+    Xml,
+    /// One JSON object a line, with "ref" and "value"
+    Jsonl,
 }
 
 /// How the first line of data starts, in the formats where that is not `^`.
-const OPENINGS: &[(&[u8], Format)] = &[];
+const OPENINGS: &[(&[u8], Format)] = &[
+    (b"<?xml", Format::Xml),
+    (b"<Export", Format::Xml),
+    (b"<!", Format::Xml),
+    (b"{", Format::Jsonl),
+];
 
 /// A key and its value, borrowed from a reader until its next step.
 pub type NodeRef<'a> = (&'a Key, &'a [u8]);
@@ -69,6 +83,8 @@ pub fn open<'a>(
     let reader: Box<dyn NodeReader + 'a> = match start.format {
         Format::Zwr => Box::new(zwr::Reader::new(input, start.charset)),
         Format::Go => Box::new(go::Reader::new(input, start.charset)),
+        Format::Xml => Box::new(xml::Reader::new(input)?),
+        Format::Jsonl => Box::new(jsonl::Reader::new(input)),
     };
     Ok((reader, start.notice))
 }
@@ -82,5 +98,7 @@ pub fn writer<'a>(
     match format {
         Format::Zwr => Box::new(zwr::Writer::new(out, charset)),
         Format::Go => Box::new(go::Writer::new(out, charset)),
+        Format::Xml => Box::new(xml::Writer::new(out)),
+        Format::Jsonl => Box::new(jsonl::Writer::new(out)),
     }
 }

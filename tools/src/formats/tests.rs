@@ -1,6 +1,7 @@
 //! What holds for every format, and the helpers of each format's own tests.
 
 use std::io::{self, Read, Write};
+use std::ops::Range;
 
 use clap::ValueEnum;
 use flate2::write::GzEncoder;
@@ -164,7 +165,6 @@ fn whatever_is_dropped_or_kept_unconverted_gets_one_notice() {
     }
 }
 
-/// Each seed makes a few edits to a good file. A failure names the seed, which replays it.
 #[test]
 fn a_damaged_file_gives_valid_nodes_or_a_printable_error() {
     const PIECES: [&str; 16] = [
@@ -176,6 +176,12 @@ fn a_damaged_file_gives_valid_nodes_or_a_printable_error() {
         "U>zw\n ^[\"N\"]a.b(1)=$lb(1,,$lb(\"x\"_$c(55357,56832)),$double(.5)) /* c */\n".into(),
     );
     files.push("x~Format=5.S~\n21 Dec 2026 3:34 PM\n^A(\"a\"_$ZCH(255))\n^A\n^B\n\n\n\n".into());
+    fuzz(&files, &PIECES, 10..90);
+}
+
+/// Each seed makes a few edits to a good file. A failure names the seed, which replays it.
+/// `percent_refused` shows that both outcomes are reached; a stricter format refuses more.
+pub(super) fn fuzz(files: &[String], pieces: &[&str], percent_refused: Range<u64>) {
     let seeds = std::env::var("TLEVEL_FUZZ_SEEDS").map_or(3000, |seeds| seeds.parse().unwrap());
     let mut refused = 0;
     for seed in 0..seeds {
@@ -184,7 +190,7 @@ fn a_damaged_file_gives_valid_nodes_or_a_printable_error() {
         for _ in 0..random.usize(1..4) {
             let start = random.usize(..=file.len());
             let end = file.len().min(start + random.choice([0, 1, 4, 200]).unwrap());
-            let (byte, piece) = ([random.u8(..)], random.choice(PIECES).unwrap().as_bytes());
+            let (byte, piece) = ([random.u8(..)], random.choice(pieces).unwrap().as_bytes());
             file.splice(start..end, random.choice([&byte, piece, b""]).unwrap().iter().copied());
         }
         let outcome = std::panic::catch_unwind(|| read_from(&file[..]));
@@ -199,5 +205,8 @@ fn a_damaged_file_gives_valid_nodes_or_a_printable_error() {
         };
         assert!(is_sound, "seed {seed}: {}", file.escape_ascii());
     }
-    assert!((seeds / 10..seeds * 9 / 10).contains(&refused), "{refused} of {seeds} were refused");
+    assert!(
+        percent_refused.contains(&(100 * refused / seeds)),
+        "{refused} of {seeds} were refused"
+    );
 }

@@ -8,6 +8,7 @@ mod common;
 mod compact;
 mod crashtest;
 mod demo;
+mod export_formats;
 mod gtm;
 mod gtm_scripts;
 mod import_export;
