@@ -3,7 +3,9 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
-use tlevel_journal::{Directory, FileReader, Header as JournalHeader, IoFailure, Journal, Lineage};
+use tlevel_journal::{
+    Directory, Header as JournalHeader, IoFailure, Journal, Lineage, Scanner, Step,
+};
 use tlevel_recovery::Ledger;
 
 use crate::core::checkpoint::SavedState;
@@ -59,9 +61,10 @@ fn clear_unused_journal(journal: &Directory, draft: &DataFile) -> Result<()> {
     let numbers = journal.numbers()?;
     if numbers == [1] {
         let first = journal.segment(1)?;
-        let (path, start) = (first.path.clone(), first.header.start);
-        if FileReader::open(&*journal.disk, first)?.end_of_content(start)? == start {
-            return Ok(journal.disk.remove(&path).map_err(IoFailure::of("remove", &path))?);
+        let (path, start) = (&first.path, first.header.start);
+        let mut scanner = Scanner::new(journal.disk.clone(), &first, &[], start, start)?;
+        if matches!(scanner.step()?, Step::End(tail) if !tail.continues) {
+            return Ok(journal.disk.remove(path).map_err(IoFailure::of("remove", path))?);
         }
     }
     if numbers.is_empty() {

@@ -156,3 +156,16 @@ fn a_new_database_never_takes_the_journal_directory_of_another() {
     drop(first);
     assert_eq!(contents(&rig.open()), ["^A=1"]);
 }
+
+#[test]
+fn a_stray_bit_does_not_keep_an_interrupted_creation_from_starting_again() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    rig.disk.kill();
+    drop(db);
+    rig.disk.restart();
+    rig.disk.remove_file("/db/data").unwrap();
+    rig.disk.put_file("/db/data.new", b"").unwrap();
+    rig.disk.overwrite_file("/db/journal/000001", 1030, &[1]).unwrap();
+    assert_eq!(contents(&rig.open()), [""; 0]);
+}
