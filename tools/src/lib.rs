@@ -54,13 +54,21 @@ pub fn run() -> ExitCode {
 mod tests {
     use clap::CommandFactory;
 
-    #[test]
-    fn every_command_has_examples_in_its_help() {
-        let cli = super::Cli::command();
-        for command in cli.get_subcommands().filter(|command| !command.is_hide_set()) {
-            let help = command.clone().render_long_help().to_string();
-            assert!(help.contains("Examples:"), "{}", command.get_name());
+    fn assert_has_examples(command: &clap::Command) {
+        let name = command.get_bin_name().unwrap();
+        for help in [command.clone().render_help(), command.clone().render_long_help()] {
+            let help = help.to_string();
+            let examples = help.split_once("Examples:").map_or("", |(_, examples)| examples);
+            assert!(examples.contains(name), "{name} has no example of itself");
         }
-        cli.debug_assert();
+        let shown = command.get_subcommands().filter(|it| !it.is_hide_set());
+        shown.filter(|it| it.get_name() != "help").for_each(assert_has_examples);
+    }
+
+    #[test]
+    fn every_command_and_subcommand_has_examples_in_its_help() {
+        let mut cli = super::Cli::command().bin_name("tlevel");
+        cli.build();
+        assert_has_examples(&cli);
     }
 }

@@ -3,6 +3,7 @@
 mod backup;
 mod check;
 mod compact;
+mod completions;
 mod config;
 mod crashtest;
 mod demo;
@@ -42,6 +43,7 @@ pub enum Command {
     Restore(restore::Args),
     Journal(journal::Args),
     Crashtest(crashtest::Args),
+    Completions(completions::Args),
     #[command(hide = true)]
     CrashtestWriter(crate::crashtest::kill::child::Args),
 }
@@ -66,6 +68,7 @@ impl Command {
             Command::Recover(args) => recover::run(args, opener),
             Command::Backup(args) => backup::run(args, opener),
             Command::Restore(args) => restore::run(args, opener),
+            Command::Completions(args) => completions::run(args),
             Command::Crashtest(args) => crashtest::run(args),
             Command::CrashtestWriter(args) => crate::crashtest::kill::child::run(args),
         }
