@@ -11,6 +11,7 @@ mod compact;
 mod copies;
 mod counters;
 mod durability;
+mod fixtures;
 mod follow;
 mod full_disk;
 mod levels;
