@@ -75,13 +75,3 @@ pub use tlevel_disk::sim;
 pub use tlevel_journal::{Address, ConnectionId, Damage, DatabaseId, IoFailure, Timestamp};
 pub use undo::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
 pub use value::{FromValue, ToValue};
-
-/// Keeps the README's example compiling.
-#[cfg(doctest)]
-#[doc = include_str!("../../README.md")]
-struct Readme;
-
-/// Keeps the manual's example compiling.
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/transactions.md")]
-struct TransactionsManual;

@@ -1,0 +1,11 @@
+//! Compiles the examples in the README and the manual, as doctests.
+//!
+//! They are here because this crate is not published: a package cannot reach outside itself.
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/transactions.md")]
+struct TransactionsManual;
