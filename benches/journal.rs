@@ -50,7 +50,7 @@ fn reading(criterion: &mut Criterion) {
     group.throughput(Throughput::BytesDecimal(journal.addresses().unwrap().end.get()));
     for (name, filter) in [
         ("subtree", all.clone().subtree(account.clone())),
-        ("glob", all.clone().glob("Au*")),
+        ("glob", all.clone().global("Au*")),
         ("type", all.clone().kind(Kind::Mark)),
         ("value", all.clone().containing("from 42 to")),
     ] {

@@ -1,6 +1,7 @@
 //! Each kind of number in the journal, with a type of its own.
 
 use std::fmt;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 /// A place in the journal. Addresses grow across files, and a transaction is known by the address
 /// of its `BT` record.
@@ -72,6 +73,22 @@ impl Timestamp {
     /// Microseconds since 1970 began in UTC.
     pub const fn unix_micros(self) -> i64 {
         self.0
+    }
+}
+
+/// Drops what is less than a microsecond, and stops at the ends of the range.
+impl From<SystemTime> for Timestamp {
+    fn from(time: SystemTime) -> Self {
+        let micros = |span: Duration| i64::try_from(span.as_micros()).unwrap_or(i64::MAX);
+        Self(time.duration_since(UNIX_EPOCH).map_or_else(|early| -micros(early.duration()), micros))
+    }
+}
+
+impl From<Timestamp> for SystemTime {
+    fn from(time: Timestamp) -> Self {
+        // A Unix clock counts seconds in 64 bits, so neither overflows.
+        let span = Duration::from_micros(time.0.unsigned_abs());
+        if time.0 < 0 { UNIX_EPOCH - span } else { UNIX_EPOCH + span }
     }
 }
 

@@ -80,7 +80,7 @@ impl Filter {
 
     /// The globals whose names fit `pattern`, in which `*` is any text and `?` one character. A
     /// leading `^` is optional.
-    pub fn glob(mut self, pattern: &str) -> Self {
+    pub fn global(mut self, pattern: &str) -> Self {
         self.patterns.push(Pattern::new(pattern.strip_prefix('^').unwrap_or(pattern)));
         self
     }

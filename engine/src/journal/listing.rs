@@ -4,7 +4,8 @@ use super::select::{FIRST_WINDOW_BYTES, minus};
 use super::{Filter, Gap, Journal};
 use crate::Result;
 
-/// What a list of transactions or changes holds.
+/// What a list of transactions or changes holds. Like [`Item`](super::Item), it will never have
+/// another variant.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Listed<T> {
     /// A transaction or a change.

@@ -53,7 +53,7 @@ pub use tlevel_journal::Kind;
 use tlevel_journal::{Directory, IoFailure, Segment};
 
 pub use self::filter::Filter;
-pub use self::follow::{Commit, Event, Follower, Missed, MissedCause, Position};
+pub use self::follow::{Commit, Event, Follower, Position};
 pub use self::gap::{Gap, GapCause};
 pub use self::history::{Change, History};
 pub use self::listing::Listed;

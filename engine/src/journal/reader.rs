@@ -6,7 +6,7 @@ use super::select::Selection;
 use super::{Gap, GapCause, Journal, Record};
 use crate::{Address, Damage, Result};
 
-/// What a reader meets next.
+/// What a reader meets next. It will never have another variant, so a `match` cannot overlook one.
 #[derive(Clone, Debug)]
 pub enum Item<'a> {
     /// A record.
@@ -43,7 +43,7 @@ pub struct Reader {
 /// What the files after the present one came to.
 enum Next {
     Reading,
-    Gap(Damage, GapCause),
+    Gap(GapCause),
     End,
 }
 
@@ -83,7 +83,7 @@ impl Reader {
             };
             match step {
                 Step::Gap(gap) if gap.end > from => {
-                    self.pending = Some(Gap::new(gap.start, gap.damage, GapCause::Damage));
+                    self.pending = Some(Gap::new(gap.start, GapCause::Damaged(gap.damage)));
                     break;
                 }
                 Step::End(_) => break,
@@ -125,7 +125,7 @@ impl Reader {
         Ok(match self.scanner.as_mut().map(Scanner::step).transpose()? {
             Some(Step::Record(raw)) => Some(Item::Record(Record { raw })),
             Some(Step::Gap(gap)) => {
-                Some(Item::Gap(Gap::new(gap.start, gap.damage, GapCause::Damage)))
+                Some(Item::Gap(Gap::new(gap.start, GapCause::Damaged(gap.damage))))
             }
             Some(Step::End(_)) | None => None,
         })
@@ -177,7 +177,7 @@ impl Reader {
             let tail = match self.scanner.as_mut().map(Scanner::step_unless_record).transpose()? {
                 Some(None | Some(Step::Record(_))) => return Ok(None),
                 Some(Some(Step::Gap(gap))) => {
-                    return Ok(Some(Some(Gap::new(gap.start, gap.damage, GapCause::Damage))));
+                    return Ok(Some(Some(Gap::new(gap.start, GapCause::Damaged(gap.damage)))));
                 }
                 Some(Some(Step::End(tail))) => Some(tail),
                 None => None,
@@ -187,9 +187,7 @@ impl Reader {
             self.reached = tail.as_ref().map_or(self.reached, |tail| tail.end);
             match self.open_next(tail.as_deref())? {
                 Next::Reading => {}
-                Next::Gap(damage, cause) => {
-                    self.pending = Some(Gap::new(self.reached, damage, cause))
-                }
+                Next::Gap(cause) => self.pending = Some(Gap::new(self.reached, cause)),
                 Next::End => return Ok(Some(None)),
             }
         }
@@ -220,7 +218,7 @@ impl Reader {
         let next = match directory.segment(number) {
             Err(JournalError::Damaged(damage)) => {
                 (self.scanner, self.last_number) = (None, Some(number));
-                return Ok(Next::Gap(damage, GapCause::Damage));
+                return Ok(Next::Gap(GapCause::Damaged(damage)));
             }
             read => read?,
         };
@@ -233,7 +231,7 @@ impl Reader {
             Some((tail, Ok(()))) => self.scan(&next, None, tail.end)?,
             Some((_, Err(damage))) => {
                 self.scan(&next, None, next.header.start)?;
-                return Ok(Next::Gap(damage, GapCause::Damage));
+                return Ok(Next::Gap(GapCause::Damaged(damage)));
             }
             None => self.scan(&next, None, next.header.start)?,
         }
@@ -243,18 +241,16 @@ impl Reader {
     /// Goes past the file numbered `missing`, and says what became of it.
     fn pass_missing(&mut self, missing: u64, found: Option<u64>, overtaken: bool) -> Result<Next> {
         let directory = &self.journal.directory;
-        let mut path = directory.file_path(missing);
+        let path = directory.file_path(missing);
         (self.scanner, self.last_number) = (None, Some(found.map_or(missing, |found| found - 1)));
-        let (problem, cause) = if directory.salvaged_numbers()?.contains(&missing) {
-            (path, self.last_number) = (path.with_extension("salvaged"), Some(missing));
-            let problem = "a salvage took this file out of the journal; it can be read by itself";
-            (problem, GapCause::Salvage)
+        Ok(Next::Gap(if directory.salvaged_numbers()?.contains(&missing) {
+            self.last_number = Some(missing);
+            GapCause::Salvaged(path.with_extension("salvaged"))
         } else if overtaken {
-            ("the file was purged before it could be read", GapCause::Purge)
+            GapCause::Purged
         } else {
-            ("the file is missing", GapCause::Damage)
-        };
-        Ok(Next::Gap(Damage::new(&path, 0, problem), cause))
+            GapCause::Damaged(Damage::new(&path, 0, "the file is missing"))
+        }))
     }
 }
 

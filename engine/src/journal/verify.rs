@@ -62,7 +62,7 @@ impl Journal {
                 Item::Gap(gap) => {
                     pairing.pass_gap();
                     match gap.cause {
-                        GapCause::Damage => report.add(gap.damage),
+                        GapCause::Damaged(damage) => report.add(damage),
                         _ if report.removed.len() < MAX_LISTED => report.removed.push(*gap),
                         _ => {}
                     }

@@ -57,7 +57,7 @@ pub struct RestoreReport {
     /// The replay, and the transactions that were open where it stopped.
     pub replay: RecoveryReport,
     /// The globals that lack updates which were made without the journal.
-    pub unjournaled: Vec<Key>,
+    pub in_doubt: Vec<Key>,
     /// The transactions that were taken back afterwards, in the order in which that was done.
     pub skipped: Vec<Address>,
     /// The globals that were left out.
@@ -130,7 +130,7 @@ pub(crate) fn run(
             reached_end: !passed.stopped,
             torn_bytes: survey.tail.torn_bytes,
             replay,
-            unjournaled: passed.unjournaled.iter().map(|global| Key::from_stored(global)).collect(),
+            in_doubt: passed.unjournaled.iter().map(|global| Key::from_stored(global)).collect(),
             skipped,
             dropped,
             nodes: db.check()?.into_result()?.nodes,
@@ -178,7 +178,7 @@ fn log_restore(engine: &Engine, backup: &Backup, report: &RestoreReport) {
     let level = if replay.failed.is_empty() { Level::Info } else { Level::Warn };
     let (path, original) = (&backup.home.path, parent.id);
     home.log(level, &format_args!("restored from {path:?}, a backup of {original}:\n{replay}"));
-    for global in &report.unjournaled {
+    for global in &report.in_doubt {
         home.log(Level::Warn, &format_args!("{global} lacks updates that were not journaled"));
     }
     for transaction in &report.skipped {

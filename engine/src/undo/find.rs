@@ -18,7 +18,9 @@ pub(super) fn target(journal: &Journal, address: Address) -> Result<Target> {
     let record = match (journal.purged_past(address)?, reader.next_item()?) {
         (Some(oldest), _) => return Err(UndoObstacle::Purged(oldest).of(address)),
         (_, Some(Item::Record(record))) if record.address() == address => record,
-        (_, Some(Item::Gap(gap))) if gap.start <= address => return Err(gap.damage.into()),
+        (_, Some(Item::Gap(gap))) if gap.start <= address => {
+            return Err(gap.into_damage(journal).into());
+        }
         _ => return Err(UndoObstacle::NoRecord.of(address)),
     };
     match (record.kind(), record.transaction()) {
@@ -62,7 +64,7 @@ fn transaction(journal: &Journal, id: Address) -> Result<(Target, bool)> {
             Item::Record(_) => continue,
             // It may have hit others alone. If not, the walk back from the commit will meet it.
             Item::Gap(gap) => {
-                damage.get_or_insert(gap.damage);
+                damage.get_or_insert(gap.into_damage(journal));
                 continue;
             }
         };

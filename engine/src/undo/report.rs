@@ -8,7 +8,7 @@ use crate::{Address, Error, Key, Timestamp};
 const MAX_LISTED: usize = 20;
 
 /// How [`Connection::undo`](crate::Connection::undo) goes about it.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct UndoOptions {
     pub(super) dry_run: bool,

@@ -3,7 +3,7 @@
 use std::thread;
 
 use fastrand::Rng;
-use tlevel::journal::{Event, Follower, Journal, MissedCause, Position};
+use tlevel::journal::{Event, Follower, GapCause, Journal, Position};
 use tlevel::sim::{Fault, Trigger};
 use tlevel::{Connection, Database, Durability, Error, Result, key};
 
@@ -24,14 +24,14 @@ fn news(follower: &mut Follower) -> Vec<String> {
                 updates.push(format!("{}={value}", record.key().unwrap()));
             }
             Event::Commit(commit) => {
-                updates.extend((!commit.whole).then(|| "and more".into()));
+                updates.extend(commit.unjournaled.then(|| "and more".into()));
                 lines.push(std::mem::take(&mut updates).join(" "));
                 assert_eq!(follower.position(), commit.position);
             }
-            Event::Gap(missed) => lines.push(match missed.cause {
-                MissedCause::Purged(_) => "purged".into(),
-                MissedCause::Damaged(_) => "damaged".into(),
-                other => other.to_string(),
+            Event::Gap(gap) => lines.push(match gap.cause {
+                GapCause::Purged => "purged".into(),
+                GapCause::Damaged(_) => "damaged".into(),
+                _ => gap.to_string(),
             }),
         }
     }
@@ -69,10 +69,10 @@ fn a_transaction_that_straddles_a_position_arrives_whole_and_once() {
     slow.transact(|inner| inner.set(&key!("Slow"), 2)).unwrap();
     slow.tcommit().unwrap();
     db.close().unwrap();
-    for follower in [&mut follower, &mut latecomer, &mut journal(&rig).follow_from(saved).unwrap()]
+    for follower in [&mut follower, &mut latecomer, &mut journal(&rig).follow_after(saved).unwrap()]
     {
         assert_eq!(news(follower), ["^Slow=1 ^Slow=2"]);
-        assert_eq!(news(&mut journal(&rig).follow_from(follower.position()).unwrap()), [""; 0]);
+        assert_eq!(news(&mut journal(&rig).follow_after(follower.position()).unwrap()), [""; 0]);
     }
 }
 
@@ -93,9 +93,9 @@ fn a_position_of_another_database_or_beyond_the_end_is_refused() {
     set(&rig.open(), "A");
     set(&other.open(), "A");
     let own = journal(&rig).follow_new().unwrap().position();
-    assert!(matches!(journal(&other).follow_from(own), Err(Error::BadPosition(_))));
+    assert!(matches!(journal(&other).follow_after(own), Err(Error::BadPosition(_))));
     let beyond = format!("{own}0").parse().unwrap();
-    assert!(matches!(journal(&rig).follow_from(beyond), Err(Error::BadPosition(_))));
+    assert!(matches!(journal(&rig).follow_after(beyond), Err(Error::BadPosition(_))));
     for text in ["", "1024", "-", "abc-1024", &format!("{own}x")] {
         assert!(text.parse::<Position>().is_err(), "{text}");
     }
@@ -264,7 +264,7 @@ fn through_crashes_a_follower_delivers_exactly_the_commits_that_survive() {
 
             // It looks at what a recovery leaves when it is killed, and then the power goes too.
             rig.disk.restart();
-            follower = journal(&rig).follow_from(follower.position()).unwrap();
+            follower = journal(&rig).follow_after(follower.position()).unwrap();
             rig.disk.arm(Fault::Kill, Trigger::after(rng.u64(..60)));
             let recovering = rig.options.open(PATH);
             rig.disk.kill();
@@ -320,7 +320,7 @@ fn a_position_in_what_a_salvage_lost_is_a_gap_however_much_is_written_since() {
     let db = rig.options.clone().salvage(true).open(PATH).unwrap();
     db.connect().set(&key!("New"), vec![b'x'; 200_000]).unwrap();
     set(&db, "Last");
-    let resumed = journal(&rig).follow_from(follower.position()).unwrap();
+    let resumed = journal(&rig).follow_after(follower.position()).unwrap();
     for mut follower in [follower, resumed] {
         let starts = Vec::from_iter(news(&mut follower).iter().map(|line| line[..5].to_owned()));
         assert_eq!(starts, ["purge", "^New=", "^Last"]);
@@ -341,7 +341,7 @@ fn a_purge_that_races_a_follower_is_never_passed_in_silence() {
         let first = thread::scope(|scope| {
             let reading = scope.spawn(|| match follower.next_event().unwrap().unwrap() {
                 Event::Update(record) => record.new_value().map(<[u8]>::to_vec),
-                Event::Gap(missed) if matches!(missed.cause, MissedCause::Purged(_)) => None,
+                Event::Gap(gap) if matches!(gap.cause, GapCause::Purged) => None,
                 other => panic!("{other:?}"),
             });
             while rig.disk.counters().ios() < purge_at && !reading.is_finished() {}

@@ -172,7 +172,7 @@ fn an_unjournaled_stretch_is_refused_unless_it_is_accepted_or_a_backup_has_it() 
     assert_eq!(nodes_before(&rig, &found, with_journal()), 1);
     let (nodes, report) = rig.restore("/backup", &with_journal().accept_unjournaled(true))?;
     assert_eq!(nodes, ["^A(1)=before the backup", "^B=journaled"]);
-    assert_eq!(report.unjournaled, [key!("A")]);
+    assert_eq!(report.in_doubt, [key!("A")]);
     Ok(())
 }
 

@@ -27,7 +27,7 @@ pub struct Args {
     seeds: u64,
     /// Start at this seed, so that another run or machine tries others
     #[arg(long, value_name = "S", default_value_t = 0, conflicts_with_all = ["seed", "kill"])]
-    from: u64,
+    first_seed: u64,
     /// Replay one seed, and list its steps if it fails
     #[arg(long, value_name = "S", conflicts_with = "seeds")]
     seed: Option<u64>,
@@ -62,10 +62,11 @@ fn simulate(args: &Args) -> Result<()> {
             let cores = || std::thread::available_parallelism().map_or(1, usize::from);
             let (jobs, bar) =
                 (args.jobs.map_or_else(cores, usize::from), progress::steps("seeds", args.seeds));
-            let end = args.from.checked_add(args.seeds);
+            let end = args.first_seed.checked_add(args.seeds);
             let end =
                 end.ok_or_else(|| Status::Usage.error("there are not that many seeds left"))?;
-            simulated::run(args.from..end, jobs, || bar.inc(1)).context("cannot start the jobs")?
+            simulated::run(args.first_seed..end, jobs, || bar.inc(1))
+                .context("cannot start the jobs")?
         }
     };
     if args.json { output::say_json(&report.to_json()) } else { output::say(report.table()) }?;

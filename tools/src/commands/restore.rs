@@ -155,7 +155,7 @@ fn table(report: &RestoreReport, args: &Args) -> String {
     let lists = [
         ("skipped", names(&report.skipped), ""),
         ("left out", names(&report.dropped), ""),
-        ("in doubt", names(&report.unjournaled), ": some updates were not journaled"),
+        ("in doubt", names(&report.in_doubt), ": some updates were not journaled"),
     ];
     for (title, items, remark) in lists.iter().filter(|(_, items, _)| !items.is_empty()) {
         lines.push(format!("{title:13}{}{remark}", items.join(", ")));
@@ -174,6 +174,6 @@ fn to_json(report: &RestoreReport) -> Value {
         "replay": recover::to_json(&report.replay),
         "skipped": Vec::from_iter(report.skipped.iter().map(|id| id.get())),
         "dropped": names(&report.dropped),
-        "unjournaled": names(&report.unjournaled),
+        "in_doubt": names(&report.in_doubt),
     })
 }

@@ -95,7 +95,7 @@ fn unjournaled_updates_need_a_flag_and_a_rollfail_has_its_exit_status() {
     connection.tstart().and_then(|()| connection.set(&key!("Index"), 1)).unwrap();
     scratch.fails(1, &restore("new", &[]), &["^Index was updated without", "--accept-unjournaled"]);
     let report = scratch.json(3, &restore("new", &["--accept-unjournaled"]));
-    assert_eq!(report["unjournaled"], json!(["^Index"]));
+    assert_eq!(report["in_doubt"], json!(["^Index"]));
     assert_eq!(scratch.nodes("new").len(), 2);
 }
 

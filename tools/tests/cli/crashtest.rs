@@ -23,9 +23,9 @@ fn one_seed_gives_a_table_and_leaves_no_file() {
 #[test]
 fn a_run_can_start_at_any_seed() {
     let scratch = Scratch::new();
-    let report = scratch.json(0, &["crashtest", "--seeds", "1", "--from", "7"]);
+    let report = scratch.json(0, &["crashtest", "--seeds", "1", "--first-seed", "7"]);
     assert_eq!(report, scratch.json(0, &["crashtest", "--seed", "7"]));
-    scratch.fails(2, &["crashtest", "--from", &u64::MAX.to_string()], &["that many seeds"]);
+    scratch.fails(2, &["crashtest", "--first-seed", &u64::MAX.to_string()], &["that many seeds"]);
 }
 
 #[test]

@@ -3,10 +3,11 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::journal::Record;
-use crate::{Address, ConnectionId, Damage, DatabaseId, Error, Key, Timestamp};
+use crate::journal::{Gap, Record};
+use crate::{Address, ConnectionId, DatabaseId, Error, Timestamp};
 
-/// What a [`Follower`](super::Follower) delivers next.
+/// What a [`Follower`](super::Follower) delivers next. It will never have another variant, so a
+/// `match` cannot overlook one.
 #[derive(Clone, Debug)]
 pub enum Event<'a> {
     /// An update of one node. A [`Commit`](Self::Commit) follows the last of a transaction's, and
@@ -15,7 +16,8 @@ pub enum Event<'a> {
     /// The updates since the last commit or gap belong together, and there are no more of them.
     Commit(Commit),
     /// There may be changes that cannot be delivered. Drop any updates since the last commit.
-    Gap(Box<Missed>),
+    /// [`Follower::position`](super::Follower::position) says where to resume after it.
+    Gap(Box<Gap>),
 }
 
 /// The end of a transaction, or of a lone update.
@@ -30,40 +32,8 @@ pub struct Commit {
     pub connection: ConnectionId,
     /// When.
     pub time: Timestamp,
-    /// False if the transaction also made updates without the journal, of which a gap has warned.
-    pub whole: bool,
-}
-
-/// Changes that a follower cannot deliver.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Missed {
-    /// Where to resume after the gap.
-    pub position: Position,
-    /// Why they are missing.
-    pub cause: MissedCause,
-}
-
-/// Why a follower missed changes.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum MissedCause {
-    /// The journal files from this address on were purged.
-    Purged(Address),
-    /// The journal cannot be read here.
-    Damaged(Damage),
-    /// This global is being updated without the journal.
-    NotJournaled(Key),
-}
-
-impl fmt::Display for MissedCause {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Purged(address) => write!(f, "the journal at address {address} has been purged"),
-            Self::Damaged(damage) => damage.fmt(f),
-            Self::NotJournaled(global) => write!(f, "{global} was updated without the journal"),
-        }
-    }
+    /// Whether the transaction also made updates without the journal, of which a gap has warned.
+    pub unjournaled: bool,
 }
 
 /// A place between two commits of one database. Keep it as its text, which `parse` reads back.

@@ -9,10 +9,10 @@ mod horizon;
 use tlevel_journal::Header;
 use tlevel_journal::frame::HEAD_BYTES;
 
-pub use self::event::{Commit, Event, Missed, MissedCause, Position};
+pub use self::event::{Commit, Event, Position};
 use self::horizon::Horizon;
 use super::trail::{Onward, Tracker, Trail};
-use super::{Item, Journal, Kind, Reader, Record};
+use super::{Gap, GapCause, Item, Journal, Kind, Reader, Record};
 use crate::{Address, Damage, Error, Result};
 
 /// Delivers committed changes: whole transactions in commit order, without their rolled-back levels,
@@ -34,10 +34,10 @@ use crate::{Address, Damage, Error, Result};
 ///     match event {
 ///         Event::Update(record) => println!("{:?} = {:?}", record.key(), record.new_value()),
 ///         Event::Commit(commit) => saved = commit.position.to_string(),
-///         Event::Gap(missed) => eprintln!("{}", missed.cause),
+///         Event::Gap(gap) => eprintln!("{gap}"),
 ///     }
 /// }
-/// assert!(journal.follow_from(saved.parse()?)?.next_event()?.is_none());
+/// assert!(journal.follow_after(saved.parse()?)?.next_event()?.is_none());
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug)]
@@ -73,7 +73,7 @@ impl Journal {
 
     /// Follows the commits after `position`, whenever their transactions began. Fails with
     /// [`Error::BadPosition`] if it is not one of this journal.
-    pub fn follow_from(&self, position: Position) -> Result<Follower> {
+    pub fn follow_after(&self, position: Position) -> Result<Follower> {
         Follower::start(self, |horizon| {
             horizon.check_database(position)?;
             match position.next <= first_record_at(horizon.end) {
@@ -154,7 +154,7 @@ impl Follower {
                 let reader = self.journal.read_from(from);
                 // Only now, since a reader that finds its file gone starts at the oldest one.
                 if let Some(oldest) = self.journal.purged_past(from)? {
-                    return Ok(Some(self.gap(MissedCause::Purged(from), oldest)));
+                    return Ok(Some(self.gap(Gap::new(from, GapCause::Purged), oldest)));
                 }
                 self.reader = Some(reader?);
                 continue;
@@ -164,7 +164,10 @@ impl Follower {
                 Some(Item::Record(record)) if record.address() < self.horizon.proven => {
                     self.consider(&record)?
                 }
-                Some(Item::Gap(gap)) => return self.pass_damage(reader, gap.damage).map(Some),
+                Some(Item::Gap(gap)) => {
+                    let damage = gap.into_damage(&self.journal);
+                    return self.pass_damage(reader, damage).map(Some);
+                }
                 _ => {
                     self.finish();
                     return Ok(None);
@@ -188,27 +191,28 @@ impl Follower {
         if record.kind() == Kind::NotJournaled
             && let Some(global) = record.key()
         {
-            return Ok(Some(self.gap(MissedCause::NotJournaled(global), after(last))));
+            let gap = Gap::new(last, GapCause::NotJournaled(global));
+            return Ok(Some(self.gap(gap, after(last))));
         }
         if record.kind() == Kind::Commit || record.is_update() && transaction.is_none() {
             let trail = Trail { first: transaction.unwrap_or(last), last };
-            let (mut records, mut updates, mut whole) = (0, 0_u64, true);
+            let (mut records, mut updates, mut unjournaled) = (0, 0_u64, false);
             // Nothing of it is delivered unless all of it can be read.
             let counted = self.tracker.hold(trail).and_then(|()| {
                 self.tracker.walk_back(trail, |record| {
                     records += 1;
                     updates += u64::from(record.is_update());
-                    whole &= record.kind() != Kind::NotJournaled;
+                    unjournaled |= record.kind() == Kind::NotJournaled;
                     Ok(true)
                 })
             });
             if let Err(error) = counted {
                 return self.give_up(trail, error).map(Some);
             }
-            if updates > 0 || !whole {
+            if updates > 0 || unjournaled {
                 let position = Position { next: after(last), ..self.position };
                 let (connection, time) = (record.connection(), record.time());
-                let commit = Commit { position, transaction, connection, time, whole };
+                let commit = Commit { position, transaction, connection, time, unjournaled };
                 self.delivering = Some((Onward::new(trail, records), commit));
                 return Ok(None);
             }
@@ -233,36 +237,36 @@ impl Follower {
     /// Makes a gap of a transaction whose records are gone. Other errors may pass.
     fn give_up(&mut self, trail: Trail, error: Error) -> Result<Next> {
         let Error::Damaged(damage) = error else { return Err(error) };
-        let cause = self.explain(trail.first, damage)?;
+        let gap = self.explain(trail.first, damage)?;
         self.delivering = None;
-        Ok(self.gap(cause, after(trail.last)))
+        Ok(self.gap(gap, after(trail.last)))
     }
 
     /// Makes one gap of all that precedes the next readable record.
     fn pass_damage(&mut self, mut reader: Reader, damage: Damage) -> Result<Next> {
-        let cause = self.explain(self.position.next, damage)?;
+        let gap = self.explain(self.position.next, damage)?;
         loop {
             match reader.next_item()? {
                 Some(Item::Gap(_)) => {}
                 Some(Item::Record(record)) if record.address() < self.horizon.proven => {
-                    return Ok(self.gap(cause, record.address()));
+                    return Ok(self.gap(gap, record.address()));
                 }
                 _ => {
                     self.finish();
-                    return Ok(self.gap(cause, self.position.next));
+                    return Ok(self.gap(gap, self.position.next));
                 }
             }
         }
     }
 
     /// To a reader, a file that a purge has just taken looks like a lost one.
-    fn explain(&self, address: Address, damage: Damage) -> Result<MissedCause> {
+    fn explain(&self, address: Address, damage: Damage) -> Result<Box<Gap>> {
         let purged = self.journal.purged_past(address)?;
-        Ok(purged.map_or(MissedCause::Damaged(damage), |_| MissedCause::Purged(address)))
+        Ok(Gap::new(address, purged.map_or(GapCause::Damaged(damage), |_| GapCause::Purged)))
     }
 
-    fn gap(&mut self, cause: MissedCause, next: Address) -> Next {
+    fn gap(&mut self, gap: Box<Gap>, next: Address) -> Next {
         self.position.next = next;
-        Next::Other(Event::Gap(Box::new(Missed { position: self.position, cause })))
+        Next::Other(Event::Gap(gap))
     }
 }

@@ -86,7 +86,7 @@ impl<'a> Batch<'a> {
             (pending.gap, pending.may_have_ended, pending.kill) = (Some(gap.start), true, None);
         }
         if self.closed_at.is_none() {
-            self.bytes += size_of::<Gap>() + gap.damage.path().as_os_str().len();
+            self.bytes += gap.bytes();
             self.gaps.push((self.changes.len(), gap));
         }
     }

@@ -12,7 +12,7 @@ use self::batch::Batch;
 use super::listing::{Listing, Pass};
 use super::roster::Roster;
 use super::{BitUpdate, Filter, Gap, GapCause, Journal, Kind, Listed, Outcome, Who};
-use crate::{Address, ConnectionId, Damage, Key, Result, Timestamp};
+use crate::{Address, ConnectionId, Key, Result, Timestamp};
 
 /// One change in a node's or a subtree's history.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -168,9 +168,7 @@ impl Pass for Inquiry {
             let reader = self.journal.read_from(from);
             if let Some(oldest) = self.journal.purged_past(from.max(self.terms.oldest))? {
                 self.next_batch = (oldest <= self.terms.last).then_some(oldest);
-                let problem = "files were purged before they could be read";
-                let damage = Damage::new(self.journal.directory(), 0, problem);
-                return Ok(Some(Listed::Gap(Gap::new(from, damage, GapCause::Purge))));
+                return Ok(Some(Listed::Gap(Gap::new(from, GapCause::Purged))));
             }
             let batch = Batch::new(&self.terms, &mut self.roster);
             (self.ready, self.next_batch) = batch.read(reader?)?;

@@ -41,10 +41,10 @@ fn each_filter_picks_its_records_and_several_narrow_each_other() {
         (all().subtree(key!("A", 1)), "SET^A(1) KILL^A KILLD^A(1)"),
         (all().subtree(key!("A")).kind(Kind::Set), "SET^A(1) SET^A(10)"),
         (all().subtree(key!("A", "x".repeat(2000))), ""),
-        (all().glob("^A?"), "SET^Ab"),
-        (all().glob("Ab*"), "SET^Ab"),
-        (all().glob("A").last(1), "KILLD^A(10)"),
-        (all().glob("*b").subtree(key!("A", 10)).kind(Kind::Set), "SET^A(10) SET^Ab"),
+        (all().global("^A?"), "SET^Ab"),
+        (all().global("Ab*"), "SET^Ab"),
+        (all().global("A").last(1), "KILLD^A(10)"),
+        (all().global("*b").subtree(key!("A", 10)).kind(Kind::Set), "SET^A(10) SET^Ab"),
         (all().kind(Kind::Commit).kind(Kind::Mark), "MARK CT"),
         (all().transaction(kill), "BT KILL^A KILLD^A(1) KILLD^A(10) CT"),
         (all().transaction(lone), "SET^A(10)"),
@@ -136,7 +136,7 @@ fn filtering_does_not_allocate_for_each_record() {
     let db = rig.open();
     let long = |n: u32| key!("Account", n, "a subscript that is too long to be held inline");
     db.connect().transact(|tx| (0..20_000).try_for_each(|n| tx.set(&long(n), n))).unwrap();
-    let filter = Filter::new().subtree(key!("B")).glob("A*t").containing("7");
+    let filter = Filter::new().subtree(key!("B")).global("A*t").containing("7");
     let mut reader = journal(&rig).select(&filter.since(Timestamp::default())).unwrap();
     let mut count = 0;
     let allocations = allocation_counter::measure(|| {
@@ -196,7 +196,7 @@ fn a_salvaged_file_is_named_as_such_wherever_it_was_in_the_chain() {
 
         let mut reader = journal(&rig).read().unwrap();
         let Some(Item::Gap(gap)) = reader.next_item().unwrap() else { panic!("no gap") };
-        assert_eq!(gap.cause, GapCause::Salvage);
+        assert_eq!(gap.cause, GapCause::Salvaged(format!("/db/journal/{name}.salvaged").into()));
         assert!(gap.to_string().starts_with(&format!("/db/journal/{name}.salvaged: a salvage")));
         assert!(reader.next_item().unwrap().is_none());
         let report = journal(&rig).verify().unwrap();

@@ -225,6 +225,6 @@ fn a_purge_that_overtakes_a_long_history_is_a_gap() -> tlevel::Result<()> {
     assert!(matches!(history.next(), Some(Ok(Listed::Entry(_)))));
     db.purge_journal(&PurgeOptions::new().scope(PurgeScope::Unneeded))?;
     let Listed::Gap(gap) = history.last().unwrap()? else { panic!("it ended in silence") };
-    assert_eq!(gap.cause, GapCause::Purge);
+    assert_eq!(gap.cause, GapCause::Purged);
     Ok(())
 }

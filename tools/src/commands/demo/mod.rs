@@ -94,7 +94,7 @@ fn show_journal(
                 table.write(&mut rows, &record)?;
                 found = sought(&record).then(|| record.address()).or(found);
             }
-            Item::Gap(gap) => return Err(gap.damage.into()),
+            Item::Gap(gap) => anyhow::bail!("{gap}"),
         }
     }
     say(String::from_utf8_lossy(&rows).trim_end())?;

@@ -53,7 +53,7 @@ impl Filters {
         ensure_order(self.since, self.until, "--since is after --until")?;
         let mut filter = self.global.iter().fold(Filter::new(), |filter, nodes| match nodes {
             Nodes::Subtree(key) => filter.subtree(key.clone()),
-            Nodes::Glob(pattern) => filter.glob(pattern),
+            Nodes::Glob(pattern) => filter.global(pattern),
         });
         let connections = self.connection.iter().copied().map(ConnectionId::new);
         filter = connections.fold(filter, Filter::connection);

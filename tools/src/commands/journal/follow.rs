@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use serde_json::{Value, json};
-use tlevel::journal::{Commit, Event, Journal, Missed, MissedCause, Position};
+use tlevel::journal::{Commit, Event, Journal, Position};
 
 use super::filters::Filters;
-use super::render;
+use super::{gaps, render};
 use crate::failure::Status;
 use crate::{json, output, text};
 
@@ -51,7 +51,7 @@ pub fn run(args: Args) -> Result<()> {
     }
     let (filter, journal) = (args.filters.to_filter()?, Journal::open(&args.db)?);
     let mut follower = match args.after {
-        Some(position) => journal.follow_from(position)?,
+        Some(position) => journal.follow_after(position)?,
         None if args.new => journal.follow_new()?,
         None => journal.follow()?,
     };
@@ -63,13 +63,15 @@ pub fn run(args: Args) -> Result<()> {
                 Event::Update(record) if filter.matches(&record) => render::json(&record),
                 Event::Commit(commit) if owes_commit => commit_line(&commit),
                 Event::Update(_) | Event::Commit(_) => continue,
-                Event::Gap(missed) => {
-                    output::notice(&missed.cause);
+                Event::Gap(gap) => {
+                    output::notice(&gap);
                     gaps += 1;
-                    if matches!(missed.cause, MissedCause::Damaged(_)) {
+                    if gaps::is_damage(&gap) {
                         status = Status::Damage;
                     }
-                    gap_line(&missed)
+                    let mut line = gaps::to_json(&gap);
+                    line["position"] = follower.position().to_string().into();
+                    line
                 }
             };
             owes_commit = line.get("position").is_none();
@@ -90,17 +92,7 @@ fn commit_line(commit: &Commit) -> Value {
         "time": render::utc(commit.time),
         "connection": commit.connection.get(),
         "txn": commit.transaction.map(|id| id.get()),
-        "whole": commit.whole,
+        "unjournaled": commit.unjournaled,
         "position": commit.position.to_string(),
     })
-}
-
-fn gap_line(missed: &Missed) -> Value {
-    let (cause, field, detail) = match &missed.cause {
-        MissedCause::Purged(address) => ("purged", "address", address.get().into()),
-        MissedCause::Damaged(damage) => ("damaged", "damage", json::damage(damage)),
-        MissedCause::NotJournaled(global) => ("not_journaled", "ref", global.to_string().into()),
-        other => ("other", "problem", other.to_string().into()),
-    };
-    json!({ "type": "GAP", "cause": cause, field: detail, "position": missed.position.to_string() })
 }

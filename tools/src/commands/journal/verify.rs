@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use indicatif::HumanCount;
-use serde_json::{Value, json};
+use serde_json::Value;
 use tlevel::journal::{Journal, VerifyReport};
 
 use crate::commands::check::{problem_lines, say_if_shut, verdict};
 use crate::failure::{Advice, Status};
-use crate::{json, output, text};
+use crate::{output, text};
 
 /// Check the journal's checksums, its chain of files, and the pairing of its records
 ///
@@ -63,7 +63,6 @@ fn to_json(report: &VerifyReport) -> Value {
     object["transactions"] = report.transactions.into();
     object["open_transactions"] = report.open_transactions.into();
     object["torn_bytes"] = report.torn_bytes.into();
-    object["removed"] =
-        json!(Vec::from_iter(report.removed.iter().map(|gap| json::damage(&gap.damage))));
+    object["removed"] = report.removed.iter().map(super::gaps::to_json).collect();
     object
 }
