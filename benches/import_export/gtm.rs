@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use crate::measure::{Cost, measure, succeed};
 use crate::nodes;
@@ -26,7 +26,8 @@ impl Gtm {
         let layout = gtm.directory.path().join("layout");
         let segment = "change -segment DEFAULT";
         let commands = format!(
-            "{segment} -file_name=gtm.dat -block_size=4096 -global_buffer_count={}\n\
+            "{segment} -file_name=gtm.dat\n\
+             {segment} -block_size=4096 -global_buffer_count={}\n\
              {segment} -allocation=25000 -extension_count=25000\n\
              change -region DEFAULT -record_size=4000 -key_size=255\nexit\n",
             cache_mib * 256
@@ -34,6 +35,8 @@ impl Gtm {
         fs::write(&layout, commands).unwrap();
         succeed(gtm.program("mumps").args(["-run", "GDE"]).stdin(File::open(layout).unwrap()));
         succeed(gtm.program("mupip").arg("create"));
+        // GDE takes the rest of a line for a file's name, options and all.
+        assert!(gtm.directory.path().join("gtm.dat").exists());
         succeed(gtm.program("mupip").args(["set", "-journal=enable,on,before", "-region", "*"]));
         gtm
     }
@@ -46,11 +49,12 @@ impl Gtm {
         command
     }
 
-    /// The costs of a load and of an extract, which must give the same nodes back.
+    /// The costs of a load and of an extract, which must give the same nodes back. An extract
+    /// does not sync its file.
     pub fn round_trip(&self, input: &Path) -> [Cost; 2] {
         let output = self.directory.path().join("out.zwr");
-        let load = measure(self.program("mupip").arg("load").arg(input));
-        let extract = measure(self.program("mupip").arg("extract").arg(&output));
+        let load = measure(self.program("mupip").arg("load").arg(input), Stdio::null());
+        let extract = measure(self.program("mupip").arg("extract").arg(&output), Stdio::null());
         nodes::assert_same(input, &output);
         [load, extract]
     }

@@ -9,13 +9,13 @@ mod measure;
 mod nodes;
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::{env, fs};
 
 use gtm::Gtm;
 use measure::{Cost, measure};
 
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 5;
 /// Both sides have this much cache in the race.
 const CACHE_MIB: u64 = 64;
 /// Small enough for a million nodes to fill, so that any growth beyond it shows.
@@ -52,13 +52,20 @@ impl Tlevel<'_> {
         command
     }
 
-    /// The costs of an import and of an export, which must give the same nodes back.
-    fn round_trip(&self, input: &Path) -> [Cost; 2] {
-        let output = self.directory.path().join("out.zwr");
-        let import = measure(self.command("import").arg(input));
-        let export = measure(self.command("export").args(["--charset", "m", "-o"]).arg(&output));
-        nodes::assert_same(input, &output);
-        [import, export]
+    /// The costs of an import, an export to standard output, and one with `-o`, which syncs. Both
+    /// must give the same nodes back.
+    fn round_trip(&self, input: &Path) -> [Cost; 3] {
+        let [plain, synced] = ["plain", "synced"].map(|name| self.directory.path().join(name));
+        let mut export = self.command("export");
+        export.args(["--charset", "m"]);
+        let costs = [
+            measure(self.command("import").arg(input), Stdio::null()),
+            measure(&export, fs::File::create(&plain).unwrap().into()),
+            measure(export.arg("-o").arg(&synced), Stdio::null()),
+        ];
+        nodes::assert_same(input, &plain);
+        nodes::assert_same(input, &synced);
+        costs
     }
 }
 
@@ -74,14 +81,15 @@ fn race(binary: &Path, count: u64) {
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
     for _ in 0..ROUNDS {
         ours.push(Tlevel::new(binary, CACHE_MIB).round_trip(&input));
-        theirs.push(Gtm::new(CACHE_MIB).round_trip(&input));
+        let [load, extract] = Gtm::new(CACHE_MIB).round_trip(&input);
+        theirs.push([load, extract, extract]);
     }
     let megabytes = fs::metadata(&input).unwrap().len() as f64 / 1e6;
     println!(
         "{count} nodes, {megabytes:.0} MB of ZWR, {CACHE_MIB} MiB of cache, median of {ROUNDS}\n"
     );
     println!("| Seconds | tlevel | GT.M | Times as fast |\n|---|--:|--:|--:|");
-    for (step, name) in ["import", "export"].into_iter().enumerate() {
+    for (step, name) in ["import", "export", "export -o"].into_iter().enumerate() {
         let row = |clock: &str, seconds: fn(&Cost) -> f64| {
             let [ours, theirs] = [&ours, &theirs].map(|rounds| {
                 let mut times: Vec<_> = rounds.iter().map(|costs| seconds(&costs[step])).collect();
@@ -100,7 +108,7 @@ fn memory(binary: &Path, count: u64) {
     println!("| Nodes | import | export |\n|--:|--:|--:|");
     for count in [count, 10 * count] {
         let (_directory, input) = input(count);
-        let [import, export] = Tlevel::new(binary, SMALL_CACHE_MIB).round_trip(&input);
+        let [import, export, _] = Tlevel::new(binary, SMALL_CACHE_MIB).round_trip(&input);
         println!("| {count} | {:.1} | {:.1} |", import.peak_mib, export.peak_mib);
     }
 }

@@ -1,9 +1,10 @@
 //! What one run of a program costs.
 
 use std::fs;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::Instant;
 
+#[derive(Clone, Copy)]
 pub struct Cost {
     pub elapsed_seconds: f64,
     /// User and system time, of all threads.
@@ -12,13 +13,13 @@ pub struct Cost {
 }
 
 /// Runs `command`, which must succeed, under GNU time.
-pub fn measure(command: &Command) -> Cost {
+pub fn measure(command: &Command, stdout: Stdio) -> Cost {
     let report = tempfile::NamedTempFile::new().unwrap();
     let mut timed = Command::new("time");
     timed.args(["--format=%U %S %M", "--output"]).arg(report.path());
     timed.arg(command.get_program()).args(command.get_args());
     timed.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));
-    timed.current_dir(command.get_current_dir().unwrap());
+    timed.current_dir(command.get_current_dir().unwrap()).stdout(stdout);
 
     // Otherwise this run would wait for the disk to take what the one before it left unwritten.
     succeed(&mut Command::new("sync"));

@@ -48,6 +48,10 @@ fn encode_escaped(text: &[u8], out: &mut Buffer) {
 pub(super) fn decode(encoded: &[u8], text: &mut Buffer) -> bool {
     match encoded {
         [EMPTY_TAG] => false,
+        [STRING_TAG, body @ .., STRING_END] if body.iter().all(|&byte| byte != ESCAPE) => {
+            text.extend_from_slice(body);
+            false
+        }
         [STRING_TAG, body @ .., STRING_END] => {
             let mut bytes = body.iter().copied();
             while let Some(byte) = bytes.next() {

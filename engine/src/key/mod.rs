@@ -162,7 +162,8 @@ impl Key {
     pub fn name(&self) -> &str {
         let global = &self.bytes[..global_len(&self.bytes)];
         let name = global.strip_suffix(&[0]).unwrap_or(global);
-        name.utf8_chunks().next().map_or("", |chunk| chunk.valid())
+        str::from_utf8(name)
+            .unwrap_or_else(|_| name.utf8_chunks().next().map_or("", |chunk| chunk.valid()))
     }
 
     /// The number of subscripts.

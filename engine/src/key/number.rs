@@ -143,6 +143,26 @@ pub(super) fn encoded_len(encoded: &[u8]) -> Option<usize> {
     Some(head.len + last + 1)
 }
 
+/// The text of a positive integer of up to 16 digits, which most subscripts are, and its length.
+/// It is put together in a register: moving bytes that were stored one by one stalls the processor.
+#[inline]
+pub(super) fn decode_integer(encoded: &[u8]) -> Option<([u8; 16], usize)> {
+    let (&tag, pairs) = encoded.split_first()?;
+    if tag == ZERO_TAG {
+        return Some((u128::from(b'0').to_le_bytes(), 1));
+    }
+    let exponent = usize::try_from(i32::from(tag) - UNIT_TAG).ok()?;
+    if exponent > 8 || !(1..=exponent).contains(&pairs.len()) {
+        return None;
+    }
+    let digits = pairs.iter().rev().fold(0, |later: u128, byte| {
+        later << 16 | u128::from(byte / 2 % 10) << 8 | u128::from(byte / 20)
+    });
+    let leading_zero = usize::from(pairs[0] < 20);
+    let text = (digits | u128::from_le_bytes([b'0'; 16])) >> (8 * leading_zero);
+    Some((text.to_le_bytes(), 2 * exponent - leading_zero))
+}
+
 /// Appends the canonical text of one encoded number.
 #[inline]
 pub(super) fn decode(encoded: &[u8], text: &mut Buffer) {

@@ -79,10 +79,18 @@ impl<'a> Subscripts<'a> {
 impl Iterator for Subscripts<'_> {
     type Item = Subscript;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Subscript> {
         let (first, rest) = self.encoded.split_at(encoding::next_boundary(self.encoded, 0)?);
         self.encoded = rest;
+        if let Some((digits, length)) = number::decode_integer(first) {
+            let mut array = [0; _];
+            *array.first_chunk_mut()? = digits;
+            return Some(Subscript {
+                text: Buffer::from_array_len(array, length),
+                is_number: true,
+            });
+        }
         let mut text = Buffer::new();
         let is_number = encoding::decode(first, &mut text);
         Some(Subscript { text, is_number })

@@ -11,7 +11,7 @@ use tlevel::{Database, Key};
 use crate::database::Opener;
 use crate::failure::Status;
 use crate::formats::zwr::Charset;
-use crate::formats::{self, Format};
+use crate::formats::{self, ExportError, Format};
 use crate::{arguments, output, progress, text, whole_file};
 
 /// Updating the bar reads the clock, which costs as much as writing a node.
@@ -55,10 +55,14 @@ pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
         let message = "--charset is for ZWR and GO; XML and JSON lines are always UTF-8";
         return Err(Status::Usage.error(message));
     }
+    let file = args.output.clone().filter(|path| path.as_os_str() != "-");
+    if args.format() == Format::Go && file.is_none() && io::stdout().is_terminal() {
+        let message = "GO has no way to escape a control character; use -o FILE, or a pipe";
+        return Err(Status::Usage.error(message));
+    }
     args.roots.sort();
     args.roots.dedup_by(|later, earlier| earlier.contains(later));
-    let file = args.output.as_deref().filter(|path| path.as_os_str() != "-");
-    let nodes = opener.with_existing(&args.db, |db| match file {
+    let nodes = opener.with_existing(&args.db, |db| match &file {
         Some(path) => {
             refuse_inside(&args.db, path)?;
             whole_file::write(path, |file| export(db, &args, file, &progress::nodes("exporting")))
@@ -91,15 +95,18 @@ fn export(db: &Database, args: &Args, out: &mut dyn Write, bar: &ProgressBar) ->
     let mut nodes = 0;
     let everything = args.roots.is_empty().then_some(None);
     for root in args.roots.iter().map(Some).chain(everything) {
-        let mut scan = root.map_or_else(|| snapshot.range(..), |root| snapshot.scan(root));
+        let scan = root.map_or_else(|| snapshot.range(..), |root| snapshot.scan(root));
         let before = nodes;
-        while let Some((key, value)) = scan.next_borrowed()? {
-            writer.write_node(key, value).map_err(|error| name_output(error, args))?;
-            nodes += 1;
-            if nodes % NODES_PER_TICK == 0 {
+        let mut progress = |more| {
+            nodes += more;
+            if nodes % NODES_PER_TICK < more {
                 bar.set_position(nodes);
             }
-        }
+        };
+        writer.write_scan(scan, &mut progress).map_err(|error| match error {
+            ExportError::Read(error) => error.into(),
+            ExportError::Write(error) => name_output(error, args),
+        })?;
         if let Some(root) = root.filter(|_| nodes == before) {
             bar.suspend(|| output::notice(format_args!("there is nothing at or under {root}")));
         }

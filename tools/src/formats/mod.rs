@@ -6,6 +6,7 @@ pub(crate) mod error;
 mod go;
 mod input;
 mod jsonl;
+mod parallel;
 mod reference;
 #[cfg(test)]
 mod round_trip;
@@ -18,7 +19,7 @@ pub mod zwr;
 
 use std::io::{self, Write};
 
-use tlevel::Key;
+use tlevel::{Key, Scan};
 
 pub use error::ReadError;
 pub use input::Input;
@@ -60,10 +61,34 @@ pub trait NodeReader {
     fn notice(&self) -> Option<String>;
 }
 
+/// Which side of an export failed.
+#[derive(Debug, thiserror::Error)]
+pub enum ExportError {
+    /// The database.
+    #[error(transparent)]
+    Read(#[from] tlevel::Error),
+    /// The file.
+    #[error(transparent)]
+    Write(#[from] io::Error),
+}
+
 /// Takes nodes in collation order and writes them as a file.
 pub trait NodeWriter {
     /// Adds a node. It may stay in a buffer until [`finish`](NodeWriter::finish).
     fn write_node(&mut self, key: &Key, value: &[u8]) -> io::Result<()>;
+
+    /// Adds the nodes of `scan`, and tells `progress` how many more there are as it goes.
+    fn write_scan(
+        &mut self,
+        mut scan: Scan<'_>,
+        progress: &mut dyn FnMut(u64),
+    ) -> Result<(), ExportError> {
+        while let Some((key, value)) = scan.next_borrowed()? {
+            self.write_node(key, value)?;
+            progress(1);
+        }
+        Ok(())
+    }
 
     /// Ends the file and flushes it.
     fn finish(&mut self) -> io::Result<()>;

@@ -234,3 +234,11 @@ fn stored_bytes_never_reach_the_terminal_as_controls() {
         );
     }
 }
+
+#[test]
+fn go_which_cannot_escape_a_control_character_is_not_exported_to_a_terminal() {
+    let scratch = Scratch::new();
+    scratch.ok(&["run", "db", "-c", "set ^a=$char(27)"]);
+    let export = scratch.command(&["export", "db", "--format", "go"]);
+    assert!(!Terminal::start(export, "xterm").expect("use -o FILE, or a pipe").contains('\x1B'));
+}

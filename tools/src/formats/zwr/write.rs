@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
-use tlevel::Key;
+use tlevel::{Key, Scan};
 
 use super::{Charset, FORMAT_MARK, UTF8_MARK};
-use crate::formats::NodeWriter;
+use crate::formats::{ExportError, NodeWriter, parallel};
 use crate::text;
 
 const BUFFER_BYTES: usize = 64 << 10;
@@ -35,18 +35,32 @@ impl<W: Write> Writer<W> {
 
 impl<W: Write> NodeWriter for Writer<W> {
     fn write_node(&mut self, key: &Key, value: &[u8]) -> io::Result<()> {
-        let line = &mut self.buffer;
-        push_reference(line, key, self.charset);
-        line.push(b'=');
-        push_string(line, value, self.charset);
-        line.push(b'\n');
-        if line.len() >= BUFFER_BYTES { self.drain() } else { Ok(()) }
+        push_line(&mut self.buffer, key, value, self.charset);
+        if self.buffer.len() >= BUFFER_BYTES { self.drain() } else { Ok(()) }
+    }
+
+    fn write_scan(
+        &mut self,
+        scan: Scan<'_>,
+        progress: &mut dyn FnMut(u64),
+    ) -> Result<(), ExportError> {
+        self.drain()?;
+        let charset = self.charset;
+        let line = |out: &mut Vec<u8>, key: &Key, value: &[u8]| push_line(out, key, value, charset);
+        parallel::write_lines(scan, line, &mut self.out, progress)
     }
 
     fn finish(&mut self) -> io::Result<()> {
         self.drain()?;
         self.out.flush()
     }
+}
+
+fn push_line(out: &mut Vec<u8>, key: &Key, value: &[u8], charset: Charset) {
+    push_reference(out, key, charset);
+    out.push(b'=');
+    push_string(out, value, charset);
+    out.push(b'\n');
 }
 
 /// A header's first line, and the local time that starts its second.
@@ -92,33 +106,40 @@ fn is_number_in_gtm(canonical: &[u8]) -> bool {
 /// Appends `bytes` as an M string: quoted text and `$C` or `$ZCH` calls, joined by `_`.
 pub fn push_string(out: &mut Vec<u8>, bytes: &[u8], charset: Charset) {
     // No early exit, so that the compiler checks many bytes at a time.
-    let is_plain = bytes
-        .iter()
-        .fold(true, |plain, &byte| plain & matches!(byte, b' '..=b'~') & (byte != b'"'));
-    if is_plain {
+    if bytes.iter().fold(true, |plain, &byte| plain & is_plain(byte)) {
         out.push(b'"');
         out.extend_from_slice(bytes);
         out.push(b'"');
         return;
     }
-    let mut expression = Expression { out, piece: None, codes: 0 };
-    match charset {
-        Charset::M => bytes.iter().for_each(|&byte| match byte {
-            0..=31 | 127..=159 | 255 => expression.code(Piece::Char, byte.into()),
-            _ => expression.text(&[byte]),
-        }),
-        Charset::Utf8 => bytes.utf8_chunks().for_each(|chunk| {
-            for character in chunk.valid().chars() {
-                if text::is_unprintable(character) {
-                    expression.code(Piece::Char, character.into());
-                } else {
-                    expression.text(character.encode_utf8(&mut [0; 4]).as_bytes());
+    let (mut expression, mut rest) = (Expression { out, piece: None, codes: 0 }, bytes);
+    while let Some(&first) = rest.first() {
+        let plain = rest.iter().position(|&byte| !is_plain(byte)).unwrap_or(rest.len());
+        let length = match (charset, first) {
+            _ if plain > 0 => expression.text(&rest[..plain]),
+            (Charset::M, 0..=31 | 127..=159 | 255) => expression.code(Piece::Char, first.into(), 1),
+            (Charset::M, _) => expression.text(&[first]),
+            (Charset::Utf8, _) => match first_character(rest) {
+                Some(next) if text::is_unprintable(next) => {
+                    expression.code(Piece::Char, next.into(), next.len_utf8())
                 }
-            }
-            chunk.invalid().iter().for_each(|&byte| expression.code(Piece::Byte, byte.into()));
-        }),
+                Some(next) => expression.text(&rest[..next.len_utf8()]),
+                None => expression.code(Piece::Byte, first.into(), 1),
+            },
+        };
+        rest = &rest[length..];
     }
     expression.close();
+}
+
+/// Whether it stands for itself between quotes, in either character set.
+#[inline]
+fn is_plain(byte: u8) -> bool {
+    matches!(byte, b' '..=b'~') & (byte != b'"')
+}
+
+fn first_character(bytes: &[u8]) -> Option<char> {
+    bytes[..bytes.len().min(4)].utf8_chunks().next()?.valid().chars().next()
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -136,18 +157,19 @@ struct Expression<'a> {
 }
 
 impl Expression<'_> {
-    fn text(&mut self, character: &[u8]) {
+    /// Adds a quote, or text without one. Like `code`, it returns how many bytes it has dealt with.
+    fn text(&mut self, text: &[u8]) -> usize {
         if self.piece != Some(Piece::Quoted) {
             self.open(Piece::Quoted);
         }
-        match character {
+        match text {
             b"\"" => self.out.extend_from_slice(b"\"\""),
-            [byte] => self.out.push(*byte),
-            _ => self.out.extend_from_slice(character),
+            _ => self.out.extend_from_slice(text),
         }
+        text.len()
     }
 
-    fn code(&mut self, call: Piece, code: u32) {
+    fn code(&mut self, call: Piece, code: u32, length: usize) -> usize {
         if self.piece == Some(call) && self.codes < MAX_CODES_PER_CALL {
             self.out.push(b',');
         } else {
@@ -155,6 +177,7 @@ impl Expression<'_> {
         }
         self.codes += 1;
         self.out.extend_from_slice(itoa::Buffer::new().format(code).as_bytes());
+        length
     }
 
     fn open(&mut self, piece: Piece) {
