@@ -92,8 +92,7 @@ impl Session {
             Err(error) => return Err(self.block(engine, error)),
         };
         if self.stall.take().is_some() && result.is_ok() {
-            let message =
-                format_args!("the rollback of connection {} has finished", self.author.id());
+            let message = format!("the rollback of connection {} has finished", self.author.id());
             engine.home.log(Level::Info, &message);
         }
         self.main.levels.clear();
