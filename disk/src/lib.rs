@@ -5,6 +5,7 @@
 mod real;
 #[cfg(feature = "sim")]
 pub mod sim;
+pub mod socket;
 mod traits;
 
 pub use real::{RealDisk, path_from_bytes};

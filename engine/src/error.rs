@@ -23,7 +23,8 @@ pub enum Error {
     /// A write or a sync has failed, so the database takes no more work until it is opened again.
     #[error("{0}; the database has stopped, and opening it again will recover it")]
     Stopped(IoFailure),
-    /// The database stopped during a commit. After recovery the commit is there whole, or not at all.
+    /// The database stopped during a commit, or its owner went away. After recovery the commit is
+    /// there whole, or not at all.
     #[error("outcome unknown: {0}; open the database again to see whether the commit is there")]
     OutcomeUnknown(IoFailure),
     /// A file does not hold what was written to it.
@@ -89,6 +90,26 @@ pub enum Error {
         /// The process that has it open, if that is known.
         process: Option<u32>,
     },
+    /// There is no owner to attach to.
+    #[error("no process is serving {}; start one with `tlevel serve`, or open it", path.display())]
+    #[non_exhaustive]
+    NotServed {
+        /// The database.
+        path: PathBuf,
+    },
+    /// The process that this one had attached to is gone. An open transaction did not commit.
+    #[error("the owner of {} has closed it or died; open the database again", path.display())]
+    #[non_exhaustive]
+    OwnerGone {
+        /// The database.
+        path: PathBuf,
+    },
+    /// An attached process and the owner could not understand or serve each other.
+    #[error("cannot work through the database's owner: {0}")]
+    Protocol(String),
+    /// The owner is a later release, and gave an error that this one knows only by its text.
+    #[error("{0}")]
+    Remote(String),
     /// A setting, or the file that holds them, is wrong.
     #[error("{0}")]
     Settings(String),

@@ -42,6 +42,7 @@ mod lock;
 mod navigate;
 mod open;
 mod options;
+mod remote;
 mod restore;
 mod scan;
 mod session;

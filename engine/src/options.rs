@@ -2,14 +2,18 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use tlevel_disk::{Disk, RealDisk};
 
 use crate::journal::Journal;
 use crate::{
-    Database, Durability, RecoveryReport, RestoreOptions, RestoreReport, Result, Settings, open,
-    restore,
+    Database, Durability, Error, RecoveryReport, RestoreOptions, RestoreReport, Result, Settings,
+    open, restore,
 };
+
+/// How long an open that is waiting its turn sleeps between tries.
+const RETRY_AFTER: Duration = Duration::from_millis(10);
 
 /// How to open a database. These last until it is closed; [`Settings`] are kept with it.
 ///
@@ -32,7 +36,11 @@ pub struct Options {
     pub(crate) salvage: bool,
     pub(crate) accept_rollfail: bool,
     pub(crate) automatic_purge: bool,
+    /// Off on a simulated disk and within a restore, which have no socket either.
     pub(crate) background_threads: bool,
+    pub(crate) serve: bool,
+    pub(crate) attach: bool,
+    pub(crate) wait: Duration,
 }
 
 impl Default for Options {
@@ -47,6 +55,9 @@ impl Default for Options {
             accept_rollfail: false,
             automatic_purge: true,
             background_threads: true,
+            serve: false,
+            attach: false,
+            wait: Duration::ZERO,
         }
     }
 }
@@ -94,6 +105,39 @@ impl Options {
         Self { automatic_purge, ..self }
     }
 
+    /// Lets this user's other processes [`attach`](Self::attach), through a socket in the database's
+    /// directory. Off by default, and ignored on a simulated disk.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("shop.db");
+    /// let owner = Options::new().serve(true).open(&path)?;
+    /// owner.connect().set(&key!("Stock", 42), 10)?;
+    ///
+    /// // In another process:
+    /// let db = Options::new().attach(true).open(&path)?;
+    /// assert!(db.is_attached());
+    /// assert_eq!(db.connect().get_as(&key!("Stock", 42))?, Some(10));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn serve(self, serve: bool) -> Self {
+        Self { serve, ..self }
+    }
+
+    /// If another process has the database and [serves](Self::serve) it, works through that one, as
+    /// [`Database::attach`] does. Of the other options, only `durability` and `wait` then matter.
+    /// Off by default.
+    pub fn attach(self, attach: bool) -> Self {
+        Self { attach, ..self }
+    }
+
+    /// How long to keep trying while another process has the database, before [`Error::InUse`].
+    /// Zero by default.
+    pub fn wait(self, wait: Duration) -> Self {
+        Self { wait, ..self }
+    }
+
     /// Keeps the database on a simulated disk. It then has no threads of its own, so that a seed
     /// replays exactly: call [`Database::step_background`] for their work.
     #[cfg(feature = "sim")]
@@ -103,8 +147,29 @@ impl Options {
 
     /// Opens the database in the directory `path`, recovering it if it was not closed.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
-        let (engine, recovery) = open::open(self, path.as_ref())?;
-        Database::start(engine, recovery, self)
+        let started = Instant::now();
+        loop {
+            match self.open_or_attach(path.as_ref()) {
+                Err(Error::InUse { .. }) if started.elapsed() < self.wait => {
+                    std::thread::sleep(RETRY_AFTER.min(self.wait));
+                }
+                opened => return opened,
+            }
+        }
+    }
+
+    fn open_or_attach(&self, path: &Path) -> Result<Database> {
+        match open::open(self, path) {
+            Ok((engine, recovery)) => Database::start(engine, recovery, self),
+            Err(in_use @ Error::InUse { .. }) if self.attach && self.background_threads => {
+                match Database::attach_with(path, self.durability) {
+                    // Its owner does not serve, or is starting, or is closing.
+                    Err(Error::NotServed { .. } | Error::OwnerGone { .. }) => Err(in_use),
+                    attached => attached,
+                }
+            }
+            Err(error) => Err(error),
+        }
     }
 
     /// As [`Database::restore`], with the disk and the cache that these options name.

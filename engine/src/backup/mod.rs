@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use log::Level;
 use tlevel_disk::{Access, File};
-use tlevel_journal::{Body, Entry, Header as JournalHeader, IoFailure, Segment};
+use tlevel_journal::{Author, Body, Entry, Header as JournalHeader, IoFailure, Segment};
 
 pub(crate) use self::destination::Destination;
 pub(crate) use self::manifest::Manifest;
@@ -20,6 +20,7 @@ pub(crate) use self::stored::Backup;
 use crate::core::Engine;
 use crate::core::checkpoint::SavedState;
 use crate::core::home::{BACKUP_DATA, LAST_BACKUP, MANIFEST};
+use crate::remote::engine_or_forward;
 use crate::store::Kept;
 use crate::store::file::DataFile;
 use crate::store::header::{Header, HeaderSlots};
@@ -66,11 +67,13 @@ impl Database {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn backup(&self, destination: impl AsRef<Path>) -> Result<BackupReport> {
-        let (engine, path) = (&**self.engine(), destination.as_ref());
+        let path = destination.as_ref();
+        let absolute = || std::path::absolute(path).map_err(IoFailure::of("find", path));
+        let engine = engine_or_forward!(self, Backup, absolute()?);
         engine.check_running()?;
         let (pinned, report) =
             Destination::fill(&engine.home.disk, path, BACKUP_DATA, |to, file| {
-                let pinned = Pinned::take(engine, path)?;
+                let pinned = Pinned::take(engine, self.owner()?.new_author("backup"), path)?;
                 pinned.copy_to(to, file)?;
                 let report = Backup::described_by(to.home(), pinned.manifest.clone())?.verify()?;
                 // Last, since this is what makes the directory a backup.
@@ -100,13 +103,13 @@ struct Pinned<'a> {
 }
 
 impl<'a> Pinned<'a> {
-    fn take(engine: &'a Engine, destination: &Path) -> Result<Self> {
+    fn take(engine: &'a Engine, mut author: Author, destination: &Path) -> Result<Self> {
         let path = std::path::absolute(destination).map_err(IoFailure::of("find", destination))?;
         let mut text = format!("backup {}", destination.display());
         while text.len() > MAX_TEXT_BYTES {
             text.pop();
         }
-        let (journal, mut author) = (&engine.journal, engine.new_author("backup"));
+        let journal = &engine.journal;
         // Leaves behind the history that this backup does not need.
         engine.latched(|_| Ok(journal.switch()?))?;
         let mut checkpointer = engine.checkpointer.lock();

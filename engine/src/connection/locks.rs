@@ -3,9 +3,11 @@
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use super::Connection;
+use super::{Backend, Connection};
 use crate::core::Engine;
+use crate::database::Side;
 use crate::lock::Seat;
+use crate::remote::{Client, Op, or_default};
 use crate::session::Session;
 use crate::{ConnectionId, Key, LockMode, Result, Unlock};
 
@@ -42,7 +44,7 @@ impl Connection {
         locks: &[(Key, LockMode)],
         timeout: Option<Duration>,
     ) -> Result<bool> {
-        self.with(|session, engine| session.lock(engine, locks, timeout, false))
+        self.take_locks(locks, timeout, false)
     }
 
     /// The bare `LOCK (...)`: [`unlock_all`](Self::unlock_all), then [`lock_all`](Self::lock_all).
@@ -51,7 +53,18 @@ impl Connection {
         locks: &[(Key, LockMode)],
         timeout: Option<Duration>,
     ) -> Result<bool> {
-        self.with(|session, engine| session.lock(engine, locks, timeout, true))
+        self.take_locks(locks, timeout, true)
+    }
+
+    pub(crate) fn take_locks(
+        &mut self,
+        locks: &[(Key, LockMode)],
+        timeout: Option<Duration>,
+        release_first: bool,
+    ) -> Result<bool> {
+        self.call(Op::Lock, (locks, timeout, release_first), |session, engine| {
+            session.lock(engine, locks, timeout, release_first)
+        })
     }
 
     /// `LOCK -`: takes one off the count. `how` says when the last one frees the lock inside a
@@ -71,21 +84,26 @@ impl Connection {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn unlock(&mut self, key: &Key, mode: LockMode, how: Unlock) -> Result<()> {
-        self.with(|session, engine| session.unlock(engine, key, mode, how))
+        self.call(Op::Unlock, (key, mode, how), |session, engine| {
+            session.unlock(engine, key, mode, how)
+        })
     }
 
     /// `LOCK` without arguments: frees every lock; inside a transaction, at its end.
     pub fn unlock_all(&mut self) -> Result<()> {
-        self.with(Session::unlock_all)
+        self.call(Op::UnlockAll, (), Session::unlock_all)
     }
 
     /// A handle with which another thread can end this connection's waits for locks.
     pub fn interrupter(&self) -> Interrupter {
-        Interrupter {
-            engine: Arc::downgrade(self.database.engine()),
-            seat: self.shared.seat,
-            connection: self.id(),
-        }
+        let reach = match (&self.backend, self.database.side()) {
+            (Backend::Local(local), _) => {
+                Reach::Local(Arc::downgrade(&local.engine), local.shared.seat)
+            }
+            (_, Side::Client(client)) => Reach::Remote(Arc::downgrade(client)),
+            (_, Side::Owner(_)) => Reach::Remote(Weak::new()),
+        };
+        Interrupter { reach, connection: self.id() }
     }
 }
 
@@ -109,17 +127,31 @@ impl Connection {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Interrupter {
-    engine: Weak<Engine>,
-    seat: Seat,
+    reach: Reach,
     connection: ConnectionId,
+}
+
+#[derive(Clone, Debug)]
+enum Reach {
+    Local(Weak<Engine>, Seat),
+    Remote(Weak<Client>),
 }
 
 impl Interrupter {
     /// If the connection is waiting for a lock now, its call fails with
     /// [`Error::Interrupted`](crate::Error::Interrupted). A rollback is never interrupted.
     pub fn interrupt(&self) {
-        if let Some(engine) = self.engine.upgrade() {
-            engine.locks.interrupt(self.seat, self.connection);
+        match &self.reach {
+            Reach::Local(engine, seat) => {
+                if let Some(engine) = engine.upgrade() {
+                    engine.locks.interrupt(*seat, self.connection);
+                }
+            }
+            Reach::Remote(client) => {
+                if let Some(client) = client.upgrade() {
+                    client.call(Op::Interrupt, &self.connection).unwrap_or_else(or_default)
+                }
+            }
         }
     }
 }

@@ -13,6 +13,8 @@ use tlevel_journal::Lineage;
 pub use self::locks::Interrupter;
 pub use self::transactions::Transaction;
 use crate::core::Engine;
+use crate::database::Owner;
+use crate::remote::{Op, Put, RemoteConnection, Take};
 use crate::session::{Modes, Session, SharedSession};
 use crate::{ConnectionId, Database, Durability, Error, MAX_TEXT_BYTES, Result};
 
@@ -65,50 +67,111 @@ pub enum Isolation {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Connection {
-    shared: Arc<SharedSession>,
+    backend: Backend,
     database: Database,
 }
 
+enum Backend {
+    Local(Local),
+    Remote(Box<RemoteConnection>),
+}
+
+struct Local {
+    shared: Arc<SharedSession>,
+    engine: Arc<Engine>,
+}
+
+impl Local {
+    #[inline]
+    fn with<T>(&self, work: impl FnOnce(&mut Session, &Engine) -> T) -> T {
+        self.shared.with(|session| work(session, &self.engine))
+    }
+}
+
 impl Connection {
-    pub(crate) fn open(database: &Database, durability: Durability) -> Self {
-        Self {
-            shared: SharedSession::open(database.engine(), durability),
-            database: database.clone(),
+    pub(crate) fn local(database: &Database, owner: &Owner, durability: Durability) -> Self {
+        let engine = owner.engine.clone();
+        let shared = SharedSession::open(&engine, owner.new_author(""), durability);
+        Self { backend: Backend::Local(Local { shared, engine }), database: database.clone() }
+    }
+
+    pub(crate) fn remote(database: &Database, remote: RemoteConnection) -> Self {
+        Self { backend: Backend::Remote(Box::new(remote)), database: database.clone() }
+    }
+
+    /// Does `work`, or has the owner do it by sending the request that stands for it.
+    #[inline]
+    fn call<T: Take>(
+        &self,
+        op: Op,
+        arguments: impl Put,
+        work: impl FnOnce(&mut Session, &Engine) -> Result<T>,
+    ) -> Result<T> {
+        match &self.backend {
+            Backend::Local(local) => local.with(work),
+            Backend::Remote(remote) => remote.call(op, &{ arguments }),
         }
     }
 
-    #[inline]
-    fn with<T>(&self, work: impl FnOnce(&mut Session, &Engine) -> T) -> T {
-        self.shared.with(|session| work(session, self.database.engine()))
+    pub(crate) fn lineage(&self) -> Result<Lineage> {
+        self.database.lineage()
     }
 
-    pub(crate) fn lineage(&self) -> Lineage {
-        let journal = &self.database.engine().journal;
-        journal.file_holding(journal.records_end()).lineage
-    }
-
-    fn modes(&self) -> Modes {
-        self.with(|session, _| session.modes())
+    pub(crate) fn modes(&self) -> Modes {
+        match &self.backend {
+            Backend::Local(local) => local.with(|session, _| session.modes()),
+            Backend::Remote(remote) => remote.modes(),
+        }
     }
 
     fn change_modes(&mut self, change: impl FnOnce(&mut Modes)) {
-        self.with(|session, _| change(session.modes_mut()));
+        match &self.backend {
+            Backend::Local(local) => local.with(|session, _| change(session.modes_mut())),
+            Backend::Remote(remote) => remote.change_modes(change),
+        }
+    }
+
+    /// Whether transactions are suspended for it, by its own switch or the database's.
+    pub(crate) fn updates_bypass_transactions(&self) -> bool {
+        matches!(&self.backend, Backend::Local(local)
+            if local.with(|session, engine| session.are_transactions_suspended(engine)))
+    }
+
+    /// What dropping it does. A remote one ends with its link.
+    pub(crate) fn end(&self) -> Result<()> {
+        match &self.backend {
+            Backend::Local(local) => local.shared.end(&local.engine, Error::Closed),
+            Backend::Remote(_) => Ok(()),
+        }
     }
 
     /// The number that the journal and an operator know it by.
     pub fn id(&self) -> ConnectionId {
-        self.shared.id
+        match &self.backend {
+            Backend::Local(local) => local.shared.id,
+            Backend::Remote(remote) => remote.id,
+        }
     }
 
     /// What the journal calls it.
     pub fn label(&self) -> String {
-        self.shared.described.lock().description().2.to_owned()
+        match &self.backend {
+            Backend::Local(local) => local.shared.described.lock().description().2.to_owned(),
+            Backend::Remote(remote) => remote.label.clone(),
+        }
     }
 
     /// Names the connection in the journal from now on. A label is cut at [`MAX_TEXT_BYTES`].
     pub fn set_label(&mut self, label: &str) {
         let end = (0..=label.len().min(MAX_TEXT_BYTES)).rfind(|&end| label.is_char_boundary(end));
-        self.shared.describe(self.database.engine().author(self.id(), &label[..end.unwrap_or(0)]));
+        let label = &label[..end.unwrap_or(0)];
+        match &mut self.backend {
+            Backend::Local(local) => local.shared.set_label(label),
+            Backend::Remote(remote) => {
+                remote.tell(Op::SetLabel, &label);
+                remote.label = label.into();
+            }
+        }
     }
 
     /// How it is kept apart from others.
@@ -118,7 +181,9 @@ impl Connection {
 
     /// Changes the isolation. Fails inside a transaction that has taken locks.
     pub fn set_isolation(&mut self, isolation: Isolation) -> Result<()> {
-        self.with(|session, engine| session.set_isolation(engine, isolation))
+        self.call(Op::SetIsolation, isolation, |session, engine| {
+            session.set_isolation(engine, isolation)
+        })
     }
 
     /// What its commits wait for.
@@ -186,7 +251,7 @@ impl Connection {
 
     /// Journals its updates again, and makes the unjournaled ones durable.
     pub fn resume_journaling(&mut self) -> Result<()> {
-        self.with(Session::resume_journaling)
+        self.call(Op::ResumeJournaling, (), Session::resume_journaling)
     }
 
     /// Whether this connection has suspended its transactions.
@@ -222,7 +287,7 @@ impl Connection {
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        if let Err(error) = self.shared.end(self.database.engine(), Error::Closed) {
+        if let Err(error) = self.end() {
             log::warn!("connection {} was dropped, and its rollback failed: {error}", self.id());
         }
     }

@@ -4,10 +4,12 @@ use std::ops::RangeBounds;
 
 use tlevel_recovery::Effect;
 
-use super::Connection;
+use super::{Backend, Connection};
 use crate::navigate::{Region, Span, Step};
+use crate::remote::Op;
 use crate::scan::Fetch;
-use crate::{Data, Decimal, Direction, FromValue, Key, Result, Scan, ToValue, value};
+use crate::session::Session;
+use crate::{Data, Decimal, Direction, FromValue, Key, Node, Result, Scan, ToValue, value};
 
 #[inline]
 fn checked(key: &Key) -> Result<&[u8]> {
@@ -19,7 +21,7 @@ impl Connection {
     /// A node's value.
     #[inline]
     pub fn get(&mut self, key: &Key) -> Result<Option<Vec<u8>>> {
-        self.with(|session, engine| session.get(engine, checked(key)?, false))
+        self.call(Op::Get, key, |session, engine| session.get(engine, checked(key)?, false))
     }
 
     /// A node's value as a number, a string or another type. Fails with
@@ -44,7 +46,12 @@ impl Connection {
     /// read and then update one node take turns this way, rather than deadlock and retry.
     #[inline]
     pub fn get_for_update<T: FromValue>(&mut self, key: &Key) -> Result<Option<T>> {
-        value::typed(key, self.with(|session, engine| session.get(engine, checked(key)?, true))?)
+        value::typed(
+            key,
+            self.call(Op::GetForUpdate, key, |session, engine| {
+                session.get(engine, checked(key)?, true)
+            })?,
+        )
     }
 
     /// Gives a node a value.
@@ -54,17 +61,19 @@ impl Connection {
     }
 
     fn set_bytes(&mut self, key: &Key, value: &[u8]) -> Result<()> {
-        self.with(|session, engine| session.set(engine, checked(key)?, value))
+        self.call(Op::Set, (key, value), |session, engine| {
+            session.set(engine, checked(key)?, value)
+        })
     }
 
     /// Removes a node's value and all of its descendants.
     pub fn kill(&mut self, key: &Key) -> Result<()> {
-        self.with(|session, engine| session.kill(engine, checked(key)?))
+        self.call(Op::Kill, key, |session, engine| session.kill(engine, checked(key)?))
     }
 
     /// Removes a node's value, and leaves its descendants.
     pub fn zkill(&mut self, key: &Key) -> Result<()> {
-        self.with(|session, engine| session.zkill(engine, checked(key)?))
+        self.call(Op::ZKill, key, |session, engine| session.zkill(engine, checked(key)?))
     }
 
     /// Copies the subtree `from` over the subtree `to`, whole or not at all. Nodes that only `to`
@@ -82,7 +91,7 @@ impl Connection {
     /// ```
     pub fn merge(&mut self, to: &Key, from: &Key) -> Result<()> {
         to.validate().and(from.validate())?;
-        self.with(|session, engine| session.merge(engine, to, from))
+        self.call(Op::Merge, (to, from), |session, engine| session.merge(engine, to, from))
     }
 
     /// Adds to a node's number and returns the sum. No value counts as 0, and text as the number
@@ -105,7 +114,9 @@ impl Connection {
     /// ```
     pub fn increment(&mut self, key: &Key, by: impl Into<Decimal>) -> Result<Decimal> {
         let by = by.into();
-        self.with(|session, engine| session.increment(engine, checked(key)?, by))
+        self.call(Op::Increment, (key, by), |session, engine| {
+            session.increment(engine, checked(key)?, by)
+        })
     }
 
     /// A number that no other call for this node gets. It is cheaper than an increment, since each
@@ -122,7 +133,7 @@ impl Connection {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn sequence(&mut self, key: &Key) -> Result<i64> {
-        self.with(|session, engine| session.sequence(engine, checked(key)?))
+        self.call(Op::Sequence, key, |session, engine| session.sequence(engine, checked(key)?))
     }
 
     /// One bit of a node's value, counted from 1. Bits past its end are clear.
@@ -144,12 +155,14 @@ impl Connection {
     /// ```
     pub fn set_bit(&mut self, key: &Key, position: u64, bit: bool) -> Result<()> {
         let index = value::bit_index(position)?;
-        self.with(|session, engine| session.set_bit(engine, checked(key)?, index, bit))
+        self.call(Op::SetBit, (key, position, bit), |session, engine| {
+            session.set_bit(engine, checked(key)?, index, bit)
+        })
     }
 
     /// Whether a node has a value, and whether it has children.
     pub fn data(&mut self, key: &Key) -> Result<Data> {
-        self.with(|session, engine| session.data(engine, checked(key)?))
+        self.call(Op::Data, key, |session, engine| session.data(engine, checked(key)?))
     }
 
     /// The next or previous sibling that has a value or children: M's `$ORDER`. `key` need not
@@ -181,13 +194,20 @@ impl Connection {
         self.step(Step::Value, key, direction)
     }
 
-    fn step(&mut self, step: Step, from: &Key, direction: Direction) -> Result<Option<Key>> {
-        self.with(|session, engine| session.step(engine, step, checked(from)?, direction))
+    pub(crate) fn step(
+        &mut self,
+        step: Step,
+        from: &Key,
+        direction: Direction,
+    ) -> Result<Option<Key>> {
+        self.call(Op::Step, (step, from, direction), |session, engine| {
+            session.step(engine, step, checked(from)?, direction)
+        })
     }
 
     /// The globals that hold anything, in order, other than private ones.
     pub fn globals(&mut self) -> Result<Vec<Key>> {
-        self.with(|session, engine| session.globals(engine))
+        self.call(Op::Globals, (), |session, engine| session.globals(engine))
     }
 
     /// A node and its descendants. Outside a transaction, a `Serializable` scan holds its lock
@@ -203,16 +223,30 @@ impl Connection {
     }
 
     fn scan_region(&mut self, region: Result<Region>) -> Scan<'_> {
+        self.end_scan();
         let scanning = Scanning(self);
-        scanning.release();
         Scan::batches(region.map(|mut rest| {
             let span = rest.span.clone();
             let fetch: Fetch<'_> = Box::new(move |span: &Span, direction| {
                 rest.span.clone_from(span);
-                scanning.connection().with(|session, engine| session.scan(engine, &rest, direction))
+                scanning.connection().scan_batch(&rest, direction)
             });
             (span, fetch)
         }))
+    }
+
+    pub(crate) fn scan_batch(&self, rest: &Region, direction: Direction) -> Result<Vec<Node>> {
+        self.call(Op::Scan, (rest, direction), |session, engine| {
+            session.scan(engine, rest, direction)
+        })
+    }
+
+    /// Frees the lock of a scan outside a transaction.
+    pub(crate) fn end_scan(&self) {
+        match &self.backend {
+            Backend::Local(local) => local.with(Session::release_brief_locks),
+            Backend::Remote(remote) => remote.tell(Op::EndScan, &()),
+        }
     }
 }
 
@@ -223,14 +257,10 @@ impl Scanning<'_> {
     fn connection(&self) -> &Connection {
         self.0
     }
-
-    fn release(&self) {
-        self.0.with(|session, engine| session.release_brief_locks(engine));
-    }
 }
 
 impl Drop for Scanning<'_> {
     fn drop(&mut self) {
-        self.release();
+        self.0.end_scan();
     }
 }

@@ -2,7 +2,8 @@
 
 use std::ops::{Deref, DerefMut};
 
-use super::Connection;
+use super::{Backend, Connection};
+use crate::remote::Op;
 use crate::session::{Closed, ScopeId, Session};
 use crate::{Durability, Error, Result};
 
@@ -53,7 +54,10 @@ impl Connection {
 
     /// How many levels are open: `$TLEVEL`.
     pub fn tlevel(&self) -> u8 {
-        self.shared.level()
+        match &self.backend {
+            Backend::Local(local) => local.shared.level(),
+            Backend::Remote(remote) => remote.level(),
+        }
     }
 
     /// `TSTART`: goes one level deeper, up to 255.
@@ -73,40 +77,46 @@ impl Connection {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn tstart(&mut self) -> Result<()> {
-        self.with(|session, engine| session.start_level(engine, None))
+        self.call(Op::Start, (), |session, engine| session.start_level(engine, None))
     }
 
     /// `TCOMMIT`: ends the current level, for good if it is the outermost. On an error other than
     /// [`Error::OutcomeUnknown`], nothing is committed and the level is still open.
     pub fn tcommit(&mut self) -> Result<()> {
-        self.with(|session, engine| session.commit_level(engine, None))
+        self.commit_level(None)
     }
 
     /// As [`tcommit`](Self::tcommit), with a durability for this commit alone. It matters only at
     /// the outermost level.
     pub fn tcommit_with(&mut self, durability: Durability) -> Result<()> {
-        self.with(|session, engine| session.commit_level(engine, Some(durability)))
+        self.commit_level(Some(durability))
+    }
+
+    pub(crate) fn commit_level(&mut self, durability: Option<Durability>) -> Result<()> {
+        self.call(Op::Commit, durability, |session, engine| {
+            session.commit_level(engine, durability)
+        })
     }
 
     /// `TROLLBACK`, and SQL's `ROLLBACK`: undoes every level. Outside a transaction it does nothing.
     pub fn trollback(&mut self) -> Result<()> {
-        self.with(|session, engine| session.roll_back(engine, 0))
+        self.call(Op::Rollback, (), |session, engine| session.roll_back(engine, 0))
     }
 
     /// `TROLLBACK 1`: undoes the current level, with whatever was committed into it. Locks stay
     /// until level 0.
     pub fn trollback_one(&mut self) -> Result<()> {
-        self.with(Session::roll_back_one)
+        self.call(Op::RollbackOne, (), Session::roll_back_one)
     }
 
     /// SQL's `START TRANSACTION`: goes to level 1, unless a transaction is open.
     pub fn start_transaction(&mut self) -> Result<()> {
-        self.with(Session::start_unless_started)
+        self.call(Op::StartUnlessStarted, (), Session::start_unless_started)
     }
 
     /// SQL's `COMMIT`: commits every level. Outside a transaction it does nothing.
     pub fn commit_all(&mut self) -> Result<()> {
-        self.with(Session::commit_all)
+        self.call(Op::CommitAll, (), Session::commit_all)
     }
 
     /// `SAVEPOINT`: goes one level deeper, under a name whose letter case does not matter.
@@ -126,21 +136,47 @@ impl Connection {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn savepoint(&mut self, name: &str) -> Result<()> {
-        self.with(|session, engine| session.start_level(engine, Some(name)))
+        self.call(Op::Savepoint, name, |session, engine| session.start_level(engine, Some(name)))
     }
 
     /// Goes back to the level before the newest savepoint with this name. If there is none, it
     /// rolls everything back and fails with [`Error::UnknownSavepoint`].
     pub fn rollback_to_savepoint(&mut self, name: &str) -> Result<()> {
-        self.with(|session, engine| session.roll_back_to_savepoint(engine, name))
+        self.call(Op::RollbackToSavepoint, name, |session, engine| {
+            session.roll_back_to_savepoint(engine, name)
+        })
     }
 
     /// `%INTRANS`: the level, and negative if journaling is suspended for the connection or the
     /// database.
     pub fn intrans(&self) -> i32 {
-        let suspended =
-            self.is_journaling_suspended() || self.database.engine().state().journal_stopped;
+        let suspended = self.is_journaling_suspended() || self.database.is_journal_stopped();
         i32::from(self.tlevel()) * if suspended { -1 } else { 1 }
+    }
+
+    #[inline]
+    pub(crate) fn open_scope(&mut self, is_retry: bool) -> Result<ScopeId> {
+        self.call(Op::OpenScope, is_retry, |session, engine| session.open_scope(engine, is_retry))
+    }
+
+    #[inline]
+    pub(crate) fn close_scope(
+        &mut self,
+        scope: ScopeId,
+        commit: Option<Option<Durability>>,
+    ) -> Closed {
+        let closed = match (&self.backend, commit) {
+            (Backend::Local(local), _) => {
+                return local.with(|session, engine| session.close_scope(engine, scope, commit));
+            }
+            (Backend::Remote(remote), Some(how)) => remote.call(Op::CommitScope, &(scope, how)),
+            (Backend::Remote(remote), None) => remote.call(Op::RollbackScope, &{ scope }),
+        };
+        closed.unwrap_or_else(|error| Closed { result: Err(error), retry: false })
+    }
+
+    pub(crate) fn drop_scope(&mut self, scope: ScopeId) -> Result<()> {
+        self.call(Op::DropScope, scope, |session, engine| session.drop_scope(engine, scope))
     }
 }
 
@@ -170,16 +206,14 @@ pub struct Transaction<'a> {
 impl<'a> Transaction<'a> {
     #[inline]
     fn open(connection: &'a mut Connection, is_retry: bool) -> Result<Self> {
-        let scope = connection.with(|session, engine| session.open_scope(engine, is_retry))?;
+        let scope = connection.open_scope(is_retry)?;
         Ok(Self { connection, scope: Some(scope) })
     }
 
     #[inline]
     fn close(&mut self, commit: Option<Option<Durability>>) -> Closed {
         match self.scope.take() {
-            Some(scope) => {
-                self.connection.with(|session, engine| session.close_scope(engine, scope, commit))
-            }
+            Some(scope) => self.connection.close_scope(scope, commit),
             None => Closed { result: Ok(()), retry: false },
         }
     }
@@ -204,9 +238,7 @@ impl Drop for Transaction<'_> {
     #[inline]
     fn drop(&mut self) {
         let Some(scope) = self.scope.take() else { return };
-        if let Err(error) =
-            self.connection.with(|session, engine| session.drop_scope(engine, scope))
-        {
+        if let Err(error) = self.connection.drop_scope(scope) {
             log::warn!("a transaction was dropped, and its rollback failed: {error}");
         }
     }

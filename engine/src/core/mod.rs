@@ -83,12 +83,14 @@ impl Engine {
         }
     }
 
-    pub fn new_author(&self, label: &str) -> Author {
-        self.author(ConnectionId::new(self.next_connection.fetch_add(1, Ordering::Relaxed)), label)
+    pub fn process(&self) -> u32 {
+        self.process.0
     }
 
-    pub fn author(&self, id: ConnectionId, label: &str) -> Author {
-        Author::new(id, self.process.0, self.process.1.clone(), label.into())
+    /// Only the owner's user can attach, so that is the user of any `process`.
+    pub fn new_author(&self, process: u32, label: &str) -> Author {
+        let id = ConnectionId::new(self.next_connection.fetch_add(1, Ordering::Relaxed));
+        Author::new(id, process, self.process.1.clone(), label.into())
     }
 
     #[inline]
@@ -136,6 +138,10 @@ impl Engine {
     pub fn settle(&self, owed: Owed) -> Result<()> {
         self.journal.sync_record(owed.sync)?;
         Ok(self.journal.write_record(owed.write)?)
+    }
+
+    pub fn session(&self, id: ConnectionId) -> Option<Arc<SharedSession>> {
+        self.sessions.lock().get(&id).cloned()
     }
 
     pub fn all_sessions(&self) -> Vec<Arc<SharedSession>> {

@@ -2,6 +2,7 @@
 
 use super::Database;
 use crate::core::checkpoint::SavedState;
+use crate::remote::engine_or_forward;
 use crate::store::check::Checker;
 use crate::store::file::DataFile;
 use crate::store::free_map::FreeMap;
@@ -12,7 +13,7 @@ impl Database {
     /// Checkpoints, then reads every page of that checkpoint from the file. It verifies checksums,
     /// links and the order of keys, and that each page is used once or free. Writers go on.
     pub fn check(&self) -> Result<CheckReport> {
-        let engine = self.engine();
+        let engine = engine_or_forward!(self, Check, ());
         let mut checkpointer = engine.checkpointer.lock();
         checkpointer.catch_up(engine)?;
         let header = checkpointer.durable;

@@ -4,6 +4,7 @@ use tlevel_journal::IoFailure;
 
 use super::Database;
 use crate::Result;
+use crate::remote::engine_or_forward;
 
 /// What [`Database::compact`] achieved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +35,7 @@ impl Database {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn compact(&self) -> Result<CompactReport> {
-        let engine = self.engine();
+        let engine = engine_or_forward!(self, Compact, ());
         let size = || engine.file.file.size().map_err(IoFailure::of("measure", &engine.file.path));
         let bytes_before = size()?;
         engine.compact()?;

@@ -3,6 +3,7 @@
 mod check;
 mod compact;
 mod operator;
+mod owner;
 mod purge;
 mod status;
 mod transactions;
@@ -10,17 +11,18 @@ mod transactions;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
-use parking_lot::Mutex;
+use tlevel_journal::Lineage;
 
 pub(crate) use self::check::check_pages;
 pub use self::compact::CompactReport;
 pub use self::operator::ConnectionInfo;
+pub(crate) use self::owner::Owner;
 pub use self::purge::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope};
 pub use self::status::{LastBackup, Status};
 pub use self::transactions::TransactionInfo;
-use crate::core::{Background, Engine};
+use crate::core::Engine;
+use crate::remote::{Client, engine_or_forward};
 use crate::{Connection, Durability, Error, Options, RecoveryReport, Result, Settings, Snapshot};
 
 /// An open database. Clones are handles to the same one, and threads can share them.
@@ -40,14 +42,12 @@ use crate::{Connection, Durability, Error, Options, RecoveryReport, Result, Sett
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct Database(Arc<Owner>);
+pub struct Database(Side);
 
-struct Owner {
-    engine: Arc<Engine>,
-    /// `None` once closed.
-    background: Mutex<Option<Background>>,
-    recovery: Option<RecoveryReport>,
-    durability: Option<Durability>,
+#[derive(Clone)]
+pub(crate) enum Side {
+    Owner(Arc<Owner>),
+    Client(Arc<Client>),
 }
 
 impl Database {
@@ -57,47 +57,78 @@ impl Database {
         Options::new().open(path)
     }
 
+    /// Works through the process that has the database open and [serves](Options::serve) it. Fails
+    /// with [`Error::NotServed`] if there is none; [`Options::attach`] would open it instead.
+    ///
+    /// Every call works as it does for the owner. Once the owner is gone, calls fail with
+    /// [`Error::OwnerGone`], or [`Error::OutcomeUnknown`] if they may have committed. Those that
+    /// cannot fail then give the last known settings and modes, level 0, false or an empty list.
+    pub fn attach(path: impl AsRef<Path>) -> Result<Self> {
+        Self::attach_with(path.as_ref(), None)
+    }
+
+    pub(crate) fn attach_with(path: &Path, durability: Option<Durability>) -> Result<Self> {
+        Ok(Self(Side::Client(Arc::new(Client::attach(path, durability)?))))
+    }
+
     pub(crate) fn start(
-        mut engine: Engine,
+        engine: Engine,
         recovery: Option<RecoveryReport>,
         options: &Options,
     ) -> Result<Self> {
-        engine.automatic_purge = options.automatic_purge;
-        let background = Mutex::new(Some(Background::default()));
-        let owner = Owner {
-            engine: Arc::new(engine),
-            background,
-            recovery,
-            durability: options.durability,
-        };
-        if let Some(background) =
-            owner.background.lock().as_mut().filter(|_| options.background_threads)
-        {
-            background.start(&owner.engine)?;
-        }
-        Ok(Self(Arc::new(owner)))
+        Ok(Self(Side::Owner(Arc::new(Owner::start(engine, recovery, options)?))))
     }
 
-    #[inline]
-    pub(crate) fn engine(&self) -> &Arc<Engine> {
-        &self.0.engine
+    /// The handle through which the owner does a client's work.
+    pub(crate) fn for_client(engine: Arc<Engine>, process: u32) -> Self {
+        Self(Side::Owner(Arc::new(Owner::for_client(engine, process))))
+    }
+
+    pub(crate) fn side(&self) -> &Side {
+        &self.0
+    }
+
+    /// For work that only the owner can do.
+    pub(crate) fn owner(&self) -> Result<&Owner> {
+        match &self.0 {
+            Side::Owner(owner) => Ok(owner),
+            Side::Client(_) => Err(Error::Protocol("only the owner itself can do this".into())),
+        }
+    }
+
+    pub(crate) fn lineage(&self) -> Result<Lineage> {
+        let journal = &engine_or_forward!(self, Lineage, ()).journal;
+        Ok(journal.file_holding(journal.records_end()).lineage)
+    }
+
+    /// Whether another process owns the database, and this one works through it.
+    pub fn is_attached(&self) -> bool {
+        matches!(self.0, Side::Client(_))
     }
 
     /// The database's directory.
     pub fn path(&self) -> &Path {
-        &self.engine().home.path
+        match &self.0 {
+            Side::Owner(owner) => &owner.engine.home.path,
+            Side::Client(client) => &client.path,
+        }
     }
 
-    /// What opening had to recover. `None` if the database was new or closed cleanly.
+    /// What opening had to recover. `None` if the database was new, closed cleanly, or attached to.
     pub fn recovery(&self) -> Option<&RecoveryReport> {
-        self.0.recovery.as_ref()
+        self.owner().ok()?.recovery.as_ref()
     }
 
-    /// A new connection.
+    /// A new connection. If an attached database cannot make one, its first call says why.
     pub fn connect(&self) -> Connection {
-        let durability =
-            self.0.durability.unwrap_or_else(|| self.engine().settings.read().durability);
-        Connection::open(self, durability)
+        match &self.0 {
+            Side::Owner(owner) => {
+                let durability =
+                    owner.durability.unwrap_or_else(|| owner.engine.settings.read().durability);
+                Connection::local(self, owner, durability)
+            }
+            Side::Client(client) => Connection::remote(self, client.connect()),
+        }
     }
 
     /// The committed data as it is now. Its cost grows with the transactions that are open, since
@@ -108,74 +139,47 @@ impl Database {
 
     /// The settings in force.
     pub fn settings(&self) -> Settings {
-        self.engine().settings.read().clone()
+        match &self.0 {
+            Side::Owner(owner) => owner.engine.settings.read().clone(),
+            Side::Client(client) => client.settings(),
+        }
     }
 
     /// Changes the settings and saves them.
     pub fn set_settings(&self, settings: Settings) -> Result<()> {
-        self.engine().set_settings(settings)
+        settings.validate()?;
+        engine_or_forward!(self, SetSettings, settings).set_settings(settings)
     }
 
     /// Puts every commit made so far on the disk, whatever durability it asked for. Updates made
     /// without the journal need a [`checkpoint`](Self::checkpoint) instead.
     pub fn sync(&self) -> Result<()> {
-        self.engine().check_running()?;
-        Ok(self.engine().journal.sync()?)
+        let engine = engine_or_forward!(self, Sync, ());
+        engine.check_running()?;
+        Ok(engine.journal.sync()?)
     }
 
     /// Writes every update so far to the data file, so that a recovery has nothing to replay. This
     /// also happens by itself, in the background.
     pub fn checkpoint(&self) -> Result<()> {
-        self.engine().checkpoint()
+        engine_or_forward!(self, Checkpoint, ()).checkpoint()
     }
 
     /// Does one step of the work that a database on a real disk has threads for: delayed syncs,
     /// checkpoints, purges and held-up rollbacks. A step stands for 50 ms. True if more is ready.
     #[cfg(feature = "sim")]
     pub fn step_background(&self) -> Result<bool> {
-        self.0.background.lock().as_mut().ok_or(Error::Closed)?.step(self.engine())
+        self.owner()?.step_background()
     }
 
     /// Rolls back every open transaction, checkpoints, and frees the database for other processes.
     /// Other handles, connections and snapshots then fail with [`Error::Closed`].
+    ///
+    /// For an attached database, it ends only the connections and snapshots that were made from it.
     pub fn close(self) -> Result<()> {
-        self.0.close()
-    }
-}
-
-impl Owner {
-    fn close(&self) -> Result<()> {
-        let (engine, mut background) = (&*self.engine, self.background.lock());
-        let Some(mut running) = background.take() else { return Ok(()) };
-        running.stop(engine);
-        engine.closing.store(true, Ordering::Release);
-        engine.locks.dismiss_all();
-        let ended: Vec<_> = engine
-            .all_sessions()
-            .iter()
-            .map(|session| session.end(engine, Error::Closed))
-            .collect();
-        // These locks are held so that nothing is still writing when another process takes over.
-        let mut checkpointer = engine.checkpointer.lock();
-        let closed = checkpointer.close(engine);
-        let _settings = engine.settings.write();
-        let latch = engine.state();
-        engine.closed.store(true, Ordering::Release);
-        drop(latch);
-        // A committer that is still waiting must not write after that either.
-        engine.stop_for("the database is closed");
-        engine.home.unlock();
-        closed.and(ended.into_iter().collect())
-    }
-}
-
-impl Drop for Owner {
-    fn drop(&mut self) {
-        if let Err(error) = self.close() {
-            log::error!(
-                "{} was dropped, and closing it failed: {error}",
-                self.engine.home.path.display()
-            );
+        match &self.0 {
+            Side::Owner(owner) => owner.close(),
+            Side::Client(client) => client.close(),
         }
     }
 }

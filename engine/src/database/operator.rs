@@ -6,6 +6,8 @@ use log::Level;
 use tlevel_journal::{Body, Entry};
 
 use super::Database;
+use crate::core::Engine;
+use crate::remote::engine_or_forward;
 use crate::{Address, ConnectionId, Error, LockInfo, Result, RollFail, limits};
 
 /// A connection, as an operator sees it.
@@ -31,7 +33,8 @@ pub struct ConnectionInfo {
 impl Database {
     /// Every connection, and those that are gone but whose rollback has not finished.
     pub fn connections(&self) -> Vec<ConnectionInfo> {
-        let open = self.engine().state().ledger.open().to_vec();
+        let engine = engine_or_forward!(self, Connections, (), or_default);
+        let open = engine.state().ledger.open().to_vec();
         let describe = |session: &crate::session::SharedSession| {
             let author = session.described.lock().clone();
             let (process, user, label) = author.description();
@@ -48,12 +51,12 @@ impl Database {
                 pending_rollback: session.stalled_by(),
             }
         };
-        self.engine().all_sessions().iter().map(|session| describe(session)).collect()
+        engine.all_sessions().iter().map(|session| describe(session)).collect()
     }
 
     /// The locks that are held, by key, and then those awaited, in order of arrival.
     pub fn locks(&self) -> Vec<LockInfo> {
-        self.engine().locks.list()
+        engine_or_forward!(self, Locks, (), or_default).locks.list()
     }
 
     /// Rolls a connection's transaction back and frees its locks. Its calls then fail with
@@ -73,10 +76,9 @@ impl Database {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn terminate(&self, connection: ConnectionId) -> Result<()> {
-        let engine = self.engine();
+        let engine = engine_or_forward!(self, Terminate, connection);
         engine.check_open()?;
-        let session = engine.sessions.lock().get(&connection).cloned();
-        let session = session.ok_or(Error::NoSuchConnection(connection))?;
+        let session = engine.session(connection).ok_or(Error::NoSuchConnection(connection))?;
         engine.home.log(Level::Info, &format_args!("connection {connection} is being terminated"));
         session.end(engine, Error::Terminated)
     }
@@ -102,23 +104,24 @@ impl Database {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn give_up(&self, transaction: Address) -> Result<RollFail> {
-        self.engine().give_up(transaction)
+        engine_or_forward!(self, GiveUp, transaction).give_up(transaction)
     }
 
     /// Suspends journaling for every connection, until [`start_journal`](Self::start_journal) or
     /// the next open. See [`Connection::suspend_journaling`](crate::Connection::suspend_journaling).
     pub fn stop_journal(&self) -> Result<()> {
-        self.set_journal_stopped(true, "journaling is suspended for the database")
+        let engine = engine_or_forward!(self, StopJournal, ());
+        Self::set_journal_stopped(engine, true, "journaling is suspended for the database")
     }
 
     /// Journals updates again, and makes the unjournaled ones durable.
     pub fn start_journal(&self) -> Result<()> {
-        self.set_journal_stopped(false, "journaling has resumed for the database")?;
-        self.engine().checkpoint_unjournaled()
+        let engine = engine_or_forward!(self, StartJournal, ());
+        Self::set_journal_stopped(engine, false, "journaling has resumed for the database")?;
+        engine.checkpoint_unjournaled()
     }
 
-    fn set_journal_stopped(&self, stopped: bool, message: &str) -> Result<()> {
-        let engine = self.engine();
+    fn set_journal_stopped(engine: &Engine, stopped: bool, message: &str) -> Result<()> {
         if engine.latched(|state| Ok(std::mem::replace(&mut state.journal_stopped, stopped)))?
             != stopped
         {
@@ -129,23 +132,25 @@ impl Database {
 
     /// Whether journaling is suspended for every connection.
     pub fn is_journal_stopped(&self) -> bool {
-        self.engine().state().journal_stopped
+        engine_or_forward!(self, IsJournalStopped, (), or_default).state().journal_stopped
     }
 
     /// Whether transactions are suspended for every `ReadUncommitted` connection.
     pub fn are_transactions_suspended(&self) -> bool {
-        self.engine().transactions_suspended.load(Ordering::Relaxed)
+        let engine = engine_or_forward!(self, AreTransactionsSuspended, (), or_default);
+        engine.transactions_suspended.load(Ordering::Relaxed)
     }
 
     /// Suspends or resumes transactions for every `ReadUncommitted` connection. See
     /// [`Connection::set_transactions_suspended`](crate::Connection::set_transactions_suspended).
     pub fn set_transactions_suspended(&self, suspended: bool) {
-        self.engine().transactions_suspended.store(suspended, Ordering::Relaxed);
+        let engine = engine_or_forward!(self, SetTransactionsSuspended, suspended, or_default);
+        engine.transactions_suspended.store(suspended, Ordering::Relaxed);
     }
 
     /// Seals the current journal file and starts the next. Returns the new file's number.
     pub fn switch_journal(&self) -> Result<u64> {
-        let engine = self.engine();
+        let engine = engine_or_forward!(self, SwitchJournal, ());
         // Under the latch, so that it cannot go on after a close has let another process in.
         engine.latched(|_| {
             engine.journal.switch()?;
@@ -156,8 +161,8 @@ impl Database {
     /// Puts a marker in the journal, durably, and returns its address.
     pub fn mark(&self, text: &str) -> Result<Address> {
         limits::check_text(text)?;
-        let (engine, entry) = (self.engine(), Entry::lone(Body::Mark(text)));
-        let mut author = engine.new_author("marker");
+        let (engine, entry) = (engine_or_forward!(self, Mark, text), Entry::lone(Body::Mark(text)));
+        let mut author = self.owner()?.new_author("marker");
         let address = engine.latched(|state| state.append(&engine.journal, &mut author, &entry))?;
         engine.journal.sync_record(address)?;
         Ok(address)

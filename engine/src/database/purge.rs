@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Database, TransactionInfo};
+use crate::remote::engine_or_forward;
 use crate::{Address, Error, Result, Timestamp};
 
 /// Which journal files a purge is for. Those that the database needs stay in every case.
@@ -115,13 +116,14 @@ impl Database {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn purge_journal(&self, options: &PurgeOptions) -> Result<PurgeReport> {
+        let engine = engine_or_forward!(self, Purge, options);
         match self.checkpoint() {
             // A purge is the cure for that.
             Ok(()) | Err(Error::DiskFull(_)) => {}
             Err(error) => return Err(error),
         }
-        let open_transactions = self.open_transactions()?;
-        let verdict = self.engine().purge(options)?;
+        let open_transactions = self.open_transactions(engine)?;
+        let verdict = engine.purge(options)?;
         let files = verdict.files().iter().map(|file| verdict.describe(file));
         let (removed, kept) = files.partition(|file| file.kept_by.is_empty());
         let broke_backup_chain = verdict.broken_backup().is_some();

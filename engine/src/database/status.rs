@@ -6,6 +6,7 @@ use tlevel_journal::FileInfo;
 
 use super::{Database, JournalFile, TransactionInfo};
 use crate::backup::Manifest;
+use crate::remote::engine_or_forward;
 use crate::{Address, DatabaseId, IoFailure, Parent, PurgeOptions, Result, Timestamp};
 
 /// What [`Database::status`] found.
@@ -71,9 +72,9 @@ impl Database {
     /// Sizes, positions, open transactions and the last backup. It changes nothing and reads no
     /// page, and it also answers for a database that has stopped.
     pub fn status(&self) -> Result<Status> {
-        let engine = self.engine();
+        let engine = engine_or_forward!(self, Status, ());
         engine.check_open()?;
-        let open_transactions = self.open_transactions()?;
+        let open_transactions = self.open_transactions(engine)?;
         let checkpointer = engine.checkpointer.lock();
         let checkpoint = checkpointer.durable;
         let verdict = engine.judge_files(&checkpointer, &PurgeOptions::new())?;

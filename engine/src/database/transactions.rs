@@ -3,6 +3,7 @@
 use tlevel_journal::Error as JournalError;
 
 use super::Database;
+use crate::core::Engine;
 use crate::{Address, ConnectionId, Result, Timestamp};
 
 /// An open transaction that has updated something.
@@ -25,8 +26,7 @@ pub struct TransactionInfo {
 
 impl Database {
     /// Oldest first.
-    pub(super) fn open_transactions(&self) -> Result<Vec<TransactionInfo>> {
-        let engine = self.engine();
+    pub(super) fn open_transactions(&self, engine: &Engine) -> Result<Vec<TransactionInfo>> {
         // Keeps a purge from the files of a transaction that ends meanwhile.
         let checkpointer = engine.checkpointer.lock();
         let open = engine.state().ledger.open().to_vec();

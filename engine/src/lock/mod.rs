@@ -8,6 +8,7 @@ mod automatic;
 mod listing;
 mod rings;
 mod table;
+mod thread;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -18,6 +19,7 @@ use tlevel_journal::ConnectionId;
 pub use advisory::{LockMode, Unlock};
 pub(crate) use automatic::{Claim, Hold, OwnedClaim, Scope};
 pub use listing::{LockInfo, LockKind};
+pub(crate) use thread::{act_for, this_thread};
 
 use self::table::{Holder, Table, Verdict, Want};
 

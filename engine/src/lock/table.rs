@@ -1,14 +1,13 @@
 //! Who holds what, who waits, and whose turn it is.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Condvar;
 use tlevel_journal::ConnectionId;
 
 use super::advisory::AdvisoryLocks;
 use super::automatic::{AutomaticLocks, OwnedClaim, Probe};
-use super::{Asker, Hold, LockMode, Refusal, Seat};
+use super::{Asker, Hold, LockMode, Refusal, Seat, this_thread};
 
 pub(super) enum Want {
     Automatic(OwnedClaim, Hold),
@@ -101,14 +100,6 @@ pub(super) struct Table {
     /// In order of arrival.
     pub queue: Vec<Waiter>,
     all_dismissed: bool,
-}
-
-/// A number that no other thread ever has, as it could an address.
-#[inline]
-fn this_thread() -> u64 {
-    static NEXT: AtomicU64 = AtomicU64::new(1);
-    thread_local!(static NUMBER: u64 = NEXT.fetch_add(1, Ordering::Relaxed));
-    NUMBER.with(|number| *number)
 }
 
 impl Table {

@@ -3,6 +3,7 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
+use tlevel_disk::socket;
 use tlevel_journal::{Damage, IoFailure};
 
 use super::create::{self, DRAFT};
@@ -71,7 +72,7 @@ fn look(home: &Home) -> Result<Found> {
             "a restore into it has not finished; if none is running, remove it and restore again",
         ))
     } else if !has(DATA) && has(DRAFT)
-        || names.iter().all(|name| name == LOCK || name == LOST_AND_FOUND)
+        || names.iter().all(|name| name == LOCK || name == LOST_AND_FOUND || name == socket::NAME)
     {
         Ok(Found::Room)
     } else if is_ours()? {

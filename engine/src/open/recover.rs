@@ -60,7 +60,7 @@ fn roll_back_open_transactions(engine: &Engine) -> Result<()> {
     if open.is_empty() {
         return Ok(());
     }
-    let author = &mut engine.new_author("recovery");
+    let author = &mut engine.new_author(engine.process(), "recovery");
     let mut store = Compensate { engine, author, updates: 0 };
     let walks = open.iter().map(Walk::whole);
     with_lookahead(&mut store, |store| undo(&mut engine.journal.lookup()?, walks, store))?;

@@ -135,7 +135,7 @@ pub(crate) fn run(
             dropped,
             nodes: db.check()?.into_result()?.nodes,
         };
-        log_restore(db.engine(), &backup, &report);
+        log_restore(&db.owner()?.engine, &backup, &report);
         db.close()?;
         let draft = path.join(RESTORING);
         home.disk.rename(&draft, &path.join(DATA)).map_err(IoFailure::of("rename", &draft))?;

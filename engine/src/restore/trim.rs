@@ -67,7 +67,7 @@ pub(super) fn keep_globals(db: &Database, patterns: &[String]) -> Result<Vec<Key
         dropped.retain(|global| !glob.matches(global.name()));
     }
     for global in &dropped {
-        db.engine().latched(|state| remove(state, global))?;
+        db.owner()?.engine.latched(|state| remove(state, global))?;
     }
     db.compact()?;
     Ok(dropped)

@@ -9,7 +9,7 @@ use crate::{Durability, Error, MAX_LEVEL, Result, limits};
 
 /// Names a closure's or a guard's level.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct ScopeId(usize);
+pub(crate) struct ScopeId(pub usize);
 
 /// How a closure's or a guard's level ended.
 pub(crate) struct Closed {

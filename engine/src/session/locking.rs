@@ -15,7 +15,7 @@ impl Session {
     }
 
     #[inline]
-    pub(super) fn are_transactions_suspended(&self, engine: &Engine) -> bool {
+    pub fn are_transactions_suspended(&self, engine: &Engine) -> bool {
         self.modes.transactions_suspended
             || self.is_read_uncommitted() && engine.transactions_suspended.load(Ordering::Relaxed)
     }

@@ -49,6 +49,19 @@ pub(crate) struct Modes {
     pub transactions_suspended: bool,
 }
 
+impl Modes {
+    pub fn new(durability: Durability) -> Self {
+        Self {
+            isolation: Isolation::default(),
+            durability,
+            read_only: false,
+            lock_timeout: None,
+            journaling_suspended: false,
+            transactions_suspended: false,
+        }
+    }
+}
+
 /// Why a transaction can only be rolled back.
 struct Doom {
     error: Error,
@@ -92,20 +105,12 @@ pub(crate) struct Session {
 }
 
 impl SharedSession {
-    pub fn open(engine: &Engine, durability: Durability) -> Arc<Self> {
-        let author = engine.new_author("");
+    pub fn open(engine: &Engine, author: Author, durability: Durability) -> Arc<Self> {
         let (id, seat) = (author.id(), engine.locks.join(author.id()));
         let session = Session {
             seat,
             author: author.clone(),
-            modes: Modes {
-                isolation: Isolation::default(),
-                durability,
-                read_only: false,
-                lock_timeout: None,
-                journaling_suspended: false,
-                transactions_suspended: false,
-            },
+            modes: Modes::new(durability),
             main: Txn::default(),
             aside: Txn::default(),
             written: Written::default(),
@@ -169,8 +174,12 @@ impl SharedSession {
         self.stalled_by.lock().clone()
     }
 
-    pub fn describe(&self, author: Author) {
-        *self.described.lock() = author.clone();
+    pub fn set_label(&self, label: &str) {
+        let mut described = self.described.lock();
+        let (process, user, _) = described.description();
+        let author = Author::new(self.id, process, user.into(), label.into());
+        *described = author.clone();
+        drop(described);
         self.with(|session| session.author = author);
     }
 

@@ -183,7 +183,7 @@ impl Engine {
     pub fn give_up(&self, transaction: Address) -> Result<RollFail> {
         let owner =
             self.latched(|state| Ok(state.ledger.get(transaction).map(|open| open.connection)))?;
-        let shared = owner.and_then(|owner| self.sessions.lock().get(&owner).cloned());
+        let shared = owner.and_then(|owner| self.session(owner));
         let shared = shared
             .filter(|shared| shared.stalled_by().is_some())
             .ok_or(Error::NotFrozen(transaction))?;

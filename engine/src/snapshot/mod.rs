@@ -9,7 +9,10 @@ use std::sync::Arc;
 
 use self::pinned::Pinned;
 pub(crate) use self::scan::FrozenScan;
-use crate::navigate::{Ordered, Region, Step};
+use crate::database::Side;
+use crate::navigate::{Ordered, Region, Span, Step};
+use crate::remote::{Link, Op};
+use crate::scan::Fetch;
 use crate::{Data, Database, Direction, FromValue, Key, Result, Scan, value};
 
 /// The committed data of one moment. It never changes, takes no locks and blocks nobody.
@@ -31,18 +34,30 @@ use crate::{Data, Database, Direction, FromValue, Key, Result, Scan, value};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct Snapshot(Arc<Pinned>);
+pub struct Snapshot(Backend);
+
+#[derive(Clone)]
+enum Backend {
+    Local(Arc<Pinned>),
+    Remote(Arc<Link>),
+}
 
 impl Snapshot {
     pub(crate) fn take(database: &Database) -> Result<Self> {
-        Ok(Self(Arc::new(Pinned::take(database)?)))
+        Ok(Self(match database.side() {
+            Side::Owner(owner) => Backend::Local(Arc::new(Pinned::take(database, &owner.engine)?)),
+            Side::Client(client) => Backend::Remote(client.snapshot()?),
+        }))
     }
 
     /// A node's value.
     #[inline]
     pub fn get(&self, key: &Key) -> Result<Option<Vec<u8>>> {
         key.validate()?;
-        self.0.get(key.encoded())
+        match &self.0 {
+            Backend::Local(pinned) => pinned.get(key.encoded()),
+            Backend::Remote(link) => link.call(Op::Get, key),
+        }
     }
 
     /// A node's value as a number, a string or another type.
@@ -59,7 +74,10 @@ impl Snapshot {
     /// Whether a node has a value, and whether it has children.
     pub fn data(&self, key: &Key) -> Result<Data> {
         key.validate()?;
-        (&*self.0).data(key.encoded())
+        match &self.0 {
+            Backend::Local(pinned) => (&**pinned).data(key.encoded()),
+            Backend::Remote(link) => link.call(Op::Data, key),
+        }
     }
 
     /// As [`Connection::order`](crate::Connection::order).
@@ -77,14 +95,20 @@ impl Snapshot {
         self.step(Step::Value, key, direction)
     }
 
-    fn step(&self, step: Step, from: &Key, direction: Direction) -> Result<Option<Key>> {
+    pub(crate) fn step(&self, step: Step, from: &Key, direction: Direction) -> Result<Option<Key>> {
         from.validate()?;
-        (&*self.0).step(step, from.encoded(), direction)
+        match &self.0 {
+            Backend::Local(pinned) => (&**pinned).step(step, from.encoded(), direction),
+            Backend::Remote(link) => link.call(Op::Step, &(step, from, direction)),
+        }
     }
 
     /// The globals that hold anything, in order.
     pub fn globals(&self) -> Result<Vec<Key>> {
-        (&*self.0).globals()
+        match &self.0 {
+            Backend::Local(pinned) => (&**pinned).globals(),
+            Backend::Remote(link) => link.call(Op::Globals, &()),
+        }
     }
 
     /// A node and its descendants.
@@ -98,8 +122,19 @@ impl Snapshot {
         self.scan_region(Region::range(range))
     }
 
-    fn scan_region(&self, region: Result<Region>) -> Scan<'static> {
-        Scan::frozen(region.and_then(|region| FrozenScan::new(self.0.clone(), region.span)))
+    pub(crate) fn scan_region(&self, region: Result<Region>) -> Scan<'static> {
+        match self.0.clone() {
+            Backend::Local(pinned) => {
+                Scan::frozen(region.and_then(|region| FrozenScan::new(pinned, region.span)))
+            }
+            Backend::Remote(link) => {
+                let fetch: Fetch<'_> = Box::new(move |span: &Span, direction| {
+                    let rest = Region { span: span.clone(), ancestor: Vec::new() };
+                    link.call(Op::Scan, &(rest, direction))
+                });
+                Scan::batches(region.map(|region| (region.span, fetch)))
+            }
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The tree behind a snapshot: a frozen root, in which the open transactions are taken back.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use tlevel_recovery::{Compensation, Effect, OpenTransaction, Store, Walk, undo};
 
@@ -16,7 +17,9 @@ use crate::store::tree::{Pages, Root, Tree};
 use crate::{Database, Direction, Error, Key, Result};
 
 pub(super) struct Pinned {
-    database: Database,
+    engine: Arc<Engine>,
+    /// Keeps it open.
+    _database: Database,
     pub root: Root,
     /// The first keeps the database's pages. A second, if any, covers the fork's own.
     frozen: Vec<Frozen>,
@@ -26,8 +29,7 @@ pub(super) struct Pinned {
 }
 
 impl Pinned {
-    pub fn take(database: &Database) -> Result<Self> {
-        let engine = database.engine();
+    pub fn take(database: &Database, engine: &Arc<Engine>) -> Result<Self> {
         let (root, frozen, owed, unfinished) = engine.latched(|state| {
             let unfinished = state.ledger.open().first().map(|oldest| {
                 let file = engine.journal.file_holding(oldest.id).number;
@@ -37,8 +39,9 @@ impl Pinned {
             });
             Ok((state.tree.root(), vec![state.pager.freeze()], state.owed, unfinished))
         })?;
-        let database = database.clone();
-        let mut pinned = Self { database, root, frozen, fork: None, in_doubt: BTreeSet::new() };
+        let (_database, in_doubt) = (database.clone(), BTreeSet::new());
+        let mut pinned =
+            Self { engine: engine.clone(), _database, root, frozen, fork: None, in_doubt };
         if let Some((fork, file, open, shadows)) = unfinished {
             pinned.fork = Some(fork);
             let undone = pinned.take_back(engine, fork, &open, &shadows);
@@ -73,7 +76,7 @@ impl Pinned {
     /// Reads pages. A stopped database still serves its snapshots; a closed one may have a new owner.
     #[inline]
     pub fn pages(&self) -> Result<impl Pages> {
-        let engine = self.database.engine();
+        let engine = &*self.engine;
         engine.check_open()?;
         let frozen = self.frozen.last().ok_or(Error::Closed)?;
         let offer = |page: Page<'_>| match engine.latched(|state| state.pager.offer(page)) {
@@ -106,7 +109,7 @@ impl Ordered for &Pinned {
 
 impl Drop for Pinned {
     fn drop(&mut self) {
-        let engine = self.database.engine();
+        let engine = &*self.engine;
         let pager = &mut engine.state().pager;
         let thawed = self.frozen.drain(..).rev().try_for_each(|frozen| pager.thaw(frozen));
         if let Err(damage) = thawed.and(self.fork.map_or(Ok(()), |fork| pager.free_fork(fork))) {

@@ -70,7 +70,7 @@ impl Connection {
         target: &Target,
         options: &UndoOptions,
     ) -> Result<UndoReport> {
-        let (Trail { first, last }, own) = (target.trail, self.lineage());
+        let (Trail { first, last }, own) = (target.trail, self.lineage()?);
         let inherited = own.parent.filter(|(_, parted)| last < *parted).map(|(parent, _)| parent);
         if tracker.database_at(last).is_some_and(|id| id != inherited.unwrap_or(own.database)) {
             return Err(UndoObstacle::OtherDatabase.of(first));

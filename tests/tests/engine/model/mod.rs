@@ -3,6 +3,7 @@
 //! `TLEVEL_SEEDS=100..200` runs other seeds, and `TLEVEL_SEEDS=7` replays one.
 
 mod dice;
+mod place;
 mod plain;
 mod reads;
 mod run;
@@ -10,8 +11,10 @@ mod run;
 use std::ops::Range;
 use std::panic::catch_unwind;
 
-fn seeds() -> Range<u64> {
-    let Ok(text) = std::env::var("TLEVEL_SEEDS") else { return 0..6 };
+use self::place::Place;
+
+fn seeds(usual: Range<u64>) -> Range<u64> {
+    let Ok(text) = std::env::var("TLEVEL_SEEDS") else { return usual };
     let number = |text: &str| text.parse::<u64>().expect("TLEVEL_SEEDS is like 7 or 100..200");
     match text.split_once("..") {
         Some((first, end)) => number(first)..number(end),
@@ -21,8 +24,17 @@ fn seeds() -> Range<u64> {
 
 #[test]
 fn random_work_agrees_with_a_plain_map() {
-    for seed in seeds() {
-        let outcome = catch_unwind(|| run::grow_and_shrink(seed));
+    run_seeds(0..6, Place::simulated);
+}
+
+#[test]
+fn random_work_of_an_attached_client_agrees_with_a_plain_map() {
+    run_seeds(0..2, Place::served);
+}
+
+fn run_seeds(usual: Range<u64>, place: fn(u64, tlevel::Settings) -> Place) {
+    for seed in seeds(usual) {
+        let outcome = catch_unwind(|| run::grow_and_shrink(seed, place));
         assert!(outcome.is_ok(), "seed {seed} failed; replay it with TLEVEL_SEEDS={seed}");
     }
 }

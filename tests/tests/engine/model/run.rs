@@ -1,20 +1,21 @@
 //! One seed's work.
 
 use fastrand::Rng;
-use tlevel::{Connection, Database, Durability, Error, Snapshot};
+use tlevel::{Connection, Database, Durability, Error, Settings, Snapshot};
 
 use super::dice::Dice;
+use super::place::Place;
 use super::plain::{Part, Path, Plain, key};
 use super::reads::{compare_all, compare_one_read};
-use crate::rig::{PAGE_BYTES, Rig, checked};
+use crate::rig::{PAGE_BYTES, checked};
 
 const MAX_ROUNDS: u32 = 2000;
 const MAX_COPIED_NODES: usize = 150;
 
 struct Run {
     dice: Dice,
-    rig: Rig,
     db: Database,
+    place: Place,
     plain: Plain,
     /// The data as each open level found it.
     levels: Vec<Plain>,
@@ -23,19 +24,19 @@ struct Run {
 }
 
 /// Grows the tree until it is three deep, and then shrinks it to nothing.
-pub fn grow_and_shrink(seed: u64) {
+pub fn grow_and_shrink(seed: u64, place: fn(u64, Settings) -> Place) {
     let mut rng = Rng::with_seed(seed);
-    let rig = Rig::with_settings(seed, |settings| {
-        settings.cache_size = rng.u64(1..12) * PAGE_BYTES;
-        settings.journal_file_size = 4096 << rng.u8(..8);
-        settings.checkpoint_size = 16_384 << rng.u8(..8);
-        settings.keep_journal_size = 0;
-        settings.durability =
-            rng.choice([Durability::Sync, Durability::Os, Durability::Buffered]).unwrap();
-    });
+    let mut settings = Settings::default();
+    settings.cache_size = rng.u64(1..12) * PAGE_BYTES;
+    settings.journal_file_size = 4096 << rng.u8(..8);
+    settings.checkpoint_size = 16_384 << rng.u8(..8);
+    settings.keep_journal_size = 0;
+    settings.durability =
+        rng.choice([Durability::Sync, Durability::Os, Durability::Buffered]).unwrap();
+    let place = place(seed, settings);
     let most_nodes = rng.usize(300..1500);
-    let (db, plain, levels, snapshots) = (rig.open(), Plain::default(), Vec::new(), Vec::new());
-    let mut run = Run { dice: Dice(rng), rig, db, plain, levels, snapshots, growing: true };
+    let (db, plain, levels, snapshots) = (place.open(), Plain::default(), Vec::new(), Vec::new());
+    let mut run = Run { dice: Dice(rng), db, place, plain, levels, snapshots, growing: true };
 
     run.work_until(|run| run.plain.0.len() >= most_nodes && checked(&run.db).depth >= 3);
     run.growing = false;
@@ -70,7 +71,7 @@ impl Run {
         if self.dice.0.u8(..6) == 0 {
             self.release_snapshots();
             self.db.clone().close().unwrap();
-            self.db = self.rig.open();
+            self.db = self.place.open();
             assert!(self.db.recovery().is_none());
         }
         drop(conn);
@@ -125,6 +126,7 @@ impl Run {
                 55..=77 => compare_one_read!(conn, &self.plain, &mut self.dice),
                 78..=82 if self.levels.len() < 6 => self.nest(conn),
                 78..=90 => self.use_snapshot(),
+                91..=97 if self.db.is_attached() => {}
                 91..=97 => drop(self.db.step_background().unwrap()),
                 98 => self.db.checkpoint().unwrap(),
                 _ => assert_eq!(checked(&self.db).nodes, self.plain.0.len() as u64),

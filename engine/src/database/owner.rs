@@ -1,0 +1,104 @@
+//! The process that has a database's files: starting its threads, and closing.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use parking_lot::Mutex;
+use tlevel_disk::socket;
+use tlevel_journal::Author;
+
+use crate::core::{Background, Engine};
+use crate::remote::Server;
+use crate::{Durability, Error, IoFailure, Options, RecoveryReport, Result};
+
+pub(crate) struct Owner {
+    pub engine: Arc<Engine>,
+    /// `None` once closed, and in a handle that is for a client.
+    running: Mutex<Option<Running>>,
+    pub(super) recovery: Option<RecoveryReport>,
+    pub(super) durability: Option<Durability>,
+    /// The process that the journal credits with this handle's work.
+    process: u32,
+}
+
+#[derive(Default)]
+struct Running {
+    background: Background,
+    server: Option<Server>,
+}
+
+impl Owner {
+    pub(super) fn start(
+        mut engine: Engine,
+        recovery: Option<RecoveryReport>,
+        options: &Options,
+    ) -> Result<Self> {
+        engine.automatic_purge = options.automatic_purge;
+        let (process, durability) = (engine.process(), options.durability);
+        let running = Mutex::new(Some(Running::default()));
+        let owner = Self { engine: Arc::new(engine), running, recovery, durability, process };
+        if let Some(running) = owner.running.lock().as_mut().filter(|_| options.background_threads)
+        {
+            let path = &owner.engine.home.path;
+            running.background.start(&owner.engine)?;
+            // Any that is there was left by a crash.
+            socket::remove(path).map_err(IoFailure::of("remove", &path.join(socket::NAME)))?;
+            running.server = options.serve.then(|| Server::start(&owner.engine)).transpose()?;
+        }
+        Ok(owner)
+    }
+
+    /// A handle that neither keeps the database open nor closes it.
+    pub(super) fn for_client(engine: Arc<Engine>, process: u32) -> Self {
+        Self { engine, running: Mutex::new(None), recovery: None, durability: None, process }
+    }
+
+    pub fn new_author(&self, label: &str) -> Author {
+        self.engine.new_author(self.process, label)
+    }
+
+    #[cfg(feature = "sim")]
+    pub(super) fn step_background(&self) -> Result<bool> {
+        self.running.lock().as_mut().ok_or(Error::Closed)?.background.step(&self.engine)
+    }
+
+    pub(super) fn close(&self) -> Result<()> {
+        let mut running = self.running.lock();
+        let Some(Running { mut background, server }) = running.take() else { return Ok(()) };
+        // While the lock is held: afterwards the socket could be the next owner's.
+        let links = server.map(|server| server.stop_listening(&self.engine));
+        background.stop(&self.engine);
+        let closed = close_engine(&self.engine);
+        links.unwrap_or_default().end();
+        closed
+    }
+}
+
+fn close_engine(engine: &Engine) -> Result<()> {
+    engine.closing.store(true, Ordering::Release);
+    engine.locks.dismiss_all();
+    let ended: Vec<_> =
+        engine.all_sessions().iter().map(|session| session.end(engine, Error::Closed)).collect();
+    // These locks are held so that nothing is still writing when another process takes over.
+    let mut checkpointer = engine.checkpointer.lock();
+    let closed = checkpointer.close(engine);
+    let _settings = engine.settings.write();
+    let latch = engine.state();
+    engine.closed.store(true, Ordering::Release);
+    drop(latch);
+    // A committer that is still waiting must not write after that either.
+    engine.stop_for("the database is closed");
+    engine.home.unlock();
+    closed.and(ended.into_iter().collect())
+}
+
+impl Drop for Owner {
+    fn drop(&mut self) {
+        if let Err(error) = self.close() {
+            log::error!(
+                "{} was dropped, and closing it failed: {error}",
+                self.engine.home.path.display()
+            );
+        }
+    }
+}

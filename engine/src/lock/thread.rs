@@ -1,0 +1,30 @@
+//! Which thread asks for a lock, for the guess that one is waiting for itself.
+
+use std::cell::Cell;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// Above these bits is the id of the process, for a thread of another one.
+const THREAD_BITS: u32 = 40;
+
+thread_local!(static NUMBER: Cell<u64> = Cell::new(unused_number()));
+
+fn unused_number() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
+/// A number that no other thread ever has, as it could an address.
+#[inline]
+pub(crate) fn this_thread() -> u64 {
+    NUMBER.get()
+}
+
+/// Makes this thread count as the client's thread that it serves. Zero stands for an unknown one.
+pub(crate) fn act_for(process: u32, thread: u64) {
+    static OWN_PROCESS: std::sync::LazyLock<u32> = std::sync::LazyLock::new(std::process::id);
+    NUMBER.set(match (process, thread) {
+        (0, _) | (_, 0) => unused_number(),
+        _ if process == *OWN_PROCESS => thread,
+        _ => u64::from(process) << THREAD_BITS | thread & ((1 << THREAD_BITS) - 1),
+    });
+}

@@ -1,0 +1,64 @@
+//! A connection that the owner keeps for this process.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::Link;
+use crate::remote::wire::Byte;
+use crate::remote::{Op, Put, Take};
+use crate::session::Modes;
+use crate::{ConnectionId, Durability, Result};
+
+pub(crate) struct RemoteConnection {
+    /// 0 if it could not be opened.
+    pub id: ConnectionId,
+    pub label: String,
+    link: Result<Arc<Link>>,
+    /// As they last were, for when the owner is gone.
+    modes: Mutex<Modes>,
+}
+
+impl RemoteConnection {
+    pub(super) fn open(link: Result<Arc<Link>>, durability: Option<Durability>) -> Self {
+        let opened = link.and_then(|link| Ok((link.begin(Op::Connect, &durability)?, link)));
+        let ((id, modes), link) = match opened {
+            Ok((described, link)) => (described, Ok(link)),
+            Err(error) => {
+                ((ConnectionId::new(0), Modes::new(durability.unwrap_or_default())), Err(error))
+            }
+        };
+        Self { id, label: String::new(), link, modes: Mutex::new(modes) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub fn call<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
+        self.link.as_ref().map_err(Clone::clone)?.call(op, arguments)
+    }
+
+    /// For a call that has no way to fail. The next one that has meets the same failure.
+    pub fn tell(&self, op: Op, arguments: &dyn Put) {
+        drop(self.call::<()>(op, arguments));
+    }
+
+    /// Asked each time, since an operator can end the transaction.
+    pub fn level(&self) -> u8 {
+        self.call(Op::Level, &()).map_or(0, |Byte(level)| level)
+    }
+
+    pub fn modes(&self) -> Modes {
+        let mut modes = self.modes.lock();
+        *modes = self.call(Op::Modes, &()).unwrap_or(*modes);
+        *modes
+    }
+
+    pub fn change_modes(&self, change: impl FnOnce(&mut Modes)) {
+        let mut modes = self.modes();
+        change(&mut modes);
+        *self.modes.lock() = modes;
+        let Modes { durability, read_only, lock_timeout, .. } = modes;
+        let (journaling, transactions) = (modes.journaling_suspended, modes.transactions_suspended);
+        self.tell(Op::SetModes, &(durability, read_only, lock_timeout, journaling, transactions));
+    }
+}

@@ -1,0 +1,194 @@
+//! One socket to the owner, which carries one request at a time.
+
+use std::io::{self, BufReader, ErrorKind, Write};
+use std::net::Shutdown;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tlevel_disk::socket::{self, Stream};
+
+use crate::lock::this_thread;
+use crate::remote::wire::frame::{self, MAGIC, MAX_REPLY_BYTES, Standing, VERSION};
+use crate::remote::{Op, Put, Take};
+use crate::{Error, IoFailure, Result};
+
+/// An owner that has not greeted by then is suspended, or is no owner.
+const HELLO_TIMEOUT: Duration = Duration::from_secs(30);
+
+pub(crate) struct Link {
+    path: PathBuf,
+    stream: Stream,
+    /// Whether this process has closed the database.
+    closed: AtomicBool,
+    turn: Mutex<Turn>,
+}
+
+struct Turn {
+    reader: BufReader<Stream>,
+    standing: Standing,
+    /// Whether the owner keeps a connection or a snapshot for it.
+    has_begun: bool,
+    /// What every call gets once the socket is of no more use.
+    failure: Option<Error>,
+}
+
+impl Link {
+    /// Connects and greets. Also gives the number that stands for this owner.
+    pub(super) fn open(path: &Path, absolute_path: &Path) -> Result<(Arc<Self>, u64)> {
+        use ErrorKind::{ConnectionRefused, NotADirectory, NotFound};
+        let socket = path.join(socket::NAME);
+        let failed = || IoFailure::of("connect to", &socket);
+        let stream = match Stream::connect(absolute_path) {
+            Err(error) if matches!(error.kind(), NotFound | NotADirectory | ConnectionRefused) => {
+                return Err(Error::NotServed { path: path.to_owned() });
+            }
+            connected => connected.map_err(failed())?,
+        };
+        stream
+            .peer()
+            .and_then(|_| stream.set_read_timeout(Some(HELLO_TIMEOUT)))
+            .map_err(failed())?;
+        let reader = BufReader::new(stream.clone());
+        let turn = Turn { reader, standing: Standing::default(), has_begun: false, failure: None };
+        let (path, turn) = (path.to_owned(), Mutex::new(turn));
+        let link = Self { path, stream, closed: false.into(), turn };
+        let (version, owner): (u32, u64) = link.call(Op::Hello, &(MAGIC, VERSION, VERSION))?;
+        if version != VERSION {
+            return Err(Error::Protocol(format!("the owner chose version {version}, unasked")));
+        }
+        link.stream.set_read_timeout(None).map_err(failed())?;
+        Ok((Arc::new(link), owner))
+    }
+
+    #[cold]
+    pub fn call<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
+        self.call_in(&mut self.turn.lock(), op, arguments)
+    }
+
+    /// A call that leaves the owner with something to end.
+    pub(super) fn begin<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
+        let mut turn = self.turn.lock();
+        self.call_in(&mut turn, op, arguments).inspect(|_| turn.has_begun = true)
+    }
+
+    fn call_in<T: Take>(&self, turn: &mut Turn, op: Op, arguments: &dyn Put) -> Result<T> {
+        let at_stake = may_commit(op, turn.standing);
+        let body = self.exchange(turn, op, arguments, at_stake)?;
+        let answer = frame::parse_reply(&body).and_then(|(standing, answer)| {
+            turn.standing = standing;
+            answer.map_or_else(|error| Some(Err(error)), |mut value| value.take().map(Ok))
+        });
+        match answer {
+            Some(Err(Error::Terminated)) if self.is_closed() => Err(Error::Closed),
+            Some(answer) => answer,
+            None => {
+                let cause = io::Error::new(ErrorKind::InvalidData, "a reply is malformed");
+                Err(self.fail(turn, cause, at_stake))
+            }
+        }
+    }
+
+    fn exchange(
+        &self,
+        turn: &mut Turn,
+        op: Op,
+        arguments: &dyn Put,
+        at_stake: bool,
+    ) -> Result<Vec<u8>> {
+        let request = frame::request(op as u16, this_thread(), arguments)?;
+        if self.is_closed() {
+            return Err(Error::Closed);
+        }
+        if let Some(failure) = &turn.failure {
+            return Err(failure.clone());
+        }
+        match turn.reader.get_mut().write_all(&request) {
+            // An owner that turns a client away says why, and does not wait for its greeting.
+            Err(cause) if op != Op::Hello => Err(self.fail(turn, cause, false)),
+            _ => frame::read(&mut turn.reader, MAX_REPLY_BYTES)
+                .map_err(|cause| self.fail(turn, cause, at_stake)),
+        }
+    }
+
+    /// Gives the socket up, which rolls the transaction back if the owner lives.
+    fn fail(&self, turn: &mut Turn, cause: io::Error, at_stake: bool) -> Error {
+        use ErrorKind::{BrokenPipe, ConnectionReset, InvalidData, UnexpectedEof, WouldBlock};
+        self.stream.shut_down(Shutdown::Both);
+        let unheard = IoFailure::of("hear from the owner of", &self.path);
+        let (failure, why) = match cause.kind() {
+            _ if self.is_closed() => (Error::Closed, cause.to_string()),
+            BrokenPipe | ConnectionReset | UnexpectedEof => {
+                let why = "it closed the database or died".into();
+                (Error::OwnerGone { path: self.path.clone() }, why)
+            }
+            InvalidData => (Error::Protocol(cause.to_string()), cause.to_string()),
+            kind => {
+                let why = cause.to_string();
+                let cause = if kind == WouldBlock { ErrorKind::TimedOut.into() } else { cause };
+                (Error::Io(IoFailure::of("reach the owner of", &self.path)(cause)), why)
+            }
+        };
+        turn.failure = Some(failure.clone());
+        if at_stake { Error::OutcomeUnknown(unheard(io::Error::other(why))) } else { failure }
+    }
+
+    fn is_closed(&self) -> bool {
+        self.closed.load(Ordering::Acquire)
+    }
+
+    pub(super) fn is_sound(&self) -> bool {
+        self.turn.lock().failure.is_none()
+    }
+
+    pub(super) fn is_busy(&self) -> bool {
+        self.turn.is_locked()
+    }
+
+    /// Has the owner end the link's connection or snapshot, and reports a rollback that failed.
+    fn end(&self, turn: &mut Turn) -> Result<()> {
+        if !std::mem::take(&mut turn.has_begun) || turn.failure.is_some() {
+            return Ok(());
+        }
+        match self.call_in(turn, Op::End, &()) {
+            // Its close, or the next recovery, does the same.
+            Err(Error::OwnerGone { .. } | Error::Closed) => Ok(()),
+            ended => ended,
+        }
+    }
+
+    /// Also ends another thread's wait for a lock, since the owner sees a hang-up.
+    pub(super) fn close(&self) -> Result<()> {
+        let mut turn = self.turn.try_lock();
+        let ended = turn.as_mut().map_or(Ok(()), |turn| self.end(turn));
+        self.closed.store(true, Ordering::Release);
+        drop(turn);
+        self.stream.shut_down(Shutdown::Write);
+        let awaited = self.stream.await_end();
+        ended.and(awaited.map_err(|cause| IoFailure::of("detach from", &self.path)(cause).into()))
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        if let Err(error) = self.end(&mut self.turn.lock()) {
+            log::warn!("a connection was dropped, and its rollback failed: {error}");
+        }
+        self.stream.shut_down(Shutdown::Both);
+    }
+}
+
+/// Whether the request could make an update final.
+fn may_commit(op: Op, Standing { level, transactions_suspended }: Standing) -> bool {
+    match op {
+        Op::Set | Op::Kill | Op::ZKill | Op::Merge | Op::SetBit => {
+            level == 0 || transactions_suspended
+        }
+        Op::Increment | Op::Sequence => true,
+        Op::Commit | Op::CommitScope => level == 1,
+        Op::CommitAll => level > 0,
+        _ => false,
+    }
+}

@@ -1,0 +1,108 @@
+//! The side of a process that has attached.
+//!
+//! Each connection and each snapshot has a link of its own, so that none waits for another. The
+//! database's own calls borrow a spare one.
+
+mod connection;
+mod link;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+
+pub(crate) use self::connection::RemoteConnection;
+pub(crate) use self::link::Link;
+use super::{Op, Put, Take, or_default};
+use crate::{Durability, Error, IoFailure, Result, Settings};
+
+const MAX_SPARE_LINKS: usize = 2;
+
+pub(crate) struct Client {
+    /// As it was given.
+    pub path: PathBuf,
+    /// Stays right if the process changes its directory.
+    absolute_path: PathBuf,
+    /// Tells the owner from a later one at the same path.
+    owner: u64,
+    durability: Option<Durability>,
+    /// As the owner last gave them.
+    settings: Mutex<Settings>,
+    /// `None` once closed.
+    links: Mutex<Option<Links>>,
+}
+
+struct Links {
+    all: Vec<Weak<Link>>,
+    spare: Vec<Arc<Link>>,
+}
+
+impl Client {
+    pub fn attach(path: &Path, durability: Option<Durability>) -> Result<Self> {
+        let absolute_path = std::path::absolute(path).map_err(IoFailure::of("find", path))?;
+        let (link, owner) = Link::open(path, &absolute_path)?;
+        let settings = Mutex::new(link.call(Op::Settings, &())?);
+        let links = Links { all: vec![Arc::downgrade(&link)], spare: vec![link] };
+        let (path, links) = (path.to_owned(), Mutex::new(Some(links)));
+        Ok(Self { path, absolute_path, owner, durability, settings, links })
+    }
+
+    /// A link that nobody else is using.
+    fn link(&self) -> Result<Arc<Link>> {
+        if let Some(spare) = self.links.lock().as_mut().ok_or(Error::Closed)?.spare.pop() {
+            return Ok(spare);
+        }
+        let link = match Link::open(&self.path, &self.absolute_path) {
+            Ok((link, owner)) if owner == self.owner => link,
+            Ok(_) | Err(Error::NotServed { .. }) => {
+                return Err(Error::OwnerGone { path: self.path.clone() });
+            }
+            Err(error) => return Err(error),
+        };
+        let mut links = self.links.lock();
+        let all = &mut links.as_mut().ok_or(Error::Closed)?.all;
+        all.retain(|link| link.strong_count() > 0);
+        all.push(Arc::downgrade(&link));
+        Ok(link)
+    }
+
+    pub fn call<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
+        let link = self.link()?;
+        let answer = link.call(op, arguments);
+        if let Some(links) = self.links.lock().as_mut()
+            && links.spare.len() < MAX_SPARE_LINKS
+            && link.is_sound()
+        {
+            links.spare.push(link);
+        }
+        answer
+    }
+
+    pub fn connect(&self) -> RemoteConnection {
+        RemoteConnection::open(self.link(), self.durability)
+    }
+
+    pub fn snapshot(&self) -> Result<Arc<Link>> {
+        let link = self.link()?;
+        link.begin::<()>(Op::Snapshot, &())?;
+        Ok(link)
+    }
+
+    pub fn settings(&self) -> Settings {
+        match self.call(Op::Settings, &()) {
+            Ok(settings) => *self.settings.lock() = settings,
+            Err(error) => or_default(error),
+        }
+        self.settings.lock().clone()
+    }
+
+    /// Ends this process's connections and snapshots, and waits until the owner has done so.
+    pub fn close(&self) -> Result<()> {
+        let Some(links) = self.links.lock().take() else { return Ok(()) };
+        let links: Vec<_> = links.all.iter().filter_map(Weak::upgrade).collect();
+        // The waits end first, or the rollback of one connection would let another's update in.
+        let (busy, idle): (Vec<_>, Vec<_>) = links.iter().partition(|link| link.is_busy());
+        let ended: Vec<_> = busy.into_iter().chain(idle).map(|link| link.close()).collect();
+        ended.into_iter().collect()
+    }
+}

@@ -1,0 +1,67 @@
+//! The requests of a link that has neither a connection nor a snapshot: an operator's calls.
+
+use std::path::PathBuf;
+
+use super::request::{Answer, Request, refuse};
+use crate::core::Engine;
+use crate::remote::Op;
+use crate::{Database, Error, IoFailure, Result};
+
+pub(super) fn answer(db: &Database, engine: &Engine, op: Op, request: Request<'_>) -> Answer {
+    match op {
+        Op::Status => request.run(|()| {
+            let mut status = db.status()?;
+            let oldest = status.oldest_journal_file.iter_mut().map(|file| &mut file.path);
+            oldest.chain([&mut status.journal_directory]).try_for_each(make_absolute)?;
+            Ok(status)
+        }),
+        Op::Settings => request.run(|()| Ok(db.settings())),
+        Op::SetSettings => request.run(|entries: Vec<(String, String)>| {
+            let mut settings = db.settings();
+            entries.iter().try_for_each(|(name, value)| settings.set(name, value))?;
+            db.set_settings(settings)
+        }),
+        Op::Sync => request.run(|()| db.sync()),
+        Op::Checkpoint => request.run(|()| db.checkpoint()),
+        Op::Check => request.run(|()| db.check()),
+        Op::Compact => request.run(|()| db.compact()),
+        Op::Backup => request.run(|path: PathBuf| match path.is_absolute() {
+            true => db.backup(path),
+            false => Err(Error::Protocol("a backup's path must be absolute".into())),
+        }),
+        Op::Purge => request.run(|options| {
+            let mut report = db.purge_journal(&options)?;
+            let mut files = report.removed.iter_mut().chain(&mut report.kept);
+            files.try_for_each(|file| make_absolute(&mut file.path))?;
+            Ok(report)
+        }),
+        Op::Mark => request.run(|text: String| db.mark(&text)),
+        Op::SwitchJournal => request.run(|()| db.switch_journal()),
+        Op::StopJournal => request.run(|()| db.stop_journal()),
+        Op::StartJournal => request.run(|()| db.start_journal()),
+        Op::IsJournalStopped => request.run(|()| Ok(db.is_journal_stopped())),
+        Op::AreTransactionsSuspended => request.run(|()| Ok(db.are_transactions_suspended())),
+        Op::SetTransactionsSuspended => request.run(|suspended| {
+            db.set_transactions_suspended(suspended);
+            Ok(())
+        }),
+        Op::Connections => request.run(|()| Ok(db.connections())),
+        Op::Locks => request.run(|()| Ok(db.locks())),
+        Op::Terminate => request.run(|connection| db.terminate(connection)),
+        Op::GiveUp => request.run(|transaction| db.give_up(transaction)),
+        Op::Interrupt => request.run(|connection| {
+            if let Some(session) = engine.session(connection) {
+                engine.locks.interrupt(session.seat, connection);
+            }
+            Ok(())
+        }),
+        Op::Lineage => request.run(|()| db.lineage()),
+        _ => refuse(format!("request {} needs a connection or a snapshot", op as u16)),
+    }
+}
+
+/// The client has a working directory of its own.
+fn make_absolute(path: &mut PathBuf) -> Result<()> {
+    *path = std::path::absolute(&*path).map_err(IoFailure::of("find", path))?;
+    Ok(())
+}

@@ -1,0 +1,79 @@
+//! Reports. Each is a record, and a new field goes at its end.
+
+use super::{Byte, Input, Output, Put, Take};
+use crate::session::Modes;
+use crate::{
+    BackupReport, CheckReport, CompactReport, ConnectionInfo, JournalFile, LastBackup, LockInfo,
+    PurgeReport, RollFail, Settings, Status, TransactionInfo,
+};
+
+macro_rules! records {
+    ($($name:ident { $($field:ident $(as $wrapper:ident)?),* })*) => {$(
+        impl Put for $name {
+            fn put(&self, out: &mut Output) {
+                out.record(|out| {
+                    $(
+                        let $field = &self.$field;
+                        $(let $field = $wrapper(*$field);)?
+                        $field.put(out);
+                    )*
+                });
+            }
+        }
+
+        impl Take for $name {
+            fn take(input: &mut Input<'_>) -> Option<Self> {
+                let mut fields = input.record()?;
+                $(
+                    let $field = fields.take()?;
+                    $(let $wrapper($field) = $field;)?
+                )*
+                Some(Self { $($field),* })
+            }
+        }
+    )*};
+}
+
+records! {
+    Modes {
+        isolation, durability, read_only, lock_timeout, journaling_suspended, transactions_suspended
+    }
+    Status {
+        id, parent, data_bytes, pages, free_pages, journal_directory, journal_files, journal_bytes,
+        first_address, last_address, checkpoint_address, checkpoint_time, journal_stopped,
+        open_transactions, oldest_journal_file, last_backup, data_disk_free_bytes,
+        journal_disk_free_bytes
+    }
+    TransactionInfo { id, began, connection, process, user, label }
+    JournalFile { number, path, bytes, kept_by }
+    LastBackup { path, time, address, restorable_to, is_chain_whole }
+    CheckReport {
+        nodes, pages, leaf_pages, branch_pages, overflow_pages, free_pages, depth, problem_count,
+        problems
+    }
+    CompactReport { bytes_before, bytes_after }
+    BackupReport { path, time, address, data_bytes, journal_bytes, open_transactions }
+    PurgeReport { removed, kept, open_transactions, broke_backup_chain }
+    ConnectionInfo { id, process, user, label, level as Byte, transaction, pending_rollback }
+    LockInfo { connection, key, kind, mode, count, waiting }
+    RollFail { transaction, connection, cause, globals, open }
+}
+
+impl Put for Settings {
+    fn put(&self, out: &mut Output) {
+        self.entries().put(out);
+    }
+}
+
+impl Take for Settings {
+    /// Leaves out the settings of a later release.
+    fn take(input: &mut Input<'_>) -> Option<Self> {
+        let mut settings = Self::default();
+        for (name, value) in input.take::<Vec<(String, String)>>()? {
+            if settings.get(&name).is_ok() {
+                settings.set(&name, &value).ok()?;
+            }
+        }
+        Some(settings)
+    }
+}
