@@ -6,12 +6,13 @@ use std::net::Shutdown;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::{UnixListener, UnixStream};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, poll};
-use rustix::io::retry_on_intr;
+use rustix::fs::{AtFlags, unlinkat};
+use rustix::io::{Errno, retry_on_intr};
 use rustix::net::SocketAddrUnix;
 
 /// The socket's name in its directory.
@@ -52,7 +53,8 @@ pub struct Listener {
 #[derive(Debug)]
 pub struct Stopper {
     signal: UnixStream,
-    directory: PathBuf,
+    /// Open, so that it is found even if it has been moved.
+    directory: fs::File,
 }
 
 /// What [`Listener::wait`] saw.
@@ -69,11 +71,10 @@ pub struct Events {
 impl Listener {
     /// Makes the socket, for its owner alone from the first moment.
     pub fn bind(directory: &Path) -> io::Result<(Self, Stopper)> {
-        let (directory, (stop, signal)) = (std::path::absolute(directory)?, UnixStream::pair()?);
+        let (path, (stop, signal)) = (directory.join("."), UnixStream::pair()?);
+        let directory = fs::File::open(&path)?;
         let socket = platform::private_socket()?;
-        with_address(&directory, |path| {
-            Ok(rustix::net::bind(&socket, &SocketAddrUnix::new(path)?)?)
-        })?;
+        with_address(&path, |path| Ok(rustix::net::bind(&socket, &SocketAddrUnix::new(path)?)?))?;
         rustix::net::listen(&socket, BACKLOG)?;
         let socket = UnixListener::from(socket);
         socket.set_nonblocking(true)?;
@@ -104,7 +105,11 @@ impl Stopper {
     /// Wakes the listener and removes the socket.
     pub fn stop(self) -> io::Result<()> {
         // Not only a drop: a child process may hold a copy of the descriptor.
-        self.signal.shutdown(Shutdown::Both).and(remove(&self.directory))
+        self.signal.shutdown(Shutdown::Both)?;
+        match unlinkat(&self.directory, NAME, AtFlags::empty()) {
+            Err(Errno::NOENT) => Ok(()),
+            removed => Ok(removed?),
+        }
     }
 }
 

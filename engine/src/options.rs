@@ -106,7 +106,8 @@ impl Options {
     }
 
     /// Lets this user's other processes [`attach`](Self::attach), through a socket in the database's
-    /// directory. Off by default, and ignored on a simulated disk.
+    /// directory. Off by default, and ignored on a simulated disk. They do not keep the database
+    /// open, and their commits follow the setting `durability`, not this process's override of it.
     ///
     /// ```
     /// # use tlevel::*;

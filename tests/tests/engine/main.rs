@@ -21,6 +21,7 @@ mod model;
 mod purge;
 mod reading;
 mod recovery;
+mod remote;
 mod restore;
 mod restore_refusals;
 mod retention;

@@ -19,10 +19,9 @@ impl Place {
         Self::Simulated(Rig::with_settings(seed, |initial| *initial = settings))
     }
 
-    pub fn served(_seed: u64, settings: Settings) -> Self {
+    pub fn served(_seed: u64, mut settings: Settings) -> Self {
         let directory = tempfile::tempdir().unwrap();
         // Real syncs would take most of the time.
-        let mut settings = settings;
         (settings.journal_file_size, settings.checkpoint_size) = (1 << 20, 4 << 20);
         settings.durability = Durability::Buffered;
         let owner = Options::new().serve(true).initial_settings(settings).open(&directory).unwrap();
