@@ -5,6 +5,7 @@ mod calls;
 mod endings;
 mod opening;
 mod operator;
+mod process;
 mod protocol;
 mod relay;
 mod waits;
