@@ -26,7 +26,7 @@ pub fn open(directory: &Path, _cache_bytes: usize) -> Result<Box<dyn Store>> {
 impl Lmdb {
     fn set_no_sync(&self, mode: FlagSetMode) -> Result<()> {
         // SAFETY: unsynced transfers run on one thread, so no other changes the flags meanwhile.
-        Ok(unsafe { self.env.set_flags(EnvFlags::NO_SYNC, mode)? })
+        unsafe { self.env.set_flags(EnvFlags::NO_SYNC, mode) }.map_err(Into::into)
     }
 }
 
