@@ -1,5 +1,7 @@
 //! Parsers for the kinds of argument that several commands take.
 
+use std::time::Duration;
+
 use clap::error::ContextValue;
 use jiff::{Span, ZonedDateTime, civil};
 use tlevel::{Key, Timestamp};
@@ -23,6 +25,16 @@ pub fn reference(argument: &str) -> Result<Key, String> {
 pub fn size(argument: &str) -> Result<u64, String> {
     let parser = parse_size::Config::new().with_binary();
     parser.parse_size(argument).map_err(|_| "expected a size such as 512K, 16MiB or 2G".into())
+}
+
+/// A length of time: a number of seconds, or one with units such as `500ms` or `2m`.
+pub fn duration(argument: &str) -> Result<Duration, String> {
+    let parsed = match argument.parse() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => argument.parse::<jiff::SignedDuration>().ok().and_then(|it| it.try_into().ok()),
+    };
+    let longest = Duration::from_secs(u32::MAX.into());
+    Ok(parsed.ok_or("expected a length of time such as 0, 10, 500ms or 2m")?.min(longest))
 }
 
 /// A moment: `now`, `10m ago`, a time of day, or ISO 8601 in local time or with an offset.
@@ -98,6 +110,16 @@ mod tests {
             assert!(read(spelling).unwrap_err().starts_with("expected"), "{spelling}");
         }
         assert!(read("2026-10-25T02:30").unwrap_err().contains("add an offset"));
+    }
+
+    #[test]
+    fn a_length_of_time_is_in_seconds_unless_it_has_a_unit() {
+        for (spelling, millis) in [("0", 0), ("1.5", 1500), ("500ms", 500), ("2m", 120_000)] {
+            assert_eq!(super::duration(spelling).map(|it| it.as_millis()), Ok(millis));
+        }
+        for spelling in ["", "-1", "-1s", "nan", "soon"] {
+            assert!(super::duration(spelling).is_err(), "{spelling}");
+        }
     }
 
     #[test]

@@ -1,12 +1,13 @@
-//! Opening and closing a database on behalf of a command.
+//! Opening a database or attaching to its owner, and closing it, on behalf of a command.
 
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::Result;
 use tlevel::{Connection, Database, Error, Options};
 
 use crate::failure::Advice;
-use crate::{arguments, output, text};
+use crate::{arguments, output, text, waiting};
 
 /// The options that every command shares.
 #[derive(clap::Args)]
@@ -14,6 +15,10 @@ pub struct Opener {
     /// Memory for the page cache, such as 16M or 2G
     #[arg(long, global = true, value_name = "SIZE", value_parser = arguments::size, display_order = 900)]
     cache: Option<u64>,
+    /// How long to wait for another process that is in the way, such as 0, 10s or 5m
+    #[arg(long, global = true, value_name = "TIME", default_value = "30s")]
+    #[arg(value_parser = arguments::duration, display_order = 901)]
+    pub wait: Duration,
 }
 
 impl Opener {
@@ -32,7 +37,21 @@ impl Opener {
         path: &Path,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
-        with_open(open(&self.options(), path)?, work)
+        self.with(&self.options(), path, work)
+    }
+
+    /// As [`Self::with_existing`], for long work that needs no connection. An owner gets one all the
+    /// same, so that it and its operator know who depends on it.
+    pub fn with_announced<T>(
+        &self,
+        path: &Path,
+        command: &str,
+        work: impl FnOnce(&Database) -> Result<T>,
+    ) -> Result<T> {
+        self.with_existing(path, |db| {
+            let _presence = db.is_attached().then(|| connect(db, command));
+            work(db)
+        })
     }
 
     /// As [`Self::with_existing`], and no journal file is purged unless `work` asks for that.
@@ -41,7 +60,7 @@ impl Opener {
         path: &Path,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
-        with_open(open(&self.options().automatic_purge(false), path)?, work)
+        self.with(&self.options().automatic_purge(false), path, work)
     }
 
     /// Runs `work` on a database, created if there is none, then closes it.
@@ -50,12 +69,59 @@ impl Opener {
         path: &Path,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
-        with_open(open(&self.options().create(true), path)?, work)
+        self.with(&self.options().create(true), path, work)
+    }
+
+    /// Runs `work` on a database that another process has open. `None` if none has.
+    pub fn with_running<T>(
+        &self,
+        path: &Path,
+        work: impl FnOnce(&Database) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.with_journal_kept(path, |db| db.is_attached().then(|| work(db)).transpose())
+    }
+
+    /// Runs `work` on a database that is attached, or else opened with `options`, then closes it.
+    pub fn with<T>(
+        &self,
+        options: &Options,
+        path: &Path,
+        work: impl FnOnce(&Database) -> Result<T>,
+    ) -> Result<T> {
+        let database =
+            reach(options, path, self.wait).map_err(|error| advise(error, path, false))?;
+        tell_recovery(&database);
+        then_close(database, work)
+    }
+
+    /// For what no owner can do on our behalf. One that serves is there to stay, so is not awaited.
+    pub fn alone<T>(
+        &self,
+        path: &Path,
+        options: &Options,
+        open: impl Fn(Options) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        waiting::for_turn(self.wait, || is_served(path), |wait| open(options.clone().wait(wait)))
+    }
+
+    /// Makes one update on a connection that the journal will credit to `command`.
+    pub fn update(
+        &self,
+        database: &Database,
+        command: &str,
+        update: impl Fn(&mut Connection) -> Result<(), Error>,
+    ) -> Result<()> {
+        waiting::for_lock(self.wait, database, &mut connect(database, command), update)
     }
 }
 
-fn open(options: &Options, path: &Path) -> Result<Database> {
-    options.open(path).map_err(|error| advise(error, path, false))
+/// Attaches to the database's owner, or opens it, as soon as either is possible.
+pub fn reach(options: &Options, path: &Path, limit: Duration) -> Result<Database, Error> {
+    waiting::for_turn(limit, || false, |wait| options.clone().attach(true).wait(wait).open(path))
+}
+
+fn is_served(path: &Path) -> bool {
+    Database::attach(path).is_ok()
 }
 
 /// Adds what to do next to an error from opening the database at `path`.
@@ -74,14 +140,19 @@ pub fn advise(error: Error, path: &Path, salvaging: bool) -> anyhow::Error {
              `{recover}{} --accept-rollfail` to go on with what cannot be undone",
             if salvaging { " --salvage" } else { "" }
         ),
+        Error::InUse { .. } if is_served(path) => {
+            "it is open, recovered and served, so the other commands work on it as it is; this one \
+             needs that process to stop first"
+                .to_owned()
+        }
+        Error::InUse { .. } => {
+            "that process does not serve it; allow more time with --wait, or share the database: \
+             start `tlevel serve` first, or have the program open it with Options::serve"
+                .to_owned()
+        }
         _ => return error.into(),
     };
     anyhow::Error::from(error).context(Advice(advice))
-}
-
-fn with_open<T>(database: Database, work: impl FnOnce(&Database) -> Result<T>) -> Result<T> {
-    tell_recovery(&database);
-    then_close(database, work)
 }
 
 /// Says what opening the database had to recover, if anything.

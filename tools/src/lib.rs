@@ -17,6 +17,7 @@ pub mod script;
 mod shell;
 pub mod signals;
 pub mod text;
+mod waiting;
 mod whole_file;
 
 use std::process::ExitCode;

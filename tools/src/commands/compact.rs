@@ -26,7 +26,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let report = opener.with_existing(&args.db, |db| Ok(db.compact()?))?;
+    let report = opener.with_announced(&args.db, "compact", |db| Ok(db.compact()?))?;
     let (before, after) = (report.bytes_before, report.bytes_after);
     Ok(match args.json {
         true => output::say_json(&json!({ "bytes_before": before, "bytes_after": after })),

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use tlevel::{JournalFile, Keeper, Parent, Timestamp, TransactionInfo};
+use tlevel::{ConnectionInfo, JournalFile, Keeper, Parent, Timestamp, TransactionInfo};
 
 use super::journal::render::instant;
-use crate::{json, text};
+use crate::{json, output, text};
 
 pub fn path(path: &Path) -> String {
     text::printable(path.as_os_str().as_encoded_bytes())
@@ -80,4 +80,29 @@ pub fn file_json(file: &JournalFile) -> Value {
         "bytes": file.bytes,
         "kept_by": Vec::from_iter(file.kept_by.iter().map(keeper)),
     })
+}
+
+/// As the journal's listings name a connection.
+pub fn who(ConnectionInfo { user, process, label, .. }: &ConnectionInfo) -> String {
+    text::printable(format!("{user}[{process}] {label}").trim_end())
+}
+
+/// Prints the `things` in a running database. `None` stands for one that nobody has open.
+pub fn list<T>(
+    listed: Option<Vec<T>>,
+    things: &str,
+    json: bool,
+    heading: String,
+    to_row: impl Fn(&T) -> String,
+    to_json: fn(&T) -> Value,
+) -> anyhow::Result<()> {
+    match listed {
+        None => output::notice(format_args!("no {things}: no process has the database open")),
+        Some(all) if json => all.iter().try_for_each(|one| output::say_json(&to_json(one)))?,
+        Some(all) if all.is_empty() => output::notice(format_args!("no {things}")),
+        Some(all) => {
+            [heading].into_iter().chain(all.iter().map(to_row)).try_for_each(output::say)?
+        }
+    }
+    Ok(())
 }

@@ -62,7 +62,7 @@ pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
     }
     args.roots.sort();
     args.roots.dedup_by(|later, earlier| earlier.contains(later));
-    let nodes = opener.with_existing(&args.db, |db| match &file {
+    let nodes = opener.with_announced(&args.db, "export", |db| match &file {
         Some(path) => {
             refuse_inside(&args.db, path)?;
             whole_file::write(path, |file| export(db, &args, file, &progress::nodes("exporting")))

@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use tlevel::Key;
 
-use crate::database::{self, Opener};
+use crate::database::Opener;
 use crate::{arguments, list, output, text};
 
-/// Print a node's value
+/// Print a node's committed value
 ///
 /// A list is shown as $lb(...). A pipe or file gets any other value's exact bytes, and a line end.
 /// On a terminal, a value that is not plain text is shown as an M string, such as "a"_$C(27). A node
@@ -30,8 +30,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let found =
-        opener.with_existing(&args.db, |db| Ok(database::connect(db, "get").get(&args.key)?))?;
+    // A snapshot does not wait for another process's transaction.
+    let found = opener.with_existing(&args.db, |db| Ok(db.snapshot()?.get(&args.key)?))?;
     let Some(mut value) = found else {
         bail!("{} has no value", args.key);
     };

@@ -6,7 +6,7 @@ use anyhow::Result;
 use tlevel::Key;
 
 use crate::arguments;
-use crate::database::{self, Opener};
+use crate::database::Opener;
 
 /// Remove a node and all of its descendants
 #[derive(clap::Args)]
@@ -22,5 +22,5 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    opener.with_existing(&args.db, |db| Ok(database::connect(db, "kill").kill(&args.key)?))
+    opener.with_existing(&args.db, |db| opener.update(db, "kill", |it| it.kill(&args.key)))
 }

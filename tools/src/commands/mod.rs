@@ -5,6 +5,7 @@ mod check;
 mod compact;
 mod completions;
 mod config;
+pub mod connections;
 mod crashtest;
 mod demo;
 mod describe;
@@ -13,12 +14,15 @@ mod get;
 mod import;
 pub mod journal;
 mod kill;
+mod locks;
 mod recover;
 mod restore;
 mod run;
+mod serve;
 mod set;
 mod shell;
 mod status;
+mod terminate;
 
 use crate::database::Opener;
 
@@ -34,6 +38,10 @@ pub enum Command {
     Kill(kill::Args),
     Run(run::Args),
     Shell(shell::Args),
+    Serve(serve::Args),
+    Connections(connections::Args),
+    Locks(locks::Args),
+    Terminate(terminate::Args),
     Status(status::Args),
     Check(check::Args),
     Compact(compact::Args),
@@ -61,6 +69,10 @@ impl Command {
             Command::Kill(args) => kill::run(args, opener),
             Command::Run(args) => run::run(args, opener),
             Command::Shell(args) => shell::run(args, opener),
+            Command::Serve(args) => serve::run(args, opener),
+            Command::Connections(args) => connections::run(args, opener),
+            Command::Locks(args) => locks::run(args, opener),
+            Command::Terminate(args) => terminate::run(args, opener),
             Command::Status(args) => status::run(args, opener),
             Command::Check(args) => check::run(args, opener),
             Command::Compact(args) => compact::run(args, opener),

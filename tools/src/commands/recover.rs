@@ -39,9 +39,10 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let options = opener.options().salvage(args.salvage).accept_rollfail(args.accept_rollfail);
     let advise = |error| database::advise(error, &args.db, args.salvage);
     let (report, closed) = if args.dry_run {
-        (options.preview_recovery(&args.db).map_err(advise)?, Ok(()))
+        let preview = opener.alone(&args.db, &options, |it| it.preview_recovery(&args.db));
+        (preview.map_err(advise)?, Ok(()))
     } else {
-        let db = options.open(&args.db).map_err(advise)?;
+        let db = opener.alone(&args.db, &options, |it| it.open(&args.db)).map_err(advise)?;
         (db.recovery().cloned(), db.close())
     };
     // Printed even if closing failed: the next open would have nothing to report.
@@ -106,7 +107,7 @@ fn rolled_back(undone: &RolledBack) -> Value {
     })
 }
 
-fn failed(failure: &RollFail) -> Value {
+pub fn failed(failure: &RollFail) -> Value {
     json!({
         "txn": failure.transaction.get(),
         "connection": failure.connection.get(),

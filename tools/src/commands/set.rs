@@ -7,7 +7,7 @@ use anyhow::Result;
 use tlevel::Key;
 
 use crate::arguments;
-use crate::database::{self, Opener};
+use crate::database::Opener;
 
 /// Store a value in a node, creating the database if there is none
 #[derive(clap::Args)]
@@ -27,6 +27,6 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     opener.with_created(&args.db, |db| {
-        Ok(database::connect(db, "set").set(&args.key, args.value.as_encoded_bytes())?)
+        opener.update(db, "set", |it| it.set(&args.key, args.value.as_encoded_bytes()))
     })
 }

@@ -12,6 +12,9 @@ use crate::shell;
 /// The database is created if there is none. An error leaves a transaction open. Leaving with one
 /// open asks whether to commit, and rolls back after 10 seconds without an answer.
 ///
+/// If no other process has the database open, the shell serves it as `tlevel serve` does, and asks
+/// before its leaving cuts anyone off.
+///
 /// Commands from a pipe run as if typed, with no prompts or questions: an open transaction is
 /// rolled back at the end, and the exit status tells whether any command failed. To stop at the
 /// first error, use `tlevel run`.

@@ -1,15 +1,46 @@
-//! What becomes of an open transaction when the shell ends.
+//! What becomes of an open transaction, and of the processes that it serves, when the shell ends.
 
-use std::time::Duration;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use tlevel::Connection;
+use tlevel::{Connection, Database};
 
 use super::input::{Input, Reply};
-use crate::{output, text};
+use crate::commands::connections;
+use crate::{output, text, waiting};
 
 const PATIENCE: Duration = Duration::from_secs(10);
 const QUESTION: &str = "Commit or roll back? [c/R] ";
+
+/// Asks before the shell takes the database away from other processes. False to stay.
+pub fn may_cut_off(db: &Database, input: &Input) -> Result<bool> {
+    let Some(others) = connections::dependants(db).filter(|_| input.is_terminal()) else {
+        return Ok(true);
+    };
+    output::to_stderr(format_args!("This shell serves the database. Leaving cuts off {others}."));
+    Ok(match input.read("Leave anyway? [y/N] ", None)? {
+        Reply::Text(answer) => matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"),
+        Reply::Cancelled => false,
+        Reply::End | Reply::Silence => true,
+    })
+}
+
+/// With nobody to ask, gives the processes that it serves time to finish. Then names those left.
+pub fn see_others_out(db: &Database, input: &Input, limit: Duration) {
+    let (start, mut has_told) = (Instant::now(), false);
+    while !input.is_terminal()
+        && !input.is_stopping()
+        && start.elapsed() < limit
+        && let Some(others) = connections::dependants(db)
+    {
+        if start.elapsed() >= waiting::UNNOTICED && !std::mem::replace(&mut has_told, true) {
+            output::notice(format_args!("still serving {others}, for up to {limit:?}"));
+        }
+        thread::sleep(waiting::POLL);
+    }
+    connections::tell_cut_off(db);
+}
 
 /// Commits an open transaction if the user says so. False if they would rather stay.
 pub fn settle(connection: &mut Connection, input: &Input) -> Result<bool> {

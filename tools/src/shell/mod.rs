@@ -27,21 +27,24 @@ use crate::{output, text};
 pub fn run(path: &Path, opener: &Opener) -> Result<()> {
     // Before the database starts its threads, which inherit this.
     editor::take_terminal_signals(false)?;
-    opener.with_created(path, |db| serve(db, opener))
+    opener.with(&opener.options().create(true).serve(cfg!(target_os = "linux")), path, |db| {
+        let input = Input::new(db)?;
+        let outcome = run_on(db, opener, &input);
+        leave::see_others_out(db, &input, opener.wait);
+        outcome
+    })
 }
 
-fn serve(db: &Database, opener: &Opener) -> Result<()> {
-    let input = Input::new(db)?;
+fn run_on(db: &Database, opener: &Opener, input: &Input) -> Result<()> {
     let mut interpreter = Interpreter::new(db, database::connect(db, "shell"), output::stdout())?;
     interpreter.set_terminal(io::stdout().is_terminal());
-    interpreter.on_journal(|db| menu::on(db, opener, &mut BufReader::new(Answers::new(&input))));
+    interpreter.on_journal(|db| menu::on(db, opener, &mut BufReader::new(Answers::new(input))));
     input.watch_signals(interpreter.interrupt())?;
     if input.is_terminal() {
         output::to_stderr("Type help for the commands, and HALT or Ctrl-D to leave.");
     }
     let prompt = Prompt::new(db.path());
-    let mut shell =
-        Shell { interpreter, input: &input, prompt, failures: 0, status: Status::Failed };
+    let mut shell = Shell { db, interpreter, input, prompt, failures: 0, status: Status::Failed };
     let outcome = shell.converse().map_err(failure::even_if_unread);
     if let Err(rollback) = leave::roll_back(shell.interpreter.connection()) {
         outcome.unwrap_or_else(|error| shell.fail(&error));
@@ -58,6 +61,7 @@ fn serve(db: &Database, opener: &Opener) -> Result<()> {
 }
 
 struct Shell<'a> {
+    db: &'a Database,
     interpreter: Interpreter<'a>,
     input: &'a Input,
     prompt: Prompt,
@@ -76,6 +80,7 @@ impl Shell<'_> {
                 Reply::End => Outcome::Halted,
             };
             if outcome == Outcome::Halted
+                && leave::may_cut_off(self.db, self.input)?
                 && leave::settle(self.interpreter.connection(), self.input)?
             {
                 return Ok(());

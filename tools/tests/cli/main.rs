@@ -26,6 +26,8 @@ mod mistake;
 #[cfg(target_os = "linux")]
 mod mounted;
 mod nodes;
+#[cfg(target_os = "linux")]
+mod processes;
 mod real_exports;
 mod recover;
 mod run;

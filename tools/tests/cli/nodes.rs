@@ -56,5 +56,5 @@ fn a_database_in_use_names_the_process_that_has_it() {
     let scratch = Scratch::new();
     let _held = tlevel::Database::open(scratch.path("db")).unwrap();
     let in_use = format!("in use by process {}", std::process::id());
-    scratch.fails(1, &["set", "db", "^A", "1"], &[&in_use]);
+    scratch.fails(1, &["set", "db", "^A", "1", "--wait", "0"], &[&in_use]);
 }

@@ -5,6 +5,7 @@ mod dump;
 mod filters;
 mod follow;
 mod gaps;
+mod give_up;
 mod history;
 mod listing;
 mod mark;
@@ -64,6 +65,7 @@ enum Command {
     Purge(purge::Args),
     Stop(stop::Args),
     Start(start::Args),
+    GiveUp(give_up::Args),
     Browse(browse::Args),
     History(history::Args),
     Transactions(transactions::Args),
@@ -96,6 +98,7 @@ pub fn run(args: Args, opener: &Opener) -> anyhow::Result<()> {
         Command::Purge(args) => purge::run(args, opener),
         Command::Stop(args) => stop::run(args, opener),
         Command::Start(args) => start::run(args, opener),
+        Command::GiveUp(args) => give_up::run(args, opener),
         Command::Browse(args) => browse::run(args),
         Command::History(args) => history::run(args),
         Command::Transactions(args) => transactions::run(args),

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
+use tlevel::Database;
 
 use crate::database::Opener;
 use crate::failure::Advice;
-use crate::text;
+use crate::{output, text};
 
 /// Suspend journaling for every connection, until `journal start` or the next open
 ///
@@ -21,8 +22,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    // If this process can open it, no other has.
-    opener.with_journal_kept(&args.db, |_| Ok(()))?;
+    if opener.with_running(&args.db, on)?.is_some() {
+        return Ok(());
+    }
     let advice = format!(
         "to leave updates outside transactions unjournaled from now on, run \
          `tlevel config {} journal_state off`",
@@ -33,4 +35,14 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
          again at each open"
     )
     .context(Advice(advice)))
+}
+
+fn on(db: &Database) -> Result<()> {
+    if db.is_journal_stopped() {
+        return Ok(output::say("journaling is already stopped")?);
+    }
+    db.stop_journal()?;
+    output::say("journaling is stopped, until `journal start` or until the database is closed")?;
+    output::notice("updates made from now on cannot be rolled back, undone or replayed");
+    Ok(())
 }

@@ -14,7 +14,7 @@ use tlevel::{Database, Error};
 use self::dialog::{Dialog, EndOfInput};
 use crate::commands::describe;
 use crate::database::{self, Opener};
-use crate::{failure, output};
+use crate::{failure, output, waiting};
 
 type Choice = fn(&mut Menu<'_>) -> Result<()>;
 
@@ -96,7 +96,9 @@ impl Menu<'_> {
         }
         // No file should go while the operator is deciding which.
         let options = self.opener.options().automatic_purge(false);
-        let db = options.accept_rollfail(accept_rollfail).open(self.path)?;
+        // Some choices work without the database, and the others try again.
+        let wait = self.opener.wait.min(waiting::UNNOTICED);
+        let db = database::reach(&options.accept_rollfail(accept_rollfail), self.path, wait)?;
         database::tell_recovery(&db);
         Ok(self.database.insert(db).clone())
     }

@@ -1,0 +1,61 @@
+//! `tlevel serve`
+
+use std::path::PathBuf;
+use std::process;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use anyhow::Result;
+use tlevel::Database;
+
+use super::{connections, describe};
+use crate::database::{self, Opener};
+use crate::output;
+use crate::signals::{self, Signal};
+
+/// How often it asks whether the database has stopped.
+const PULSE: Duration = Duration::from_secs(1);
+
+/// Keep a database open for other processes, creating it if there is none
+///
+/// Every command, and each program that attaches, then works through this process. It listens on a
+/// socket in the database's directory, for this user alone, and says on standard error when it is
+/// ready.
+///
+/// Ctrl-C or SIGTERM rolls back the open transactions and closes the database. If a failed write
+/// stops the database, it exits with status 1, and starting it again recovers.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tlevel serve bank.db
+  tlevel serve bank.db --cache 2G")]
+pub struct Args {
+    /// The database's directory
+    db: PathBuf,
+}
+
+pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    let options = opener.options().create(true).serve(true);
+    let opened = opener.alone(&args.db, &options, |options| options.open(&args.db));
+    let db = opened.map_err(|error| database::advise(error, &args.db, false))?;
+    database::tell_recovery(&db);
+    database::then_close(db, until_stopped)?;
+    output::to_stderr(format_args!("closed {}", describe::path(&args.db)));
+    Ok(())
+}
+
+fn until_stopped(db: &Database) -> Result<()> {
+    let (sender, signalled) = mpsc::channel();
+    // A send fails only once the database is closing.
+    signals::watch(&[Signal::Interrupt, Signal::Terminate], move |_| _ = sender.send(()))?;
+    output::to_stderr(format_args!(
+        "serving {} as process {}; Ctrl-C or SIGTERM stops it",
+        describe::path(db.path()),
+        process::id()
+    ));
+    while signalled.recv_timeout(PULSE) == Err(RecvTimeoutError::Timeout) {
+        // It fails once the database has stopped, and otherwise has little or nothing to write.
+        db.sync()?;
+    }
+    connections::tell_cut_off(db);
+    Ok(())
+}

@@ -1,0 +1,78 @@
+//! How an owner ends, and what its clients see of that.
+
+use nix::sys::signal::Signal;
+
+use super::{Process, until_one_waits};
+use crate::common::Scratch;
+
+const OPEN_WORK: &str = "set ^Kept=1  lock +^A  tstart  set ^Lost=1";
+const KEPT: [&str; 1] = ["^Kept=\"1\""];
+
+#[test]
+fn a_signal_rolls_the_clients_back_and_closes_cleanly() {
+    for signal in [Signal::SIGTERM, Signal::SIGINT] {
+        let scratch = Scratch::new();
+        let mut owner = Process::serve(&scratch);
+        let mut client = Process::shell(&scratch, OPEN_WORK);
+        owner.signal(signal);
+        owner.ends(0, &format!("[{}] tlevel shell", client.id()));
+        client.send("tcommit").expect("error: ");
+        client.ends(1, "");
+        assert_eq!(scratch.json(0, &["recover", "db"])["needed"], false);
+        assert_eq!(scratch.nodes("db"), KEPT);
+    }
+}
+
+#[test]
+fn a_killed_owner_fails_its_clients_and_the_next_one_recovers() {
+    let scratch = Scratch::new();
+    let owner = Process::serve(&scratch);
+    let mut client = Process::shell(&scratch, &format!("{OPEN_WORK}  zsync"));
+    let mut waiter = Process::start(scratch.command(&["run", "db", "-c", "lock +^A"]));
+    until_one_waits(&scratch);
+    drop(owner);
+    waiter.ends(1, "owner");
+    client.send("set ^Lost=2").expect("owner");
+    client.ends(1, "");
+
+    let owner = Process::start(scratch.command(&["serve", "db"]));
+    owner.expect("has been recovered");
+    owner.expect("serving db");
+    assert_eq!(scratch.run(0, &["check", "db"]).1, "");
+    assert_eq!(scratch.nodes("db"), KEPT);
+}
+
+/// Lowers its limit on a file's size, which fails writes even into space that is reserved.
+#[allow(unsafe_code)]
+fn fail_writes_of(process: &Process) {
+    let (id, limit) = (process.id().cast_signed(), libc::rlimit { rlim_cur: 1, rlim_max: 1 });
+    // SAFETY: the new limit outlives the call, and the old one is not asked for.
+    assert_eq!(unsafe { libc::prlimit(id, libc::RLIMIT_FSIZE, &limit, std::ptr::null_mut()) }, 0);
+}
+
+#[test]
+fn serve_fails_when_a_write_has_stopped_the_database() {
+    let scratch = Scratch::new();
+    let script = r#"trap '' XFSZ; exec "$0" serve db"#;
+    let mut command = std::process::Command::new("sh");
+    command.args(["-c", script, env!("CARGO_BIN_EXE_tlevel")]).current_dir(scratch.path(""));
+    let mut owner = Process::start(command);
+    owner.expect("serving db");
+    scratch.ok(&["set", "db", "^Kept", "1"]);
+    fail_writes_of(&owner);
+    scratch.fails(1, &["journal", "mark", "db", "noon"], &["journal/000001"]);
+    owner.ends(1, "the database has stopped");
+    assert_eq!(scratch.nodes("db"), KEPT);
+}
+
+#[test]
+fn a_shell_on_a_pipe_serves_until_its_clients_are_done() {
+    let scratch = Scratch::new();
+    let mut owner = Process::shell(&scratch, "lock +^A  tstart  set ^Lost=1");
+    let mut client = Process::shell(&scratch, "tstart  set ^Kept=1");
+    owner.send("halt").expect("still serving 1 other");
+    client.send("lock +^A  tcommit");
+    client.ends(0, "");
+    owner.ends(0, "");
+    assert_eq!(scratch.nodes("db"), KEPT);
+}
