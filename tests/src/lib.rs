@@ -9,3 +9,7 @@ struct Readme;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/transactions.md")]
 struct TransactionsManual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/processes.md")]
+struct ProcessesManual;
