@@ -1,13 +1,14 @@
 //! Opening a database or attaching to its owner, and closing it, on behalf of a command.
 
 use std::path::Path;
-use std::time::Duration;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use tlevel::{Connection, Database, Error, Options};
 
 use crate::failure::Advice;
-use crate::{arguments, output, text, waiting};
+use crate::{arguments, output, presence, text, waiting};
 
 /// The options that every command shares.
 #[derive(clap::Args)]
@@ -40,8 +41,8 @@ impl Opener {
         self.with(&self.options(), path, work)
     }
 
-    /// As [`Self::with_existing`], for long work that needs no connection. An owner gets one all the
-    /// same, so that it and its operator know who depends on it.
+    /// As [`Self::with_existing`], for long work that needs no connection. An owner lists one all
+    /// the same, under the name of `command`.
     pub fn with_announced<T>(
         &self,
         path: &Path,
@@ -88,8 +89,17 @@ impl Opener {
         path: &Path,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
-        let database =
-            reach(options, path, self.wait).map_err(|error| advise(error, path, false))?;
+        let start = Instant::now();
+        let database = loop {
+            let left = self.wait.saturating_sub(start.elapsed());
+            let limit = if left.is_zero() { left } else { self.wait };
+            let database =
+                reach(options, path, limit).map_err(|error| advise(error, path, false))?;
+            if !database.is_attached() || presence::enter(&database) || left.is_zero() {
+                break database;
+            }
+            thread::sleep(waiting::POLL);
+        };
         tell_recovery(&database);
         then_close(database, work)
     }
@@ -179,7 +189,7 @@ pub fn then_close<T>(database: Database, work: impl FnOnce(&Database) -> Result<
 
 /// A connection that the journal will credit to `command`.
 pub fn connect(database: &Database, command: &str) -> Connection {
-    let mut connection = database.connect();
+    let mut connection = presence::take_first().unwrap_or_else(|| database.connect());
     connection.set_label(&format!("tlevel {command}"));
     connection
 }

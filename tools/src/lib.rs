@@ -12,6 +12,7 @@ pub mod formats;
 pub mod json;
 pub mod list;
 mod output;
+mod presence;
 mod progress;
 pub mod script;
 mod shell;

@@ -29,7 +29,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let listed = opener.with_running(&args.db, |db| Ok(db.connections()))?;
+    let mut listed = opener.with_running(&args.db, |db| Ok(db.connections()))?;
+    if let Some(all) = &mut listed {
+        all.retain(|connection| connection.process != process::id());
+    }
     let heading = row(["CONN", "LEVEL", "TXN", "WHO"]);
     describe::list(listed, "connections", args.json, heading, to_row, to_json)
 }

@@ -8,7 +8,7 @@ use tlevel::{Connection, Database};
 
 use super::input::{Input, Reply};
 use crate::commands::connections;
-use crate::{output, text, waiting};
+use crate::{output, presence, text, waiting};
 
 const PATIENCE: Duration = Duration::from_secs(10);
 const QUESTION: &str = "Commit or roll back? [c/R] ";
@@ -27,19 +27,27 @@ pub fn may_cut_off(db: &Database, input: &Input) -> Result<bool> {
 }
 
 /// With nobody to ask, gives the processes that it serves time to finish. Then names those left.
-pub fn see_others_out(db: &Database, input: &Input, limit: Duration) {
+///
+/// The result keeps newcomers from attaching until the database is closed.
+pub fn see_others_out(db: &Database, input: &Input, limit: Duration) -> Option<Connection> {
     let (start, mut has_told) = (Instant::now(), false);
-    while !input.is_terminal()
-        && !input.is_stopping()
-        && start.elapsed() < limit
-        && let Some(others) = connections::dependants(db)
-    {
-        if start.elapsed() >= waiting::UNNOTICED && !std::mem::replace(&mut has_told, true) {
+    while !db.is_attached() {
+        if let Some(sign) = presence::leave(db) {
+            return Some(sign);
+        }
+        if input.is_terminal() || input.is_stopping() || start.elapsed() >= limit {
+            connections::tell_cut_off(db);
+            break;
+        }
+        if start.elapsed() >= waiting::UNNOTICED
+            && let Some(others) = connections::dependants(db)
+            && !std::mem::replace(&mut has_told, true)
+        {
             output::notice(format_args!("still serving {others}, for up to {limit:?}"));
         }
         thread::sleep(waiting::POLL);
     }
-    connections::tell_cut_off(db);
+    None
 }
 
 /// Commits an open transaction if the user says so. False if they would rather stay.

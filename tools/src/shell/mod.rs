@@ -27,12 +27,17 @@ use crate::{output, text};
 pub fn run(path: &Path, opener: &Opener) -> Result<()> {
     // Before the database starts its threads, which inherit this.
     editor::take_terminal_signals(false)?;
-    opener.with(&opener.options().create(true).serve(cfg!(target_os = "linux")), path, |db| {
-        let input = Input::new(db)?;
-        let outcome = run_on(db, opener, &input);
-        leave::see_others_out(db, &input, opener.wait);
-        outcome
-    })
+    // It has to outlast the close.
+    let mut sign = None;
+    let outcome =
+        opener.with(&opener.options().create(true).serve(cfg!(target_os = "linux")), path, |db| {
+            let input = Input::new(db)?;
+            let outcome = run_on(db, opener, &input);
+            sign = leave::see_others_out(db, &input, opener.wait);
+            outcome
+        });
+    drop(sign);
+    outcome
 }
 
 fn run_on(db: &Database, opener: &Opener, input: &Input) -> Result<()> {

@@ -21,6 +21,20 @@ fn commands_started_together_create_one_database_and_all_succeed() {
 }
 
 #[test]
+fn a_shell_that_leaves_at_once_fails_no_command_that_was_started_with_it() {
+    let scratch = Scratch::new();
+    for _ in 0..8 {
+        let started = (0..4).flat_map(|_| {
+            let mut shell = Process::start(scratch.command(&["shell", "db"]));
+            shell.send("set n=$increment(^N)\nhalt");
+            [shell, Process::start(scratch.command(&["set", "db", "^A", "1"]))]
+        });
+        Vec::from_iter(started).iter_mut().for_each(|process| process.ends(0, ""));
+    }
+    assert_eq!(scratch.ok(&["get", "db", "^N"]), "32\n");
+}
+
+#[test]
 fn a_command_says_whom_it_waits_for_and_goes_on_when_they_close() {
     let scratch = Scratch::new();
     let held = Database::open(scratch.path("db")).unwrap();
