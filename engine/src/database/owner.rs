@@ -65,6 +65,8 @@ impl Owner {
     pub(super) fn close(&self) -> Result<()> {
         let mut running = self.running.lock();
         let Some(Running { mut background, server }) = running.take() else { return Ok(()) };
+        // First, so that a client which has seen any sign of the close has its next call refused.
+        self.engine.closing.store(true, Ordering::Release);
         // While the lock is held: afterwards the socket could be the next owner's.
         let links = server.map(|server| server.stop_listening(&self.engine));
         background.stop(&self.engine);
@@ -75,7 +77,6 @@ impl Owner {
 }
 
 fn close_engine(engine: &Engine) -> Result<()> {
-    engine.closing.store(true, Ordering::Release);
     engine.locks.dismiss_all();
     let ended: Vec<_> =
         engine.all_sessions().iter().map(|session| session.end(engine, Error::Closed)).collect();

@@ -14,7 +14,7 @@ use crate::core::Engine;
 use crate::lock;
 use crate::remote::Op;
 use crate::remote::wire::frame::{self, MAGIC, MAX_REQUEST_BYTES, Standing, VERSION};
-use crate::{Connection, ConnectionId, Database, Durability, Error, Result, Snapshot};
+use crate::{Connection, ConnectionId, Database, Durability, Error, Snapshot};
 
 /// What a link's thread shares with the one that watches for its client's death.
 pub(super) struct Peer {
@@ -96,12 +96,14 @@ impl Served<'_> {
     }
 
     fn answer(&mut self, number: u16, request: Request<'_>) -> Answer {
+        let is_closing = self.engine.closing.load(std::sync::atomic::Ordering::Acquire);
         match (Op::from_number(number), &mut self.held) {
             (Some(Op::Hello), Held::NotGreeted) => self.greet(request),
             (_, Held::NotGreeted) => None,
             (None, _) => refuse(format!("the owner's release does not know request {number}")),
+            (Some(Op::Connect), Held::Nothing) if is_closing => Some(Err(Error::Closed)),
             (Some(Op::Connect), Held::Nothing) => request.run(|durability| {
-                let connection = self.connect(durability)?;
+                let connection = self.connect(durability);
                 let described = (connection.id(), connection.modes());
                 self.held = Held::Connection(connection);
                 Ok(described)
@@ -115,6 +117,7 @@ impl Served<'_> {
                     _ => Ok(()),
                 })
             }
+            (_, Held::Connection(_)) if is_closing => Some(Err(Error::Closed)),
             (Some(op), Held::Connection(connection)) => connection::answer(connection, op, request),
             (Some(op), Held::Snapshot(snapshot)) => snapshot::answer(snapshot, op, request),
             (Some(op), Held::Nothing) => {
@@ -137,14 +140,11 @@ impl Served<'_> {
         Some(Ok(Box::new((VERSION, self.owner))))
     }
 
-    fn connect(&self, durability: Option<Durability>) -> Result<Connection> {
-        if self.engine.closing.load(std::sync::atomic::Ordering::Acquire) {
-            return Err(Error::Closed);
-        }
+    fn connect(&self, durability: Option<Durability>) -> Connection {
         let mut connection = self.database.connect();
         durability.into_iter().for_each(|durability| connection.set_durability(durability));
         self.peer.change_watch(&self.engine, |watch| watch.connection = Some(connection.id()));
-        Ok(connection)
+        connection
     }
 }
 
