@@ -131,10 +131,9 @@ impl Connection {
         }
     }
 
-    /// Whether transactions are suspended for it, by its own switch or the database's.
-    pub(crate) fn updates_bypass_transactions(&self) -> bool {
+    pub(crate) fn may_bypass_transaction(&self) -> bool {
         matches!(&self.backend, Backend::Local(local)
-            if local.with(|session, engine| session.are_transactions_suspended(engine)))
+            if local.with(|session, _| session.may_bypass_transaction()))
     }
 
     /// What dropping it does. A remote one ends with its link.

@@ -20,6 +20,12 @@ impl Session {
             || self.is_read_uncommitted() && engine.transactions_suspended.load(Ordering::Relaxed)
     }
 
+    /// Whether its next update could commit by itself, with no other call of its own before it. At
+    /// any moment an operator may suspend transactions, and a stalled rollback may end.
+    pub fn may_bypass_transaction(&self) -> bool {
+        self.modes.transactions_suspended || self.is_read_uncommitted() || self.stall.is_some()
+    }
+
     #[inline]
     pub(super) fn lock_to_read(&mut self, engine: &Engine, key: &[u8], scope: Scope) -> Result<()> {
         if self.is_read_uncommitted() {

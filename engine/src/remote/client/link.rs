@@ -181,11 +181,9 @@ impl Drop for Link {
 }
 
 /// Whether the request could make an update final.
-fn may_commit(op: Op, Standing { level, transactions_suspended }: Standing) -> bool {
+fn may_commit(op: Op, Standing { level, may_bypass }: Standing) -> bool {
     match op {
-        Op::Set | Op::Kill | Op::ZKill | Op::Merge | Op::SetBit => {
-            level == 0 || transactions_suspended
-        }
+        Op::Set | Op::Kill | Op::ZKill | Op::Merge | Op::SetBit => level == 0 || may_bypass,
         Op::Increment | Op::Sequence => true,
         Op::Commit | Op::CommitScope => level == 1,
         Op::CommitAll => level > 0,

@@ -91,8 +91,10 @@ impl Served<'_> {
 
     fn standing(&self) -> Standing {
         let Held::Connection(connection) = &self.held else { return Standing::default() };
-        let transactions_suspended = connection.updates_bypass_transactions();
-        Standing { level: connection.tlevel(), transactions_suspended }
+        // Before the level: a stalled rollback that ends between the two must not hide from both.
+        let may_bypass = connection.may_bypass_transaction();
+        let level = connection.tlevel();
+        Standing { level, may_bypass: may_bypass && level > 0 }
     }
 
     fn answer(&mut self, number: u16, request: Request<'_>) -> Answer {

@@ -18,7 +18,8 @@ const READ_AHEAD_BYTES: usize = 256 << 10;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Standing {
     pub level: u8,
-    pub transactions_suspended: bool,
+    /// Whether the next update may commit by itself in spite of the level.
+    pub may_bypass: bool,
 }
 
 /// Reads one frame. A length past `limit` is [`ErrorKind::InvalidData`].
@@ -60,7 +61,7 @@ pub fn parse_request(body: &[u8]) -> Option<(u16, u64, Input<'_>)> {
 }
 
 pub fn reply(standing: Standing, answer: Result<&dyn Put, &Error>) -> Vec<u8> {
-    let header = |failed: bool| (failed, Byte(standing.level), standing.transactions_suspended);
+    let header = |failed: bool| (failed, Byte(standing.level), standing.may_bypass);
     let framed = match answer {
         Ok(value) => frame(&header(false), value, MAX_REPLY_BYTES),
         Err(error) => frame(&header(true), error, MAX_REPLY_BYTES),
@@ -71,7 +72,7 @@ pub fn reply(standing: Standing, answer: Result<&dyn Put, &Error>) -> Vec<u8> {
 
 pub fn parse_reply(body: &[u8]) -> Option<(Standing, Result<Input<'_>>)> {
     let mut input = Input(body);
-    let (failed, Byte(level), transactions_suspended) = input.take()?;
+    let (failed, Byte(level), may_bypass) = input.take()?;
     let answer = if failed { Err(input.take()?) } else { Ok(input) };
-    Some((Standing { level, transactions_suspended }, answer))
+    Some((Standing { level, may_bypass }, answer))
 }

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::thread;
 
-use tlevel::{Connection, Database, Error, LockMode, Result, key};
+use tlevel::{Connection, Database, Error, Isolation, LockMode, Result, key};
 
 use super::relay::Relay;
 use super::wire::*;
@@ -155,4 +155,40 @@ fn what_may_have_committed_as_the_owner_went_has_an_unknown_outcome() {
     for error in known {
         assert!(matches!(error, Error::OwnerGone { .. }), "{error:?}");
     }
+}
+
+/// `prepare` leaves a transaction open, and then an operator makes the next update commit by itself.
+fn assert_a_cut_update_is_unknown(prepare: fn(&Database, &mut Connection)) {
+    let pair = Pair::new();
+    let relay = Relay::new(&pair.owner, |op, _, reply| (op != KILL).then(|| sized(reply)));
+    pair.owner.connect().set(&key!("Doomed"), 1).unwrap();
+    let mut conn = relay.attach().connect();
+    prepare(&pair.owner, &mut conn);
+    let error = conn.kill(&key!("Doomed")).unwrap_err();
+    assert_eq!(pair.owner.snapshot().unwrap().get(&key!("Doomed")).unwrap(), None);
+    assert!(matches!(error, Error::OutcomeUnknown(_)), "{error:?}");
+}
+
+#[test]
+fn a_cut_update_is_unknown_if_an_operator_may_have_suspended_transactions() {
+    assert_a_cut_update_is_unknown(|owner, conn| {
+        conn.set_isolation(Isolation::ReadUncommitted).unwrap();
+        conn.tstart().unwrap();
+        owner.set_transactions_suspended(true);
+    });
+}
+
+#[test]
+fn a_cut_update_is_unknown_if_an_operator_may_have_given_its_transaction_up() {
+    assert_a_cut_update_is_unknown(|owner, conn| {
+        let mut settings = owner.settings();
+        settings.freeze_on_error = true;
+        owner.set_settings(settings).unwrap();
+        conn.suspend_journaling();
+        conn.tstart().unwrap();
+        conn.set(&key!("Index"), 1).unwrap();
+        conn.resume_journaling().unwrap();
+        let Err(Error::RollFail(frozen)) = conn.trollback() else { panic!("it rolled back") };
+        owner.give_up(frozen.transaction).unwrap();
+    });
 }

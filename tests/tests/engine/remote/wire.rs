@@ -10,6 +10,7 @@ pub const CONNECT: u16 = 2;
 pub const SNAPSHOT: u16 = 3;
 pub const GET: u16 = 10;
 pub const SET: u16 = 20;
+pub const KILL: u16 = 21;
 pub const INCREMENT: u16 = 25;
 pub const START: u16 = 30;
 pub const COMMIT: u16 = 31;
