@@ -121,5 +121,5 @@ fn audit(db: &Database, transfers: u64) {
     assert_eq!((0..ACCOUNTS).map(balance).sum::<i64>(), ACCOUNTS * OPENING_BALANCE);
     let logged = books.scan(&key!("Log")).try_fold(0, |count, node| node.map(|_| count + 1));
     assert_eq!(logged.unwrap(), transfers);
-    assert!(db.locks().is_empty());
+    assert!(db.locks().unwrap().is_empty());
 }

@@ -97,7 +97,8 @@ pub enum Error {
         /// The database.
         path: PathBuf,
     },
-    /// The process that this one had attached to is gone. An open transaction did not commit.
+    /// The process that this one had attached to is gone. An open transaction did not commit. An
+    /// operator's call that was under way, such as a purge, may have taken effect.
     #[error("the owner of {} has closed it or died; open the database again", path.display())]
     #[non_exhaustive]
     OwnerGone {

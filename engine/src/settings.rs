@@ -51,7 +51,7 @@ impl FromStr for Durability {
 /// ```
 /// # let dir = tempfile::tempdir()?;
 /// let db = tlevel::Database::open(dir.path().join("bank.db"))?;
-/// let mut settings = db.settings();
+/// let mut settings = db.settings()?;
 /// settings.log_rollback = true;
 /// settings.set("keep_journal_size", "10GiB")?;
 /// db.set_settings(settings)?;
@@ -172,6 +172,15 @@ impl Settings {
             }
         }
         Ok(())
+    }
+
+    pub(crate) fn with<T: AsRef<str>>(
+        &self,
+        entries: impl IntoIterator<Item = (T, T)>,
+    ) -> Result<Self> {
+        let mut new = self.clone();
+        entries.into_iter().try_for_each(|(name, value)| new.set(name.as_ref(), value.as_ref()))?;
+        Ok(new)
     }
 
     pub(crate) fn journal_sizes(&self) -> tlevel_journal::Sizes {

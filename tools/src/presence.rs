@@ -4,6 +4,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use anyhow::Result;
 use tlevel::{Connection, Database};
 
 use crate::commands::connections;
@@ -17,9 +18,9 @@ static FIRST: Mutex<Option<Connection>> = Mutex::new(None);
 pub fn enter(db: &Database) -> bool {
     let mut connection = db.connect();
     connection.set_label("tlevel");
-    let is_leaving = db.connections().iter().any(|other| other.label == LEAVING);
-    // Of an owner that has left the list is empty, but this fails.
-    let is_in = !is_leaving && connection.unlock_all().is_ok();
+    let stays = db.connections().is_ok_and(|all| all.iter().all(|other| other.label != LEAVING));
+    // An owner that is closing still lists connections, but refuses their calls.
+    let is_in = stays && connection.unlock_all().is_ok();
     *FIRST.lock().unwrap_or_else(PoisonError::into_inner) = is_in.then_some(connection);
     is_in
 }
@@ -30,8 +31,8 @@ pub fn take_first() -> Option<Connection> {
 }
 
 /// Turns newcomers away for as long as the result is kept, unless someone depends on this owner.
-pub fn leave(db: &Database) -> Option<Connection> {
+pub fn leave(db: &Database) -> Result<Option<Connection>> {
     let mut sign = db.connect();
     sign.set_label(LEAVING);
-    connections::dependants(db).is_none().then_some(sign)
+    Ok(connections::dependants(db)?.is_none().then_some(sign))
 }

@@ -7,7 +7,7 @@ use super::{Backend, Connection};
 use crate::core::Engine;
 use crate::database::Side;
 use crate::lock::Seat;
-use crate::remote::{Client, Op, or_default};
+use crate::remote::{Client, Op};
 use crate::session::Session;
 use crate::{ConnectionId, Key, LockMode, Result, Unlock};
 
@@ -78,9 +78,9 @@ impl Connection {
     /// conn.tstart()?;
     /// conn.lock(&key!("Stock"), LockMode::Exclusive, None)?;
     /// conn.unlock(&key!("Stock"), LockMode::Exclusive, Unlock::Deferred)?;
-    /// assert_eq!(db.locks().len(), 1);
+    /// assert_eq!(db.locks()?.len(), 1);
     /// conn.tcommit()?;
-    /// assert!(db.locks().is_empty());
+    /// assert!(db.locks()?.is_empty());
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn unlock(&mut self, key: &Key, mode: LockMode, how: Unlock) -> Result<()> {
@@ -148,8 +148,10 @@ impl Interrupter {
                 }
             }
             Reach::Remote(client) => {
-                if let Some(client) = client.upgrade() {
-                    client.call(Op::Interrupt, &self.connection).unwrap_or_else(or_default)
+                if let Some(client) = client.upgrade()
+                    && let Err(error) = client.call::<()>(Op::Interrupt, &self.connection)
+                {
+                    log::warn!("cannot interrupt connection {}: {error}", self.connection);
                 }
             }
         }

@@ -150,7 +150,9 @@ impl Connection {
     /// `%INTRANS`: the level, and negative if journaling is suspended for the connection or the
     /// database.
     pub fn intrans(&self) -> i32 {
-        let suspended = self.is_journaling_suspended() || self.database.is_journal_stopped();
+        // If the owner cannot be asked, it is gone, and the level is 0.
+        let suspended = self.is_journaling_suspended()
+            || matches!(self.database.is_journal_stopped(), Ok(true));
         i32::from(self.tlevel()) * if suspended { -1 } else { 1 }
     }
 

@@ -148,9 +148,13 @@ impl Engine {
         self.sessions.lock().values().cloned().collect()
     }
 
-    pub fn set_settings(&self, new: Settings) -> Result<()> {
-        new.validate()?;
+    pub fn change_settings(
+        &self,
+        change: impl FnOnce(&Settings) -> Result<Settings>,
+    ) -> Result<()> {
         let mut settings = self.settings.write();
+        let new = change(&settings)?;
+        new.validate()?;
         if new.journal_directory != settings.journal_directory {
             return Err(Error::Settings(
                 "journal_directory cannot change while the database is open: close it, move the \

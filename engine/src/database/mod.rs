@@ -61,8 +61,8 @@ impl Database {
     /// with [`Error::NotServed`] if there is none; [`Options::attach`] would open it instead.
     ///
     /// Every call works as it does for the owner. Once the owner is gone, calls fail with
-    /// [`Error::OwnerGone`], or [`Error::OutcomeUnknown`] if they may have committed. Those that
-    /// cannot fail then give the last known settings and modes, level 0, false or an empty list.
+    /// [`Error::OwnerGone`], or [`Error::OutcomeUnknown`] if they may have committed. A connection
+    /// then gives level 0, and the modes that it last had.
     pub fn attach(path: impl AsRef<Path>) -> Result<Self> {
         Self::attach_with(path.as_ref(), None)
     }
@@ -138,17 +138,29 @@ impl Database {
     }
 
     /// The settings in force.
-    pub fn settings(&self) -> Settings {
-        match &self.0 {
-            Side::Owner(owner) => owner.engine.settings.read().clone(),
-            Side::Client(client) => client.settings(),
-        }
+    pub fn settings(&self) -> Result<Settings> {
+        Ok(engine_or_forward!(self, Settings, ()).settings.read().clone())
     }
 
-    /// Changes the settings and saves them.
+    /// Replaces every setting, and saves them. To keep what another thread or process changes
+    /// meanwhile, use [`configure`](Self::configure).
     pub fn set_settings(&self, settings: Settings) -> Result<()> {
         settings.validate()?;
-        engine_or_forward!(self, SetSettings, settings).set_settings(settings)
+        engine_or_forward!(self, SetSettings, settings).change_settings(|_| Ok(settings))
+    }
+
+    /// Changes one setting as [`Settings::set`] does, and saves it.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = tlevel::Database::open(dir.path().join("bank.db"))?;
+    /// db.configure("keep_journal_size", "10GiB")?;
+    /// assert_eq!(db.settings()?.keep_journal_size, 10 << 30);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn configure(&self, name: &str, value: &str) -> Result<()> {
+        let entries = [(name, value)];
+        engine_or_forward!(self, SetSettings, &entries[..]).change_settings(|old| old.with(entries))
     }
 
     /// Puts every commit made so far on the disk, whatever durability it asked for. Updates made

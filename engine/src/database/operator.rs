@@ -32,8 +32,8 @@ pub struct ConnectionInfo {
 
 impl Database {
     /// Every connection, and those that are gone but whose rollback has not finished.
-    pub fn connections(&self) -> Vec<ConnectionInfo> {
-        let engine = engine_or_forward!(self, Connections, (), or_default);
+    pub fn connections(&self) -> Result<Vec<ConnectionInfo>> {
+        let engine = engine_or_forward!(self, Connections, ());
         let open = engine.state().ledger.open().to_vec();
         let describe = |session: &crate::session::SharedSession| {
             let author = session.described.lock().clone();
@@ -51,12 +51,12 @@ impl Database {
                 pending_rollback: session.stalled_by(),
             }
         };
-        engine.all_sessions().iter().map(|session| describe(session)).collect()
+        Ok(engine.all_sessions().iter().map(|session| describe(session)).collect())
     }
 
     /// The locks that are held, by key, and then those awaited, in order of arrival.
-    pub fn locks(&self) -> Vec<LockInfo> {
-        engine_or_forward!(self, Locks, (), or_default).locks.list()
+    pub fn locks(&self) -> Result<Vec<LockInfo>> {
+        Ok(engine_or_forward!(self, Locks, ()).locks.list())
     }
 
     /// Rolls a connection's transaction back and frees its locks. Its calls then fail with
@@ -69,7 +69,7 @@ impl Database {
     /// # let mut conn = db.connect();
     /// conn.set_label("report");
     /// conn.tstart()?;
-    /// for stuck in db.connections().iter().filter(|info| info.label == "report") {
+    /// for stuck in db.connections()?.iter().filter(|info| info.label == "report") {
     ///     db.terminate(stuck.id)?;
     /// }
     /// assert!(matches!(conn.tcommit(), Err(Error::Terminated)));
@@ -91,9 +91,7 @@ impl Database {
     /// # let dir = tempfile::tempdir()?;
     /// # let db = Database::open(dir.path().join("shop.db"))?;
     /// # let mut conn = db.connect();
-    /// let mut settings = db.settings();
-    /// settings.freeze_on_error = true;
-    /// db.set_settings(settings)?;
+    /// db.configure("freeze_on_error", "on")?;
     /// conn.suspend_journaling();
     /// conn.tstart()?;
     /// conn.set(&key!("Index", 1), "")?;
@@ -131,21 +129,22 @@ impl Database {
     }
 
     /// Whether journaling is suspended for every connection.
-    pub fn is_journal_stopped(&self) -> bool {
-        engine_or_forward!(self, IsJournalStopped, (), or_default).state().journal_stopped
+    pub fn is_journal_stopped(&self) -> Result<bool> {
+        Ok(engine_or_forward!(self, IsJournalStopped, ()).state().journal_stopped)
     }
 
     /// Whether transactions are suspended for every `ReadUncommitted` connection.
-    pub fn are_transactions_suspended(&self) -> bool {
-        let engine = engine_or_forward!(self, AreTransactionsSuspended, (), or_default);
-        engine.transactions_suspended.load(Ordering::Relaxed)
+    pub fn are_transactions_suspended(&self) -> Result<bool> {
+        let engine = engine_or_forward!(self, AreTransactionsSuspended, ());
+        Ok(engine.transactions_suspended.load(Ordering::Relaxed))
     }
 
     /// Suspends or resumes transactions for every `ReadUncommitted` connection. See
     /// [`Connection::set_transactions_suspended`](crate::Connection::set_transactions_suspended).
-    pub fn set_transactions_suspended(&self, suspended: bool) {
-        let engine = engine_or_forward!(self, SetTransactionsSuspended, suspended, or_default);
+    pub fn set_transactions_suspended(&self, suspended: bool) -> Result<()> {
+        let engine = engine_or_forward!(self, SetTransactionsSuspended, suspended);
         engine.transactions_suspended.store(suspended, Ordering::Relaxed);
+        Ok(())
     }
 
     /// Seals the current journal file and starts the next. Returns the new file's number.

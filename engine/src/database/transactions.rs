@@ -36,7 +36,7 @@ impl Database {
         };
         let times = open.iter().map(|open| began(open.id)).collect::<Result<Vec<_>, _>>()?;
         drop(checkpointer);
-        let connections = self.connections();
+        let connections = self.connections()?;
         let described = open.iter().zip(times).filter_map(|(open, began)| {
             let who = connections.iter().find(|who| who.id == open.connection)?;
             let (user, label) = (who.user.clone(), who.label.clone());

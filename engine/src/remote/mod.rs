@@ -14,20 +14,13 @@ pub(crate) use self::wire::{Put, Take};
 /// The engine of a database that this process owns. For an attached one, it returns the owner's
 /// answer to the request from the function that it is used in.
 macro_rules! engine_or_forward {
-    ($database:expr, $op:ident, $arguments:expr $(, $fallback:ident)?) => {
+    ($database:expr, $op:ident, $arguments:expr) => {
         match $database.side() {
             $crate::database::Side::Owner(owner) => &owner.engine,
             $crate::database::Side::Client(client) => {
-                return client.call($crate::remote::Op::$op, &$arguments)
-                    $(.unwrap_or_else($crate::remote::$fallback))?;
+                return client.call($crate::remote::Op::$op, &$arguments);
             }
         }
     };
 }
 pub(crate) use engine_or_forward;
-
-/// For a call that has no way to fail. The next one that has will meet the same failure.
-pub(crate) fn or_default<T: Default>(error: crate::Error) -> T {
-    log::warn!("{error}");
-    T::default()
-}

@@ -118,7 +118,7 @@ mod tests {
                 conn.set_bit(&key!("A", n), 20 + round, true).unwrap();
             }
         }
-        let id = db.connections()[0].transaction.unwrap();
+        let id = db.connections().unwrap()[0].transaction.unwrap();
         conn.tcommit().unwrap();
         let later = Vec::from_iter((0..300).step_by(10).map(|n| key!("A", n)));
         conn.transact(|tx| later.iter().try_for_each(|key| tx.set_bit(key, 30, true))).unwrap();

@@ -36,7 +36,7 @@ impl Connection {
     /// conn.set(&key!("Stock", 42), 10)?;
     /// conn.tstart()?;
     /// conn.kill(&key!("Stock"))?;
-    /// let mistake = db.connections()[0].transaction.expect("it has updated something");
+    /// let mistake = db.connections()?[0].transaction.expect("it has updated something");
     /// conn.tcommit()?;
     ///
     /// let report = conn.undo(&Journal::open(db.path())?, mistake, &UndoOptions::new())?;

@@ -41,12 +41,14 @@ fn the_transaction_stays_locked_until_the_cleaner_has_room_whatever_the_setting(
             assert!(matches!(db.step_background(), Ok(_) | Err(Error::DiskFull(_))));
         }
         assert!(matches!(db.give_up(transaction), Err(Error::NotFrozen(_))));
-        assert!(is_locked(&db, &key!("A")) && db.connections()[0].pending_rollback.is_some());
+        assert!(
+            is_locked(&db, &key!("A")) && db.connections().unwrap()[0].pending_rollback.is_some()
+        );
 
         rig.disk.set_capacity(None);
         idle(&db, 10);
-        assert_eq!((db.locks(), db.status()?.open_transactions), (vec![], vec![]));
-        assert_eq!(conn.map_or(db.connections().len(), |conn| conn.tlevel().into()), 0);
+        assert_eq!((db.locks().unwrap(), db.status()?.open_transactions), (vec![], vec![]));
+        assert_eq!(conn.map_or(db.connections().unwrap().len(), |conn| conn.tlevel().into()), 0);
         assert_eq!(db.connect().get_as(&key!("A"))?, Some(String::from("old")));
         assert_eq!(checked(&db).nodes, 1);
         assert!(rig.messages().contains("has finished"), "{}", rig.messages());
@@ -97,7 +99,7 @@ fn once_there_is_room_an_unjournaled_update_still_makes_it_a_rollfail() -> Resul
         idle(&db, 10);
         assert!(rig.messages().contains("journaling suspended; in doubt: ^Doubt"));
         assert_eq!(db.give_up(failure.transaction).is_ok(), freeze);
-        assert_eq!((contents(&db), db.locks()), (vec!["^Doubt=1".into()], vec![]));
+        assert_eq!((contents(&db), db.locks().unwrap()), (vec!["^Doubt=1".into()], vec![]));
     }
     Ok(())
 }

@@ -34,7 +34,7 @@ fn close_rolls_back_and_leaves_other_handles_harmless() {
         other.sync(),
         other.switch_journal().map(drop),
         other.mark("late").map(drop),
-        other.set_settings(other.settings()),
+        other.set_settings(other.settings().unwrap()),
     ];
     assert!(late.iter().all(|outcome| matches!(outcome, Err(Error::Closed))), "{late:#?}");
     drop((scan, snapshot, conn, other));

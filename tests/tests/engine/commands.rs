@@ -29,7 +29,7 @@ fn rolling_one_level_back_undoes_what_was_committed_into_it_and_keeps_its_locks(
     conn.tcommit().and_then(|()| conn.trollback_one())?;
     assert!(conn.tlevel() == 1 && is_locked(&db, &key!("A", 3)));
     conn.tcommit()?;
-    assert_eq!((contents(&db), db.locks()), (vec!["^A(1)=1".into()], vec![]));
+    assert_eq!((contents(&db), db.locks().unwrap()), (vec!["^A(1)=1".into()], vec![]));
     Ok(())
 }
 
@@ -169,7 +169,7 @@ fn a_dropped_or_terminated_connection_rolls_back_and_frees_its_locks() -> Result
         } else {
             drop(conn);
         }
-        assert_eq!((db.locks(), db.connect().get(&key!("A"))?), (vec![], None));
+        assert_eq!((db.locks().unwrap(), db.connect().get(&key!("A"))?), (vec![], None));
         assert!(matches!(db.terminate(id), Err(Error::NoSuchConnection(_))));
     }
     Ok(())

@@ -72,7 +72,7 @@ fn the_cleaner_does_not_wait_for_a_connection_that_finished_its_own_rollback() {
     let (idled, done) = mpsc::channel();
     thread::scope(|scope| {
         scope.spawn(|| stalled.set(&key!("Held"), 2).unwrap());
-        while !db.locks().iter().any(|lock| lock.waiting) {
+        while !db.locks().unwrap().iter().any(|lock| lock.waiting) {
             thread::yield_now();
         }
         scope.spawn(|| {

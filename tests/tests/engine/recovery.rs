@@ -19,7 +19,7 @@ fn the_report_and_the_log_count_what_was_kept_and_undone() {
         finished.transact(|tx| tx.set(&key!("Kept", number), number)).unwrap();
     }
     finished.set(&key!("Lone"), 1).unwrap();
-    let open = db.connections().into_iter().find(|it| it.id == unfinished.id()).unwrap();
+    let open = db.connections().unwrap().into_iter().find(|it| it.id == unfinished.id()).unwrap();
 
     let db = rig.reopen_after(SimDisk::power_cut, (db, finished, unfinished));
     let report = db.recovery().unwrap();

@@ -129,7 +129,7 @@ fn a_restored_database_has_its_own_identity_and_journal() -> Result<()> {
     assert_eq!((report.parent.id, report.parent.address), (original.id, original.last_address));
     assert_eq!((status.parent, status.first_address), (Some(report.parent), report.parent.address));
     assert_eq!((status.journal_directory, status.last_backup), ("/new/journal".into(), None));
-    assert!(new.settings().log_rollback);
+    assert!(new.settings().unwrap().log_rollback);
 
     assert_eq!(contents(&rig.reopen_after(SimDisk::power_cut, (db, new))), ["^A=1"]);
     let new = rig.options.open("/new")?;

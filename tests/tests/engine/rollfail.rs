@@ -47,7 +47,7 @@ fn a_rollfail_undoes_every_level_closes_the_transaction_and_names_what_is_in_dou
     );
     assert_eq!(Error::from(failure).to_string(), text);
     assert!(rig.messages().contains(&text));
-    assert_eq!((conn.tlevel(), db.locks()), (0, vec![]));
+    assert_eq!((conn.tlevel(), db.locks().unwrap()), (0, vec![]));
     assert_eq!(contents(&db), LEFT);
     assert_eq!(
         records(&rig)[1..].join(", "),
@@ -71,13 +71,16 @@ fn a_frozen_transaction_keeps_its_locks_and_takes_no_work_until_it_is_given_up()
     for refused in [conn.set(&key!("B"), 1), conn.tstart(), conn.tcommit(), conn.trollback()] {
         assert_eq!(rollfail(refused), frozen);
     }
-    assert_eq!(rollfail(db.connections().remove(0).pending_rollback.map_or(Ok(()), Err)), frozen);
+    assert_eq!(
+        rollfail(db.connections().unwrap().remove(0).pending_rollback.map_or(Ok(()), Err)),
+        frozen
+    );
     assert!(conn.tlevel() > 0 && is_locked(&db, &key!("Safe")) && is_locked(&db, &key!("Unsure")));
     assert_eq!((contents(&db), count(&rig, "RF 0")), (vec!["^Safe=old".into()], 0));
 
     let given_up = db.give_up(frozen.transaction)?;
     assert_eq!((given_up.open, given_up.globals), (false, frozen.globals));
-    assert_eq!((conn.tlevel(), db.locks(), count(&rig, "RF 0")), (0, vec![], 1));
+    assert_eq!((conn.tlevel(), db.locks().unwrap(), count(&rig, "RF 0")), (0, vec![], 1));
     assert_eq!(contents(&db), LEFT);
     assert!(matches!(db.give_up(frozen.transaction), Err(Error::NotFrozen(_))));
     conn.transact(|tx| tx.set(&key!("B"), 1))?;
@@ -103,8 +106,8 @@ fn a_frozen_transaction_outlives_its_connection() -> Result<()> {
         }
         drop(conn);
         assert!(is_locked(&db, &key!("Safe")));
-        db.give_up(db.connections()[0].transaction.unwrap())?;
-        assert!(db.connections().is_empty() && db.locks().is_empty());
+        db.give_up(db.connections().unwrap()[0].transaction.unwrap())?;
+        assert!(db.connections().unwrap().is_empty() && db.locks().unwrap().is_empty());
         assert_eq!(contents(&db), LEFT);
     }
     Ok(())

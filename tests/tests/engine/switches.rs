@@ -42,7 +42,7 @@ fn turning_the_journal_state_on_makes_what_it_skipped_durable() -> Result<()> {
     let rig = Rig::with_settings(1, |settings| settings.journal_state = false);
     let (db, lone) = (rig.open(), key!("Lone"));
     db.connect().set(&lone, 1)?;
-    let mut settings = db.settings();
+    let mut settings = db.settings().unwrap();
     settings.journal_state = true;
     db.set_settings(settings)?;
     assert_eq!(contents(&rig.reopen_after(SimDisk::power_cut, db)), ["^Lone=1"]);
@@ -79,8 +79,8 @@ fn suspending_the_databases_transactions_spares_serializable_connections() -> Re
     let (mut application, mut shell) = (db.connect(), db.connect());
     shell.set_isolation(Isolation::ReadUncommitted)?;
     for suspended in [true, false] {
-        db.set_transactions_suspended(suspended);
-        assert_eq!(db.are_transactions_suspended(), suspended);
+        db.set_transactions_suspended(suspended).unwrap();
+        assert_eq!(db.are_transactions_suspended().unwrap(), suspended);
         application.begin()?.set(&key!("Application"), suspended)?;
         shell.begin()?.set(&key!("Shell"), suspended)?;
         assert_eq!(contents(&db), ["^Shell=1"]);
@@ -102,7 +102,7 @@ fn unjournaled_updates_are_durable_only_once_journaling_resumes() -> Result<()> 
             }
             let db = rig.reopen_after(SimDisk::power_cut, (db, conn));
             assert_eq!(contents(&db).len(), usize::from(resumed));
-            assert!(!db.is_journal_stopped(), "a stop lasts until the next open");
+            assert!(!db.is_journal_stopped().unwrap(), "a stop lasts until the next open");
         }
     }
     Ok(())

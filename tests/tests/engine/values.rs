@@ -105,7 +105,7 @@ fn a_private_global_is_unshared_unjournaled_and_never_rolled_back() -> Result<()
     plant(&mut conn, "||Work")?;
     conn.increment(&top.child(2), 2)?;
     conn.set_bit(&top.child(3), 1, true)?;
-    assert_eq!((conn.sequence(&top.child(2))?, db.locks()), (3, vec![]));
+    assert_eq!((conn.sequence(&top.child(2))?, db.locks().unwrap()), (3, vec![]));
     conn.trollback()?;
     db.sync()?;
     assert_eq!((records(&rig), conn.globals()?), (vec![], vec![]));

@@ -85,13 +85,13 @@ fn mangled_settings_are_refused_or_else_work_and_are_saved_as_they_were_read() {
                 continue;
             }
         };
-        let settings = db.settings();
+        let settings = db.settings().unwrap();
         db.set_settings(settings.clone()).unwrap();
         commit_many(&db, 1);
         db.switch_journal().unwrap();
         idle(&db, 2);
         let db = rig.reopen_after(SimDisk::power_cut, db);
-        assert_eq!((db.settings(), survivors(&db)), (settings, 3));
+        assert_eq!((db.settings().unwrap(), survivors(&db)), (settings, 3));
         accepted += 1;
     }
     assert!(accepted > 50, "{accepted}");

@@ -67,7 +67,8 @@ fn an_import_that_fills_the_disk_never_shows_in_part_though_its_rollback_needs_s
         let import =
             conn.transact(|tx| (1..1000).try_for_each(|n| tx.set(&key!("Row", n), [1; 900])));
         assert!(is_for_want_of_space(&import.unwrap_err()));
-        stalled += db.connections().iter().filter(|it| it.pending_rollback.is_some()).count();
+        stalled +=
+            db.connections().unwrap().iter().filter(|it| it.pending_rollback.is_some()).count();
         assert!(conn.tcommit().is_err());
 
         let mut reader = db.connect();

@@ -33,19 +33,19 @@ fn each_mode_of_a_lock_has_its_own_count() {
     conn.unlock(&key, Exclusive, Unlock::Deferred).unwrap();
     assert!(can_lock(&db, &key, Shared) && !can_lock(&db, &key, Exclusive));
     conn.unlock(&key, Shared, Unlock::Deferred).unwrap();
-    assert_eq!(db.locks(), []);
+    assert_eq!(db.locks().unwrap(), []);
 }
 
 #[test]
 fn unlocking_what_is_not_held_changes_nothing() {
     let db = database();
     let mut conn = holding(&db, &key!("A", 1), Exclusive);
-    let before = db.locks();
+    let before = db.locks().unwrap();
     for (key, mode) in [(key!("A"), Exclusive), (key!("A", 1), Shared), (key!("B"), Exclusive)] {
         conn.unlock(&key, mode, Unlock::Immediate).unwrap();
     }
     db.connect().unlock(&key!("A", 1), Exclusive, Unlock::Immediate).unwrap();
-    assert_eq!(db.locks(), before);
+    assert_eq!(db.locks().unwrap(), before);
 }
 
 #[test]
@@ -77,7 +77,7 @@ fn a_list_is_taken_whole_or_not_at_all() {
     assert!(!conn.lock_all(&list, AT_ONCE).unwrap());
     assert!(can_lock(&db, &key!("A"), Exclusive));
     let call = Call::blocked(&db, conn, move |conn| conn.lock_all(&list, None));
-    assert!(db.locks().iter().all(|lock| lock.connection != call.id || lock.waiting));
+    assert!(db.locks().unwrap().iter().all(|lock| lock.connection != call.id || lock.waiting));
     drop(rival);
     let (locked, _conn) = call.finish();
     assert!(locked.unwrap());
@@ -88,10 +88,10 @@ fn a_list_is_taken_whole_or_not_at_all() {
 fn a_timeout_is_waited_out_and_leaves_no_trace() {
     let (db, timeout) = (database(), Duration::from_millis(20));
     let (_holder, mut conn) = (holding(&db, &key!("A"), Shared), db.connect());
-    let (before, started) = (db.locks(), Instant::now());
+    let (before, started) = (db.locks().unwrap(), Instant::now());
     assert!(!conn.lock(&key!("A"), Exclusive, Some(timeout)).unwrap());
     assert!(started.elapsed() >= timeout);
-    assert_eq!(db.locks(), before);
+    assert_eq!(db.locks().unwrap(), before);
 }
 
 #[test]

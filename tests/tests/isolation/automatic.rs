@@ -50,7 +50,7 @@ fn each_operation_locks_what_it_needs_and_no_more() {
         assert!(matches!(operation(&mut conn, &rings[0]), Err(Error::LockTimeout)), "{name}");
         drop(writer);
         operation(&mut conn, &rings[0]).unwrap();
-        assert_eq!(db.locks(), [], "{name}");
+        assert_eq!(db.locks().unwrap(), [], "{name}");
     }
 }
 
@@ -74,7 +74,7 @@ fn a_scan_outside_a_transaction_holds_its_lock_until_it_is_dropped() {
     scan.next().unwrap().unwrap();
     assert!(write_would_wait(&db, &key!("A", 2)));
     drop(scan);
-    assert_eq!(db.locks(), []);
+    assert_eq!(db.locks().unwrap(), []);
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn locks_outlast_inner_levels_and_unlocks_but_not_the_transaction() {
     conn.unlock_all().unwrap();
     assert!(write_would_wait(&db, &key!("Kept")) && write_would_wait(&db, &key!("Undone")));
     conn.tcommit().unwrap();
-    assert_eq!(db.locks(), []);
+    assert_eq!(db.locks().unwrap(), []);
 }
 
 #[test]
@@ -186,7 +186,7 @@ fn counters_and_suspended_updates_wait_for_automatic_locks_and_keep_none() {
             holder.trollback().unwrap();
             let (result, _still_open) = call.finish();
             result.unwrap();
-            assert_eq!((db.locks(), committed(&db, &key!("N"))), (vec![], Some(1)));
+            assert_eq!((db.locks().unwrap(), committed(&db, &key!("N"))), (vec![], Some(1)));
         }
     }
 }
@@ -197,5 +197,5 @@ fn private_globals_take_no_locks() {
     let mut conn = writing(&db, &key!("||Scratch", 1));
     assert_eq!(conn.scan(&key!("||Scratch")).count(), 1);
     assert!(conn.lock(&key!("||Scratch"), LockMode::Exclusive, AT_ONCE).unwrap());
-    assert_eq!(db.locks(), []);
+    assert_eq!(db.locks().unwrap(), []);
 }

@@ -81,7 +81,7 @@ fn transfers_keep_the_total(transfers: i64) {
     let expected = |n| OPENING_BALANCE + moved.iter().map(|moved| moved[n]).sum::<i64>();
     let expected: Vec<_> = (0..ACCOUNTS as usize).map(expected).collect();
     assert_eq!(balances(auditor.scan(&key!("Account"))).unwrap(), expected);
-    assert!(snapshots > 0 && db.locks().is_empty() && db.check().unwrap().is_clean());
+    assert!(snapshots > 0 && db.locks().unwrap().is_empty() && db.check().unwrap().is_clean());
 }
 
 #[test]
@@ -177,5 +177,5 @@ fn a_random_mix_of_wide_and_narrow_locks_always_ends() {
     };
     let commits: usize = crowd(&db, mix, || ()).iter().sum();
     assert_eq!(db.snapshot().unwrap().scan(&key!("Done")).count(), commits);
-    assert!(commits > 0 && db.locks().is_empty());
+    assert!(commits > 0 && db.locks().unwrap().is_empty());
 }

@@ -115,7 +115,7 @@ fn a_retry_keeps_its_age_and_beats_those_who_began_after_its_first_try() {
     });
     let junior = writing(&db, &key!("A", 2));
     taking(&db, elder, 1).result().unwrap();
-    until(|| db.locks().iter().any(|lock| lock.waiting && lock.key == Some(key!("A", 2))));
+    until(|| db.locks().unwrap().iter().any(|lock| lock.waiting && lock.key == Some(key!("A", 2))));
     assert_lost(taking(&db, junior, 1).result());
     call.result().unwrap();
     assert_eq!(tried.iter().count(), 2);

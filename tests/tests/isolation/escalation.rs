@@ -13,7 +13,7 @@ fn set_many(conn: &mut Connection, key: impl Fn(i64) -> Key) -> Result<()> {
 }
 
 fn subtrees(db: &Database) -> Vec<Option<Key>> {
-    let locks = db.locks();
+    let locks = db.locks().unwrap();
     assert!(locks.len() <= 1024);
     locks.into_iter().filter(|lock| lock.kind == LockKind::Subtree).map(|lock| lock.key).collect()
 }
@@ -35,7 +35,7 @@ fn locks_escalate_to_the_common_ancestor_then_the_global_then_the_database() {
     assert_eq!(subtrees(&db), [None]);
     assert!(write_would_wait(&db, &key!("B")));
     conn.tcommit().unwrap();
-    assert_eq!(db.locks(), []);
+    assert_eq!(db.locks().unwrap(), []);
 }
 
 #[test]

@@ -22,7 +22,7 @@ fn the_listing_has_holders_by_key_and_then_waiters_by_arrival() {
     let first = awaiting(&db, db.connect(), key!("D", 1), Exclusive);
     let second = Call::blocked(&db, db.connect(), |conn| conn.globals());
 
-    let listed = db.locks().into_iter();
+    let listed = db.locks().unwrap().into_iter();
     let listed = listed.map(|l| (l.connection, l.key, l.kind, l.mode, l.count, l.waiting));
     let expected = [
         (conn.id(), Some(key!("A")), Advisory, Exclusive, 2, false),
@@ -35,7 +35,7 @@ fn the_listing_has_holders_by_key_and_then_waiters_by_arrival() {
     assert_eq!(listed.collect::<Vec<_>>(), expected);
     drop(conn);
     assert!(first.result().unwrap());
-    assert_eq!((second.result().unwrap(), db.locks()), (vec![], vec![]));
+    assert_eq!((second.result().unwrap(), db.locks().unwrap()), (vec![], vec![]));
 }
 
 #[test]

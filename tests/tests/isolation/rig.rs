@@ -94,7 +94,7 @@ pub fn shown(snapshot: &Snapshot) -> Vec<String> {
 }
 
 pub fn is_waiting(db: &Database, id: ConnectionId) -> bool {
-    db.locks().iter().any(|lock| lock.waiting && lock.connection == id)
+    db.locks().unwrap().iter().any(|lock| lock.waiting && lock.connection == id)
 }
 
 #[track_caller]

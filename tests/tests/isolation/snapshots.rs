@@ -52,7 +52,7 @@ fn a_snapshot_neither_takes_locks_nor_waits_for_them() {
     let mut scan = db.snapshot().unwrap().scan(&key!("A"));
     assert_eq!(scan.next().unwrap().unwrap().value, b"7");
     drop(held);
-    assert_eq!(db.locks(), []);
+    assert_eq!(db.locks().unwrap(), []);
     assert!(!would_wait(&db, Serializable, |conn| conn.kill(&key!("A"))));
 }
 

@@ -46,12 +46,12 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
 }
 
 pub fn on(db: &Database, args: &Args) -> Result<()> {
-    let mut settings = db.settings();
     if let (Some(name), Some(value)) = (&args.name, &args.value) {
-        settings.set(name, value).map_err(usage)?;
-        db.set_settings(settings)?;
-        settings = db.settings();
+        // Only to tell a mistyped name or value from a refusal.
+        db.settings()?.set(name, value).map_err(usage)?;
+        db.configure(name, value)?;
     }
+    let settings = db.settings()?;
     let shown = match &args.name {
         Some(name) => vec![(name.as_str(), settings.get(name).map_err(usage)?)],
         None => settings.entries(),

@@ -29,7 +29,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let mut listed = opener.with_running(&args.db, |db| Ok(db.connections()))?;
+    let mut listed = opener.with_running(&args.db, |db| Ok(db.connections()?))?;
     if let Some(all) = &mut listed {
         all.retain(|connection| connection.process != process::id());
     }
@@ -64,17 +64,18 @@ pub fn to_json(connection: &ConnectionInfo) -> Value {
 }
 
 /// The other processes that closing `db` would cut off, in words. `None` if there are none.
-pub fn dependants(db: &Database) -> Option<String> {
-    let mut others = if db.is_attached() { Vec::new() } else { db.connections() };
+pub fn dependants(db: &Database) -> Result<Option<String>> {
+    let mut others = if db.is_attached() { Vec::new() } else { db.connections()? };
     others.retain(|other| other.process != process::id() && other.pending_rollback.is_none());
     let names = Vec::from_iter(others.iter().map(describe::who)).join(", ");
     let count = text::count(others.len() as u64, "other connection");
-    (!others.is_empty()).then(|| format!("{count} ({names})"))
+    Ok((!others.is_empty()).then(|| format!("{count} ({names})")))
 }
 
 /// For an owner that is about to close.
-pub fn tell_cut_off(db: &Database) {
-    if let Some(others) = dependants(db) {
+pub fn tell_cut_off(db: &Database) -> Result<()> {
+    if let Some(others) = dependants(db)? {
         output::notice(format_args!("cutting off {others}; open transactions are rolled back"));
     }
+    Ok(())
 }

@@ -31,21 +31,18 @@ pub struct Args {
 type Entry = (LockInfo, Option<ConnectionInfo>);
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let listed = opener.with_running(&args.db, |db| Ok(entries(db)))?;
+    let listed = opener.with_running(&args.db, entries)?;
     let widest = listed.iter().flatten().map(|(_, owner)| who(owner).chars().count()).max();
     let width = widest.unwrap_or(0);
     let heading = row(["STATE", "MODE", "KIND", "COUNT", "CONN", "WHO", "REF"], width);
     describe::list(listed, "locks", args.json, heading, |entry| to_row(entry, width), to_json)
 }
 
-fn entries(db: &Database) -> Vec<Entry> {
-    let (locks, connections) = (db.locks(), db.connections());
+fn entries(db: &Database) -> Result<Vec<Entry>> {
+    let (locks, connections) = (db.locks()?, db.connections()?);
     let owner = |id| connections.iter().find(|connection| connection.id == id).cloned();
-    locks
-        .into_iter()
-        .map(|lock| (lock.connection, lock))
-        .map(|(id, lock)| (lock, owner(id)))
-        .collect()
+    let owners = Vec::from_iter(locks.iter().map(|lock| owner(lock.connection)));
+    Ok(locks.into_iter().zip(owners).collect())
 }
 
 fn row<T: Display>([state, mode, kind, count, id, who, key]: [T; 7], width: usize) -> String {

@@ -56,6 +56,5 @@ fn until_stopped(db: &Database) -> Result<()> {
         // It fails once the database has stopped, and otherwise has little or nothing to write.
         db.sync()?;
     }
-    connections::tell_cut_off(db);
-    Ok(())
+    connections::tell_cut_off(db)
 }

@@ -29,7 +29,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
 }
 
 pub fn on(db: &Database, args: &Args) -> Result<()> {
-    let (status, settings) = (db.status()?, db.settings());
+    let (status, settings) = (db.status()?, db.settings()?);
     Ok(match args.json {
         true => output::say_json(&to_json(&status, &settings)),
         false => output::say(table(&status, &settings)?),

@@ -44,11 +44,11 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
 }
 
 fn terminate(db: &Database, id: ConnectionId) -> Result<ConnectionInfo, Error> {
-    let find = || db.connections().into_iter().find(|connection| connection.id == id);
-    let before = find().ok_or(Error::NoSuchConnection(id))?;
+    let find = || db.connections().map(|all| all.into_iter().find(|it| it.id == id));
+    let before = find()?.ok_or(Error::NoSuchConnection(id))?;
     db.terminate(id)?;
     // One that had ended already may still be stuck in its rollback, with its locks.
-    find().and_then(|after| after.pending_rollback).map_or(Ok(before), Err)
+    find()?.and_then(|after| after.pending_rollback).map_or(Ok(before), Err)
 }
 
 fn advise(error: Error, args: &Args) -> anyhow::Error {

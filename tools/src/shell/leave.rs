@@ -15,7 +15,7 @@ const QUESTION: &str = "Commit or roll back? [c/R] ";
 
 /// Asks before the shell takes the database away from other processes. False to stay.
 pub fn may_cut_off(db: &Database, input: &Input) -> Result<bool> {
-    let Some(others) = connections::dependants(db).filter(|_| input.is_terminal()) else {
+    let Some(others) = connections::dependants(db)?.filter(|_| input.is_terminal()) else {
         return Ok(true);
     };
     output::to_stderr(format_args!("This shell serves the database. Leaving cuts off {others}."));
@@ -29,25 +29,25 @@ pub fn may_cut_off(db: &Database, input: &Input) -> Result<bool> {
 /// With nobody to ask, gives the processes that it serves time to finish. Then names those left.
 ///
 /// The result keeps newcomers from attaching until the database is closed.
-pub fn see_others_out(db: &Database, input: &Input, limit: Duration) -> Option<Connection> {
+pub fn see_others_out(db: &Database, input: &Input, limit: Duration) -> Result<Option<Connection>> {
     let (start, mut has_told) = (Instant::now(), false);
     while !db.is_attached() {
-        if let Some(sign) = presence::leave(db) {
-            return Some(sign);
+        if let Some(sign) = presence::leave(db)? {
+            return Ok(Some(sign));
         }
         if input.is_terminal() || input.is_stopping() || start.elapsed() >= limit {
-            connections::tell_cut_off(db);
+            connections::tell_cut_off(db)?;
             break;
         }
         if start.elapsed() >= waiting::UNNOTICED
-            && let Some(others) = connections::dependants(db)
+            && let Some(others) = connections::dependants(db)?
             && !std::mem::replace(&mut has_told, true)
         {
             output::notice(format_args!("still serving {others}, for up to {limit:?}"));
         }
         thread::sleep(waiting::POLL);
     }
-    None
+    Ok(None)
 }
 
 /// Commits an open transaction if the user says so. False if they would rather stay.

@@ -33,8 +33,8 @@ pub fn run(path: &Path, opener: &Opener) -> Result<()> {
         opener.with(&opener.options().create(true).serve(cfg!(target_os = "linux")), path, |db| {
             let input = Input::new(db)?;
             let outcome = run_on(db, opener, &input);
-            sign = leave::see_others_out(db, &input, opener.wait);
-            outcome
+            let left = leave::see_others_out(db, &input, opener.wait).map(|it| sign = it);
+            outcome.and(left)
         });
     drop(sign);
     outcome

@@ -36,7 +36,7 @@ fn status_shows_work_in_progress_and_makes_no_checkpoint() {
     db.stop_journal().unwrap();
     let during = db.status().unwrap();
     let [open] = &during.open_transactions[..] else { panic!("{during:?}") };
-    assert_eq!(Some(open.id), db.connections()[0].transaction);
+    assert_eq!(Some(open.id), db.connections().unwrap()[0].transaction);
     assert_eq!((open.connection, open.process), (connection.id(), std::process::id()));
     assert!(open.began >= Some(before.checkpoint_time), "{open:?}");
     assert!(during.journal_stopped && !before.journal_stopped);

@@ -15,7 +15,7 @@ use crate::work::{Tally, shuffled, transfers};
 
 pub fn run(setting: &Setting<'_>) -> Result<()> {
     let db = setting.open_tlevel("latency")?;
-    let mut settings = db.settings();
+    let mut settings = db.settings()?;
     settings.checkpoint_size = u64::MAX >> 1;
     db.set_settings(settings.clone())?;
     steps::load(&db, shuffled(setting.nodes))?;

@@ -13,8 +13,8 @@ use parking_lot::Mutex;
 
 pub(crate) use self::connection::RemoteConnection;
 pub(crate) use self::link::Link;
-use super::{Op, Put, Take, or_default};
-use crate::{Durability, Error, IoFailure, Result, Settings};
+use super::{Op, Put, Take};
+use crate::{Durability, Error, IoFailure, Result};
 
 const MAX_SPARE_LINKS: usize = 2;
 
@@ -26,8 +26,6 @@ pub(crate) struct Client {
     /// Tells the owner from a later one at the same path.
     owner: u64,
     durability: Option<Durability>,
-    /// As the owner last gave them.
-    settings: Mutex<Settings>,
     /// `None` once closed.
     links: Mutex<Option<Links>>,
 }
@@ -41,10 +39,9 @@ impl Client {
     pub fn attach(path: &Path, durability: Option<Durability>) -> Result<Self> {
         let absolute_path = std::path::absolute(path).map_err(IoFailure::of("find", path))?;
         let (link, owner) = Link::open(path, &absolute_path)?;
-        let settings = Mutex::new(link.call(Op::Settings, &())?);
         let links = Links { all: vec![Arc::downgrade(&link)], spare: vec![link] };
         let (path, links) = (path.to_owned(), Mutex::new(Some(links)));
-        Ok(Self { path, absolute_path, owner, durability, settings, links })
+        Ok(Self { path, absolute_path, owner, durability, links })
     }
 
     /// A link that nobody else is using.
@@ -86,14 +83,6 @@ impl Client {
         let link = self.link()?;
         link.begin::<()>(Op::Snapshot, &())?;
         Ok(link)
-    }
-
-    pub fn settings(&self) -> Settings {
-        match self.call(Op::Settings, &()) {
-            Ok(settings) => *self.settings.lock() = settings,
-            Err(error) => or_default(error),
-        }
-        self.settings.lock().clone()
     }
 
     /// Ends this process's connections and snapshots, and waits until the owner has done so.

@@ -15,12 +15,9 @@ pub(super) fn answer(db: &Database, engine: &Engine, op: Op, request: Request<'_
             oldest.chain([&mut status.journal_directory]).try_for_each(make_absolute)?;
             Ok(status)
         }),
-        Op::Settings => request.run(|()| Ok(db.settings())),
-        Op::SetSettings => request.run(|entries: Vec<(String, String)>| {
-            let mut settings = db.settings();
-            entries.iter().try_for_each(|(name, value)| settings.set(name, value))?;
-            db.set_settings(settings)
-        }),
+        Op::Settings => request.run(|()| db.settings()),
+        Op::SetSettings => request
+            .run(|entries: Vec<(String, String)>| engine.change_settings(|old| old.with(entries))),
         Op::Sync => request.run(|()| db.sync()),
         Op::Checkpoint => request.run(|()| db.checkpoint()),
         Op::Check => request.run(|()| db.check()),
@@ -39,14 +36,13 @@ pub(super) fn answer(db: &Database, engine: &Engine, op: Op, request: Request<'_
         Op::SwitchJournal => request.run(|()| db.switch_journal()),
         Op::StopJournal => request.run(|()| db.stop_journal()),
         Op::StartJournal => request.run(|()| db.start_journal()),
-        Op::IsJournalStopped => request.run(|()| Ok(db.is_journal_stopped())),
-        Op::AreTransactionsSuspended => request.run(|()| Ok(db.are_transactions_suspended())),
-        Op::SetTransactionsSuspended => request.run(|suspended| {
-            db.set_transactions_suspended(suspended);
-            Ok(())
-        }),
-        Op::Connections => request.run(|()| Ok(db.connections())),
-        Op::Locks => request.run(|()| Ok(db.locks())),
+        Op::IsJournalStopped => request.run(|()| db.is_journal_stopped()),
+        Op::AreTransactionsSuspended => request.run(|()| db.are_transactions_suspended()),
+        Op::SetTransactionsSuspended => {
+            request.run(|suspended| db.set_transactions_suspended(suspended))
+        }
+        Op::Connections => request.run(|()| db.connections()),
+        Op::Locks => request.run(|()| db.locks()),
         Op::Terminate => request.run(|connection| db.terminate(connection)),
         Op::GiveUp => request.run(|transaction| db.give_up(transaction)),
         Op::Interrupt => request.run(|connection| {

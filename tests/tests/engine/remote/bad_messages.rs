@@ -35,7 +35,7 @@ fn a_malformed_or_oversized_request_closes_that_client_alone() {
         raw.must(SET, &[global("Undone"), sized("1")].concat());
         raw.0.write_all(&message).unwrap();
         assert_eq!(read_frame(&mut raw.0), None, "{}", message.escape_ascii());
-        assert_eq!(pair.owner.connections().len(), 1);
+        assert_eq!(pair.owner.connections().unwrap().len(), 1);
     }
     assert_eq!(Raw::silent(pair.owner.path()).ask(SYNC, &[]), None);
     assert_eq!(Raw::silent(pair.owner.path()).ask(HELLO, &[0; 16]), None);
@@ -87,7 +87,7 @@ fn spoiled_requests_never_harm_the_owner() {
         assert_eq!(read_frame(&mut raw.0), None);
     }
     assert!(answered > 500 && closed > 100, "{answered} answered, {closed} closed");
-    assert!(pair.owner.connections().is_empty() && pair.owner.locks().is_empty());
+    assert!(pair.owner.connections().unwrap().is_empty() && pair.owner.locks().unwrap().is_empty());
     checked(&pair.client);
     // A thread that panicked would have hung up without a word.
     let log = std::fs::read_to_string(pair.owner.path().join("messages.log")).unwrap();

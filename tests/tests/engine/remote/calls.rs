@@ -49,7 +49,7 @@ fn mistakes(db: &Database) -> Vec<String> {
     note(db.mark(&"x".repeat(2000)).map(drop));
     note(db.backup(db.path()).map(drop));
     note(db.backup(db.path().join("no/such/place")).map(drop));
-    let mut settings = db.settings();
+    let mut settings = db.settings().unwrap();
     settings.journal_directory = "elsewhere".into();
     note(db.set_settings(settings));
     seen
@@ -84,10 +84,10 @@ fn a_scan_holds_its_lock_until_it_is_dropped_and_reads_from_both_ends() {
     for (mut scan, locks) in [(snapshot.scan(&key!("A")), 0), (conn.scan(&key!("A")), 1)] {
         assert_eq!(scan.next_back().unwrap().unwrap().key, key!("A", 499));
         assert_eq!(scan.next_borrowed().unwrap().unwrap().0, &key!("A", 0));
-        assert_eq!(pair.owner.locks().len(), locks);
+        assert_eq!(pair.owner.locks().unwrap().len(), locks);
         assert!(scan.map(|node| node.unwrap().key).eq((1..499).map(|n| key!("A", n))));
     }
-    assert_eq!(pair.owner.locks(), []);
+    assert_eq!(pair.owner.locks().unwrap(), []);
 }
 
 #[test]
@@ -132,7 +132,7 @@ fn a_client_can_undo_a_committed_transaction() {
     conn.set(&key!("A"), 1).unwrap();
     conn.tstart().unwrap();
     conn.kill(&key!("A")).unwrap();
-    let mistake = pair.client.connections()[0].transaction.unwrap();
+    let mistake = pair.client.connections().unwrap()[0].transaction.unwrap();
     conn.tcommit().unwrap();
     let journal = Journal::open(pair.client.path()).unwrap();
     assert_eq!(conn.undo(&journal, mistake, &UndoOptions::new()).unwrap().nodes, 1);

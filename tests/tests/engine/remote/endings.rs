@@ -29,8 +29,8 @@ fn a_client_that_dies_is_rolled_back_even_while_it_waits_for_a_lock() {
     waiting.send(LOCK, &lock("Held"));
     pair.await_waiters(1);
     drop((idle, waiting));
-    eventually(|| pair.owner.connections().len() == 1);
-    assert_eq!(pair.owner.locks().len(), 1);
+    eventually(|| pair.owner.connections().unwrap().len() == 1);
+    assert_eq!(pair.owner.locks().unwrap().len(), 1);
     assert_eq!(holder.globals().unwrap(), []);
 }
 
@@ -41,7 +41,7 @@ fn a_dropped_connection_is_rolled_back_by_the_time_that_the_drop_returns() {
     conn.tstart().unwrap();
     conn.set(&key!("A"), 1).unwrap();
     drop(conn);
-    assert!(pair.owner.connections().is_empty() && pair.owner.locks().is_empty());
+    assert!(pair.owner.connections().unwrap().is_empty() && pair.owner.locks().unwrap().is_empty());
 }
 
 #[test]
@@ -57,7 +57,10 @@ fn closing_an_attached_database_ends_its_own_connections_alone() {
     pair.await_waiters(1);
 
     pair.client.clone().close().unwrap();
-    assert_eq!((pair.owner.connections().len(), pair.owner.locks().len()), (1, 1));
+    assert_eq!(
+        (pair.owner.connections().unwrap().len(), pair.owner.locks().unwrap().len()),
+        (1, 1)
+    );
     assert!(matches!(waiting.join().unwrap(), Err(Error::Closed)));
     assert!(matches!(idle.tcommit(), Err(Error::Closed)));
     assert!(matches!(snapshot.globals(), Err(Error::Closed)));
@@ -79,21 +82,31 @@ fn closing_an_attached_database_reports_a_rollback_that_failed() {
 fn clients_do_not_keep_an_owner_open_and_never_pass_to_its_successor() {
     let Pair { client, owner, directory } = Pair::new();
     let (mut conn, mut waiter) = (client.connect(), client.connect());
-    let (snapshot, settings) = (client.snapshot().unwrap(), client.settings());
+    let snapshot = client.snapshot().unwrap();
     conn.tstart().unwrap();
     conn.set(&key!("A"), 1).unwrap();
     let waiting = thread::spawn(move || waiter.get(&key!("A")));
-    eventually(|| owner.locks().iter().any(|lock| lock.waiting));
+    eventually(|| owner.locks().unwrap().iter().any(|lock| lock.waiting));
     drop(owner);
 
     let successor = serve(directory.path().join("db"));
     assert!(successor.recovery().is_none() && contents(&successor).is_empty());
     assert!(matches!(waiting.join().unwrap(), Err(Error::Closed | Error::OwnerGone { .. })));
-    let outcomes = [conn.tcommit(), snapshot.globals().map(drop), client.sync()];
+    let outcomes = [
+        conn.tcommit(),
+        snapshot.globals().map(drop),
+        client.sync(),
+        client.settings().map(drop),
+        client.connections().map(drop),
+        client.locks().map(drop),
+        client.is_journal_stopped().map(drop),
+        client.are_transactions_suspended().map(drop),
+        client.set_transactions_suspended(true),
+    ];
     for outcome in outcomes.into_iter().chain([client.connect().set(&key!("A"), 2)]) {
         assert!(matches!(outcome, Err(Error::OwnerGone { .. })), "{outcome:?}");
     }
-    assert_eq!((conn.tlevel(), client.settings()), (0, settings));
+    assert_eq!(conn.tlevel(), 0);
     client.close().unwrap();
 }
 
@@ -107,10 +120,10 @@ fn stalled_clients_hold_up_neither_others_nor_the_close() {
     halfway.0.write_all(&request(SYNC, &[])[..7]).unwrap();
     set_in_transaction(&mut deaf, "A");
     deaf.send(GET, &global("Big"));
-    eventually(|| pair.owner.locks().len() == 2);
+    eventually(|| pair.owner.locks().unwrap().len() == 2);
 
     pair.client.connect().set(&key!("B"), 1).unwrap();
-    pair.client.terminate(pair.client.connections()[0].id).unwrap();
+    pair.client.terminate(pair.client.connections().unwrap()[0].id).unwrap();
     pair.owner.clone().close().unwrap();
     assert_eq!(
         Database::open(path).unwrap().connect().globals().unwrap(),
@@ -174,16 +187,14 @@ fn a_cut_update_is_unknown_if_an_operator_may_have_suspended_transactions() {
     assert_a_cut_update_is_unknown(|owner, conn| {
         conn.set_isolation(Isolation::ReadUncommitted).unwrap();
         conn.tstart().unwrap();
-        owner.set_transactions_suspended(true);
+        owner.set_transactions_suspended(true).unwrap();
     });
 }
 
 #[test]
 fn a_cut_update_is_unknown_if_an_operator_may_have_given_its_transaction_up() {
     assert_a_cut_update_is_unknown(|owner, conn| {
-        let mut settings = owner.settings();
-        settings.freeze_on_error = true;
-        owner.set_settings(settings).unwrap();
+        owner.configure("freeze_on_error", "on").unwrap();
         conn.suspend_journaling();
         conn.tstart().unwrap();
         conn.set(&key!("Index"), 1).unwrap();

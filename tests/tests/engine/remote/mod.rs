@@ -33,7 +33,9 @@ impl Pair {
     }
 
     fn await_waiters(&self, count: usize) {
-        eventually(|| self.owner.locks().iter().filter(|lock| lock.waiting).count() == count);
+        eventually(|| {
+            self.owner.locks().unwrap().iter().filter(|lock| lock.waiting).count() == count
+        });
     }
 }
 

@@ -21,7 +21,7 @@ fn reports_are_the_same_as_the_owners() {
         let text = |db| format!("{:?}", report(db));
         super::eventually(|| text(&pair.client) == text(&pair.owner));
     };
-    same(&|db| Box::new((db.connections(), db.locks(), db.settings())));
+    same(&|db| Box::new((db.connections().unwrap(), db.locks().unwrap(), db.settings().unwrap())));
     same(&|db| Box::new(db.check().unwrap()));
     same(&|db| Box::new(db.purge_journal(&PurgeOptions::new().dry_run(true)).unwrap()));
     same(&|db| {
@@ -29,23 +29,25 @@ fn reports_are_the_same_as_the_owners() {
         (status.data_disk_free_bytes, status.journal_disk_free_bytes) = (0, 0);
         Box::new(status)
     });
-    let who = pair.client.connections().remove(0);
+    let who = pair.client.connections().unwrap().remove(0);
     assert_eq!((who.id, who.process, &who.label[..]), (conn.id(), std::process::id(), "clerk"));
 }
 
 #[test]
 fn an_operators_changes_reach_the_owner() {
     let Pair { client, owner, directory } = &Pair::new();
-    let mut settings = client.settings();
+    let mut settings = client.settings().unwrap();
     settings.set("keep_journal_time", "7d").unwrap();
     client.set_settings(settings.clone()).unwrap();
-    assert_eq!(owner.settings(), settings);
+    assert_eq!(owner.settings().unwrap(), settings);
     client.stop_journal().unwrap();
-    assert!(owner.is_journal_stopped() && client.is_journal_stopped());
+    assert!(owner.is_journal_stopped().unwrap() && client.is_journal_stopped().unwrap());
     client.start_journal().unwrap();
-    assert!(!owner.is_journal_stopped());
-    client.set_transactions_suspended(true);
-    assert!(owner.are_transactions_suspended() && client.are_transactions_suspended());
+    assert!(!owner.is_journal_stopped().unwrap());
+    client.set_transactions_suspended(true).unwrap();
+    assert!(
+        owner.are_transactions_suspended().unwrap() && client.are_transactions_suspended().unwrap()
+    );
 
     let mut conn = client.connect();
     conn.set(&key!("Big"), vec![0; 1 << 20]).unwrap();
@@ -71,7 +73,7 @@ fn an_operators_changes_reach_the_owner() {
 #[test]
 fn a_frozen_rollfail_is_seen_and_given_up() {
     let Pair { client, .. } = &Pair::new();
-    let mut settings = client.settings();
+    let mut settings = client.settings().unwrap();
     settings.freeze_on_error = true;
     client.set_settings(settings).unwrap();
     let mut conn = client.connect();
@@ -80,7 +82,7 @@ fn a_frozen_rollfail_is_seen_and_given_up() {
     conn.set(&key!("Index", 1), "").unwrap();
     let Err(Error::RollFail(frozen)) = conn.trollback() else { panic!("it rolled back") };
     assert_eq!((frozen.open, &frozen.globals[..], conn.tlevel()), (true, &[key!("Index")][..], 1));
-    let listed = client.connections().remove(0).pending_rollback;
+    let listed = client.connections().unwrap().remove(0).pending_rollback;
     assert!(matches!(listed, Some(Error::RollFail(listed)) if listed == frozen));
     assert!(!client.give_up(frozen.transaction).unwrap().open);
     assert_eq!(conn.tlevel(), 0);

@@ -38,13 +38,13 @@ fn a_client_has_its_own_process_id_and_directory_and_is_undone_when_killed() {
         .spawn()
         .unwrap();
     pair.await_waiters(1);
-    let listed = pair.owner.connections();
+    let listed = pair.owner.connections().unwrap();
     child.kill().unwrap();
     child.wait().unwrap();
     assert_eq!((listed[1].process, &listed[1].user), (child.id(), &listed[0].user));
     assert!(pair.directory.path().join("backup/backup.manifest").exists());
-    eventually(|| pair.owner.connections().len() == 1);
-    assert_eq!((holder.globals().unwrap().len(), pair.owner.locks().len()), (0, 1));
+    eventually(|| pair.owner.connections().unwrap().len() == 1);
+    assert_eq!((holder.globals().unwrap().len(), pair.owner.locks().unwrap().len()), (0, 1));
 
     pair.owner.sync().unwrap();
     let mut reader = Journal::open(pair.owner.path()).unwrap().read().unwrap();

@@ -46,15 +46,15 @@ fn tour(db: &Database, backup: &std::path::Path) -> tlevel::Result<()> {
     conn.begin()?.rollback()?;
     drop(conn.begin()?);
     conn.lock(&a, LockMode::Exclusive, second)?;
-    db.locks();
-    db.connections();
+    db.locks()?;
+    db.connections()?;
     conn.unlock(&a, LockMode::Exclusive, Unlock::Immediate)?;
     conn.unlock_all()?;
     conn.interrupter().interrupt();
     drop(conn);
     db.terminate(ConnectionId::new(9)).unwrap_err();
     db.give_up(Address::new(9)).unwrap_err();
-    db.set_settings(db.settings())?;
+    db.set_settings(db.settings()?)?;
     db.status()?;
     db.sync()?;
     db.checkpoint()?;
@@ -66,10 +66,10 @@ fn tour(db: &Database, backup: &std::path::Path) -> tlevel::Result<()> {
     db.purge_journal(&PurgeOptions::new().scope(before).dry_run(true))?;
     db.mark("m")?;
     db.stop_journal()?;
-    db.is_journal_stopped();
+    db.is_journal_stopped()?;
     db.start_journal()?;
-    db.set_transactions_suspended(true);
-    db.are_transactions_suspended();
+    db.set_transactions_suspended(true)?;
+    db.are_transactions_suspended()?;
     db.snapshot()?.range(..).next_back().transpose().map(drop)
 }
 
@@ -157,10 +157,16 @@ fn reports_keep_the_order_of_their_fields_and_can_gain_more() {
     let purge = ask(108, record(&[&one(&file), &[0; 4], &one(&open), &[1]]));
     assert_eq!(values(purge.0.purge_journal(&PurgeOptions::new())), "1 2 3 4 1 6 7 3 4 5 true");
     let connection = one(&record(&[&number(2), &who, &[6, 1], &number(7), &[0]]));
-    assert_eq!(values(ask(116, connection).0.connections()), "2 3 4 5 6 7");
+    assert_eq!(values(ask(116, connection).0.connections().unwrap()), "2 3 4 5 6 7");
 
     let entries = [sized("later"), sized("on"), sized("log_rollback"), sized("on")].concat();
-    assert!(ask(SETTINGS, [&2u32.to_le_bytes(), &entries[..]].concat()).0.settings().log_rollback);
+    assert!(
+        ask(SETTINGS, [&2u32.to_le_bytes(), &entries[..]].concat())
+            .0
+            .settings()
+            .unwrap()
+            .log_rollback
+    );
 }
 
 #[test]

@@ -38,7 +38,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
 }
 
 fn on(db: &Database) -> Result<()> {
-    if db.is_journal_stopped() {
+    if db.is_journal_stopped()? {
         return Ok(output::say("journaling is already stopped")?);
     }
     db.stop_journal()?;

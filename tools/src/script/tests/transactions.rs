@@ -64,7 +64,7 @@ fn savepoints_follow_each_rule() {
 #[test]
 fn with_the_journal_state_off_a_rollback_works_as_usual() {
     let rig = Rig::new();
-    let mut settings = rig.db.settings();
+    let mut settings = rig.db.settings().unwrap();
     settings.journal_state = false;
     rig.db.set_settings(settings).unwrap();
     assert_eq!(rig.run("s ^a=1 ts  s ^a=2 tro  w ^a"), "1");

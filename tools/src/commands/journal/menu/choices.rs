@@ -26,7 +26,7 @@ pub fn start(menu: &mut Menu<'_>) -> Result<()> {
 
 pub fn stop(menu: &mut Menu<'_>) -> Result<()> {
     let db = menu.database()?;
-    if db.is_journal_stopped() {
+    if db.is_journal_stopped()? {
         return Ok(output::say("journaling is already stopped")?);
     }
     output::say("Updates made without the journal cannot be rolled back, undone or replayed.")?;
@@ -107,7 +107,7 @@ pub fn properties(menu: &mut Menu<'_>) -> Result<()> {
     let (db, path) = (menu.database()?, menu.path.as_os_str());
     config::on(&db, &parse(&[], &[path])?)?;
     while let Some(name) = menu.dialog.ask("Change which (Enter for none)?")? {
-        let question = format!("New value [{}]?", db.settings().get(&name)?);
+        let question = format!("New value [{}]?", db.settings()?.get(&name)?);
         if let Some(value) = menu.dialog.ask(&question)? {
             config::on(&db, &parse(&[], &[path, name.as_ref(), value.as_ref()])?)?;
         }

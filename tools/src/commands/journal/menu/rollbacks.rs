@@ -26,7 +26,7 @@ pub fn manage(menu: &mut Menu<'_>) -> Result<()> {
 
 fn list_and_give_up(menu: &mut Menu<'_>, db: &Database) -> Result<()> {
     let (mut frozen, mut any) = (Vec::new(), false);
-    for connection in db.connections() {
+    for connection in db.connections()? {
         let Some(obstacle) = connection.pending_rollback else { continue };
         let who =
             format!("{}, process {} {}", connection.user, connection.process, connection.label);
@@ -60,7 +60,7 @@ mod tests {
     fn a_frozen_transaction_is_given_up_only_on_a_yes() {
         let dir = tempfile::tempdir().unwrap();
         let db = Database::open(dir.path().join("db")).unwrap();
-        let mut settings = db.settings();
+        let mut settings = db.settings().unwrap();
         settings.freeze_on_error = true;
         db.set_settings(settings).unwrap();
         let mut conn = db.connect();

@@ -89,7 +89,7 @@ impl Workload<'_> {
         updates: Vec<Update>,
         call: impl FnOnce(&mut Connection) -> tlevel::Result<()>,
     ) -> Outcome {
-        if !self.may_touch(top) || !self.is_journaled() {
+        if !self.may_touch(top) || !self.is_journaled()? {
             return Ok(());
         }
         let client = self.client();

@@ -27,7 +27,7 @@ fn reset(workload: &mut Workload<'_>) -> Outcome {
 
 fn increment(workload: &mut Workload<'_>) -> Outcome {
     let (node, by) = (any_counter(workload), workload.trial.rng.i64(1..100));
-    if workload.is_journaling_suspended() || !workload.may_touch(node) {
+    if workload.is_journaling_suspended()? || !workload.may_touch(node) {
         return Ok(());
     }
     let expected = count(&workload.view(node), node) + by;
@@ -40,7 +40,7 @@ fn increment(workload: &mut Workload<'_>) -> Outcome {
 }
 
 fn sequence(workload: &mut Workload<'_>) -> Outcome {
-    if workload.is_journaling_suspended() {
+    if workload.is_journaling_suspended()? {
         return Ok(());
     }
     let (node, client) = (Node(Global::Sequence, [0; 3]), workload.client());

@@ -59,7 +59,7 @@ fn commit_outermost(
     durability: tlevel::Durability,
     call: impl FnOnce(&mut Connection) -> tlevel::Result<()>,
 ) -> Outcome {
-    let undoable = Undoable::if_committed(workload);
+    let undoable = Undoable::if_committed(workload)?;
     let client = workload.client();
     let (updates, result) = (client.pending().cloned().collect(), call(&mut client.conn));
     if result.is_ok() {
@@ -132,7 +132,7 @@ fn mend(workload: &mut Workload<'_>) -> Outcome {
         workload.trial.disk.set_capacity(None);
     }
     let predecessor = workload.client().predecessor;
-    if workload.db.connections().iter().any(|other| Some(other.id) == predecessor) {
+    if workload.db.connections()?.iter().any(|other| Some(other.id) == predecessor) {
         return Ok(());
     }
     match workload.client().conn.trollback() {

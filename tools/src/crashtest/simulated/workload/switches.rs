@@ -12,8 +12,9 @@ pub const ACTIONS: &[Action] = &[
 ];
 
 impl Workload<'_> {
-    pub(super) fn is_journaling_suspended(&self) -> bool {
-        self.clients[self.turn].conn.is_journaling_suspended() || self.db.is_journal_stopped()
+    pub(super) fn is_journaling_suspended(&self) -> tlevel::Result<bool> {
+        Ok(self.clients[self.turn].conn.is_journaling_suspended()
+            || self.db.is_journal_stopped()?)
     }
 
     fn is_in_transaction(&self) -> bool {
@@ -22,15 +23,9 @@ impl Workload<'_> {
     }
 
     /// Whether a set would be journaled now.
-    pub(super) fn is_journaled(&self) -> bool {
-        !self.is_journaling_suspended()
-            && (self.is_in_transaction() || self.db.settings().journal_state)
-    }
-
-    fn set_journal_state(&self, on: bool) -> tlevel::Result<()> {
-        let mut settings = self.db.settings();
-        settings.journal_state = on;
-        self.db.set_settings(settings)
+    pub(super) fn is_journaled(&self) -> tlevel::Result<bool> {
+        Ok(!self.is_journaling_suspended()?
+            && (self.is_in_transaction() || self.db.settings()?.journal_state))
     }
 }
 
@@ -43,18 +38,18 @@ fn toggle_transactions(workload: &mut Workload<'_>) -> Outcome {
 fn suspend(workload: &mut Workload<'_>) -> Outcome {
     match workload.trial.rng.u8(..6) {
         0 => workload.db.stop_journal()?,
-        1 => workload.set_journal_state(false)?,
+        1 => workload.db.configure("journal_state", "off")?,
         _ => workload.client().conn.suspend_journaling(),
     }
     Ok(())
 }
 
 fn resume(workload: &mut Workload<'_>) -> Outcome {
-    if workload.db.is_journal_stopped() {
+    if workload.db.is_journal_stopped()? {
         workload.db.start_journal()?;
-    } else if !workload.db.settings().journal_state {
-        workload.set_journal_state(true)?;
-    } else if workload.is_journaling_suspended() {
+    } else if !workload.db.settings()?.journal_state {
+        workload.db.configure("journal_state", "on")?;
+    } else if workload.is_journaling_suspended()? {
         workload.client().conn.resume_journaling()?;
     } else {
         return Ok(());
@@ -65,7 +60,7 @@ fn resume(workload: &mut Workload<'_>) -> Outcome {
 
 /// Each goes to a new node, so that what a crash leaves of it says nothing about other updates.
 fn set_unjournaled(workload: &mut Workload<'_>) -> Outcome {
-    if workload.is_journaled() {
+    if workload.is_journaled()? {
         return Ok(());
     }
     let in_transaction = workload.is_in_transaction();

@@ -30,20 +30,21 @@ fn held(nodes: &Nodes, updates: &[Update]) -> Vec<Update> {
 
 impl Undoable {
     /// The open transaction of the connection whose turn it is, unless no undo could take it back.
-    pub fn if_committed(workload: &mut Workload<'_>) -> Option<Self> {
+    pub fn if_committed(workload: &mut Workload<'_>) -> tlevel::Result<Option<Self>> {
         let client = workload.client();
         let (own, updates) = (client.conn.id(), Vec::from_iter(client.pending().cloned()));
-        let id = workload.db.connections().iter().find(|it| it.id == own)?.transaction?;
+        let listed = workload.db.connections()?.into_iter().find(|it| it.id == own);
+        let Some(id) = listed.and_then(|it| it.transaction) else { return Ok(None) };
         let mut nodes = workload.trial.history.latest().clone();
         let before = held(&nodes, &updates);
         updates.iter().for_each(|(node, change)| change.apply(*node, &mut nodes));
         let is_journaled = updates.iter().all(|(node, _)| node.0 != Global::Unjournaled);
-        is_journaled.then(|| Self { id, before, after: held(&nodes, &updates) })
+        Ok(is_journaled.then(|| Self { id, before, after: held(&nodes, &updates) }))
     }
 }
 
 fn undo(workload: &mut Workload<'_>) -> Outcome {
-    if workload.is_journaling_suspended() || !workload.client().levels.is_empty() {
+    if workload.is_journaling_suspended()? || !workload.client().levels.is_empty() {
         return Ok(());
     }
     let (rng, latest) = (&mut workload.trial.rng, workload.trial.history.latest());

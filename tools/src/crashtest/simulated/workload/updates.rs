@@ -93,7 +93,7 @@ fn merge(workload: &mut Workload<'_>) -> Outcome {
 
 /// The connections share one node, and each has bits of its own in it.
 fn set_bit(workload: &mut Workload<'_>) -> Outcome {
-    if !workload.is_journaled() {
+    if !workload.is_journaled()? {
         return Ok(());
     }
     let (node, rng) = (Node(Global::Bits, [0; 3]), &mut workload.trial.rng);
