@@ -2,12 +2,13 @@
 
 use std::path::Path;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use tlevel::{Connection, Database, Error, Options};
 
 use crate::failure::Advice;
+use crate::waiting::{Patient, Turn};
 use crate::{arguments, output, presence, text, waiting};
 
 /// The options that every command shares.
@@ -89,13 +90,11 @@ impl Opener {
         path: &Path,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
-        let start = Instant::now();
+        let mut turn = Turn::within(self.wait);
         let database = loop {
-            let left = self.wait.saturating_sub(start.elapsed());
-            let limit = if left.is_zero() { left } else { self.wait };
             let database =
-                reach(options, path, limit).map_err(|error| advise(error, path, false))?;
-            if !database.is_attached() || presence::enter(&database) || left.is_zero() {
+                reach(options, path, &mut turn).map_err(|error| advise(error, path, false))?;
+            if !database.is_attached() || presence::enter(&database) || turn.is_overdue() {
                 break database;
             }
             thread::sleep(waiting::POLL);
@@ -111,23 +110,18 @@ impl Opener {
         options: &Options,
         open: impl Fn(Options) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        waiting::for_turn(self.wait, || is_served(path), |wait| open(options.clone().wait(wait)))
+        Turn::within(self.wait).take(|| is_served(path), |wait| open(options.clone().wait(wait)))
     }
 
-    /// Makes one update on a connection that the journal will credit to `command`.
-    pub fn update(
-        &self,
-        database: &Database,
-        command: &str,
-        update: impl Fn(&mut Connection) -> Result<(), Error>,
-    ) -> Result<()> {
-        waiting::for_lock(self.wait, database, &mut connect(database, command), update)
+    /// A connection for updates that the journal will credit to `command`.
+    pub fn updater<'a>(&self, database: &'a Database, command: &str) -> Patient<'a> {
+        Patient::new(database, connect(database, command), self.wait)
     }
 }
 
 /// Attaches to the database's owner, or opens it, as soon as either is possible.
-pub fn reach(options: &Options, path: &Path, limit: Duration) -> Result<Database, Error> {
-    waiting::for_turn(limit, || false, |wait| options.clone().attach(true).wait(wait).open(path))
+pub fn reach(options: &Options, path: &Path, turn: &mut Turn) -> Result<Database, Error> {
+    turn.take(|| false, |wait| options.clone().attach(true).wait(wait).open(path))
 }
 
 fn is_served(path: &Path) -> bool {

@@ -6,11 +6,11 @@ use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use tlevel::Connection;
 
-use crate::database::{self, Opener};
+use crate::database::Opener;
 use crate::failure::Advice;
 use crate::formats::{self, Encoding, Format, Input, NodeReader};
+use crate::waiting::Patient;
 use crate::{output, progress, text};
 
 /// Load exported globals, creating the database if there is none
@@ -49,9 +49,9 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         ensure!(!metadata.is_dir(), "{}: it is a directory", cannot_read(path));
     }
     opener.with_created(&args.db, |db| {
-        let mut connection = database::connect(db, "import");
+        let mut updater = opener.updater(db, "import");
         for (index, path) in args.files.iter().enumerate() {
-            import_file(&mut connection, path, &args).map_err(|error| {
+            import_file(&mut updater, path, &args).map_err(|error| {
                 match args.files.len() - index - 1 {
                     0 => error,
                     later => error.context(Advice(format!(
@@ -65,10 +65,10 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     })
 }
 
-fn import_file(connection: &mut Connection, path: &Path, args: &Args) -> Result<()> {
+fn import_file(updater: &mut Patient<'_>, path: &Path, args: &Args) -> Result<()> {
     let (name, source, size) = open(path).with_context(|| cannot_read(path))?;
     let bar = progress::bytes(&name, size);
-    let mut load = Load { connection, name: &name, committed: 0 };
+    let mut load = Load { updater, name: &name, committed: 0 };
     let outcome = Input::new(&name, bar.wrap_read(source), args.encoding)
         .and_then(|input| formats::open(input, args.format))
         .map_err(anyhow::Error::from)
@@ -84,8 +84,8 @@ fn import_file(connection: &mut Connection, path: &Path, args: &Args) -> Result<
 }
 
 /// One file on its way into the database.
-struct Load<'a> {
-    connection: &'a mut Connection,
+struct Load<'a, 'db> {
+    updater: &'a mut Patient<'db>,
     name: &'a str,
     committed: u64,
 }
@@ -95,7 +95,7 @@ struct Load<'a> {
 #[error("cannot commit {0}")]
 struct CommitFailed(String);
 
-impl Load<'_> {
+impl Load<'_, '_> {
     fn all(&mut self, reader: &mut dyn NodeReader, batch: Option<NonZeroU64>) -> Result<()> {
         let batch = batch.map_or(u64::MAX, NonZeroU64::get);
         while self.batch(reader, batch)? == batch {}
@@ -104,16 +104,16 @@ impl Load<'_> {
 
     /// Stores up to `limit` nodes in one transaction, and returns how many there were.
     fn batch(&mut self, reader: &mut dyn NodeReader, limit: u64) -> Result<u64> {
-        self.connection.tstart()?;
+        self.updater.connection.tstart()?;
         let mut stored = 0;
         while stored < limit
             && let Some((key, value)) = reader.next_node()?
         {
-            let outcome = self.connection.set(key, value);
+            let outcome = self.updater.update(|it| it.set(key, value));
             outcome.with_context(|| format!("{}:{}", self.name, reader.line_number()))?;
             stored += 1;
         }
-        self.connection.tcommit().with_context(|| CommitFailed(self.name.to_owned()))?;
+        self.updater.connection.tcommit().with_context(|| CommitFailed(self.name.to_owned()))?;
         self.committed += stored;
         Ok(stored)
     }
@@ -121,7 +121,7 @@ impl Load<'_> {
     /// Rolls back, and adds to `error` what is left of the file.
     fn abandon(&mut self, error: anyhow::Error) -> anyhow::Error {
         let name = self.name;
-        if let Err(rollback) = self.connection.trollback() {
+        if let Err(rollback) = self.updater.connection.trollback() {
             output::to_stderr(format_args!("error: {error:#}"));
             return anyhow::Error::from(rollback)
                 .context(format!("cannot roll back the import of {name}"));

@@ -22,5 +22,5 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    opener.with_existing(&args.db, |db| opener.update(db, "kill", |it| it.kill(&args.key)))
+    opener.with_existing(&args.db, |db| opener.updater(db, "kill").update(|it| it.kill(&args.key)))
 }

@@ -27,6 +27,6 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     opener.with_created(&args.db, |db| {
-        opener.update(db, "set", |it| it.set(&args.key, args.value.as_encoded_bytes()))
+        opener.updater(db, "set").update(|it| it.set(&args.key, args.value.as_encoded_bytes()))
     })
 }

@@ -11,6 +11,7 @@ use super::render;
 use crate::commands::describe;
 use crate::database::Opener;
 use crate::failure::Advice;
+use crate::waiting::Patient;
 use crate::{output, text};
 
 /// Take back a committed transaction, or a lone update such as a KILL
@@ -44,11 +45,12 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let options = UndoOptions::new().dry_run(args.dry_run).force(args.force);
     opener.with_journal_kept(&args.db, |db| {
         let journal = Journal::open(&args.db)?;
-        match db.connect().undo(&journal, Address::new(args.target), &options) {
+        let mut updater = Patient::new(db, db.connect(), opener.wait);
+        match updater.update(|it| it.undo(&journal, Address::new(args.target), &options)) {
             Ok(report) if args.json => Ok(output::say_json(&to_json(&report, !args.dry_run))?),
             Ok(report) => Ok(output::say(to_text(&report, args.dry_run))?),
             Err(error) => {
-                if let Error::CannotUndo(refusal) = &error
+                if let Some(Error::CannotUndo(refusal)) = error.downcast_ref()
                     && let (UndoObstacle::Changed(report), true) = (&refusal.obstacle, args.json)
                 {
                     output::say_json(&to_json(report, false))?;
@@ -89,10 +91,10 @@ fn to_json(report: &UndoReport, undone: bool) -> Value {
     })
 }
 
-fn advise(error: Error, path: &Path) -> anyhow::Error {
+fn advise(error: anyhow::Error, path: &Path) -> anyhow::Error {
     let db = text::shell_word(&path.to_string_lossy());
-    let advice = match &error {
-        Error::CannotUndo(refusal) => match refusal.obstacle {
+    let advice = match error.downcast_ref() {
+        Some(Error::CannotUndo(refusal)) => match refusal.obstacle {
             UndoObstacle::Changed(_) => format!(
                 "nothing was changed; `tlevel journal history {db} REF` shows the later changes, \
                  and --force overwrites them"
@@ -105,10 +107,10 @@ fn advise(error: Error, path: &Path) -> anyhow::Error {
             UndoObstacle::Purged(_) | UndoObstacle::NotJournaled(_) | UndoObstacle::RollFail => {
                 "only a backup from before it has the old values".to_owned()
             }
-            _ => return error.into(),
+            _ => return error,
         },
-        Error::Damaged(_) => "nothing was changed".to_owned(),
-        _ => return error.into(),
+        Some(Error::Damaged(_)) => "nothing was changed".to_owned(),
+        _ => return error,
     };
-    anyhow::Error::from(error).context(Advice(advice))
+    error.context(Advice(advice))
 }

@@ -122,6 +122,38 @@ fn get_and_export_pass_an_open_transaction_and_set_waits_for_it() {
 }
 
 #[test]
+fn import_and_undo_say_that_they_wait_for_a_transaction_and_keep_to_the_limit() {
+    let (scratch, _owner) = served();
+    scratch.ok(&["set", "db", "^B", "old"]);
+    let dump = scratch.run(0, &["journal", "dump", "db", "--json", "--type", "SET"]).0;
+    let set = objects(&dump)[0]["address"].to_string();
+    scratch.write("in.zwr", "^A=1\n^B=2\n");
+    let mut client = Process::shell(&scratch, "tstart  set ^B=\"open\"");
+    let (import, undo) = (["import", "db", "in.zwr"], ["journal", "undo", "db", &set]);
+    for command in [&import[..], &undo] {
+        let mut hurried = Process::start(scratch.command(&[command, &["--wait", "0"]].concat()));
+        hurried.ends(1, "`tlevel locks db`");
+    }
+    assert_eq!(scratch.nodes("db"), ["^B=\"old\""]);
+    let mut patient = Process::start(scratch.command(&import));
+    patient.expect("transaction is in the way");
+    client.send("trollback");
+    patient.ends(0, "imported 2 nodes");
+}
+
+#[test]
+fn settings_that_are_changed_at_once_all_stay() {
+    let (scratch, _owner) = served();
+    let names = ["cache_size", "checkpoint_size", "journal_file_size", "keep_journal_size"];
+    for value in (1..=10).map(|round| format!("{round}MiB")) {
+        let start = |name| Process::start(scratch.command(&["config", "db", name, &value]));
+        names.map(start).into_iter().for_each(|mut config| config.ends(0, &value));
+        let settings = scratch.json(0, &["config", "db"]);
+        assert!(names.iter().all(|name| settings[name] == value), "{settings}");
+    }
+}
+
+#[test]
 fn recover_and_a_second_serve_say_at_once_who_has_the_database() {
     let (scratch, owner) = served();
     let in_use = format!("in use by process {}", owner.id());

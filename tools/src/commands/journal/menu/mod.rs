@@ -97,8 +97,8 @@ impl Menu<'_> {
         // No file should go while the operator is deciding which.
         let options = self.opener.options().automatic_purge(false);
         // Some choices work without the database, and the others try again.
-        let wait = self.opener.wait.min(waiting::UNNOTICED);
-        let db = database::reach(&options.accept_rollfail(accept_rollfail), self.path, wait)?;
+        let mut turn = waiting::Turn::within(self.opener.wait.min(waiting::UNNOTICED));
+        let db = database::reach(&options.accept_rollfail(accept_rollfail), self.path, &mut turn)?;
         database::tell_recovery(&db);
         Ok(self.database.insert(db).clone())
     }
