@@ -20,7 +20,7 @@ const RETRY_AFTER: Duration = Duration::from_millis(10);
 /// ```
 /// # let dir = tempfile::tempdir()?;
 /// let db = tlevel::Options::new()
-///     .cache_bytes(16 << 20)
+///     .cache_size(16 << 20)
 ///     .durability(tlevel::Durability::Os)
 ///     .open(dir.path().join("bank.db"))?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -31,7 +31,7 @@ pub struct Options {
     pub(crate) disk: Arc<dyn Disk>,
     pub(crate) create: bool,
     pub(crate) initial_settings: Settings,
-    pub(crate) cache_bytes: Option<u64>,
+    pub(crate) cache_size: Option<u64>,
     pub(crate) durability: Option<Durability>,
     pub(crate) salvage: bool,
     pub(crate) accept_rollfail: bool,
@@ -49,7 +49,7 @@ impl Default for Options {
             disk: Arc::new(RealDisk),
             create: true,
             initial_settings: Settings::default(),
-            cache_bytes: None,
+            cache_size: None,
             durability: None,
             salvage: false,
             accept_rollfail: false,
@@ -78,9 +78,9 @@ impl Options {
         Self { initial_settings, ..self }
     }
 
-    /// Overrides the setting `cache_size`.
-    pub fn cache_bytes(self, bytes: u64) -> Self {
-        Self { cache_bytes: Some(bytes), ..self }
+    /// Overrides the setting `cache_size`: the bytes of memory for the page cache.
+    pub fn cache_size(self, bytes: u64) -> Self {
+        Self { cache_size: Some(bytes), ..self }
     }
 
     /// Overrides the setting `durability`.

@@ -28,7 +28,7 @@ impl Opener {
     pub fn options(&self) -> Options {
         let options = Options::new().create(false);
         match self.cache {
-            Some(bytes) => options.cache_bytes(bytes),
+            Some(bytes) => options.cache_size(bytes),
             None => options,
         }
     }

@@ -72,7 +72,7 @@ impl Stored {
             found: FoundHeader { header, mut slots, bad_copy },
             saved,
         } = self;
-        let cache_bytes = options.cache_bytes.unwrap_or(settings.cache_size);
+        let cache_bytes = options.cache_size.unwrap_or(settings.cache_size);
         let mut pager = Pager::new(file.clone(), saved.free, header.stamp_limit, cache_bytes)?;
         // The process that named these files may have died before it synced their names.
         home.sync()?;

@@ -86,7 +86,7 @@ fn a_snapshot_and_an_open_transaction_outlive_it() {
 #[test]
 fn writers_and_checks_go_on_meanwhile() {
     let directory = tempfile::tempdir().unwrap();
-    let db = Options::new().cache_bytes(256 << 10).open(directory.path().join("db")).unwrap();
+    let db = Options::new().cache_size(256 << 10).open(directory.path().join("db")).unwrap();
     thin_out(&db, 9000, |_| 200);
     let going = AtomicBool::new(true);
     let added = std::thread::scope(|scope| {

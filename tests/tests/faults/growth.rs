@@ -77,7 +77,7 @@ fn a_transaction_of_ten_times_the_cache_commits_rolls_back_and_recovers_in_cappe
         let peak = allocation_counter::measure(work).bytes_max;
         assert!(peak < 4 * CACHE_BYTES, "{what} took {peak} bytes of heap");
     };
-    let options = Options::new().cache_bytes(CACHE_BYTES).durability(Durability::Os);
+    let options = Options::new().cache_size(CACHE_BYTES).durability(Durability::Os);
     let [live, crashed] = [(); 2].map(|()| tempfile::tempdir().unwrap());
     let db = options.open(live.path()).unwrap();
     let mut conn = db.connect();

@@ -63,7 +63,7 @@ fn kill_after(scratch: &Scratch, arguments: &[&str], delay: Duration) -> bool {
 /// The database must hold exactly one of the two files. Returns whether it is `big`, and how many
 /// updates this open had to undo.
 fn verify(scratch: &Scratch, earlier: Nodes, big: Nodes) -> (bool, u64) {
-    let db = Options::new().create(false).cache_bytes(16 << 20).open(scratch.path("db")).unwrap();
+    let db = Options::new().create(false).cache_size(16 << 20).open(scratch.path("db")).unwrap();
     let report = db.check().unwrap();
     assert!(report.is_clean(), "{report:?}");
     let imported = report.nodes == big.count + 1;

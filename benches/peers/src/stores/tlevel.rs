@@ -12,7 +12,7 @@ pub fn open(directory: &Path, cache_bytes: usize) -> Result<Box<dyn Store>> {
 }
 
 pub fn database(directory: &Path, cache_bytes: usize) -> Result<Database> {
-    Ok(Options::new().cache_bytes(cache_bytes as u64).open(directory)?)
+    Ok(Options::new().cache_size(cache_bytes as u64).open(directory)?)
 }
 
 #[inline]

@@ -16,7 +16,7 @@ use crate::{Database, Direction, Durability, Key, Node, Options, Result, key};
 const NODES: usize = 300;
 
 fn open(path: &Path) -> Result<Database> {
-    Options::new().cache_bytes(1 << 20).durability(Durability::Buffered).open(path)
+    Options::new().cache_size(1 << 20).durability(Durability::Buffered).open(path)
 }
 
 fn fill(database: &Database, rng: &mut Rng) {

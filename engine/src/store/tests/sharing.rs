@@ -95,7 +95,7 @@ impl Drop for SetOnDrop<'_> {
 fn snapshots_stay_whole_against_a_writer_and_checkpoints_in_a_tiny_cache() {
     for cache_pages in [1, 12] {
         let directory = tempfile::tempdir().unwrap();
-        let options = Options::new().cache_bytes(cache_pages * PAGE_BYTES as u64);
+        let options = Options::new().cache_size(cache_pages * PAGE_BYTES as u64);
         let database = options.durability(Durability::Buffered).open(directory.path().join("db"));
         let (database, done) = (&database.unwrap(), AtomicBool::new(false));
         let until_done = |work: &dyn Fn()| loop {

@@ -40,7 +40,7 @@ impl Pair {
 }
 
 fn serve(path: impl Into<PathBuf>) -> Database {
-    Options::new().serve(true).cache_bytes(1 << 20).open(path.into()).unwrap()
+    Options::new().serve(true).cache_size(1 << 20).open(path.into()).unwrap()
 }
 
 #[track_caller]

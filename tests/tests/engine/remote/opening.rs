@@ -65,7 +65,7 @@ fn an_open_waits_for_as_long_as_it_was_told_to() {
 #[test]
 fn those_who_create_a_database_together_each_get_their_turn() {
     let directory = tempfile::tempdir().unwrap();
-    let (path, options) = (directory.path().join("db"), Options::new().cache_bytes(1 << 20));
+    let (path, options) = (directory.path().join("db"), Options::new().cache_size(1 << 20));
     let options = options.attach(true).wait(Duration::from_secs(60));
     thread::scope(|scope| {
         for _ in 0..6 {

@@ -46,7 +46,7 @@ impl Disk {
 fn options() -> Options {
     let mut settings = tlevel::Settings::default();
     settings.journal_file_size = 256 << 10;
-    Options::new().initial_settings(settings).cache_bytes(256 << 10)
+    Options::new().initial_settings(settings).cache_size(256 << 10)
 }
 
 fn write_rows(connection: &mut Connection, byte: u8) -> tlevel::Result<()> {
