@@ -101,6 +101,15 @@ impl Database {
         Ok(journal.file_holding(journal.records_end()).lineage)
     }
 
+    /// Does what [`Options::serve`] does, for a program that would go on alone if no socket can be
+    /// made. It does nothing if the database is served already, by this process or another.
+    pub fn serve(&self) -> Result<()> {
+        match &self.0 {
+            Side::Owner(owner) => owner.serve(),
+            Side::Client(_) => Ok(()),
+        }
+    }
+
     /// Whether another process owns the database, and this one works through it.
     pub fn is_attached(&self) -> bool {
         matches!(self.0, Side::Client(_))

@@ -25,6 +25,8 @@ pub(crate) struct Owner {
 struct Running {
     background: Background,
     server: Option<Server>,
+    /// False where it has no threads of its own.
+    can_serve: bool,
 }
 
 impl Owner {
@@ -43,9 +45,21 @@ impl Owner {
             running.background.start(&owner.engine)?;
             // Any that is there was left by a crash.
             socket::remove(path).map_err(IoFailure::of("remove", &path.join(socket::NAME)))?;
-            running.server = options.serve.then(|| Server::start(&owner.engine)).transpose()?;
+            running.can_serve = true;
+        }
+        if options.serve {
+            owner.serve()?;
         }
         Ok(owner)
+    }
+
+    pub(super) fn serve(&self) -> Result<()> {
+        let mut running = self.running.lock();
+        let running = running.as_mut().ok_or(Error::Closed)?;
+        if running.can_serve && running.server.is_none() {
+            running.server = Some(Server::start(&self.engine)?);
+        }
+        Ok(())
     }
 
     /// A handle that neither keeps the database open nor closes it.
@@ -64,7 +78,7 @@ impl Owner {
 
     pub(super) fn close(&self) -> Result<()> {
         let mut running = self.running.lock();
-        let Some(Running { mut background, server }) = running.take() else { return Ok(()) };
+        let Some(Running { mut background, server, .. }) = running.take() else { return Ok(()) };
         // First, so that a client which has seen any sign of the close has its next call refused.
         self.engine.closing.store(true, Ordering::Release);
         // While the lock is held: afterwards the socket could be the next owner's.

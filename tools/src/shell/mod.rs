@@ -29,13 +29,17 @@ pub fn run(path: &Path, opener: &Opener) -> Result<()> {
     editor::take_terminal_signals(false)?;
     // It has to outlast the close.
     let mut sign = None;
-    let outcome =
-        opener.with(&opener.options().create(true).serve(cfg!(target_os = "linux")), path, |db| {
-            let input = Input::new(db)?;
-            let outcome = run_on(db, opener, &input);
-            let left = leave::see_others_out(db, &input, opener.wait).map(|it| sign = it);
-            outcome.and(left)
-        });
+    let outcome = opener.with_created(path, |db| {
+        if let Err(error) = db.serve() {
+            output::notice(format_args!(
+                "{error}; other processes must wait until this shell ends"
+            ));
+        }
+        let input = Input::new(db)?;
+        let outcome = run_on(db, opener, &input);
+        let left = leave::see_others_out(db, &input, opener.wait).map(|it| sign = it);
+        outcome.and(left)
+    });
     drop(sign);
     outcome
 }

@@ -128,3 +128,17 @@ fn a_simulated_disk_has_no_socket() {
     let _owner = options.open(PATH).unwrap();
     assert!(matches!(options.open(PATH), Err(Error::InUse { .. })));
 }
+
+#[test]
+fn an_open_database_can_begin_to_serve_until_it_is_closed() {
+    let directory = tempfile::tempdir().unwrap();
+    let owner = Database::open(&directory).unwrap();
+    owner.serve().unwrap();
+    let client = Database::attach(&directory).unwrap();
+    owner.serve().and(client.serve()).unwrap();
+    client.connect().set(&key!("A"), 1).unwrap();
+    assert_eq!(contents(&owner), ["^A=1"]);
+    owner.clone().close().unwrap();
+    assert!(matches!(owner.serve(), Err(Error::Closed)));
+    assert!(!directory.path().join("socket").exists());
+}

@@ -76,3 +76,15 @@ fn a_shell_on_a_pipe_serves_until_its_clients_are_done() {
     owner.ends(0, "");
     assert_eq!(scratch.nodes("db"), KEPT);
 }
+
+#[test]
+fn a_shell_that_can_make_no_socket_says_so_and_works_alone() {
+    let scratch = Scratch::new();
+    scratch.ok(&["set", "db", "^A", "1"]);
+    scratch.write("db/socket", "in the way");
+    let mut shell = Process::start(scratch.command(&["shell", "db"]));
+    shell.send("set ^A=^A+1");
+    shell.ends(0, "other processes must wait");
+    assert_eq!(scratch.nodes("db"), ["^A=\"2\""]);
+    scratch.fails(1, &["serve", "db"], &["cannot listen on"]);
+}
