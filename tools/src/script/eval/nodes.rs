@@ -18,7 +18,18 @@ impl Machine<'_> {
     ) -> Result<Value> {
         let place = if name == "$NAME" { self.name_of(node)? } else { self.place(node)? };
         match name {
-            "$NAME" => Ok(Value::text(place.to_string())),
+            "$NAME" => {
+                let depth = self.value_or(rest.first(), Value::integer(u8::MAX))?.to_integer()?;
+                let depth = usize::try_from(depth)
+                    .map_err(|_| Kind::Function.because("the number of subscripts is negative"))?;
+                let mut key = Key::new(place.key.name());
+                place
+                    .key
+                    .subscripts()
+                    .take(depth)
+                    .for_each(|subscript| key.push(subscript.as_bytes()));
+                Ok(Value::text(place.with_key(key).to_string()))
+            }
             "$DATA" => {
                 let code = self.data(&place)?.code();
                 self.copy_to(rest.first(), &place)?;

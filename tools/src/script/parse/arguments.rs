@@ -1,9 +1,11 @@
-//! The arguments of `KILL`, `NEW`, `SET`, `WRITE` and `LOCK`.
+//! The arguments of `KILL`, `NEW`, `SET`, `MERGE`, `XECUTE`, `WRITE` and `LOCK`.
 
 use tlevel::{LockMode, Unlock};
 
 use super::Parser;
-use crate::script::ast::{Expr, Lock, LockAction, Output, Reference, Selection, Target, Term};
+use crate::script::ast::{
+    Expr, Lock, LockAction, Output, Reference, Root, Selection, Target, Term,
+};
 use crate::script::error::{Kind, Result, out_of_scope};
 
 impl Parser<'_> {
@@ -32,7 +34,48 @@ impl Parser<'_> {
         }
     }
 
+    /// Passes over `@x` where it stands for both sides of an assignment, and gives what fails then.
+    fn whole_indirection(&mut self) -> Option<Expr> {
+        let at = self.at;
+        self.attempt(|it| it.sees("@") && it.reference().is_ok() && !it.eat_spaced("=")).then(
+            || Expr {
+                at,
+                term: Term::Fail(out_of_scope("indirect assignments, other than by XECUTE,")),
+            },
+        )
+    }
+
+    pub fn merge(&mut self) -> Result<(Reference, Reference)> {
+        if let Some(failing) = self.whole_indirection() {
+            let at = failing.at;
+            let name = |root| Reference { at, root, subscripts: Vec::new() };
+            return Ok((name(Root::Naked), name(Root::Indirect(Box::new(failing)))));
+        }
+        let to = self.reference()?;
+        self.expect("=")?;
+        self.skip_blanks();
+        Ok((to, self.reference()?))
+    }
+
+    /// An argument of `XECUTE`, and its postconditional.
+    pub fn code(&mut self) -> Result<(Expr, Option<Expr>)> {
+        let at = self.at;
+        let has_parameters =
+            self.ahead(|it| it.eat("(") && it.operand().is_ok() && it.eat_spaced(","));
+        let code = match has_parameters {
+            true => {
+                self.skip_balanced(|_| false)?;
+                Expr { at, term: Term::Fail(out_of_scope("parameters of XECUTE")) }
+            }
+            false => self.expression()?,
+        };
+        Ok((code, self.postconditional()?))
+    }
+
     pub fn assignment(&mut self) -> Result<(Vec<Target>, Expr)> {
+        if let Some(failing) = self.whole_indirection() {
+            return Ok((Vec::new(), failing));
+        }
         let targets = match self.eat("(") {
             true => self.enclosed(|parser| parser.list(Self::target))?,
             false => vec![self.target()?],
@@ -55,6 +98,9 @@ impl Parser<'_> {
                     Term::Variable(reference) => Target::Part(name, reference, arguments),
                     _ => return Err(refusal),
                 }
+            }
+            Term::Function("$LISTBUILD", _) => {
+                Target::Fail(out_of_scope("assignments to $LISTBUILD").at(at))
             }
             Term::Member(..) => Target::Fail(out_of_scope("objects").at(at)),
             Term::Fail(error) => Target::Fail(error.at(at)),

@@ -98,12 +98,7 @@ impl Parser<'_> {
             "SET" => Command::Set(self.arguments(name, Self::assignment)?),
             "KILL" => Command::Kill(self.selections(name, Self::reference)?),
             "ZKILL" => Command::ZKill(self.arguments(name, Self::reference)?),
-            "MERGE" => Command::Merge(self.arguments(name, |parser| {
-                let to = parser.reference()?;
-                parser.expect("=")?;
-                parser.skip_blanks();
-                Ok((to, parser.reference()?))
-            })?),
+            "MERGE" => Command::Merge(self.arguments(name, Self::merge)?),
             "NEW" => Command::New(self.selections(name, Self::name_to_hide)?),
             "WRITE" => match self.optional_arguments(name, Self::outputs)? {
                 none if none.is_empty() => Command::ZWrite(Vec::new()),

@@ -33,9 +33,7 @@ impl Parser<'_> {
                 }
                 Ok((label, parser.postconditional()?))
             })?),
-            "XECUTE" => Command::Xecute(
-                self.arguments(name, |it| Ok((it.expression()?, it.postconditional()?)))?,
-            ),
+            "XECUTE" => Command::Xecute(self.arguments(name, Self::code)?),
             "QUIT" => Command::Quit(self.result(name)?),
             "RETURN" => Command::Return(self.result(name)?),
             "CONTINUE" if self.loops > 0 => Command::Continue,

@@ -1,8 +1,11 @@
 //! Operators, their operands, and references to variables.
 
+use tlevel::Subscript;
+
 use super::{Parser, Spacing};
 use crate::script::ast::{Arithmetic, Expr, Operator, Reference, Root, Step, Term, Unary};
 use crate::script::error::{Result, out_of_scope};
+use crate::script::value::Value;
 
 /// Each comes before any that it starts with.
 const OPERATORS: [(&str, Operator); 20] = [
@@ -138,10 +141,22 @@ impl Parser<'_> {
             Root::Local(self.name("a variable")?)
         };
         let subscripts = match self.eat("(") {
-            true => self.enclosed(|parser| parser.list(Self::expression))?,
+            true => self.enclosed(|parser| parser.list(Self::subscript))?,
             false => Vec::new(),
         };
         Ok(Reference { at, root, subscripts })
+    }
+
+    /// A lone canonical number stays text, since a key holds more digits than arithmetic does.
+    fn subscript(&mut self) -> Result<Expr> {
+        let at = self.at;
+        let number = self.take_while(|next| matches!(next, '0'..='9' | '.' | '-'));
+        let is_alone = self.ahead(|it| it.eat_spaced(",") || it.eat_spaced(")"));
+        if is_alone && Subscript::new(number).is_number() {
+            return Ok(Expr { at, term: Term::Literal(Value::text(number)) });
+        }
+        self.at = at;
+        self.expression()
     }
 
     fn global(&mut self) -> Result<Root> {

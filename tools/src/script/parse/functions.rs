@@ -14,8 +14,8 @@ const SUSPEND: &str = "$SYSTEM.Process.TransactionsSuspended";
 /// How many arguments a function takes.
 fn arity(function: &str) -> RangeInclusive<usize> {
     match function {
-        "$NAME" | "$SEQUENCE" | "$RANDOM" | "$ZLENGTH" | "$LISTLENGTH" => 1..=1,
-        "$DATA" | "$GET" | "$INCREMENT" | "$LENGTH" | "$ASCII" => 1..=2,
+        "$SEQUENCE" | "$RANDOM" | "$ZLENGTH" | "$LISTLENGTH" => 1..=1,
+        "$NAME" | "$DATA" | "$GET" | "$INCREMENT" | "$LENGTH" | "$ASCII" => 1..=2,
         "$ORDER" | "$QUERY" | "$EXTRACT" | "$LIST" | "$LISTGET" => 1..=3,
         "$BIT" => 2..=2,
         "$FIND" | "$TRANSLATE" | "$JUSTIFY" | "$ZCONVERT" => 2..=3,

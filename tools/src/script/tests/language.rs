@@ -145,6 +145,26 @@ fn errors_are_caught_and_trapped() {
 }
 
 #[test]
+fn a_name_keeps_every_digit_of_a_subscript() {
+    for number in [".12345678901234567890123456781", "-111111111111111111111111111111"] {
+        let (fill, name) = (format!(r#"s ^a("{number}",1)=7 "#), format!("^a({number},1)"));
+        check(&[
+            (&format!("{fill}s q=$q(^a) w q,@q,$q(@q)"), &format!("{name}7")),
+            (&format!("{fill}w {name},^a( {number} ,0+1)"), "77"),
+        ]);
+    }
+    check(&[("s ^a(1.50,-0,1-2,2E1)=1 w $q(^a)", "^a(1.5,0,-1,20)")]);
+}
+
+#[test]
+fn a_name_can_be_cut_to_some_subscripts() {
+    check(&[
+        ("w $na(^a(1,2),1),$na(a(1,2),0),$na(^a(1,2),9)", "^a(1)a^a(1,2)"),
+        ("w $na(^a(1),-1)", "<FUNCTION>"),
+    ]);
+}
+
+#[test]
 fn what_is_out_of_scope_fails_when_it_is_reached_and_cannot_be_caught() {
     let rig = Rig::new();
     for code in [
@@ -157,6 +177,11 @@ fn what_is_out_of_scope_fails_when_it_is_reached_and_cannot_be_caught() {
         "write $$$OKAY",
         "write $zdate($h)",
         "do $SYSTEM.OBJ.Load(1)",
+        "set @x",
+        "set a=1,@x,b=2",
+        "merge @x",
+        "set $lb(a,b)=$lb(1,2)",
+        "xecute (\"(a) write a\",1)",
     ] {
         assert_eq!(
             rig.run(&format!("if 0 {{ {code} }} w 1 try {{ {code} }} catch {{ }}")),
