@@ -1,10 +1,13 @@
 //! Writes a file so that its name never stands for half of it.
 
 use std::fs::{self, File};
-use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::{io, iter};
 
 use anyhow::{Context, Result};
+
+/// As many as Linux follows.
+const MAX_LINKS: usize = 40;
 
 /// Has `fill` write a temporary file, which takes the place of `path` once it is whole and synced.
 ///
@@ -15,9 +18,10 @@ pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Resul
         Err(error) if error.kind() == io::ErrorKind::NotFound => None,
         found => Some(found.with_context(cannot_write)?),
     };
-    // Renaming over a device or a pipe would replace it rather than write to it.
-    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-        return fill(&mut File::options().write(true).open(path).with_context(cannot_write)?);
+    // Renaming over a device, a pipe or a shell's redirection would replace it rather than write to it.
+    if let Some(metadata) = existing.as_ref().filter(|it| !it.is_file() || is_descriptor(path)) {
+        let opened = File::options().write(true).append(metadata.is_file()).open(path);
+        return fill(&mut opened.with_context(cannot_write)?);
     }
     let target = resolve(path).with_context(cannot_write)?;
     let directory = target.parent().unwrap_or(&target);
@@ -39,8 +43,18 @@ pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Resul
     Ok(filled)
 }
 
+/// Whether `path` leads to a file by way of an open descriptor, as `/dev/stdout` does.
+fn is_descriptor(path: &Path) -> bool {
+    let directory = |path: &Path| std::path::absolute(path).ok()?.parent()?.canonicalize().ok();
+    let follow = |link: &PathBuf| Some(directory(link)?.join(link.read_link().ok()?));
+    iter::successors(Some(path.to_owned()), follow)
+        .take(MAX_LINKS)
+        .filter_map(|path| directory(&path))
+        .any(|directory| directory.starts_with("/proc") || directory == Path::new("/dev/fd"))
+}
+
 /// The absolute path, free of links, of a file that need not exist yet.
-pub fn resolve(path: &Path) -> io::Result<std::path::PathBuf> {
+pub fn resolve(path: &Path) -> io::Result<PathBuf> {
     path.canonicalize().or_else(|error| {
         let absolute = std::path::absolute(path)?;
         match (absolute.parent(), absolute.file_name()) {

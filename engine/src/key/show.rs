@@ -69,6 +69,12 @@ impl Pieces {
     fn add_character(&mut self, character: char) -> fmt::Result {
         // Line separators and direction overrides would rearrange the text around them.
         let rearranges = matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+        // Where no header names the character set, `$C` up to 255 is read as a byte.
+        if character.is_control() && !character.is_ascii() {
+            let mut bytes = [0; 4];
+            let mut bytes = character.encode_utf8(&mut bytes).bytes();
+            return bytes.try_for_each(|byte| self.add_code("$ZCH(", byte.into()));
+        }
         if character.is_control() || rearranges {
             return self.add_code("$C(", character.into());
         }

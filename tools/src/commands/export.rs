@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::ValueEnum;
+use flate2::Compression;
+use flate2::write::GzEncoder;
 use indicatif::ProgressBar;
 use tlevel::{Database, Key};
 
@@ -24,7 +26,7 @@ const NODES_PER_TICK: u64 = 4096;
   tlevel export bank.db '^Account(1)' '^Audit'
   tlevel export bank.db --charset m -o for-gtm.zwr
   tlevel export bank.db -o for-iris.xml
-  tlevel export bank.db --format jsonl | gzip > bank.jsonl.gz")]
+  tlevel export bank.db -o bank.jsonl.gz")]
 pub struct Args {
     /// The database's directory
     db: PathBuf,
@@ -37,17 +39,27 @@ pub struct Args {
     /// How ZWR, and the references of GO, spell bytes above 127 [default: utf8]
     #[arg(long, value_enum)]
     charset: Option<Charset>,
-    /// Write to this file, which appears only once it is whole [default: standard output]
+    /// Write to this file, which appears only once it is whole; .gz packs it [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 }
 
 impl Args {
     fn format(&self) -> Format {
-        let by_extension =
-            || Format::from_str(self.output.as_ref()?.extension()?.to_str()?, true).ok();
+        let by_extension = || {
+            let path = self.output.as_deref()?;
+            let path = if is_gzip(path) { Path::new(path.file_stem()?) } else { path };
+            match path.extension()?.to_str()? {
+                json if json.eq_ignore_ascii_case("json") => Some(Format::Jsonl),
+                other => Format::from_str(other, true).ok(),
+            }
+        };
         self.format.or_else(by_extension).unwrap_or(Format::Zwr)
     }
+}
+
+fn is_gzip(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
 }
 
 pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
@@ -65,7 +77,17 @@ pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
     let nodes = opener.with_announced(&args.db, "export", |db| match &file {
         Some(path) => {
             refuse_inside(&args.db, path)?;
-            whole_file::write(path, |file| export(db, &args, file, &progress::nodes("exporting")))
+            let export =
+                |out: &mut dyn Write| export(db, &args, out, &progress::nodes("exporting"));
+            whole_file::write(path, |file| {
+                if !is_gzip(path) {
+                    return export(file);
+                }
+                let mut packed = GzEncoder::new(file, Compression::default());
+                let nodes = export(&mut packed)?;
+                packed.finish().map_err(|error| name_output(error, &args))?;
+                Ok(nodes)
+            })
         }
         // A bar would be drawn over the nodes.
         None if io::stdout().is_terminal() => {

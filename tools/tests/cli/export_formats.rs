@@ -1,6 +1,7 @@
 //! Choosing the format of an export, and loading what it wrote.
 
-use std::fs;
+use std::os::unix::fs::symlink;
+use std::{fs, io};
 
 use crate::common::Scratch;
 
@@ -28,6 +29,7 @@ fn the_extension_chooses_the_format_unless_one_is_named() {
     for (file, options, expected) in [
         ("a.XML", &[][..], "<Data></Data>"),
         ("a.jsonl", &[], r#"{"ref":"^A","value":""}"#),
+        ("a.json", &[], r#"{"ref":"^A","value":""}"#),
         ("a.go", &[], "\n^A\n\n"),
         ("a.txt", &[], "\n^A=\"\"\n"),
         ("a.xml", &["--format", "zwr"], "\n^A=\"\"\n"),
@@ -35,6 +37,46 @@ fn the_extension_chooses_the_format_unless_one_is_named() {
         scratch.ok(&[&["export", "db", "-o", file], options].concat());
         let written = fs::read(scratch.path(file)).unwrap();
         assert!(String::from_utf8_lossy(&written).contains(expected), "{file}");
+    }
+}
+
+#[test]
+fn a_name_that_ends_in_gz_gets_gzip_of_the_format_before_that() {
+    let scratch = filled();
+    scratch.ok(&["export", "db", "-o", "a.xml.gz"]);
+    let packed = fs::read(scratch.path("a.xml.gz")).unwrap();
+    let unpacked = io::read_to_string(flate2::read::GzDecoder::new(&packed[..])).unwrap();
+    assert!(unpacked.ends_with("</Export>\n"), "{unpacked}");
+    scratch.ok(&["import", "copy", "a.xml.gz"]);
+    assert_eq!(scratch.nodes("copy"), scratch.nodes("db"));
+}
+
+#[test]
+fn a_file_that_is_named_by_its_descriptor_is_added_to_and_not_replaced() {
+    let scratch = filled();
+    symlink("/dev/stdout", scratch.path("link")).unwrap();
+    for name in ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1", "link"] {
+        scratch.write("log", "earlier\n");
+        let log = fs::File::options().append(true).open(scratch.path("log")).unwrap();
+        let mut export = scratch.command(&["export", "db", "^B", "--format=jsonl", "-o", name]);
+        assert!(export.stdout(log).output().unwrap().status.success());
+        let log = fs::read_to_string(scratch.path("log")).unwrap();
+        assert_eq!(log, "earlier\n{\"ref\":\"^B(-.5)\",\"value\":\"2\"}\n", "{name}");
+    }
+}
+
+#[test]
+fn what_zwrite_prints_and_zwr_without_its_header_load_to_the_same_bytes() {
+    let scratch = Scratch::new();
+    let fill = "for n=0:1:300,8232 { for v=$c(n),$zch(n#256),$lb($c(n),$lb($zch(n#256))) { set ^A(v)=v } }";
+    scratch.ok(&["run", "db", "-c", fill]);
+    scratch.write("zwrite", scratch.ok(&["run", "db", "-c", "zwrite ^A"]));
+    scratch.write("headless", scratch.ok(&["export", "db"]).splitn(3, '\n').last().unwrap());
+    let exported = |db| scratch.ok(&["export", db, "--format", "jsonl"]);
+    for file in ["zwrite", "headless"] {
+        let copy = format!("{file}.db");
+        scratch.ok(&["import", &copy, file]);
+        assert!(scratch.ok(&["export", &copy, "--format", "jsonl"]) == exported("db"), "{file}");
     }
 }
 

@@ -120,6 +120,8 @@ pub fn push_string(out: &mut Vec<u8>, bytes: &[u8], charset: Charset) {
             (Charset::M, 0..=31 | 127..=159 | 255) => expression.code(Piece::Char, first.into(), 1),
             (Charset::M, _) => expression.text(&[first]),
             (Charset::Utf8, _) => match first_character(rest) {
+                // As a `$C`, this would change its meaning if the header were lost.
+                Some('\u{80}'..='\u{9F}') => expression.code(Piece::Byte, first.into(), 1),
                 Some(next) if text::is_unprintable(next) => {
                     expression.code(Piece::Char, next.into(), next.len_utf8())
                 }
