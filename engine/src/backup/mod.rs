@@ -43,7 +43,7 @@ pub struct BackupReport {
     /// The size of its journal files.
     pub journal_bytes: u64,
     /// How many transactions were open. Restoring it without the later journal rolls them back.
-    pub open_transactions: u64,
+    pub open_transaction_count: u64,
 }
 
 impl Database {

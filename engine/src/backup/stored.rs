@@ -86,10 +86,10 @@ impl Backup {
     pub(super) fn verify(self) -> Result<BackupReport> {
         Plan::make(&self, None, &RestoreOptions::new())?;
         let journal_bytes = self.journal().files()?.iter().map(|file| file.bytes).sum();
-        let open_transactions = self.saved.ledger.open().len() as u64;
+        let open_transaction_count = self.saved.ledger.open().len() as u64;
         check_pages(&self.file, &self.header, Ok(self.saved), Ok(self.bad_copy))?.into_result()?;
         let Manifest { path, time, marker: address, .. } = self.manifest;
         let data_bytes = PageNumber(self.header.page_count).offset();
-        Ok(BackupReport { path, time, address, data_bytes, journal_bytes, open_transactions })
+        Ok(BackupReport { path, time, address, data_bytes, journal_bytes, open_transaction_count })
     }
 }

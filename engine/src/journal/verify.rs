@@ -19,7 +19,7 @@ pub struct VerifyReport {
     /// How many transactions they belong to.
     pub transactions: u64,
     /// How many of those have not ended. That is no problem.
-    pub open_transactions: u64,
+    pub open_transaction_count: u64,
     /// The bytes of an unfinished write after the end. That is no problem either.
     pub torn_bytes: u64,
     /// How many problems there are.
@@ -69,7 +69,8 @@ impl Journal {
                 }
             }
         }
-        (report.transactions, report.open_transactions) = (pairing.transactions, pairing.open());
+        (report.transactions, report.open_transaction_count) =
+            (pairing.transactions, pairing.open());
         report.torn_bytes = reader.torn_bytes();
         Ok(report)
     }

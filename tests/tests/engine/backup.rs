@@ -28,7 +28,7 @@ fn a_backup_holds_what_had_committed_and_nothing_else() -> Result<()> {
     conn.set(&key!("C"), "unjournaled")?;
     let expected = contents(&db);
     let report = db.backup("/backup")?;
-    assert_eq!(report.open_transactions, 1);
+    assert_eq!(report.open_transaction_count, 1);
     open.tcommit()?;
 
     let (found, restored) = rig.restore("/backup", &alone())?;
@@ -205,7 +205,7 @@ fn backups_taken_under_eight_writers_restore_to_a_state_where_the_money_adds_up(
             let balances = (0..ACCOUNTS).map(|n| conn.get_as::<i64>(&key!("Account", n)));
             assert_eq!(balances.sum::<Result<Option<i64>>>()?, Some(1000 * ACCOUNTS), "{name}");
         }
-        Ok(report.open_transactions)
+        Ok(report.open_transaction_count)
     };
     let open_in_backups = thread::scope(|scope| {
         let (db, stop, done) = (&db, &stop, &done);

@@ -52,10 +52,10 @@ fn table(report: &BackupReport) -> String {
         format!("as of         address {}, at {}", report.address, describe::time(report.time)),
         format!("verified      {data} of data and {journal} of journal"),
     ];
-    if report.open_transactions > 0 {
+    if report.open_transaction_count > 0 {
         lines.push(format!(
             "open then     {}",
-            text::count(report.open_transactions, "transaction")
+            text::count(report.open_transaction_count, "transaction")
         ));
     }
     lines.join("\n")
@@ -68,6 +68,6 @@ fn to_json(report: &BackupReport) -> Value {
         "time": describe::time_json(report.time),
         "data_bytes": report.data_bytes,
         "journal_bytes": report.journal_bytes,
-        "open_transactions": report.open_transactions,
+        "open_transaction_count": report.open_transaction_count,
     })
 }

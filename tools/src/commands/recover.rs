@@ -50,7 +50,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         _ if args.json => output::say_json(&json!({
             "needed": report.is_some(),
             "dry_run": args.dry_run,
-            "report": report.as_ref().map(to_json),
+            "replay": report.as_ref().map(to_json),
         }))?,
         None => output::say("the database was closed cleanly; there is nothing to recover")?,
         Some(report) => output::say(report)?,

@@ -117,7 +117,7 @@ fn damage_makes_every_report_exit_with_4_after_showing_the_rest() {
     let _conn = bank(&scratch);
     let clean = scratch.json(0, &["journal", "verify", "db"]);
     assert_eq!(
-        json!([clean["clean"], clean["records"], clean["open_transactions"]]),
+        json!([clean["clean"], clean["records"], clean["open_transaction_count"]]),
         json!([true, 10, 1])
     );
 

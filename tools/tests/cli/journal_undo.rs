@@ -46,6 +46,7 @@ fn a_node_changed_since_is_named_and_only_force_overwrites_it() {
         &["1 of its nodes has", "^A(2)", "--force"],
     );
     let refused = scratch.json(1, &["journal", "undo", "db", &kill]);
+    assert_eq!(refused["dry_run"], false);
     assert_eq!((&refused["undone"], &refused["changed"]), (&json!(false), &json!(["^A(2)"])));
     assert_eq!(scratch.nodes("db"), [r#"^A(2)="newer""#]);
 

@@ -59,10 +59,10 @@ fn a_dry_run_changes_nothing_and_foretells_the_recovery() {
     assert!(scratch.ok(&["recover", "db", "--dry-run"]).contains("1 update undone"));
     assert!(files(&scratch.path("db")) == before);
     let done = scratch.json(0, &["recover", "db"]);
-    assert_eq!(done["report"], foretold["report"]);
-    assert_eq!(done["report"]["committed"], 3);
-    assert_eq!(done["report"]["rolled_back"][0]["updates"], 1);
-    let nothing = json!({ "needed": false, "dry_run": false, "report": null });
+    assert_eq!(done["replay"], foretold["replay"]);
+    assert_eq!(done["replay"]["committed"], 3);
+    assert_eq!(done["replay"]["rolled_back"][0]["updates"], 1);
+    let nothing = json!({ "needed": false, "dry_run": false, "replay": null });
     assert_eq!(scratch.json(0, &["recover", "db"]), nothing);
     assert_eq!(scratch.ok(&["get", "db", "^A"]), "third\n");
 }
@@ -82,7 +82,7 @@ fn journal_damage_is_refused_with_advice_until_it_is_salvaged() {
     assert!(scratch.ok(&["recover", "my db", "--salvage", "--dry-run"]).contains("\nlost "));
     assert!(files(&scratch.path("my db")) == before);
 
-    let salvage = &scratch.json(0, &["recover", "my db", "--salvage"])["report"]["salvage"];
+    let salvage = &scratch.json(0, &["recover", "my db", "--salvage"])["replay"]["salvage"];
     assert!(scratch.path(salvage["kept"][0].as_str().unwrap()).is_file());
     assert_eq!(scratch.ok(&["get", "my db", "^A"]), "first\n");
     scratch.ok(&["check", "my db"]);
@@ -99,7 +99,7 @@ fn a_salvage_says_what_to_do_next() {
 fn a_report_with_a_rollfail_ends_with_status_3() {
     let scratch = crashed("db", false, unjournaled);
     scratch.fails(3, &["recover", "db", "--dry-run"], &["<ROLLFAIL>"]);
-    let failed = &scratch.json(3, &["recover", "db"])["report"]["failed"][0];
+    let failed = &scratch.json(3, &["recover", "db"])["replay"]["failed"][0];
     assert_eq!(failed["cause"], "not_journaled");
     assert_eq!(failed["globals"], json!(["^Doubt"]));
     scratch.ok(&["recover", "db"]);

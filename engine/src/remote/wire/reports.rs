@@ -52,7 +52,7 @@ records! {
         problems
     }
     CompactReport { bytes_before, bytes_after }
-    BackupReport { path, time, address, data_bytes, journal_bytes, open_transactions }
+    BackupReport { path, time, address, data_bytes, journal_bytes, open_transaction_count }
     PurgeReport { removed, kept, open_transactions, broke_backup_chain }
     ConnectionInfo { id, process, user, label, level as Byte, transaction, pending_rollback }
     LockInfo { connection, key, kind, mode, count, waiting }

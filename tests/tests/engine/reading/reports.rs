@@ -67,7 +67,7 @@ fn after_any_work_and_crashes_the_journal_verifies_and_its_history_gives_the_dat
             db = rig.open();
         }
         let report = journal(&rig).verify().unwrap();
-        assert_eq!((report.problems, report.open_transactions), (vec![], 0), "seed {seed}");
+        assert_eq!((report.problems, report.open_transaction_count), (vec![], 0), "seed {seed}");
         let transactions = journal(&rig).transactions(&Filter::new()).count();
         assert_eq!(report.transactions, transactions as u64, "seed {seed}");
 

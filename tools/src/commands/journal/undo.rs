@@ -47,13 +47,15 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         let journal = Journal::open(&args.db)?;
         let mut updater = Patient::new(db, db.connect(), opener.wait);
         match updater.update(|it| it.undo(&journal, Address::new(args.target), &options)) {
-            Ok(report) if args.json => Ok(output::say_json(&to_json(&report, !args.dry_run))?),
+            Ok(report) if args.json => {
+                Ok(output::say_json(&to_json(&report, args.dry_run, false))?)
+            }
             Ok(report) => Ok(output::say(to_text(&report, args.dry_run))?),
             Err(error) => {
                 if let Some(Error::CannotUndo(refusal)) = error.downcast_ref()
                     && let (UndoObstacle::Changed(report), true) = (&refusal.obstacle, args.json)
                 {
-                    output::say_json(&to_json(report, false))?;
+                    output::say_json(&to_json(report, args.dry_run, true))?;
                 }
                 Err(advise(error, &args.db))
             }
@@ -80,11 +82,12 @@ fn to_text(report: &UndoReport, dry_run: bool) -> String {
     lines.join("\n")
 }
 
-fn to_json(report: &UndoReport, undone: bool) -> Value {
+fn to_json(report: &UndoReport, dry_run: bool, is_refused: bool) -> Value {
     json!({
         "target": report.target.get(),
         "time": render::utc(report.time),
-        "undone": undone,
+        "dry_run": dry_run,
+        "undone": !dry_run && !is_refused,
         "nodes": report.nodes,
         "changed_nodes": report.changed_nodes,
         "changed": Vec::from_iter(report.changed.iter().map(ToString::to_string)),

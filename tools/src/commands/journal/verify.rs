@@ -41,7 +41,7 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 fn table(report: &VerifyReport) -> String {
-    let (all, open) = (HumanCount(report.transactions), HumanCount(report.open_transactions));
+    let (all, open) = (HumanCount(report.transactions), HumanCount(report.open_transaction_count));
     let mut lines = vec![
         format!("files         {}", HumanCount(report.files)),
         format!("records       {}", HumanCount(report.records)),
@@ -61,7 +61,7 @@ fn to_json(report: &VerifyReport) -> Value {
     object["files"] = report.files.into();
     object["records"] = report.records.into();
     object["transactions"] = report.transactions.into();
-    object["open_transactions"] = report.open_transactions.into();
+    object["open_transaction_count"] = report.open_transaction_count.into();
     object["torn_bytes"] = report.torn_bytes.into();
     object["removed"] = report.removed.iter().map(super::gaps::to_json).collect();
     object
