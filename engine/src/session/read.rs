@@ -141,11 +141,14 @@ impl Session {
     ) -> Result<Vec<Node>> {
         self.ensure_ready(engine)?;
         let Region { span, ancestor } = rest;
-        let mut live = match self.holds_brief_locks {
-            true => self.live(engine, ancestor),
-            false => self.locked(engine, ancestor, ancestor)?,
-        };
-        let nodes = live.batch(span, direction, Wanted::Nodes)?;
+        if !self.holds_brief_locks
+            && let Err(refusal) = self.locked(engine, ancestor, ancestor).map(drop)
+        {
+            // Or the next try would take itself for a later batch, which has the lock.
+            self.release_brief_locks(engine);
+            return Err(refusal);
+        }
+        let nodes = self.live(engine, ancestor).batch(span, direction, Wanted::Nodes)?;
         if self.main.level() == 0 {
             engine.settle(self.seen)?;
         }

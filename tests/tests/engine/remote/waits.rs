@@ -7,6 +7,7 @@ use std::time::Duration;
 use tlevel::{Database, Error, LockMode, Unlock, key};
 
 use super::Pair;
+use super::wire::{Raw, SCAN, SET_MODES, global, sized};
 use crate::rig::contents;
 
 #[test]
@@ -71,4 +72,17 @@ fn a_clients_thread_that_waits_for_itself_is_told_and_one_that_waits_for_another
     assert!(matches!(pair.client.connect().get(&key!("A")), Err(Error::Deadlock)));
     holder.tcommit().unwrap();
     assert_eq!(patient.join().unwrap().unwrap(), Some(1));
+}
+
+#[test]
+fn a_scan_that_was_refused_its_lock_asks_for_it_again() {
+    let pair = Pair::new();
+    let (mut writer, mut raw) = (pair.owner.connect(), Raw::connected(pair.owner.path()));
+    writer.tstart().and(writer.set(&key!("A", 1), "open")).unwrap();
+    let no_patience = [&[2, 0, 1][..], &[0; 12], &[0, 0]].concat();
+    raw.must(SET_MODES, &no_patience);
+    let scan = [global("A"), global("A"), sized(b"A\0\xFF"), vec![0]].concat();
+    let refusal = raw.ask(SCAN, &scan).unwrap();
+    assert_eq!(refusal[0], 1);
+    assert_eq!(raw.ask(SCAN, &scan).unwrap(), refusal);
 }
