@@ -24,7 +24,8 @@ impl Database {
         drop(checkpointer);
         let report = check_pages(&engine.file, &header, saved, copies.map(|found| found.bad_copy));
         engine.state().pager.release(kept).map_err(|damage| engine.stop_for(damage))?;
-        report
+        // After a close, the next owner may have reused the pages.
+        engine.check_open().and(report)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Closing a database that is still in use.
 
 use std::sync::mpsc;
-use std::thread;
+use std::{fs, thread};
 
 use tlevel::{Database, Error, key};
 
@@ -110,5 +110,34 @@ fn no_journal_switch_outlasts_close() {
             rig.disk.digest()
         });
         assert_eq!(rig.disk.digest(), closed_as);
+    }
+}
+
+#[test]
+fn a_check_that_a_close_overtakes_reports_no_damage() {
+    for _ in 0..5 {
+        let directory = tempfile::tempdir().unwrap();
+        let db = Database::open(directory.path()).unwrap();
+        let mut conn = db.connect();
+        conn.transact(|tx| (0..20_000).try_for_each(|n| tx.set(&key!("A", n), [1; 500]))).unwrap();
+        let data = fs::File::options().write(true).open(directory.path().join("data")).unwrap();
+        let (progress, checks) = mpsc::channel();
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                let progress = progress;
+                let error = loop {
+                    match db.check() {
+                        Ok(report) => assert_eq!(report.problems, []),
+                        Err(error) => break error,
+                    }
+                    progress.send(()).unwrap();
+                };
+                assert!(matches!(error, Error::Closed), "{error}");
+            });
+            checks.recv().unwrap();
+            db.clone().close().unwrap();
+            // As the next owner's compaction may.
+            data.set_len(1 << 16).unwrap();
+        });
     }
 }
