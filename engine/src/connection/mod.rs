@@ -5,7 +5,7 @@ mod nodes;
 mod transactions;
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use tlevel_journal::Lineage;
@@ -69,6 +69,8 @@ pub enum Isolation {
 pub struct Connection {
     backend: Backend,
     database: Database,
+    /// Kept for `transact`, which cannot see it inside its closure's own error type.
+    unknown_outcome: OnceLock<Box<Error>>,
 }
 
 enum Backend {
@@ -92,11 +94,15 @@ impl Connection {
     pub(crate) fn local(database: &Database, owner: &Owner, durability: Durability) -> Self {
         let engine = owner.engine.clone();
         let shared = SharedSession::open(&engine, owner.new_author(""), durability);
-        Self { backend: Backend::Local(Local { shared, engine }), database: database.clone() }
+        Self::new(database, Backend::Local(Local { shared, engine }))
     }
 
     pub(crate) fn remote(database: &Database, remote: RemoteConnection) -> Self {
-        Self { backend: Backend::Remote(Box::new(remote)), database: database.clone() }
+        Self::new(database, Backend::Remote(Box::new(remote)))
+    }
+
+    fn new(database: &Database, backend: Backend) -> Self {
+        Self { backend, database: database.clone(), unknown_outcome: OnceLock::new() }
     }
 
     /// Does `work`, or has the owner do it by sending the request that stands for it.
@@ -107,9 +113,17 @@ impl Connection {
         arguments: impl Put,
         work: impl FnOnce(&mut Session, &Engine) -> Result<T>,
     ) -> Result<T> {
-        match &self.backend {
+        let result = match &self.backend {
             Backend::Local(local) => local.with(work),
             Backend::Remote(remote) => remote.call(op, &{ arguments }),
+        };
+        result.inspect_err(|error| self.note(error))
+    }
+
+    #[cold]
+    fn note(&self, error: &Error) {
+        if matches!(error, Error::OutcomeUnknown(_)) {
+            self.unknown_outcome.get_or_init(|| Box::new(error.clone()));
         }
     }
 

@@ -12,7 +12,8 @@ impl Connection {
     ///
     /// The outermost one runs `work` again if it loses a deadlock, so `work` should have no effect
     /// outside the database. A nested commit is provisional: an outer rollback undoes it. If the
-    /// rollback itself fails, its error is the one returned.
+    /// rollback itself fails, its error is the one returned, unless a call in `work` has given
+    /// [`Error::OutcomeUnknown`].
     ///
     /// The error type is yours if it has `From<Error>`. Where nothing else in `work` names it, end
     /// with `Ok::<_, tlevel::Error>(value)`.
@@ -34,13 +35,16 @@ impl Connection {
         &mut self,
         mut work: impl FnMut(&mut Connection) -> Result<T, E>,
     ) -> Result<T, E> {
-        let mut is_retry = false;
+        let (mut is_retry, was_in_doubt) = (false, self.unknown_outcome.get().is_some());
         loop {
             let mut transaction = Transaction::open(self, is_retry)?;
             let outcome = work(&mut transaction);
             let closed = transaction.close(outcome.is_ok().then_some(None));
             if !closed.retry {
-                closed.result?;
+                let doubt = || transaction.unknown_outcome.get().filter(|_| !was_in_doubt);
+                closed
+                    .result
+                    .map_err(|error| doubt().map_or(error, |doubt| Error::clone(doubt)))?;
                 return outcome;
             }
             is_retry = true;

@@ -87,8 +87,11 @@ impl Connection {
         let outcome = self.transact(|tx| reverse(tx, &mut tracker, target, options));
         self.set_label(&label);
         self.set_transactions_suspended(were_suspended);
-        let restored = self.set_isolation(isolation);
-        outcome.and_then(|report| restored.map(|()| report))
+        // An undo that has committed must say so. What fails this fails the next call too.
+        if let Err(error) = self.set_isolation(isolation) {
+            log::warn!("connection {} stays serializable after an undo: {error}", self.id());
+        }
+        outcome
     }
 }
 

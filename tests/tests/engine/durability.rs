@@ -95,3 +95,17 @@ fn a_lone_update_that_fails_in_the_data_file_has_an_unknown_outcome() {
         matches!(db.sync(), Err(Error::Stopped(failure)) if failure.to_string().contains("write"))
     );
 }
+
+#[test]
+fn transact_passes_on_that_an_increment_in_it_has_an_unknown_outcome() {
+    let rig = Rig::new(1);
+    let mut conn = rig.open().connect();
+    let outcome = conn.transact(|tx| {
+        tx.set(&key!("A"), 1)?;
+        rig.disk.arm(Fault::Fail, Trigger::after(0).of_kind(IoKind::Sync));
+        tx.increment(&key!("N"), 1)
+    });
+    assert!(matches!(outcome, Err(Error::OutcomeUnknown(_))), "{outcome:?}");
+    let later = conn.transact(|tx| tx.set(&key!("A"), 2));
+    assert!(matches!(later, Err(Error::Stopped(_))), "{later:?}");
+}

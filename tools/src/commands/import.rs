@@ -6,6 +6,7 @@ use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use tlevel::Error;
 
 use crate::database::Opener;
 use crate::failure::Advice;
@@ -121,18 +122,21 @@ impl Load<'_, '_> {
     /// Rolls back, and adds to `error` what is left of the file.
     fn abandon(&mut self, error: anyhow::Error) -> anyhow::Error {
         let name = self.name;
-        if let Err(rollback) = self.updater.connection.trollback() {
-            output::to_stderr(format_args!("error: {error:#}"));
-            return anyhow::Error::from(rollback)
-                .context(format!("cannot roll back the import of {name}"));
-        }
-        let stayed = || {
-            format!(
-                "--batch had committed the first {} of {name}",
-                text::count(self.committed, "node")
-            )
+        let nodes = text::count(self.committed, "node");
+        let stayed = || format!("--batch had committed the first {nodes} of {name}");
+        let (error, is_in_doubt) = match self.updater.connection.trollback() {
+            // Whatever ended the connection rolls it back.
+            Ok(()) | Err(Error::Closed | Error::OwnerGone { .. } | Error::Terminated) => {
+                let is_in_doubt = error.is::<CommitFailed>();
+                (error, is_in_doubt)
+            }
+            Err(rollback) => {
+                output::to_stderr(format_args!("error: {error:#}"));
+                let failed = format!("cannot roll back the import of {name}");
+                (anyhow::Error::from(rollback).context(failed), true)
+            }
         };
-        let advice = match (self.committed, error.is::<CommitFailed>()) {
+        let advice = match (self.committed, is_in_doubt) {
             (0, true) => return error,
             (0, false) => format!("nothing from {name} was imported"),
             (_, true) => stayed(),

@@ -89,7 +89,8 @@ impl Client {
     pub fn close(&self) -> Result<()> {
         let Some(links) = self.links.lock().take() else { return Ok(()) };
         let links: Vec<_> = links.all.iter().filter_map(Weak::upgrade).collect();
-        // The waits end first, or the rollback of one connection would let another's update in.
+        // The waits end first, so that an idle connection's rollback lets no waiting update in. A busy
+        // one's may, and that update's caller is told so.
         let (busy, idle): (Vec<_>, Vec<_>) = links.iter().partition(|link| link.is_busy());
         let ended: Vec<_> = busy.into_iter().chain(idle).map(|link| link.close()).collect();
         ended.into_iter().collect()

@@ -1,9 +1,11 @@
 //! When a client or the owner closes, stalls or dies.
 
 use std::io::Write;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
-use tlevel::{Connection, Database, Error, Isolation, LockMode, Result, key};
+use tlevel::journal::Journal;
+use tlevel::{Connection, Database, Error, Isolation, LockMode, Result, UndoOptions, key};
 
 use super::relay::Relay;
 use super::wire::*;
@@ -152,6 +154,9 @@ fn what_may_have_committed_as_the_owner_went_has_an_unknown_outcome() {
         cut_at(COMMIT, |conn| conn.tstart().and(set(conn)).and(conn.tcommit())),
         cut_at(COMMIT_ALL, |conn| conn.tstart().and(conn.tstart()).and(conn.commit_all())),
         cut_at(INCREMENT, |conn| conn.tstart().and(conn.increment(&key!("N"), 1).map(drop))),
+        cut_at(INCREMENT, |conn| {
+            conn.transact(|tx| tx.transact(|tx| tx.increment(&key!("N"), 1).map(drop)))
+        }),
         cut_at(SET, |conn| {
             conn.set_transactions_suspended(true);
             conn.tstart().and(set(conn))
@@ -202,4 +207,21 @@ fn a_cut_update_is_unknown_if_an_operator_may_have_given_its_transaction_up() {
         let Err(Error::RollFail(frozen)) = conn.trollback() else { panic!("it rolled back") };
         owner.give_up(frozen.transaction).unwrap();
     });
+}
+
+#[test]
+fn an_undo_that_has_committed_succeeds_though_the_owner_then_goes() {
+    let pair = Pair::new();
+    let mut own = pair.owner.connect();
+    own.tstart().and(own.set(&key!("A"), 1)).unwrap();
+    let target = pair.owner.connections().unwrap()[0].transaction.unwrap();
+    own.tcommit().unwrap();
+    let has_committed = AtomicBool::new(false);
+    let relay = Relay::new(&pair.owner, move |op, _, reply| {
+        (!has_committed.fetch_or(op == COMMIT_SCOPE, Ordering::Relaxed)).then(|| sized(reply))
+    });
+    let journal = Journal::open(pair.owner.path()).unwrap();
+    let undone = relay.attach().connect().undo(&journal, target, &UndoOptions::new());
+    assert!(contents(&pair.owner).is_empty());
+    assert_eq!(undone.unwrap().nodes, 1);
 }

@@ -2,7 +2,7 @@
 
 use nix::sys::signal::Signal;
 
-use super::{Process, until_one_waits};
+use super::{Process, listed, until, until_one_waits};
 use crate::common::Scratch;
 
 const OPEN_WORK: &str = "set ^Kept=1  lock +^A  tstart  set ^Lost=1";
@@ -87,4 +87,22 @@ fn a_shell_that_can_make_no_socket_says_so_and_works_alone() {
     shell.ends(0, "other processes must wait");
     assert_eq!(scratch.nodes("db"), ["^A=\"2\""]);
     scratch.fails(1, &["serve", "db"], &["cannot listen on"]);
+}
+
+#[test]
+fn an_import_that_is_cut_off_says_how_much_of_it_stayed() {
+    let scratch = Scratch::new();
+    let mut owner = Process::serve(&scratch);
+    let mut import = Process::start(scratch.command(&["import", "db", "-", "--batch", "1000"]));
+    // The importer reads ahead, so it gets more than the batch.
+    for n in 0..1999 {
+        import.send(&format!("^A({n})=\"{:200}\"", ""));
+    }
+    let is_open = |it: &serde_json::Value| it["txn"].is_u64();
+    until("the second batch has begun", || {
+        scratch.nodes("db").len() == 1000 && listed(&scratch, "connections").iter().any(is_open)
+    });
+    owner.signal(Signal::SIGTERM);
+    owner.ends(0, "cutting off");
+    import.ends(1, "--batch had committed the first 1,000 nodes");
 }
