@@ -124,16 +124,15 @@ impl Load<'_, '_> {
         let name = self.name;
         let nodes = text::count(self.committed, "node");
         let stayed = || format!("--batch had committed the first {nodes} of {name}");
-        let (error, is_in_doubt) = match self.updater.connection.trollback() {
-            // Whatever ended the connection rolls it back.
-            Ok(()) | Err(Error::Closed | Error::OwnerGone { .. } | Error::Terminated) => {
-                let is_in_doubt = error.is::<CommitFailed>();
-                (error, is_in_doubt)
-            }
+        let rollback = self.updater.connection.trollback();
+        let is_in_doubt = rollback.is_err() || error.is::<CommitFailed>();
+        let error = match rollback {
+            // Whatever ended the connection rolls it back, and is the one to hear of a ROLLFAIL.
+            Ok(()) | Err(Error::Closed | Error::OwnerGone { .. } | Error::Terminated) => error,
             Err(rollback) => {
                 output::to_stderr(format_args!("error: {error:#}"));
-                let failed = format!("cannot roll back the import of {name}");
-                (anyhow::Error::from(rollback).context(failed), true)
+                anyhow::Error::from(rollback)
+                    .context(format!("cannot roll back the import of {name}"))
             }
         };
         let advice = match (self.committed, is_in_doubt) {

@@ -1,5 +1,7 @@
 //! How an owner ends, and what its clients see of that.
 
+use std::io::Write;
+
 use nix::sys::signal::Signal;
 
 use super::{Process, listed, until, until_one_waits};
@@ -105,4 +107,24 @@ fn an_import_that_is_cut_off_says_how_much_of_it_stayed() {
     owner.signal(Signal::SIGTERM);
     owner.ends(0, "cutting off");
     import.ends(1, "--batch had committed the first 1,000 nodes");
+}
+
+#[test]
+fn a_terminated_import_does_not_deny_the_nodes_that_no_rollback_could_undo() {
+    let scratch = Scratch::new();
+    let _owner = Process::serve(&scratch);
+    scratch.ok(&["journal", "stop", "db"]);
+    let mut import = Process::start(scratch.command(&["import", "db", "-"]));
+    for n in 0..1000 {
+        import.send(&format!("^A({n})=\"{:200}\"", ""));
+    }
+    let at_work = || listed(&scratch, "connections").into_iter().find(|it| it["txn"].is_u64());
+    until("the import has begun", || at_work().is_some());
+    let id = at_work().unwrap()["connection"].to_string();
+    scratch.fails(3, &["terminate", "db", &id], &["<ROLLFAIL>"]);
+    // An unfinished last line. The import may have ended already.
+    drop(write!(import.child.stdin.as_ref().unwrap(), "^A("));
+    let (status, said) = import.finish();
+    assert!(!scratch.nodes("db").is_empty());
+    assert!(status == Some(1) && !said.contains("nothing"), "{said}");
 }
