@@ -130,6 +130,10 @@ impl Background {
         })
     }
 
+    pub fn has_threads(&self) -> bool {
+        !self.threads.is_empty()
+    }
+
     fn spawn(
         &mut self,
         name: &str,

@@ -25,8 +25,6 @@ pub(crate) struct Owner {
 struct Running {
     background: Background,
     server: Option<Server>,
-    /// False where it has no threads of its own.
-    can_serve: bool,
 }
 
 impl Owner {
@@ -45,7 +43,6 @@ impl Owner {
             running.background.start(&owner.engine)?;
             // Any that is there was left by a crash.
             socket::remove(path).map_err(IoFailure::of("remove", &path.join(socket::NAME)))?;
-            running.can_serve = true;
         }
         if options.serve {
             owner.serve()?;
@@ -56,7 +53,7 @@ impl Owner {
     pub(super) fn serve(&self) -> Result<()> {
         let mut running = self.running.lock();
         let running = running.as_mut().ok_or(Error::Closed)?;
-        if running.can_serve && running.server.is_none() {
+        if running.background.has_threads() && running.server.is_none() {
             running.server = Some(Server::start(&self.engine)?);
         }
         Ok(())
@@ -78,7 +75,7 @@ impl Owner {
 
     pub(super) fn close(&self) -> Result<()> {
         let mut running = self.running.lock();
-        let Some(Running { mut background, server, .. }) = running.take() else { return Ok(()) };
+        let Some(Running { mut background, server }) = running.take() else { return Ok(()) };
         // First, so that a client which has seen any sign of the close has its next call refused.
         self.engine.closing.store(true, Ordering::Release);
         // While the lock is held: afterwards the socket could be the next owner's.

@@ -1,5 +1,6 @@
 //! `tlevel export`
 
+use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
@@ -77,17 +78,7 @@ pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
     let nodes = opener.with_announced(&args.db, "export", |db| match &file {
         Some(path) => {
             refuse_inside(&args.db, path)?;
-            let export =
-                |out: &mut dyn Write| export(db, &args, out, &progress::nodes("exporting"));
-            whole_file::write(path, |file| {
-                if !is_gzip(path) {
-                    return export(file);
-                }
-                let mut packed = GzEncoder::new(file, Compression::default());
-                let nodes = export(&mut packed)?;
-                packed.finish().map_err(|error| name_output(error, &args))?;
-                Ok(nodes)
-            })
+            whole_file::write(path, |file| export_file(db, &args, file, is_gzip(path)))
         }
         // A bar would be drawn over the nodes.
         None if io::stdout().is_terminal() => {
@@ -109,6 +100,17 @@ fn refuse_inside(db: &Path, output: &Path) -> Result<()> {
         return Err(Status::Usage.error(message));
     }
     Ok(())
+}
+
+fn export_file(db: &Database, args: &Args, file: &mut File, packs: bool) -> Result<u64> {
+    let bar = progress::nodes("exporting");
+    if !packs {
+        return export(db, args, file, &bar);
+    }
+    let mut packed = GzEncoder::new(file, Compression::default());
+    let nodes = export(db, args, &mut packed, &bar)?;
+    packed.finish().map_err(|error| name_output(error, args))?;
+    Ok(nodes)
 }
 
 fn export(db: &Database, args: &Args, out: &mut dyn Write, bar: &ProgressBar) -> Result<u64> {

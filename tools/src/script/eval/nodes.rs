@@ -22,12 +22,12 @@ impl Machine<'_> {
                 let depth = self.value_or(rest.first(), Value::integer(u8::MAX))?.to_integer()?;
                 let depth = usize::try_from(depth)
                     .map_err(|_| Kind::Function.because("the number of subscripts is negative"))?;
-                let mut key = Key::new(place.key.name());
-                place
-                    .key
-                    .subscripts()
-                    .take(depth)
-                    .for_each(|subscript| key.push(subscript.as_bytes()));
+                let mut key = place.key.clone();
+                while key.depth() > depth
+                    && let Some(parent) = key.parent()
+                {
+                    key = parent;
+                }
                 Ok(Value::text(place.with_key(key).to_string()))
             }
             "$DATA" => {
