@@ -81,6 +81,23 @@ pub enum Error {
         /// The database that uses it.
         owner: PathBuf,
     },
+    /// A link leads from the database's directory to a file of another copy of the database.
+    #[error(
+        "{} belongs to {}, of which this database is a copy; give the copy files of its own, or \
+         restore a backup instead",
+        file.display(),
+        owner.display()
+    )]
+    #[non_exhaustive]
+    SharedFile {
+        /// The file, as this database names it.
+        file: PathBuf,
+        /// The database that uses it.
+        owner: PathBuf,
+    },
+    /// The handle was made before a `fork`, and this process is the child.
+    #[error("the database was opened before this process was forked; open or attach to it again")]
+    Forked,
     /// The database is open elsewhere.
     #[error("{} is in use by {}", path.display(), process.map_or("another process".into(), |id| format!("process {id}")))]
     #[non_exhaustive]

@@ -76,6 +76,9 @@ pub struct Settings {
     pub keep_journal_time: Duration,
     /// Whether the journal files that follow the last backup are kept too.
     pub keep_journal_since_backup: bool,
+    /// Whether a transaction is kept whole for as long as the journal file in which it ended is
+    /// kept. That can take more than `keep_journal_size`, and gives way when the disk is nearly full.
+    pub keep_whole_transactions: bool,
     /// The global journal state. When it is off, updates outside transactions are not journaled,
     /// other than increments and sequences.
     pub journal_state: bool,
@@ -96,6 +99,7 @@ impl Default for Settings {
             keep_journal_size: 1 << 30,
             keep_journal_time: Duration::ZERO,
             keep_journal_since_backup: false,
+            keep_whole_transactions: true,
             journal_state: true,
             freeze_on_error: false,
             log_rollback: false,
@@ -112,7 +116,7 @@ enum Field<'a> {
 }
 
 impl Settings {
-    fn fields(&mut self) -> [(&'static str, Field<'_>); 11] {
+    fn fields(&mut self) -> [(&'static str, Field<'_>); 12] {
         [
             ("durability", Field::Durability(&mut self.durability)),
             ("cache_size", Field::Size(&mut self.cache_size)),
@@ -122,6 +126,7 @@ impl Settings {
             ("keep_journal_size", Field::Size(&mut self.keep_journal_size)),
             ("keep_journal_time", Field::Time(&mut self.keep_journal_time)),
             ("keep_journal_since_backup", Field::Switch(&mut self.keep_journal_since_backup)),
+            ("keep_whole_transactions", Field::Switch(&mut self.keep_whole_transactions)),
             ("journal_state", Field::Switch(&mut self.journal_state)),
             ("freeze_on_error", Field::Switch(&mut self.freeze_on_error)),
             ("log_rollback", Field::Switch(&mut self.log_rollback)),
