@@ -155,22 +155,6 @@ impl Home {
         self.sync()
     }
 
-    pub fn read_settings(&self) -> Result<Settings> {
-        let path = self.path.join(SETTINGS);
-        let wrong =
-            |problem: &dyn Display| Error::Settings(format!("{}: {problem}", path.display()));
-        // Going on with the defaults could purge journal files that the real settings keep.
-        let bytes = self.read_small(SETTINGS)?;
-        let bytes =
-            bytes.ok_or_else(|| wrong(&"it is missing; an empty file gives the defaults"))?;
-        let text = str::from_utf8(&bytes).map_err(|_| wrong(&"it is not UTF-8"))?;
-        Settings::from_toml(text).map_err(|error| wrong(&error))
-    }
-
-    pub fn write_settings(&self, settings: &Settings) -> Result<()> {
-        self.write_small(SETTINGS, settings.to_toml().as_bytes())
-    }
-
     /// Adds lines to `messages.log`. The work that they tell of must not fail for want of the log,
     /// so a failure to write goes to the `log` crate, with the message.
     pub fn log(&self, level: log::Level, message: &dyn Display) {

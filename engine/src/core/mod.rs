@@ -10,6 +10,7 @@ pub(crate) mod lookahead;
 mod pace;
 pub(crate) mod purge;
 pub(crate) mod replay;
+mod settings_file;
 pub(crate) mod shadow;
 pub(crate) mod state;
 
@@ -146,29 +147,5 @@ impl Engine {
 
     pub fn all_sessions(&self) -> Vec<Arc<SharedSession>> {
         self.sessions.lock().values().cloned().collect()
-    }
-
-    pub fn change_settings(
-        &self,
-        change: impl FnOnce(&Settings) -> Result<Settings>,
-    ) -> Result<()> {
-        let mut settings = self.settings.write();
-        let new = change(&settings)?;
-        new.validate()?;
-        if new.journal_directory != settings.journal_directory {
-            return Err(Error::Settings(
-                "journal_directory cannot change while the database is open: close it, move the \
-                 directory, and edit settings.toml"
-                    .into(),
-            ));
-        }
-        self.check_running()?;
-        self.home.write_settings(&new)?;
-        self.journal.resize(new.journal_sizes());
-        self.state().journal_state = new.journal_state;
-        let resumed = new.journal_state && !settings.journal_state;
-        *settings = new;
-        drop(settings);
-        if resumed { self.checkpoint_unjournaled() } else { Ok(()) }
     }
 }
