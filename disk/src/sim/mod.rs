@@ -175,6 +175,13 @@ impl SimDisk {
         let mut machine = self.machine.lock();
         machine.clock_micros = machine.clock_micros.saturating_add(micros);
     }
+
+    /// Sets the clock back, as an operator or a time service may.
+    pub fn rewind_clock(&self, span: Duration) {
+        let micros = i64::try_from(span.as_micros()).unwrap_or(i64::MAX);
+        let mut machine = self.machine.lock();
+        machine.clock_micros = machine.clock_micros.saturating_sub(micros);
+    }
 }
 
 impl fmt::Debug for SimDisk {
