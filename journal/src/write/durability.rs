@@ -41,15 +41,16 @@ impl Journal {
     /// Writes and syncs long transactions while they run, so that their commits have little to wait
     /// for. Returns after [`Self::dismiss_writer`] or a failure.
     pub fn serve_as_writer(&self) -> Result<()> {
+        self.writer.get_or_init(std::thread::current);
         loop {
-            let mut buffer = self.buffer.lock();
-            let dismissed = || self.writer_dismissed.load(Ordering::Relaxed);
-            self.backlog
-                .wait_while(&mut buffer, |it| it.pending_bytes() < HAND_OVER_BYTES && !dismissed());
-            if dismissed() {
+            let pending_bytes = self.buffer.lock().pending_bytes();
+            if self.writer_dismissed.load(Ordering::Relaxed) {
                 return Ok(());
             }
-            drop(buffer);
+            if pending_bytes < HAND_OVER_BYTES {
+                std::thread::park();
+                continue;
+            }
             let turn = self.wait_for_turn();
             // A commit may have taken the backlog along meanwhile.
             if self.buffer.lock().pending_bytes() >= HAND_OVER_BYTES {
@@ -62,7 +63,12 @@ impl Journal {
     pub fn dismiss_writer(&self) {
         let _buffer = self.buffer.lock();
         self.writer_dismissed.store(true, Ordering::Relaxed);
-        self.backlog.notify_all();
+        self.wake_writer();
+    }
+
+    /// The caller holds the buffer's lock, so a writer that is just starting sees what it did.
+    pub(super) fn wake_writer(&self) {
+        self.writer.get().inspect(|writer| writer.unpark());
     }
 
     /// Empties the buffer, and starts its bytes on their way to the disk.

@@ -13,8 +13,9 @@ use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
+use std::thread::Thread;
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
 use tlevel_disk::{Access, File};
 
 use self::buffer::Buffer;
@@ -85,7 +86,9 @@ pub struct Journal {
     buffer: Mutex<Buffer>,
     output: Mutex<Output>,
     queue: Queue,
-    backlog: Condvar,
+    /// It parks, since a sleeper on a `parking_lot` condition corrupts that crate's table in a
+    /// forked child.
+    writer: OnceLock<Thread>,
     writer_dismissed: AtomicBool,
     written: AtomicU64,
     synced: AtomicU64,
@@ -158,7 +161,7 @@ impl Journal {
             buffer: Mutex::new(Buffer::new(segment.clone(), file.clone(), end, size)),
             output: Mutex::new(Output::new(segment.clone(), file, end)),
             queue: Queue::default(),
-            backlog: Condvar::new(),
+            writer: OnceLock::new(),
             writer_dismissed: false.into(),
             written: end.get().into(),
             synced: end.get().into(),
@@ -208,7 +211,7 @@ impl Journal {
                 _ => self.now(),
             };
             if buffer.pending_bytes() >= HAND_OVER_BYTES {
-                self.backlog.notify_one();
+                self.wake_writer();
             }
             if author.announced_in != Some(buffer.file_number()) {
                 buffer.push(author.id, time, &author.announcement());
