@@ -180,6 +180,8 @@ impl Checkpointer {
         self.slots.write(&engine.file, &header)?;
         self.durable = header;
         let mut state = engine.state();
+        let epoch = state.epoch;
+        state.unjournaled.checkpointed(epoch);
         state.pager.allow_stamps_up_to(header.stamp_limit);
         let previous = std::mem::replace(&mut self.kept, state.pager.keep_in_file(frozen));
         state.pager.release(previous).map_err(|damage| engine.stop_for(damage))

@@ -13,6 +13,7 @@ pub(crate) mod replay;
 mod settings_file;
 pub(crate) mod shadow;
 pub(crate) mod state;
+mod unjournaled;
 
 use std::collections::BTreeMap;
 use std::io;

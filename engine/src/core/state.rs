@@ -7,6 +7,7 @@ use tlevel_journal::{Address, Author, Body, ConnectionId, Entry, Journal};
 use tlevel_recovery::{Effect, Ledger};
 
 use super::shadow::Shadows;
+use super::unjournaled::Unjournaled;
 use crate::store::pager::Pager;
 use crate::store::tree::Tree;
 use crate::{Durability, Result};
@@ -17,11 +18,14 @@ use crate::{Durability, Result};
 pub(crate) struct Owed {
     pub sync: Address,
     pub write: Address,
+    /// The newest of any durability, which a commit that has read it must cover.
+    pub newest: Address,
 }
 
 impl Owed {
     #[inline]
     pub fn add(&mut self, commit: Address, durability: Durability) {
+        self.newest = commit;
         match durability {
             Durability::Sync => self.sync = commit,
             Durability::Os => self.write = commit,
@@ -47,6 +51,7 @@ pub(crate) struct State {
     pub journal_stopped: bool,
     /// Roughly how many bytes of updates only the next checkpoint will make durable.
     pub unjournaled_bytes: u64,
+    pub unjournaled: Unjournaled,
     /// Changes with each checkpoint. An unjournaled stretch is announced anew in each epoch, so a
     /// restore meets an `NJ` for any that its backup lacks.
     pub epoch: u64,
@@ -70,6 +75,7 @@ impl State {
             journal_state,
             journal_stopped: false,
             unjournaled_bytes: 0,
+            unjournaled: Unjournaled::default(),
             epoch: 0,
             shadows: Shadows::default(),
             sequences: HashMap::new(),

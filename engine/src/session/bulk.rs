@@ -14,8 +14,7 @@ use crate::{Direction, Error, Key, Node, Result};
 
 impl Session {
     pub fn kill(&mut self, engine: &Engine, key: &[u8]) -> Result<()> {
-        self.operate(engine, |session| {
-            let outside = session.are_transactions_suspended(engine);
+        self.operate_if_needed(engine, |session, outside| {
             if !is_private(key) {
                 session.lock_to_write(engine, key, Scope::Subtree, outside)?;
             }
@@ -40,9 +39,8 @@ impl Session {
         if to != from && (to.contains(from) || from.contains(to)) {
             return Err(Error::MergeOverlap);
         }
-        self.operate(engine, |session| {
-            let (source, outside) =
-                (Span::subtree(from.encoded()), session.are_transactions_suspended(engine));
+        self.operate_if_needed(engine, |session, outside| {
+            let source = Span::subtree(from.encoded());
             session.lock_for_merge(engine, to.encoded(), from.encoded(), outside)?;
             if to == from {
                 return Ok(());

@@ -1,5 +1,7 @@
 //! Increments and sequences, which a rollback leaves alone.
 
+use std::ops::Bound;
+
 use rust_decimal::prelude::ToPrimitive;
 use tlevel_journal::Origin;
 use tlevel_recovery::Effect;
@@ -36,7 +38,7 @@ impl Session {
             session.lock_to_write(engine, key, Scope::Node, true)?;
             let route = session.route(engine, key, true)?;
             engine.latched(|state| {
-                session.seen = state.owed;
+                session.see(state, key, Bound::Included(key));
                 let sum = exact_sum(state.seek(key)?, by).ok_or_else(|| overflow(key))?;
                 session.apply(
                     engine,
@@ -83,7 +85,7 @@ impl Session {
         self.lock_to_write(engine, key, Scope::Node, true)?;
         let (route, id) = (self.route(engine, key, true)?, self.author.id());
         engine.latched(|state| {
-            self.seen = state.owed;
+            self.see(state, key, Bound::Included(key));
             // Taken out, since any update of the node discards them.
             let mut ranges = state.sequences.remove(key).unwrap_or_default();
             let size = ranges.get(&id).map_or(1, |(_, size)| (2 * size).min(MAX_RANGE));

@@ -26,7 +26,10 @@ impl Session {
         savepoint.map_or(Ok(()), limits::check_text)?;
         match self.main.level() {
             MAX_LEVEL => return Err(Error::TransactionLevel),
-            0 => self.age = engine.next_age.fetch_add(1, Ordering::Relaxed),
+            0 => {
+                self.age = engine.next_age.fetch_add(1, Ordering::Relaxed);
+                self.forget_reads();
+            }
             _ => {}
         }
         self.main.levels.push(Level::named(savepoint.map(str::to_lowercase)));
@@ -48,7 +51,12 @@ impl Session {
         if self.scopes.last() == Some(&level) {
             return Err(Error::Unbalanced);
         }
-        let (durability, seen) = (durability.unwrap_or(self.modes.durability), &mut self.seen);
+        let durability = durability.unwrap_or(self.modes.durability);
+        if level == 1 {
+            // Before the commit, which must not outlive what it rests on.
+            self.cover_unjournaled(engine, durability)?;
+        }
+        let seen = &mut self.seen;
         let wrote = self.main.commit_level(engine, &mut self.author, |state, commit| {
             if level == 1 {
                 state.owed.add(commit, durability);
@@ -60,7 +68,11 @@ impl Session {
         }
         // The locks go first: whoever takes them next waits for this commit at its own end.
         self.end_transaction(engine);
-        engine.settle(self.seen).map_err(|error| if wrote { error.in_flight() } else { error })
+        if wrote {
+            return engine.settle(self.seen).map_err(Error::in_flight);
+        }
+        engine.settle(self.seen)?;
+        self.cover_commits(engine, durability)
     }
 
     pub fn commit_all(&mut self, engine: &Engine) -> Result<()> {

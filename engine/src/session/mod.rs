@@ -3,6 +3,7 @@
 
 mod bulk;
 mod counter;
+mod cover;
 mod levels;
 mod locking;
 mod read;
@@ -95,6 +96,10 @@ pub(crate) struct Session {
     escalated: Option<OwnedClaim>,
     /// The commits that it may have seen, which its transaction's end waits for.
     seen: Owed,
+    /// The newest epoch of the unjournaled updates that its transaction may have seen.
+    seen_unjournaled: Option<u64>,
+    /// Whether the present operation is an update outside the transaction that may do nothing.
+    is_updating_alone: bool,
     /// Whether the present operation has committed something by itself.
     committed_alone: bool,
     doom: Option<Doom>,
@@ -123,6 +128,8 @@ impl SharedSession {
             holds_brief_locks: false,
             escalated: None,
             seen: Owed::default(),
+            seen_unjournaled: None,
+            is_updating_alone: false,
             committed_alone: false,
             doom: None,
             stall: None,

@@ -1,8 +1,9 @@
 //! Reading the live tree, and private globals.
 
+use std::ops::Bound;
+
 use super::Session;
 use crate::core::Engine;
-use crate::core::state::State;
 use crate::key::is_private;
 use crate::lock::Scope;
 use crate::navigate::{Ordered, Region, Span, Step};
@@ -27,10 +28,10 @@ impl Live<'_> {
         wanted: Wanted,
     ) -> Result<Vec<Node>> {
         if !self.private {
-            let read = |state: &mut State| {
+            return self.engine.latched(|state| {
+                self.session.see(state, &span.low, Bound::Excluded(&span.high));
                 state.tree.root().batch(&mut state.pager, span.clone(), direction, wanted)
-            };
-            return self.session.look(self.engine, read);
+            });
         }
         let node = |(key, value): (&[u8], &[u8])| {
             let value = if wanted == Wanted::Nodes { value.to_vec() } else { Vec::new() };
@@ -57,25 +58,14 @@ impl Ordered for Live<'_> {
         if self.private {
             return Ok(self.private_nodes(&span, direction).next().map(|(key, _)| key.to_vec()));
         }
-        self.session
-            .look(self.engine, |state| state.tree.root().edge(&mut state.pager, span, direction))
+        self.engine.latched(|state| {
+            self.session.see(state, &span.low, Bound::Excluded(&span.high));
+            state.tree.root().edge(&mut state.pager, span, direction)
+        })
     }
 }
 
 impl Session {
-    /// Reads under the latch, and notes which commits that may have shown.
-    #[inline]
-    pub(super) fn look<T>(
-        &mut self,
-        engine: &Engine,
-        read: impl FnOnce(&mut State) -> Result<T>,
-    ) -> Result<T> {
-        engine.latched(|state| {
-            self.seen = state.owed;
-            read(state)
-        })
-    }
-
     /// The side that `key` is on, without a lock.
     pub(super) fn live<'a>(&'a mut self, engine: &'a Engine, key: &[u8]) -> Live<'a> {
         Live { session: self, engine, private: is_private(key) }
@@ -107,7 +97,10 @@ impl Session {
                 true => session.lock_to_write(engine, key, Scope::Node, false)?,
                 false => session.lock_to_read(engine, key, Scope::Node)?,
             }
-            session.look(engine, |state| Ok(state.seek(key)?.map(<[u8]>::to_vec)))
+            engine.latched(|state| {
+                session.see(state, key, Bound::Included(key));
+                Ok(state.seek(key)?.map(<[u8]>::to_vec))
+            })
         })
     }
 

@@ -38,6 +38,7 @@ impl Announced {
             let entry = Entry { body: Body::NotJournaled(global), origin: Origin::Plain, ..place };
             journal.write_record(state.append(journal, author, &entry)?)?;
             self.globals.insert(global.to_vec());
+            state.unjournaled.note(global, state.epoch);
         }
         Ok(())
     }

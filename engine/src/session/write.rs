@@ -1,5 +1,7 @@
 //! Updating one node: which transaction the update belongs to, and whether it is journaled.
 
+use std::ops::Bound;
+
 use tlevel_journal::{Body, Entry, Kind, Origin};
 use tlevel_recovery::Effect;
 
@@ -29,7 +31,13 @@ impl Session {
     }
 
     pub fn zkill(&mut self, engine: &Engine, key: &[u8]) -> Result<()> {
-        self.update_node(engine, key, |old| old.map(|_| Effect::Remove(Kind::ZKill)))
+        self.operate_if_needed(engine, |session, outside| {
+            if !is_private(key) {
+                session.lock_to_write(engine, key, Scope::Node, outside)?;
+            }
+            let remove = |old: Option<&[u8]>| old.map(|_| Effect::Remove(Kind::ZKill));
+            session.update_locked(engine, key, outside, remove)
+        })
     }
 
     pub fn set_bit(&mut self, engine: &Engine, key: &[u8], index: u32, value: bool) -> Result<()> {
@@ -78,7 +86,7 @@ impl Session {
             Some(effect) => self.apply(engine, state, route, key, effect, Origin::Plain),
             // Doing nothing is an answer too, and may rest on a commit that is not yet durable.
             None => {
-                self.seen = state.owed;
+                self.see(state, key, Bound::Included(key));
                 Ok(())
             }
         })
