@@ -2,6 +2,7 @@
 //!
 //! This crate is internal to tlevel. Only what the `tlevel` crate re-exports is promised to stay.
 
+pub mod fork;
 mod real;
 #[cfg(feature = "sim")]
 pub mod sim;

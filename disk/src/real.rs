@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use crate::{Access, Disk, File};
@@ -34,7 +34,7 @@ impl Disk for RealDisk {
         if access == Access::Read && file.metadata()?.is_dir() {
             return Err(ErrorKind::IsADirectory.into());
         }
-        Ok(Arc::new(RealFile { file, reserved: AtomicU64::new(0), locked: AtomicBool::new(false) }))
+        Ok(Arc::new(RealFile { file, reserved: AtomicU64::new(0), locked_by: 0.into() }))
     }
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {
@@ -107,7 +107,8 @@ struct RealFile {
     file: fs::File,
     /// How far this handle has reserved space, so that growing does not walk the whole file again.
     reserved: AtomicU64,
-    locked: AtomicBool,
+    /// The process that took the lock, or 0.
+    locked_by: AtomicU32,
 }
 
 impl File for RealFile {
@@ -160,7 +161,7 @@ impl File for RealFile {
     fn try_lock(&self) -> io::Result<bool> {
         match self.file.try_lock() {
             Ok(()) => {
-                self.locked.store(true, Relaxed);
+                self.locked_by.store(std::process::id(), Relaxed);
                 Ok(true)
             }
             Err(fs::TryLockError::WouldBlock) => Ok(false),
@@ -173,7 +174,7 @@ impl Drop for RealFile {
     fn drop(&mut self) {
         // A child process shares the descriptor from its fork to its exec, and would keep the lock
         // alive past our close. Should unlocking fail, the close still frees it.
-        if *self.locked.get_mut() {
+        if *self.locked_by.get_mut() == std::process::id() {
             let _ = self.file.unlock();
         }
     }

@@ -15,6 +15,9 @@ use crate::{
 /// How long an open that is waiting its turn sleeps between tries.
 const RETRY_AFTER: Duration = Duration::from_millis(10);
 
+/// How long an owner may be silent, unless the options say otherwise.
+pub(crate) const OWNER_TIMEOUT: Duration = Duration::from_secs(30);
+
 /// How to open a database. These last until it is closed; [`Settings`] are kept with it.
 ///
 /// ```
@@ -40,7 +43,8 @@ pub struct Options {
     pub(crate) background_threads: bool,
     pub(crate) serve: bool,
     pub(crate) attach: bool,
-    pub(crate) wait: Duration,
+    pub(crate) wait: Option<Duration>,
+    pub(crate) owner_timeout: Option<Duration>,
 }
 
 impl Default for Options {
@@ -57,7 +61,8 @@ impl Default for Options {
             background_threads: true,
             serve: false,
             attach: false,
-            wait: Duration::ZERO,
+            wait: None,
+            owner_timeout: None,
         }
     }
 }
@@ -127,16 +132,27 @@ impl Options {
     }
 
     /// If another process has the database and [serves](Self::serve) it, works through that one, as
-    /// [`Database::attach`] does. Of the other options, only `durability` and `wait` then matter.
-    /// Off by default.
+    /// [`Database::attach`] does. Of the other options, only `durability`, `wait` and
+    /// `owner_timeout` then matter. Off by default.
     pub fn attach(self, attach: bool) -> Self {
         Self { attach, ..self }
     }
 
     /// How long to keep trying while another process has the database, before [`Error::InUse`].
-    /// Zero by default.
+    /// Zero by default. If it is set, it is also the default of [`owner_timeout`](Self::owner_timeout).
     pub fn wait(self, wait: Duration) -> Self {
-        Self { wait, ..self }
+        Self { wait: Some(wait), ..self }
+    }
+
+    /// How long the owner of an attached database may show no sign of life, as when it is suspended.
+    /// A call then fails with an [`Error::Io`] of the kind `TimedOut`, or [`Error::OutcomeUnknown`] if
+    /// it may commit, and its connection or snapshot is over. New ones work once the owner is back.
+    ///
+    /// It does not limit a call that a running owner takes long over, such as a backup or a wait for
+    /// a lock. The default is [`wait`](Self::wait) if that is set, and otherwise 30 seconds. Less than
+    /// a second counts as one, and `Duration::MAX` waits for ever.
+    pub fn owner_timeout(self, timeout: Duration) -> Self {
+        Self { owner_timeout: Some(timeout), ..self }
     }
 
     /// Keeps the database on a simulated disk. It then has no threads of its own, so that a seed
@@ -148,11 +164,11 @@ impl Options {
 
     /// Opens the database in the directory `path`, recovering it if it was not closed.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
-        let started = Instant::now();
+        let (started, wait) = (Instant::now(), self.wait.unwrap_or_default());
         loop {
             match self.open_or_attach(path.as_ref()) {
-                Err(Error::InUse { .. }) if started.elapsed() < self.wait => {
-                    std::thread::sleep(RETRY_AFTER.min(self.wait));
+                Err(Error::InUse { .. }) if started.elapsed() < wait => {
+                    std::thread::sleep(RETRY_AFTER.min(wait));
                 }
                 opened => return opened,
             }
@@ -163,7 +179,8 @@ impl Options {
         match open::open(self, path) {
             Ok((engine, recovery)) => Database::start(engine, recovery, self),
             Err(in_use @ Error::InUse { .. }) if self.attach && self.background_threads => {
-                match Database::attach_with(path, self.durability) {
+                let timeout = self.owner_timeout.or(self.wait).unwrap_or(OWNER_TIMEOUT);
+                match Database::attach_with(path, self.durability, timeout) {
                     // Its owner does not serve, or is starting, or is closing.
                     Err(Error::NotServed { .. } | Error::OwnerGone { .. }) => Err(in_use),
                     attached => attached,

@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::fmt;
 
+use tlevel_disk::fork::Birthplace;
+
 use crate::navigate::Span;
 use crate::snapshot::FrozenScan;
 use crate::{Direction, Key, Result};
@@ -37,6 +39,7 @@ pub(crate) type Fetch<'a> = Box<dyn FnMut(&Span, Direction) -> Result<Vec<Node>>
 #[must_use = "a scan reads nothing until it is iterated"]
 pub struct Scan<'a> {
     source: Source<'a>,
+    birthplace: Birthplace,
     /// Whether the iterator has given an error. To repeat it would keep `count` from returning.
     failed: bool,
 }
@@ -86,7 +89,7 @@ impl Batches<'_> {
 impl<'a> Scan<'a> {
     pub(crate) fn frozen(scan: Result<FrozenScan>) -> Self {
         let source = scan.map_or_else(Source::Failed, |scan| Source::Frozen(Box::new(scan)));
-        Self { source, failed: false }
+        Self { source, birthplace: Birthplace::here(), failed: false }
     }
 
     pub(crate) fn batches(source: Result<(Span, Fetch<'a>)>) -> Self {
@@ -95,13 +98,14 @@ impl<'a> Scan<'a> {
             let batches = Batches { fetch, rest, front, back, current: None, failure: None };
             Source::Batches(Box::new(batches))
         });
-        Self { source, failed: false }
+        Self { source, birthplace: Birthplace::here(), failed: false }
     }
 
     /// The next node, without the allocation that [`Iterator::next`] makes for it.
     #[inline]
     pub fn next_borrowed(&mut self) -> Result<Option<(&Key, &[u8])>> {
         match &mut self.source {
+            _ if self.birthplace.is_left() => Err(crate::Error::Forked),
             Source::Frozen(scan) => scan.take(Direction::Forward),
             Source::Batches(batches) => {
                 batches.current = batches.take(Direction::Forward)?;
@@ -116,6 +120,7 @@ impl<'a> Scan<'a> {
         let owned = |(key, value): (&Key, &[u8])| Node { key: key.clone(), value: value.to_vec() };
         let item = match &mut self.source {
             _ if self.failed => return None,
+            _ if self.birthplace.is_left() => Err(crate::Error::Forked),
             Source::Frozen(scan) => scan.take(direction).map(|node| node.map(owned)),
             Source::Batches(batches) => batches.take(direction),
             Source::Failed(error) => Err(error.clone()),

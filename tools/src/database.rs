@@ -1,6 +1,7 @@
 //! Opening a database or attaching to its owner, and closing it, on behalf of a command.
 
 use std::path::Path;
+use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
@@ -121,11 +122,17 @@ impl Opener {
 
 /// Attaches to the database's owner, or opens it, as soon as either is possible.
 pub fn reach(options: &Options, path: &Path, turn: &mut Turn) -> Result<Database, Error> {
-    turn.take(|| false, |wait| options.clone().attach(true).wait(wait).open(path))
+    let options = options.clone().attach(true).owner_timeout(turn.limit());
+    turn.take(|| false, |wait| options.clone().wait(wait).open(path))
 }
 
 fn is_served(path: &Path) -> bool {
-    Database::attach(path).is_ok()
+    // `Database::attach` would give a suspended owner 30 seconds, whatever --wait says.
+    let (sender, answer) = mpsc::channel();
+    let path = path.to_owned();
+    let asking = thread::Builder::new().spawn(move || sender.send(Database::attach(path).is_ok()));
+    // An owner that listens and does not answer is there to stay as well.
+    asking.is_ok() && answer.recv_timeout(waiting::UNNOTICED).unwrap_or(true)
 }
 
 /// Adds what to do next to an error from opening the database at `path`.

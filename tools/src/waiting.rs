@@ -28,6 +28,10 @@ impl Turn {
         Self { limit, start: Instant::now(), has_told: false }
     }
 
+    pub fn limit(&self) -> Duration {
+        self.limit
+    }
+
     pub fn is_overdue(&self) -> bool {
         self.start.elapsed() >= self.limit
     }

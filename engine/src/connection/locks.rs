@@ -3,6 +3,8 @@
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+use tlevel_disk::fork::Birthplace;
+
 use super::{Backend, Connection};
 use crate::core::Engine;
 use crate::database::Side;
@@ -100,10 +102,10 @@ impl Connection {
             (Backend::Local(local), _) => {
                 Reach::Local(Arc::downgrade(&local.engine), local.shared.seat)
             }
-            (_, Side::Client(client)) => Reach::Remote(Arc::downgrade(client)),
-            (_, Side::Owner(_)) => Reach::Remote(Weak::new()),
+            (_, Ok(Side::Client(client))) => Reach::Remote(Arc::downgrade(client)),
+            _ => Reach::Remote(Weak::new()),
         };
-        Interrupter { reach, connection: self.id() }
+        Interrupter { reach, connection: self.id(), birthplace: self.birthplace }
     }
 }
 
@@ -129,6 +131,7 @@ impl Connection {
 pub struct Interrupter {
     reach: Reach,
     connection: ConnectionId,
+    birthplace: Birthplace,
 }
 
 #[derive(Clone, Debug)]
@@ -139,9 +142,11 @@ enum Reach {
 
 impl Interrupter {
     /// If the connection is waiting for a lock now, its call fails with
-    /// [`Error::Interrupted`](crate::Error::Interrupted). A rollback is never interrupted.
+    /// [`Error::Interrupted`](crate::Error::Interrupted). A rollback is never interrupted. In a
+    /// forked child it does nothing.
     pub fn interrupt(&self) {
         match &self.reach {
+            _ if self.birthplace.is_left() => {}
             Reach::Local(engine, seat) => {
                 if let Some(engine) = engine.upgrade() {
                     engine.locks.interrupt(*seat, self.connection);

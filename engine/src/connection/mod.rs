@@ -8,6 +8,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use tlevel_disk::fork::Birthplace;
 use tlevel_journal::Lineage;
 
 pub use self::locks::Interrupter;
@@ -68,6 +69,7 @@ pub enum Isolation {
 /// ```
 pub struct Connection {
     backend: Backend,
+    birthplace: Birthplace,
     database: Database,
     /// Kept for `transact`, which cannot see it inside its closure's own error type.
     unknown_outcome: OnceLock<Box<Error>>,
@@ -102,7 +104,18 @@ impl Connection {
     }
 
     fn new(database: &Database, backend: Backend) -> Self {
-        Self { backend, database: database.clone(), unknown_outcome: OnceLock::new() }
+        let (birthplace, database) = (Birthplace::here(), database.clone());
+        Self { backend, birthplace, database, unknown_outcome: OnceLock::new() }
+    }
+
+    /// `None` in a forked child, where any mutex may be held by a thread that is not there.
+    #[inline]
+    fn backend(&self) -> Option<&Backend> {
+        (!self.birthplace.is_left()).then_some(&self.backend)
+    }
+
+    pub(crate) fn database(&self) -> &Database {
+        &self.database
     }
 
     /// Does `work`, or has the owner do it by sending the request that stands for it.
@@ -113,9 +126,10 @@ impl Connection {
         arguments: impl Put,
         work: impl FnOnce(&mut Session, &Engine) -> Result<T>,
     ) -> Result<T> {
-        let result = match &self.backend {
-            Backend::Local(local) => local.with(work),
-            Backend::Remote(remote) => remote.call(op, &{ arguments }),
+        let result = match self.backend() {
+            Some(Backend::Local(local)) => local.with(work),
+            Some(Backend::Remote(remote)) => remote.call(op, &{ arguments }),
+            None => Err(Error::Forked),
         };
         result.inspect_err(|error| self.note(error))
     }
@@ -132,16 +146,18 @@ impl Connection {
     }
 
     pub(crate) fn modes(&self) -> Modes {
-        match &self.backend {
-            Backend::Local(local) => local.with(|session, _| session.modes()),
-            Backend::Remote(remote) => remote.modes(),
+        match self.backend() {
+            Some(Backend::Local(local)) => local.with(|session, _| session.modes()),
+            Some(Backend::Remote(remote)) => remote.modes(),
+            None => Modes::new(Durability::default()),
         }
     }
 
     fn change_modes(&mut self, change: impl FnOnce(&mut Modes)) {
-        match &self.backend {
-            Backend::Local(local) => local.with(|session, _| change(session.modes_mut())),
-            Backend::Remote(remote) => remote.change_modes(change),
+        match self.backend() {
+            Some(Backend::Local(local)) => local.with(|session, _| change(session.modes_mut())),
+            Some(Backend::Remote(remote)) => remote.change_modes(change),
+            None => {}
         }
     }
 
@@ -152,9 +168,9 @@ impl Connection {
 
     /// What dropping it does. A remote one ends with its link.
     pub(crate) fn end(&self) -> Result<()> {
-        match &self.backend {
-            Backend::Local(local) => local.shared.end(&local.engine, Error::Closed),
-            Backend::Remote(_) => Ok(()),
+        match self.backend() {
+            Some(Backend::Local(local)) => local.shared.end(&local.engine, Error::Closed),
+            Some(Backend::Remote(_)) | None => Ok(()),
         }
     }
 
@@ -168,9 +184,10 @@ impl Connection {
 
     /// What the journal calls it.
     pub fn label(&self) -> String {
-        match &self.backend {
-            Backend::Local(local) => local.shared.described.lock().description().2.to_owned(),
-            Backend::Remote(remote) => remote.label.clone(),
+        match self.backend() {
+            Some(Backend::Local(local)) => local.shared.described.lock().description().2.to_owned(),
+            Some(Backend::Remote(remote)) => remote.label.clone(),
+            None => String::new(),
         }
     }
 
@@ -179,6 +196,7 @@ impl Connection {
         let end = (0..=label.len().min(MAX_TEXT_BYTES)).rfind(|&end| label.is_char_boundary(end));
         let label = &label[..end.unwrap_or(0)];
         match &mut self.backend {
+            _ if self.birthplace.is_left() => {}
             Backend::Local(local) => local.shared.set_label(label),
             Backend::Remote(remote) => {
                 remote.tell(Op::SetLabel, &label);
@@ -292,7 +310,7 @@ impl Connection {
         self.change_modes(|modes| modes.transactions_suspended = suspended);
     }
 
-    /// Puts every commit made so far on the disk, whatever durability it asked for.
+    /// Puts every commit made so far on the disk, as [`Database::sync`] does.
     pub fn sync(&mut self) -> Result<()> {
         self.database.sync()
     }

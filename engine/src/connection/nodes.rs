@@ -243,9 +243,10 @@ impl Connection {
 
     /// Frees the lock of a scan outside a transaction.
     pub(crate) fn end_scan(&self) {
-        match &self.backend {
-            Backend::Local(local) => local.with(Session::release_brief_locks),
-            Backend::Remote(remote) => remote.tell(Op::EndScan, &()),
+        match self.backend() {
+            Some(Backend::Local(local)) => local.with(Session::release_brief_locks),
+            Some(Backend::Remote(remote)) => remote.tell(Op::EndScan, &()),
+            None => {}
         }
     }
 }

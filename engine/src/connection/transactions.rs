@@ -58,9 +58,10 @@ impl Connection {
 
     /// How many levels are open: `$TLEVEL`.
     pub fn tlevel(&self) -> u8 {
-        match &self.backend {
-            Backend::Local(local) => local.shared.level(),
-            Backend::Remote(remote) => remote.level(),
+        match self.backend() {
+            Some(Backend::Local(local)) => local.shared.level(),
+            Some(Backend::Remote(remote)) => remote.level(),
+            None => 0,
         }
     }
 
@@ -171,12 +172,15 @@ impl Connection {
         scope: ScopeId,
         commit: Option<Option<Durability>>,
     ) -> Closed {
-        let closed = match (&self.backend, commit) {
-            (Backend::Local(local), _) => {
+        let closed = match (self.backend(), commit) {
+            (None, _) => Err(Error::Forked),
+            (Some(Backend::Local(local)), _) => {
                 return local.with(|session, engine| session.close_scope(engine, scope, commit));
             }
-            (Backend::Remote(remote), Some(how)) => remote.call(Op::CommitScope, &(scope, how)),
-            (Backend::Remote(remote), None) => remote.call(Op::RollbackScope, &{ scope }),
+            (Some(Backend::Remote(remote)), Some(how)) => {
+                remote.call(Op::CommitScope, &(scope, how))
+            }
+            (Some(Backend::Remote(remote)), None) => remote.call(Op::RollbackScope, &{ scope }),
         };
         closed.unwrap_or_else(|error| Closed { result: Err(error), retry: false })
     }
@@ -244,8 +248,10 @@ impl Drop for Transaction<'_> {
     #[inline]
     fn drop(&mut self) {
         let Some(scope) = self.scope.take() else { return };
-        if let Err(error) = self.connection.drop_scope(scope) {
-            log::warn!("a transaction was dropped, and its rollback failed: {error}");
+        match self.connection.drop_scope(scope) {
+            // The transaction is the parent's, and the logger's mutex may be too.
+            Ok(()) | Err(Error::Forked) => {}
+            Err(error) => log::warn!("a transaction was dropped, and its rollback failed: {error}"),
         }
     }
 }

@@ -2,10 +2,10 @@
 //! hand gets the same run every time.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use parking_lot::{Condvar, Mutex};
 use tlevel_journal::{Address, IoFailure};
 
 use super::Engine;
@@ -102,7 +102,7 @@ impl DataUpkeep {
 /// Separate threads, so that a long checkpoint never delays a sync.
 #[derive(Default)]
 pub(crate) struct Background {
-    stopping: Arc<(Mutex<bool>, Condvar)>,
+    stopping: Arc<AtomicBool>,
     threads: Vec<JoinHandle<()>>,
     /// For a caller that does the stepping.
     #[cfg(feature = "sim")]
@@ -130,10 +130,6 @@ impl Background {
         })
     }
 
-    pub fn has_threads(&self) -> bool {
-        !self.threads.is_empty()
-    }
-
     fn spawn(
         &mut self,
         name: &str,
@@ -144,14 +140,13 @@ impl Background {
         let run = move || {
             let (mut busy, mut last_logged) = (true, String::new());
             loop {
-                let mut stop = stopping.0.lock();
-                if !busy && !*stop {
-                    stopping.1.wait_for(&mut stop, TICK);
+                if !busy && !stopping.load(Ordering::Acquire) {
+                    // Not on a `parking_lot` condition, whose table a fork would leave corrupt.
+                    thread::park_timeout(TICK);
                 }
-                if *stop {
+                if stopping.load(Ordering::Acquire) {
                     return;
                 }
-                drop(stop);
                 busy = match step(&shared) {
                     Ok(more) => more,
                     Err(error) => {
@@ -175,8 +170,8 @@ impl Background {
     }
 
     pub fn stop(&mut self, engine: &Engine) {
-        *self.stopping.0.lock() = true;
-        self.stopping.1.notify_all();
+        self.stopping.store(true, Ordering::Release);
+        self.threads.iter().for_each(|thread| thread.thread().unpark());
         engine.journal.dismiss_writer();
         for thread in self.threads.drain(..) {
             if thread.join().is_err() {

@@ -108,6 +108,13 @@ impl Home {
         self.locks.lock().drain(..).rev().for_each(drop);
     }
 
+    /// Closes a forked child's copies of the locks, which stay its parent's. It never blocks.
+    pub fn drop_inherited_locks(&self) {
+        if let Some(mut locks) = self.locks.try_lock() {
+            locks.clear();
+        }
+    }
+
     /// The data file's newest header. `None` if there is no such file, or no readable header.
     pub fn read_header(&self) -> Result<Option<Header>> {
         use io::ErrorKind::{IsADirectory, NotADirectory, NotFound};

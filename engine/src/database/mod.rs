@@ -11,6 +11,7 @@ mod transactions;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tlevel_journal::Lineage;
 
@@ -22,13 +23,17 @@ pub use self::purge::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope
 pub use self::status::{LastBackup, Status};
 pub use self::transactions::TransactionInfo;
 use crate::core::Engine;
-use crate::remote::{Client, engine_or_forward};
+use crate::options::OWNER_TIMEOUT;
+use crate::remote::{Client, RemoteConnection, engine_or_forward};
 use crate::{Connection, Durability, Error, Options, RecoveryReport, Result, Settings, Snapshot};
 
 /// An open database. Clones are handles to the same one, and threads can share them.
 ///
 /// It closes when the last handle, connection and snapshot is dropped. [`close`](Self::close) does
 /// it sooner, and reports errors.
+///
+/// In a forked child, it and all that was made from it fail with [`Error::Forked`], and dropping them
+/// leaves the database to the parent.
 ///
 /// ```
 /// # let dir = tempfile::tempdir()?;
@@ -62,13 +67,18 @@ impl Database {
     ///
     /// Every call works as it does for the owner. Once the owner is gone, calls fail with
     /// [`Error::OwnerGone`], or [`Error::OutcomeUnknown`] if they may have committed. A connection
-    /// then gives level 0, and the modes that it last had.
+    /// then gives level 0, and the modes that it last had. An owner that is suspended for 30 seconds
+    /// fails a call too: see [`Options::owner_timeout`].
     pub fn attach(path: impl AsRef<Path>) -> Result<Self> {
-        Self::attach_with(path.as_ref(), None)
+        Self::attach_with(path.as_ref(), None, OWNER_TIMEOUT)
     }
 
-    pub(crate) fn attach_with(path: &Path, durability: Option<Durability>) -> Result<Self> {
-        Ok(Self(Side::Client(Arc::new(Client::attach(path, durability)?))))
+    pub(crate) fn attach_with(
+        path: &Path,
+        durability: Option<Durability>,
+        timeout: Duration,
+    ) -> Result<Self> {
+        Ok(Self(Side::Client(Arc::new(Client::attach(path, durability, timeout)?))))
     }
 
     pub(crate) fn start(
@@ -84,13 +94,18 @@ impl Database {
         Self(Side::Owner(Arc::new(Owner::for_client(engine, process))))
     }
 
-    pub(crate) fn side(&self) -> &Side {
-        &self.0
+    /// Fails in a forked child, where any mutex may be held by a thread that is not there.
+    pub(crate) fn side(&self) -> Result<&Side> {
+        let birthplace = match &self.0 {
+            Side::Owner(owner) => owner.birthplace,
+            Side::Client(client) => client.birthplace,
+        };
+        if birthplace.is_left() { Err(Error::Forked) } else { Ok(&self.0) }
     }
 
     /// For work that only the owner can do.
     pub(crate) fn owner(&self) -> Result<&Owner> {
-        match &self.0 {
+        match self.side()? {
             Side::Owner(owner) => Ok(owner),
             Side::Client(_) => Err(Error::Protocol("only the owner itself can do this".into())),
         }
@@ -104,7 +119,7 @@ impl Database {
     /// Does what [`Options::serve`] does, for a program that would go on alone if no socket can be
     /// made. It does nothing if the database is served already, by this process or another.
     pub fn serve(&self) -> Result<()> {
-        match &self.0 {
+        match self.side()? {
             Side::Owner(owner) => owner.serve(),
             Side::Client(_) => Ok(()),
         }
@@ -125,18 +140,20 @@ impl Database {
 
     /// What opening had to recover. `None` if the database was new, closed cleanly, or attached to.
     pub fn recovery(&self) -> Option<&RecoveryReport> {
-        self.owner().ok()?.recovery.as_ref()
+        let Side::Owner(owner) = &self.0 else { return None };
+        owner.recovery.as_ref()
     }
 
     /// A new connection. If an attached database cannot make one, its first call says why.
     pub fn connect(&self) -> Connection {
-        match &self.0 {
-            Side::Owner(owner) => {
+        match self.side() {
+            Ok(Side::Owner(owner)) => {
                 let durability =
                     owner.durability.unwrap_or_else(|| owner.engine.settings.read().durability);
                 Connection::local(self, owner, durability)
             }
-            Side::Client(client) => Connection::remote(self, client.connect()),
+            Ok(Side::Client(client)) => Connection::remote(self, client.connect()),
+            Err(forked) => Connection::remote(self, RemoteConnection::open(Err(forked), None)),
         }
     }
 
@@ -172,9 +189,18 @@ impl Database {
         engine_or_forward!(self, SetSettings, &entries[..]).change_settings(|old| old.with(entries))
     }
 
-    /// Puts every commit made so far on the disk, whatever durability it asked for. Updates made
-    /// without the journal need a [`checkpoint`](Self::checkpoint) instead.
+    /// Puts every commit made so far on the disk, whatever durability it asked for. If there are
+    /// updates that were made without the journal, that takes a [`checkpoint`](Self::checkpoint).
     pub fn sync(&self) -> Result<()> {
+        let engine = engine_or_forward!(self, Sync, ());
+        let has_unjournaled = engine.latched(|state| Ok(!state.unjournaled.is_empty()))?;
+        // First, so that a checkpoint which finds no room does not cost the commits.
+        engine.journal.sync()?;
+        if has_unjournaled { engine.checkpoint_unjournaled() } else { Ok(()) }
+    }
+
+    /// Puts the journal where its readers find it.
+    pub(crate) fn sync_journal(&self) -> Result<()> {
         let engine = engine_or_forward!(self, Sync, ());
         engine.check_running()?;
         Ok(engine.journal.sync()?)
@@ -198,9 +224,20 @@ impl Database {
     ///
     /// For an attached database, it ends only the connections and snapshots that were made from it.
     pub fn close(self) -> Result<()> {
-        match &self.0 {
+        match self.side()? {
             Side::Owner(owner) => owner.close(),
             Side::Client(client) => client.close(),
+        }
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        // At any handle's drop, since threads that the child lacks may have had others.
+        if let Side::Owner(owner) = &self.0
+            && owner.birthplace.is_left()
+        {
+            owner.engine.home.drop_inherited_locks();
         }
     }
 }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
-use tlevel_disk::socket;
+use tlevel_disk::fork::{self, Birthplace};
+use tlevel_disk::socket::{self, Place};
 use tlevel_journal::Author;
 
 use crate::core::{Background, Engine};
@@ -13,6 +14,7 @@ use crate::{Durability, Error, IoFailure, Options, RecoveryReport, Result};
 
 pub(crate) struct Owner {
     pub engine: Arc<Engine>,
+    pub(super) birthplace: Birthplace,
     /// `None` once closed, and in a handle that is for a client.
     running: Mutex<Option<Running>>,
     pub(super) recovery: Option<RecoveryReport>,
@@ -24,6 +26,8 @@ pub(crate) struct Owner {
 #[derive(Default)]
 struct Running {
     background: Background,
+    /// Where to serve. `None` on a simulated disk.
+    place: Option<Arc<Place>>,
     server: Option<Server>,
 }
 
@@ -33,16 +37,21 @@ impl Owner {
         recovery: Option<RecoveryReport>,
         options: &Options,
     ) -> Result<Self> {
+        fork::watch().map_err(IoFailure::of("watch for forks with", &engine.home.path))?;
         engine.automatic_purge = options.automatic_purge;
         let (process, durability) = (engine.process(), options.durability);
         let running = Mutex::new(Some(Running::default()));
-        let owner = Self { engine: Arc::new(engine), running, recovery, durability, process };
+        let (engine, birthplace) = (Arc::new(engine), Birthplace::here());
+        let owner = Self { engine, birthplace, running, recovery, durability, process };
         if let Some(running) = owner.running.lock().as_mut().filter(|_| options.background_threads)
         {
             let path = &owner.engine.home.path;
             running.background.start(&owner.engine)?;
+            // Now, since the program may change its directory before it serves.
+            let place = Place::open(path).map_err(IoFailure::of("open", path))?;
             // Any that is there was left by a crash.
-            socket::remove(path).map_err(IoFailure::of("remove", &path.join(socket::NAME)))?;
+            place.remove_socket().map_err(IoFailure::of("remove", &path.join(socket::NAME)))?;
+            running.place = Some(Arc::new(place));
         }
         if options.serve {
             owner.serve()?;
@@ -53,15 +62,16 @@ impl Owner {
     pub(super) fn serve(&self) -> Result<()> {
         let mut running = self.running.lock();
         let running = running.as_mut().ok_or(Error::Closed)?;
-        if running.background.has_threads() && running.server.is_none() {
-            running.server = Some(Server::start(&self.engine)?);
+        if let (Some(place), None) = (&running.place, &running.server) {
+            running.server = Some(Server::start(&self.engine, place)?);
         }
         Ok(())
     }
 
     /// A handle that neither keeps the database open nor closes it.
     pub(super) fn for_client(engine: Arc<Engine>, process: u32) -> Self {
-        Self { engine, running: Mutex::new(None), recovery: None, durability: None, process }
+        let (birthplace, running) = (Birthplace::here(), Mutex::new(None));
+        Self { engine, birthplace, running, recovery: None, durability: None, process }
     }
 
     pub fn new_author(&self, label: &str) -> Author {
@@ -75,7 +85,7 @@ impl Owner {
 
     pub(super) fn close(&self) -> Result<()> {
         let mut running = self.running.lock();
-        let Some(Running { mut background, server }) = running.take() else { return Ok(()) };
+        let Some(Running { mut background, server, .. }) = running.take() else { return Ok(()) };
         // First, so that a client which has seen any sign of the close has its next call refused.
         self.engine.closing.store(true, Ordering::Release);
         // While the lock is held: afterwards the socket could be the next owner's.
@@ -106,7 +116,10 @@ fn close_engine(engine: &Engine) -> Result<()> {
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        if let Err(error) = self.close() {
+        if self.birthplace.is_left() {
+            // The threads are not here to be joined or detached, and the files are the parent's.
+            std::mem::forget((self.running.get_mut().take(), self.engine.clone()));
+        } else if let Err(error) = self.close() {
             log::error!(
                 "{} was dropped, and closing it failed: {error}",
                 self.engine.home.path.display()

@@ -21,10 +21,9 @@ pub(crate) fn this_thread() -> u64 {
 
 /// Makes this thread count as the client's thread that it serves. Zero stands for an unknown one.
 pub(crate) fn act_for(process: u32, thread: u64) {
-    static OWN_PROCESS: std::sync::LazyLock<u32> = std::sync::LazyLock::new(std::process::id);
     NUMBER.set(match (process, thread) {
         (0, _) | (_, 0) => unused_number(),
-        _ if process == *OWN_PROCESS => thread,
+        _ if process == std::process::id() => thread,
         _ => u64::from(process) << THREAD_BITS | thread & ((1 << THREAD_BITS) - 1),
     });
 }

@@ -15,7 +15,7 @@ pub(crate) use self::wire::{Put, Take};
 /// answer to the request from the function that it is used in.
 macro_rules! engine_or_forward {
     ($database:expr, $op:ident, $arguments:expr) => {
-        match $database.side() {
+        match $database.side()? {
             $crate::database::Side::Owner(owner) => &owner.engine,
             $crate::database::Side::Client(client) => {
                 return client.call($crate::remote::Op::$op, &$arguments);

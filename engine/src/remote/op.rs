@@ -86,4 +86,5 @@ ops! {
     GiveUp = 119,
     Interrupt = 120,
     Lineage = 121,
+    Directory = 122,
 }

@@ -44,7 +44,7 @@ enum Backend {
 
 impl Snapshot {
     pub(crate) fn take(database: &Database) -> Result<Self> {
-        Ok(Self(match database.side() {
+        Ok(Self(match database.side()? {
             Side::Owner(owner) => Backend::Local(Arc::new(Pinned::take(database, &owner.engine)?)),
             Side::Client(client) => Backend::Remote(client.snapshot()?),
         }))

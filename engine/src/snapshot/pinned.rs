@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use tlevel_disk::fork::Birthplace;
 use tlevel_recovery::{Compensation, Effect, OpenTransaction, Store, Walk, undo};
 
 use crate::core::Engine;
@@ -18,6 +19,7 @@ use crate::{Database, Direction, Error, Key, Result};
 
 pub(super) struct Pinned {
     engine: Arc<Engine>,
+    birthplace: Birthplace,
     /// Keeps it open.
     _database: Database,
     pub root: Root,
@@ -40,8 +42,16 @@ impl Pinned {
             Ok((state.tree.root(), vec![state.pager.freeze()], state.owed, unfinished))
         })?;
         let (_database, in_doubt) = (database.clone(), BTreeSet::new());
-        let mut pinned =
-            Self { engine: engine.clone(), _database, root, frozen, fork: None, in_doubt };
+        let birthplace = Birthplace::here();
+        let mut pinned = Self {
+            engine: engine.clone(),
+            birthplace,
+            _database,
+            root,
+            frozen,
+            fork: None,
+            in_doubt,
+        };
         if let Some((fork, file, open, shadows)) = unfinished {
             pinned.fork = Some(fork);
             let undone = pinned.take_back(engine, fork, &open, &shadows);
@@ -76,6 +86,9 @@ impl Pinned {
     /// Reads pages. A stopped database still serves its snapshots; a closed one may have a new owner.
     #[inline]
     pub fn pages(&self) -> Result<impl Pages> {
+        if self.birthplace.is_left() {
+            return Err(Error::Forked);
+        }
         let engine = &*self.engine;
         engine.check_open()?;
         let frozen = self.frozen.last().ok_or(Error::Closed)?;
@@ -109,6 +122,9 @@ impl Ordered for &Pinned {
 
 impl Drop for Pinned {
     fn drop(&mut self) {
+        if self.birthplace.is_left() {
+            return;
+        }
         let engine = &*self.engine;
         let pager = &mut engine.state().pager;
         let thawed = self.frozen.drain(..).rev().try_for_each(|frozen| pager.thaw(frozen));

@@ -53,7 +53,7 @@ impl Connection {
             return Err(UndoObstacle::InTransaction.of(target));
         }
         // The target may still be in memory, where no reader finds it.
-        self.sync()?;
+        self.database().sync_journal()?;
         let target = find::target(journal, target)?;
         self.undo_target(Tracker::new(journal)?, &target, options)
     }

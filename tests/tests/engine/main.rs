@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod apart;
 mod api;
 mod backup;
 mod bad_input;
@@ -11,9 +12,11 @@ mod commands;
 mod compact;
 mod copies;
 mod counters;
+mod covering;
 mod durability;
 mod fixtures;
 mod follow;
+mod forks;
 mod full_disk;
 mod levels;
 mod limits;
@@ -32,4 +35,5 @@ mod switches;
 mod threads;
 mod trail;
 mod undo;
+mod unreadable_journal;
 mod values;

@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::Result;
-use tlevel::Database;
+use tlevel::{Address, Database, Error};
 
 use super::{connections, describe};
 use crate::database::{self, Opener};
@@ -53,8 +53,12 @@ fn until_stopped(db: &Database) -> Result<()> {
         process::id()
     ));
     while signalled.recv_timeout(PULSE) == Err(RecvTimeoutError::Timeout) {
-        // It fails once the database has stopped, and otherwise has little or nothing to write.
-        db.sync()?;
+        // No transaction has this id, so it only fails, and says if the database has stopped. A sync
+        // would checkpoint every second during an unjournaled load.
+        match db.give_up(Address::new(0)) {
+            Ok(_) | Err(Error::NotFrozen(_)) => {}
+            Err(stopped) => return Err(stopped.into()),
+        }
     }
     connections::tell_cut_off(db)
 }

@@ -20,7 +20,7 @@ pub(crate) struct RemoteConnection {
 }
 
 impl RemoteConnection {
-    pub(super) fn open(link: Result<Arc<Link>>, durability: Option<Durability>) -> Self {
+    pub fn open(link: Result<Arc<Link>>, durability: Option<Durability>) -> Self {
         let opened = link.and_then(|link| Ok((link.begin(Op::Connect, &durability)?, link)));
         let ((id, modes), link) = match opened {
             Ok((described, link)) => (described, Ok(link)),

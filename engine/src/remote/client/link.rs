@@ -5,22 +5,22 @@ use std::net::Shutdown;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use parking_lot::Mutex;
+use tlevel_disk::fork::Birthplace;
 use tlevel_disk::socket::{self, Stream};
 
+use super::pulse::{Pulse, Watched};
 use crate::lock::this_thread;
 use crate::remote::wire::frame::{self, MAGIC, MAX_REPLY_BYTES, Standing, VERSION};
 use crate::remote::{Op, Put, Take};
 use crate::{Error, IoFailure, Result};
 
-/// An owner that has not greeted by then is suspended, or is no owner.
-const HELLO_TIMEOUT: Duration = Duration::from_secs(30);
-
 pub(crate) struct Link {
     path: PathBuf,
     stream: Stream,
+    pulse: Arc<Pulse>,
+    birthplace: Birthplace,
     /// Whether this process has closed the database.
     closed: AtomicBool,
     turn: Mutex<Turn>,
@@ -37,34 +37,25 @@ struct Turn {
 
 impl Link {
     /// Connects and greets. Also gives the number that stands for this owner.
-    pub(super) fn open(path: &Path, absolute_path: &Path) -> Result<(Arc<Self>, u64)> {
-        use ErrorKind::{ConnectionRefused, NotADirectory, NotFound};
-        let socket = path.join(socket::NAME);
-        let failed = || IoFailure::of("connect to", &socket);
-        let stream = match Stream::connect(absolute_path) {
-            Err(error) if matches!(error.kind(), NotFound | NotADirectory | ConnectionRefused) => {
-                return Err(Error::NotServed { path: path.to_owned() });
-            }
-            connected => connected.map_err(failed())?,
-        };
-        stream
-            .peer()
-            .and_then(|_| stream.set_read_timeout(Some(HELLO_TIMEOUT)))
-            .map_err(failed())?;
+    pub(super) fn open(path: &Path, pulse: &Arc<Pulse>) -> Result<(Arc<Self>, u64)> {
+        let stream = pulse.connect().map_err(|cause| unreachable(path, cause))?;
         let reader = BufReader::new(stream.clone());
         let turn = Turn { reader, standing: Standing::default(), has_begun: false, failure: None };
         let (path, turn) = (path.to_owned(), Mutex::new(turn));
-        let link = Self { path, stream, closed: false.into(), turn };
+        let (pulse, birthplace) = (pulse.clone(), Birthplace::here());
+        let link = Self { path, stream, pulse, birthplace, closed: false.into(), turn };
         let (version, owner): (u32, u64) = link.call(Op::Hello, &(MAGIC, VERSION, VERSION))?;
         if version != VERSION {
             return Err(Error::Protocol(format!("the owner chose version {version}, unasked")));
         }
-        link.stream.set_read_timeout(None).map_err(failed())?;
         Ok((Arc::new(link), owner))
     }
 
     #[cold]
     pub fn call<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
+        if self.birthplace.is_left() {
+            return Err(Error::Forked);
+        }
         self.call_in(&mut self.turn.lock(), op, arguments)
     }
 
@@ -105,17 +96,20 @@ impl Link {
         if let Some(failure) = &turn.failure {
             return Err(failure.clone());
         }
-        match turn.reader.get_mut().write_all(&request) {
+        if let Err(cause) = self.pulse.refuse_if_silent(op != Op::End) {
+            return Err(self.fail(turn, cause, false));
+        }
+        match Watched(turn.reader.get_mut(), &self.pulse).write_all(&request) {
             // An owner that turns a client away says why, and does not wait for its greeting.
             Err(cause) if op != Op::Hello => Err(self.fail(turn, cause, false)),
-            _ => frame::read(&mut turn.reader, MAX_REPLY_BYTES)
+            _ => frame::read(&mut Watched(&mut turn.reader, &self.pulse), MAX_REPLY_BYTES)
                 .map_err(|cause| self.fail(turn, cause, at_stake)),
         }
     }
 
     /// Gives the socket up, which rolls the transaction back if the owner lives.
     fn fail(&self, turn: &mut Turn, cause: io::Error, at_stake: bool) -> Error {
-        use ErrorKind::{BrokenPipe, ConnectionReset, InvalidData, UnexpectedEof, WouldBlock};
+        use ErrorKind::{BrokenPipe, ConnectionReset, InvalidData, UnexpectedEof};
         self.stream.shut_down(Shutdown::Both);
         let unheard = IoFailure::of("hear from the owner of", &self.path);
         let (failure, why) = match cause.kind() {
@@ -125,9 +119,8 @@ impl Link {
                 (Error::OwnerGone { path: self.path.clone() }, why)
             }
             InvalidData => (Error::Protocol(cause.to_string()), cause.to_string()),
-            kind => {
+            _ => {
                 let why = cause.to_string();
-                let cause = if kind == WouldBlock { ErrorKind::TimedOut.into() } else { cause };
                 (Error::Io(IoFailure::of("reach the owner of", &self.path)(cause)), why)
             }
         };
@@ -162,21 +155,48 @@ impl Link {
     /// Also ends another thread's wait for a lock, since the owner sees a hang-up.
     pub(super) fn close(&self) -> Result<()> {
         let mut turn = self.turn.try_lock();
-        let ended = turn.as_mut().map_or(Ok(()), |turn| self.end(turn));
+        let ended = turn.as_mut().map(|turn| self.end(turn));
         self.closed.store(true, Ordering::Release);
         drop(turn);
         self.stream.shut_down(Shutdown::Write);
-        let awaited = self.stream.await_end();
-        ended.and(awaited.map_err(|cause| IoFailure::of("detach from", &self.path)(cause).into()))
+        // An idle link has left the owner nothing to undo, so there is no need to wait for it.
+        ended.unwrap_or_else(|| {
+            self.await_end().map_err(|cause| {
+                // Wakes the thread whose call it was.
+                self.stream.shut_down(Shutdown::Both);
+                IoFailure::of("detach from", &self.path)(cause).into()
+            })
+        })
+    }
+
+    fn await_end(&self) -> io::Result<()> {
+        self.pulse.refuse_if_silent(false)?;
+        self.pulse.vigil().repeat(|| match self.stream.await_end(self.pulse.interval())? {
+            true => Ok(()),
+            false => Err(ErrorKind::WouldBlock.into()),
+        })
     }
 }
 
 impl Drop for Link {
     fn drop(&mut self) {
+        // A child only closes its copy of the descriptor. A shutdown would reach the parent's.
+        if self.birthplace.is_left() {
+            return;
+        }
         if let Err(error) = self.end(&mut self.turn.lock()) {
             log::warn!("a connection was dropped, and its rollback failed: {error}");
         }
         self.stream.shut_down(Shutdown::Both);
+    }
+}
+
+/// Why the socket of the database at `path` cannot be connected to.
+pub(super) fn unreachable(path: &Path, cause: io::Error) -> Error {
+    use ErrorKind::{ConnectionRefused, NotADirectory, NotFound};
+    match cause.kind() {
+        NotFound | NotADirectory | ConnectionRefused => Error::NotServed { path: path.to_owned() },
+        _ => IoFailure::of("connect to", &path.join(socket::NAME))(cause).into(),
     }
 }
 

@@ -5,14 +5,19 @@
 
 mod connection;
 mod link;
+mod pulse;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use parking_lot::Mutex;
+use tlevel_disk::fork::{self, Birthplace};
+use tlevel_disk::socket::{self, Identity, Place};
 
 pub(crate) use self::connection::RemoteConnection;
 pub(crate) use self::link::Link;
+use self::pulse::Pulse;
 use super::{Op, Put, Take};
 use crate::{Durability, Error, IoFailure, Result};
 
@@ -21,8 +26,8 @@ const MAX_SPARE_LINKS: usize = 2;
 pub(crate) struct Client {
     /// As it was given.
     pub path: PathBuf,
-    /// Stays right if the process changes its directory.
-    absolute_path: PathBuf,
+    pub birthplace: Birthplace,
+    pulse: Arc<Pulse>,
     /// Tells the owner from a later one at the same path.
     owner: u64,
     durability: Option<Durability>,
@@ -36,12 +41,16 @@ struct Links {
 }
 
 impl Client {
-    pub fn attach(path: &Path, durability: Option<Durability>) -> Result<Self> {
-        let absolute_path = std::path::absolute(path).map_err(IoFailure::of("find", path))?;
-        let (link, owner) = Link::open(path, &absolute_path)?;
+    /// `timeout` is how long the owner may show no sign of life.
+    pub fn attach(path: &Path, durability: Option<Durability>, timeout: Duration) -> Result<Self> {
+        fork::watch().map_err(IoFailure::of("watch for forks with", path))?;
+        let place = Place::open(path).map_err(|cause| link::unreachable(path, cause))?;
+        let pulse = Arc::new(Pulse::new(place, timeout));
+        let (link, owner) = Link::open(path, &pulse)?;
+        refuse_a_copy(path, &pulse, &link)?;
         let links = Links { all: vec![Arc::downgrade(&link)], spare: vec![link] };
         let (path, links) = (path.to_owned(), Mutex::new(Some(links)));
-        Ok(Self { path, absolute_path, owner, durability, links })
+        Ok(Self { path, birthplace: Birthplace::here(), pulse, owner, durability, links })
     }
 
     /// A link that nobody else is using.
@@ -49,7 +58,7 @@ impl Client {
         if let Some(spare) = self.links.lock().as_mut().ok_or(Error::Closed)?.spare.pop() {
             return Ok(spare);
         }
-        let link = match Link::open(&self.path, &self.absolute_path) {
+        let link = match Link::open(&self.path, &self.pulse) {
             Ok((link, owner)) if owner == self.owner => link,
             Ok(_) | Err(Error::NotServed { .. }) => {
                 return Err(Error::OwnerGone { path: self.path.clone() });
@@ -94,5 +103,30 @@ impl Client {
         let (busy, idle): (Vec<_>, Vec<_>) = links.iter().partition(|link| link.is_busy());
         let ended: Vec<_> = busy.into_iter().chain(idle).map(|link| link.close()).collect();
         ended.into_iter().collect()
+    }
+}
+
+/// `cp -al` links the socket too, and work meant for the copy would then change the original.
+fn refuse_a_copy(path: &Path, pulse: &Pulse, link: &Link) -> Result<()> {
+    let (place, file) = (&pulse.place, path.join(socket::NAME));
+    if !place.is_socket_linked().map_err(IoFailure::of("look at", &file))? {
+        return Ok(());
+    }
+    match link.call::<(Identity, PathBuf)>(Op::Directory, &()) {
+        Ok((identity, _)) if identity == place.identity() => Ok(()),
+        Ok((_, owner)) => Err(Error::SharedFile { file, owner }),
+        // Release 1 does not know the request, but it holds its directory open.
+        Err(Error::Protocol(_)) => {
+            let held = place.is_held_by(pulse.process());
+            if held.map_err(IoFailure::of("find the owner of the linked socket", &file))? {
+                return Ok(());
+            }
+            Err(Error::Protocol(format!(
+                "{} is a link to the socket of another directory, of which this database is a \
+                 copy; give the copy files of its own, or restore a backup instead",
+                file.display()
+            )))
+        }
+        Err(error) => Err(error),
     }
 }

@@ -2,12 +2,28 @@
 
 use std::path::PathBuf;
 
+use tlevel_disk::socket::Place;
+
 use super::request::{Answer, Request, refuse};
 use crate::core::Engine;
 use crate::remote::Op;
 use crate::{Database, Error, IoFailure, Result};
 
-pub(super) fn answer(db: &Database, engine: &Engine, op: Op, request: Request<'_>) -> Answer {
+pub(super) fn answer(
+    db: &Database,
+    engine: &Engine,
+    place: &Place,
+    op: Op,
+    request: Request<'_>,
+) -> Answer {
+    let directory = || place.path().map_err(IoFailure::of("find", db.path()));
+    // The client has a working directory of its own, and the owner's may have changed.
+    let make_absolute = |path: &mut PathBuf| -> Result<()> {
+        if let Ok(within) = path.strip_prefix(db.path()) {
+            *path = directory()?.join(within);
+        }
+        Ok(())
+    };
     match op {
         Op::Status => request.run(|()| {
             let mut status = db.status()?;
@@ -52,12 +68,7 @@ pub(super) fn answer(db: &Database, engine: &Engine, op: Op, request: Request<'_
             Ok(())
         }),
         Op::Lineage => request.run(|()| db.lineage()),
+        Op::Directory => request.run(|()| Ok((place.identity(), directory()?))),
         _ => refuse(format!("request {} needs a connection or a snapshot", op as u16)),
     }
-}
-
-/// The client has a working directory of its own.
-fn make_absolute(path: &mut PathBuf) -> Result<()> {
-    *path = std::path::absolute(&*path).map_err(IoFailure::of("find", path))?;
-    Ok(())
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use log::Level;
 use parking_lot::Mutex;
-use tlevel_disk::socket::Stream;
+use tlevel_disk::socket::{Place, Stream};
 
 use super::request::{Answer, Request, refuse};
 use super::{connection, database, snapshot};
@@ -60,14 +60,15 @@ enum Held {
 struct Served<'a> {
     engine: Arc<Engine>,
     database: Database,
+    place: &'a Place,
     peer: &'a Peer,
     owner: u64,
     held: Held,
 }
 
-pub(super) fn serve(engine: Arc<Engine>, peer: &Peer, owner: u64) {
+pub(super) fn serve(engine: Arc<Engine>, place: &Place, peer: &Peer, owner: u64) {
     let database = Database::for_client(engine.clone(), peer.process);
-    let mut served = Served { engine, database, peer, owner, held: Held::NotGreeted };
+    let mut served = Served { engine, database, place, peer, owner, held: Held::NotGreeted };
     let Err(error) = served.run();
     // Any other error is the client going away.
     if error.kind() == ErrorKind::InvalidData && served.engine.check_open().is_ok() {
@@ -123,7 +124,7 @@ impl Served<'_> {
             (Some(op), Held::Connection(connection)) => connection::answer(connection, op, request),
             (Some(op), Held::Snapshot(snapshot)) => snapshot::answer(snapshot, op, request),
             (Some(op), Held::Nothing) => {
-                database::answer(&self.database, &self.engine, op, request)
+                database::answer(&self.database, &self.engine, self.place, op, request)
             }
         }
     }

@@ -14,7 +14,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use log::Level;
-use tlevel_disk::socket::{self, Listener, Stopper, Stream};
+use tlevel_disk::socket::{self, Listener, Newcomer, Place, Stopper, Stream};
 
 use self::link::Peer;
 use super::wire::frame::{self, Standing};
@@ -38,13 +38,21 @@ pub(crate) struct Links(Vec<(Weak<Peer>, JoinHandle<()>)>);
 
 impl Server {
     /// The caller holds the database's lock, and has removed any old socket.
-    pub fn start(engine: &Arc<Engine>) -> Result<Self> {
+    pub fn start(engine: &Arc<Engine>, place: &Arc<Place>) -> Result<Self> {
         let path = &engine.home.path;
         let owner = engine.home.random()?;
         let (listener, stopper) =
-            Listener::bind(path).map_err(IoFailure::of("listen on", &path.join(socket::NAME)))?;
+            Listener::bind(place).map_err(IoFailure::of("listen on", &path.join(socket::NAME)))?;
         let (engine, watched, links) = (engine.clone(), Vec::new(), Links::default());
-        let acceptor = Acceptor { engine, listener, owner, watched, links };
+        let acceptor = Acceptor {
+            engine,
+            listener,
+            place: place.clone(),
+            last_logged: String::new(),
+            owner,
+            watched,
+            links,
+        };
         let thread = thread::Builder::new().name("tlevel-server".into()).spawn(|| acceptor.run());
         Ok(Self { stopper, acceptor: thread.map_err(IoFailure::of("start a thread for", path))? })
     }
@@ -82,6 +90,8 @@ impl Links {
 struct Acceptor {
     engine: Arc<Engine>,
     listener: Listener,
+    place: Arc<Place>,
+    last_logged: String,
     owner: u64,
     /// The clients that have not hung up.
     watched: Vec<Arc<Peer>>,
@@ -90,21 +100,26 @@ struct Acceptor {
 
 impl Acceptor {
     fn run(mut self) -> Links {
-        let mut last_logged = String::new();
         loop {
+            self.listener.restock();
             match self.step() {
                 Ok(true) => {}
                 Ok(false) => return self.links,
+                Err(_) if self.listener.is_stopped() => return self.links,
                 Err(error) => {
-                    let message = format!("cannot serve a client: {error}");
-                    if message != last_logged {
-                        self.engine.home.log(Level::Warn, &message);
-                    }
-                    last_logged = message;
+                    self.log(&error);
                     thread::sleep(PAUSE_AFTER_FAILURE);
                 }
             }
         }
+    }
+
+    fn log(&mut self, error: &io::Error) {
+        let message = format!("cannot serve a client: {error}");
+        if message != self.last_logged {
+            self.engine.home.log(Level::Warn, &message);
+        }
+        self.last_logged = message;
     }
 
     /// False once it has been stopped.
@@ -118,13 +133,15 @@ impl Acceptor {
             return Ok(false);
         }
         if events.arrived
-            && let Some(mut stream) = self.listener.accept()?
-            && let Err(error) = self.admit(stream.clone())
+            && let Some(Newcomer { mut stream, shortage }) = self.listener.accept()?
+            && let Err(error) = shortage.map_or_else(|| self.admit(stream.clone()), Err)
         {
             let refusal = Error::Protocol(format!("the owner turned this client away: {error}"));
             // Into an empty buffer, so it cannot wait. The reason is logged even if it is not heard.
             drop(stream.write_all(&frame::reply(Standing::default(), Err(&refusal))));
-            return Err(error);
+            // The log needs the descriptor. There is no pause: clients take a refusal as a sign of life.
+            drop(stream);
+            self.log(&error);
         }
         Ok(true)
     }
@@ -137,7 +154,8 @@ impl Acceptor {
             return Err(io::Error::other(problem));
         }
         let (engine, served, owner) = (self.engine.clone(), peer.clone(), self.owner);
-        let serve = move || link::serve(engine, &served, owner);
+        let place = self.place.clone();
+        let serve = move || link::serve(engine, &place, &served, owner);
         let thread = thread::Builder::new().name("tlevel-client".into()).spawn(serve)?;
         self.links.0.push((Arc::downgrade(&peer), thread));
         self.watched.push(peer);

@@ -2,12 +2,15 @@
 
 mod bad_messages;
 mod calls;
+mod descriptors;
 mod endings;
 mod opening;
 mod operator;
+mod places;
 mod process;
 mod protocol;
 mod relay;
+mod suspended;
 mod waits;
 mod wire;
 

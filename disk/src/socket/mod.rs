@@ -1,43 +1,49 @@
 //! A Unix socket in a directory, between processes of one user.
 
+mod place;
+
 use std::fs;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::Shutdown;
-use std::os::fd::AsRawFd;
-use std::os::unix::fs::FileTypeExt;
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags, poll};
-use rustix::fs::{AtFlags, unlinkat};
-use rustix::io::{Errno, retry_on_intr};
-use rustix::net::SocketAddrUnix;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::{Errno, fcntl_dupfd_cloexec, retry_on_intr};
+use rustix::net::RecvFlags;
+
+pub use self::place::{Identity, Place};
 
 /// The socket's name in its directory.
 pub const NAME: &str = "socket";
-/// The longest path that every system takes as a socket's address.
-const MAX_ADDRESS_BYTES: usize = 103;
 const BACKLOG: i32 = 1024;
 
-/// Runs `work` on an address of the socket, however long the directory's path is.
-fn with_address<T>(directory: &Path, work: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<T> {
-    let path = directory.join(NAME);
-    if path.as_os_str().len() <= MAX_ADDRESS_BYTES {
-        return work(&path);
+/// Moves a descriptor off 0 to 2, where a program that has closed those would print into it.
+fn above_standard(descriptor: OwnedFd) -> io::Result<OwnedFd> {
+    if descriptor.as_raw_fd() > 2 {
+        return Ok(descriptor);
     }
-    let directory = fs::File::open(directory)?;
-    work(Path::new(&format!("/proc/self/fd/{}/{NAME}", directory.as_raw_fd())))
+    Ok(fcntl_dupfd_cloexec(&descriptor, 3)?)
 }
 
-/// Removes the directory's socket, if it has one. Any other file of that name stays.
-pub fn remove(directory: &Path) -> io::Result<()> {
-    let path = directory.join(NAME);
-    match fs::symlink_metadata(&path) {
-        Ok(found) if found.file_type().is_socket() => fs::remove_file(path),
-        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
-        _ => Ok(()),
+fn lifted(stream: UnixStream) -> io::Result<UnixStream> {
+    above_standard(stream.into()).map(UnixStream::from)
+}
+
+/// False if the process `id` is known to be suspended or gone.
+pub fn may_be_running(id: u32) -> bool {
+    match fs::read(format!("/proc/{id}/stat")) {
+        // The state follows the name, which is in brackets and may hold anything.
+        Ok(line) => {
+            let after_name = line.rsplit(|byte| *byte == b')').next().unwrap_or_default();
+            !matches!(after_name, [b' ', b'T' | b't' | b'Z', ..])
+        }
+        Err(error) => {
+            id == 0 || error.kind() != ErrorKind::NotFound || !Path::new("/proc/self").exists()
+        }
     }
 }
 
@@ -47,14 +53,25 @@ pub struct Listener {
     socket: UnixListener,
     /// Hangs up when the [`Stopper`] is used.
     stop: UnixStream,
+    place: Arc<Place>,
+    /// Given up when descriptors run out, so that a newcomer can be told why it is not served.
+    reserve: Option<OwnedFd>,
+}
+
+/// Someone whom [`Listener::accept`] has let in.
+#[derive(Debug)]
+pub struct Newcomer {
+    /// Its socket.
+    pub stream: Stream,
+    /// If it got the last descriptor, the error that says so. It must not be kept then.
+    pub shortage: Option<io::Error>,
 }
 
 /// Ends a listener's service from another thread.
 #[derive(Debug)]
 pub struct Stopper {
     signal: UnixStream,
-    /// Open, so that it is found even if it has been moved.
-    directory: fs::File,
+    place: Arc<Place>,
 }
 
 /// What [`Listener::wait`] saw.
@@ -70,15 +87,28 @@ pub struct Events {
 
 impl Listener {
     /// Makes the socket, for its owner alone from the first moment.
-    pub fn bind(directory: &Path) -> io::Result<(Self, Stopper)> {
-        let (path, (stop, signal)) = (directory.join("."), UnixStream::pair()?);
-        let directory = fs::File::open(&path)?;
-        let socket = platform::private_socket()?;
-        with_address(&path, |path| Ok(rustix::net::bind(&socket, &SocketAddrUnix::new(path)?)?))?;
+    pub fn bind(place: &Arc<Place>) -> io::Result<(Self, Stopper)> {
+        let (stop, signal) = UnixStream::pair()?;
+        let (stop, signal, reserve) = (lifted(stop)?, lifted(signal)?, place.spare_descriptor()?);
+        let socket = above_standard(platform::private_socket()?)?;
+        rustix::net::bind(&socket, &place.address()?)?;
         rustix::net::listen(&socket, BACKLOG)?;
         let socket = UnixListener::from(socket);
         socket.set_nonblocking(true)?;
-        Ok((Self { socket, stop }, Stopper { signal, directory }))
+        let listener = Self { socket, stop, place: place.clone(), reserve: Some(reserve) };
+        Ok((listener, Stopper { signal, place: place.clone() }))
+    }
+
+    /// Whether the [`Stopper`] was used. Unlike [`Self::wait`], no limit on descriptors fails this.
+    pub fn is_stopped(&self) -> bool {
+        rustix::net::recv(&self.stop, &mut [0; 1], RecvFlags::DONTWAIT).is_ok()
+    }
+
+    /// Takes the reserve back, if there is a descriptor for it.
+    pub fn restock(&mut self) {
+        if self.reserve.is_none() {
+            self.reserve = self.place.spare_descriptor().ok();
+        }
     }
 
     /// Waits for a newcomer, for one of `streams` to hang up, or for the [`Stopper`].
@@ -93,10 +123,24 @@ impl Listener {
     }
 
     /// The next newcomer, if there is one.
-    pub fn accept(&self) -> io::Result<Option<Stream>> {
+    pub fn accept(&mut self) -> io::Result<Option<Newcomer>> {
+        let (stream, shortage) = match self.next_stream() {
+            Err(error)
+                if matches!(Errno::from_io_error(&error), Some(Errno::MFILE | Errno::NFILE))
+                    && self.reserve.is_some() =>
+            {
+                self.reserve = None;
+                (self.next_stream()?, Some(error))
+            }
+            stream => (stream?, None),
+        };
+        Ok(stream.map(|stream| Newcomer { stream, shortage }))
+    }
+
+    fn next_stream(&self) -> io::Result<Option<Stream>> {
         match self.socket.accept() {
             Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(None),
-            accepted => Ok(Some(Stream(Arc::new(accepted?.0)))),
+            accepted => Ok(Some(Stream(Arc::new(lifted(accepted?.0)?)))),
         }
     }
 }
@@ -106,10 +150,7 @@ impl Stopper {
     pub fn stop(self) -> io::Result<()> {
         // Not only a drop: a child process may hold a copy of the descriptor.
         self.signal.shutdown(Shutdown::Both)?;
-        match unlinkat(&self.directory, NAME, AtFlags::empty()) {
-            Err(Errno::NOENT) => Ok(()),
-            removed => Ok(removed?),
-        }
+        self.place.remove_socket()
     }
 }
 
@@ -118,9 +159,14 @@ impl Stopper {
 pub struct Stream(Arc<UnixStream>);
 
 impl Stream {
-    /// Connects to whoever listens in `directory`.
-    pub fn connect(directory: &Path) -> io::Result<Self> {
-        Ok(Self(Arc::new(with_address(directory, |path| UnixStream::connect(path))?)))
+    /// Connects to whoever listens in `place`. This, and each read and write, waits for `timeout` at
+    /// most and then fails with [`ErrorKind::WouldBlock`].
+    pub fn connect(place: &Place, timeout: Duration) -> io::Result<Self> {
+        let stream = UnixStream::from(above_standard(platform::private_socket()?)?);
+        stream.set_read_timeout(Some(timeout))?;
+        stream.set_write_timeout(Some(timeout))?;
+        rustix::net::connect(&stream, &place.address()?)?;
+        Ok(Self(Arc::new(stream)))
     }
 
     /// The id of the process at the other end, or 0 if it is in a namespace out of sight. Fails
@@ -130,21 +176,28 @@ impl Stream {
         require_user(user, uzers::get_effective_uid()).map(|()| process)
     }
 
-    /// Limits how long a read waits.
-    pub fn set_read_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
-        self.0.set_read_timeout(timeout)
-    }
-
     /// Ends one direction or both, for every handle, and wakes those who wait on it.
     pub fn shut_down(&self, how: Shutdown) {
         // It fails only if the socket is no longer connected, which is what is wanted.
         drop(self.0.shutdown(how));
     }
 
-    /// Waits until both directions have ended.
-    pub fn await_end(&self) -> io::Result<()> {
-        let mut watched = [PollFd::new(&*self.0, PollFlags::empty())];
-        Ok(retry_on_intr(|| poll(&mut watched, None)).map(drop)?)
+    /// Waits until both directions have ended. False if `timeout` or a signal came first.
+    pub fn await_end(&self, timeout: Duration) -> io::Result<bool> {
+        self.await_event(PollFlags::empty(), timeout)
+    }
+
+    /// Waits until a read would not. False if `timeout` or a signal came first.
+    pub fn await_input(&self, timeout: Duration) -> io::Result<bool> {
+        self.await_event(PollFlags::IN, timeout)
+    }
+
+    fn await_event(&self, event: PollFlags, timeout: Duration) -> io::Result<bool> {
+        let timeout = Timespec::try_from(timeout).ok();
+        match poll(&mut [PollFd::new(&*self.0, event)], timeout.as_ref()) {
+            Err(Errno::INTR) => Ok(false),
+            ready => Ok(ready? > 0),
+        }
     }
 }
 
@@ -179,9 +232,11 @@ mod platform {
     use std::os::unix::net::UnixStream;
 
     use rustix::event::PollFlags;
-    use rustix::fs::{Mode, fchmod};
+    use rustix::fs::{Mode, OFlags, fchmod};
     use rustix::net::{AddressFamily, SendFlags, SocketFlags, SocketType, socket_with};
 
+    /// Needs no right to list a directory.
+    pub const HOLD_ONLY: OFlags = OFlags::PATH;
     pub const HANG_UP: PollFlags = PollFlags::RDHUP;
     pub const NO_SIGPIPE: SendFlags = SendFlags::NOSIGNAL;
 
@@ -216,8 +271,10 @@ mod platform {
     use std::os::unix::net::UnixStream;
 
     use rustix::event::PollFlags;
+    use rustix::fs::OFlags;
     use rustix::net::SendFlags;
 
+    pub const HOLD_ONLY: OFlags = OFlags::RDONLY;
     pub const HANG_UP: PollFlags = PollFlags::HUP;
     pub const NO_SIGPIPE: SendFlags = SendFlags::empty();
 
