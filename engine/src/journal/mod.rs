@@ -40,6 +40,7 @@ mod reader;
 mod record;
 mod roster;
 mod select;
+mod strangers;
 pub(crate) mod trail;
 mod transactions;
 mod verify;
@@ -65,7 +66,7 @@ pub use self::transactions::{TransactionSummary, Transactions};
 pub use self::verify::VerifyReport;
 use crate::core::home::{DATA, Home, SETTINGS};
 use crate::store::header::Header;
-use crate::{Address, Error, Options, Result};
+use crate::{Address, DatabaseId, Error, Options, Result};
 
 /// How many gaps or problems a report lists.
 const MAX_LISTED: usize = 100;
@@ -80,6 +81,8 @@ pub struct Journal {
     checkpoint: Option<Header>,
     /// The directory with the data file, where a follower looks for later checkpoints.
     database: Option<PathBuf>,
+    /// The database whose files these are. Those of any other are passed over.
+    owner: Option<DatabaseId>,
 }
 
 impl Journal {
@@ -98,24 +101,40 @@ impl Journal {
             Err(error) if error.kind() == ErrorKind::NotADirectory => {
                 let lone_file = Some(Segment::read(&*disk, path)?);
                 let directory = within(path.parent().unwrap_or(path).to_owned());
-                return Ok(Self { directory, lone_file, checkpoint: None, database: None });
+                return Ok(Self {
+                    directory,
+                    lone_file,
+                    checkpoint: None,
+                    database: None,
+                    owner: None,
+                });
             }
             listed => listed.map_err(IoFailure::of("list", path))?,
         };
         let has = |wanted: &str| names.iter().any(|name| name == wanted);
         let home = Home::new(disk.clone(), path);
-        let directory = match has(SETTINGS).then(|| home.read_settings()) {
-            Some(Ok(settings)) => home.journal(&settings),
-            // Spoiled settings should not hide a journal that is in the usual place.
-            Some(Err(Error::Settings(_))) | None if has("journal") => within(path.join("journal")),
-            Some(Err(error)) => return Err(error),
-            None => within(path.to_owned()),
-        };
         let checkpoint = home.read_header()?;
+        let named = match has(SETTINGS).then(|| home.read_settings()) {
+            Some(Ok(settings)) => Ok(home.journal(&settings)),
+            // Spoiled settings should not hide a journal that is in the usual place.
+            Some(Err(Error::Settings(_))) | None if has("journal") => {
+                Ok(within(path.join("journal")))
+            }
+            Some(Err(error)) => Err(error),
+            None => Ok(within(path.to_owned())),
+        };
+        // Among journal files, a stranger may have the name of the settings or of their directory.
+        let has_files =
+            |directory: &Directory| matches!(directory.numbers().as_deref(), Ok([_, ..]));
+        let is_bare = checkpoint.is_none()
+            && !named.as_ref().is_ok_and(has_files)
+            && strangers::owner(&within(path.to_owned()), None)?.is_some();
+        let directory = if is_bare { within(path.to_owned()) } else { named? };
         if checkpoint.is_none() && directory.numbers()?.is_empty() {
             return Err(not_one("it has no journal files"));
         }
         Ok(Self {
+            owner: strangers::owner(&directory, checkpoint.map(|it| it.lineage.database))?,
             directory,
             lone_file: None,
             checkpoint,

@@ -199,7 +199,8 @@ impl Reader {
         }
         let directory = self.journal.directory.clone();
         let numbers = directory.numbers()?;
-        let found = numbers.iter().copied().find(|&number| Some(number) > self.last_number);
+        let later = numbers.iter().copied().filter(|&number| Some(number) > self.last_number);
+        let found = self.journal.next_own(later)?;
         let expected = match (self.last_number, found) {
             (Some(last), _) => (found.is_some() || tail.is_some_and(|tail| tail.continues))
                 .then(|| last.saturating_add(1)),
@@ -211,7 +212,9 @@ impl Reader {
         };
         if let Some(missing) = expected.filter(|&expected| found != Some(expected)) {
             // A purge takes the oldest files first, so it has taken the one just read too.
-            let overtaken = tail.is_some() && found.is_some() && numbers.first() == found.as_ref();
+            let overtaken = tail.is_some()
+                && found.is_some()
+                && self.journal.next_own(numbers.into_iter())? == found;
             return self.pass_missing(missing, found, overtaken);
         }
         let Some(number) = found else { return Ok(Next::End) };
@@ -261,7 +264,9 @@ pub(super) fn file_holding(journal: &Journal, address: Address) -> Result<Option
     }
     for number in journal.directory.numbers()?.into_iter().rev() {
         match journal.directory.segment(number) {
-            Ok(segment) if segment.header.start <= address => return Ok(Some(segment)),
+            Ok(segment) if segment.header.start <= address && journal.owns(&segment) => {
+                return Ok(Some(segment));
+            }
             Ok(_) | Err(JournalError::Damaged(_)) => {}
             Err(error) => return Err(error.into()),
         }

@@ -32,7 +32,10 @@ impl Journal {
             return Ok(vec![file.clone()]);
         }
         let files = self.directory.numbers()?.into_iter().map(|n| self.directory.segment(n));
-        let readable = files.filter(|file| !matches!(file, Err(JournalError::Damaged(_))));
+        let readable = files.filter(|file| match file {
+            Ok(file) => self.owns(file),
+            Err(error) => !matches!(error, JournalError::Damaged(_)),
+        });
         Ok(readable.collect::<Result<_, _>>()?)
     }
 
@@ -50,7 +53,9 @@ impl Journal {
         }
         let mut failed = None;
         // A purge may take the file between the listing and the read.
-        while let Some(&number) = self.directory.numbers()?.first().filter(|&&n| Some(n) > failed) {
+        while let Some(number) =
+            self.next_own(self.directory.numbers()?.into_iter())?.filter(|&n| Some(n) > failed)
+        {
             match self.directory.segment(number) {
                 Err(JournalError::Damaged(_)) => failed = Some(number),
                 read => return Ok(Some(read?.header)),
@@ -140,12 +145,16 @@ impl Onward {
         Self { trail, stretches: vec![(trail.last, records)] }
     }
 
-    /// The address of the next update. After an error it can be asked again.
-    pub fn next_update(&mut self, tracker: &mut Tracker) -> Result<Option<Address>> {
+    /// The address of the next update that is `wanted`. After an error it can be asked again.
+    pub fn next_update(
+        &mut self,
+        tracker: &mut Tracker,
+        wanted: impl Fn(&Record<'_>) -> bool,
+    ) -> Result<Option<Address>> {
         while let Some(address) = self.oldest(tracker)? {
-            let is_update = tracker.step(self.trail, address)?.0.is_update();
+            let record = tracker.step(self.trail, address)?.0;
             self.stretches.pop();
-            if is_update {
+            if record.is_update() && wanted(&record) {
                 return Ok(Some(address));
             }
         }

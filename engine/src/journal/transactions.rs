@@ -138,10 +138,11 @@ impl Pass for Census {
         let mut filter = filter.clone();
         // A recovery needs every record of an open transaction, so none is older than what it needs.
         if let Some(checkpoint) = journal.checkpoint.filter(|_| only_open) {
-            let files = journal.directory.files()?;
-            let needed = files.iter().find(|file| file.number == checkpoint.first_file);
-            if let Some(header) = needed.and_then(|file| file.header) {
-                filter = filter.from(header.start);
+            let files = journal.readable_files()?;
+            if let Some(needed) =
+                files.iter().find(|file| file.header.number == checkpoint.first_file)
+            {
+                filter = filter.from(needed.header.start);
             }
         }
         let span = journal.span(&filter)?;

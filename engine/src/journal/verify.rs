@@ -88,7 +88,10 @@ impl Journal {
             report.files = 1;
             return self.verify_header_copies(segment, report);
         }
-        let numbers = self.directory.numbers()?;
+        let (mut listed, mut numbers) = (self.directory.numbers()?.into_iter(), Vec::new());
+        while let Some(number) = self.next_own(&mut listed)? {
+            numbers.push(number);
+        }
         report.files = numbers.len() as u64;
         // Read after the listing, so that a purge in between is not taken for a loss.
         let checkpoint = self.reread_checkpoint()?;

@@ -22,7 +22,7 @@ pub(crate) struct Source {
 impl Source {
     pub fn open(backup: &Backup, path: &Path) -> Result<Self> {
         let (disk, manifest) = (&backup.home.disk, &backup.manifest);
-        let journal = Journal::find(disk.clone(), path)?;
+        let journal = Journal::find(disk.clone(), path)?.of_database(manifest.database);
         if journal.is_lone_file() {
             let reason = "it is one journal file, and a restore takes their directory";
             return Err(Error::NotADatabase { path: path.to_owned(), reason });
@@ -41,6 +41,12 @@ impl Source {
             return Err(estranged(&directory.path, ours, theirs).into());
         }
         let (mut chain, mut broken) = directory.chain(manifest.database, manifest.next_file)?;
+        // Strangers after the newest file break nothing. That file says if it had a successor.
+        let end = manifest.next_file.saturating_add(chain.len() as u64);
+        let later = directory.numbers()?.into_iter().filter(|number| *number >= end);
+        if !chain.is_empty() && journal.next_own(later)?.is_none() {
+            broken = None;
+        }
         if let Some(first) = chain.first().filter(|first| first.header.salt != manifest.next_salt) {
             broken = Some(Damage::new(&first.path, 0, "it was not written to follow the backup"));
             chain.clear();

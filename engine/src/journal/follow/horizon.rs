@@ -67,12 +67,17 @@ fn newest_file(journal: &Journal) -> Result<Segment> {
     if let Some(file) = &journal.lone_file {
         return Ok(file.clone());
     }
-    let mut damage = None;
+    let (mut damage, mut foreign) = (None, None);
     for number in journal.directory.numbers()?.into_iter().rev() {
         match journal.directory.segment(number) {
             Err(JournalError::Damaged(found)) => damage = Some(found),
+            Ok(file) if !journal.owns(&file) => foreign = Some(file),
             read => return Ok(read?),
         }
+    }
+    // Another database has taken this one's place, which the follower will say.
+    if let Some(file) = foreign.filter(|_| damage.is_none()) {
+        return Ok(file);
     }
     let path = journal.directory.path.clone();
     Err(damage.map_or(Error::NotADatabase { path, reason: "it has no journal files" }, Into::into))

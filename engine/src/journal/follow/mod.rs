@@ -1,16 +1,20 @@
 //! Committed changes, in commit order, as they reach the disk.
 //!
 //! A follower reads forwards for commits, and fetches a transaction's updates only when it meets its
-//! `CT`. So it keeps nothing about open transactions, and a position is one address.
+//! `CT`. So a position needs nothing about open transactions: it is an address and a digest.
 
 mod event;
 mod horizon;
+mod kills;
+mod witness;
 
 use tlevel_journal::Header;
 use tlevel_journal::frame::HEAD_BYTES;
 
 pub use self::event::{Commit, Event, Position};
 use self::horizon::Horizon;
+use self::kills::{Kills, Watch, only_names_subtree};
+use self::witness::{Witness, digest};
 use super::trail::{Onward, Tracker, Trail};
 use super::{Gap, GapCause, Item, Journal, Kind, Reader, Record};
 use crate::{Address, Damage, Error, Result};
@@ -18,6 +22,10 @@ use crate::{Address, Damage, Error, Result};
 /// Delivers committed changes: whole transactions in commit order, without their rolled-back levels,
 /// and only once the journal proves that they are on the disk. No crash takes back what it has
 /// delivered. It takes no lock, and its memory does not grow with a transaction.
+///
+/// Each update is of one node, a `KILL` too: its descendants have updates of their own. Applying
+/// them in order gives the database. So the `KILL` of a node without a value is left out if that
+/// node was changed before the commit from outside the transaction, as an increment does.
 ///
 /// ```
 /// use tlevel::journal::{Event, Journal};
@@ -50,7 +58,8 @@ pub struct Follower {
     /// Both are made anew after each look at the horizon, as what they read beyond it may be lost.
     reader: Option<Reader>,
     tracker: Tracker,
-    delivering: Option<(Onward, Commit)>,
+    watch: Watch,
+    delivering: Option<(Onward, Kills, Commit)>,
 }
 
 /// An event without its borrow.
@@ -68,17 +77,23 @@ impl Journal {
 
     /// Follows the commits that are not yet proven to be on the disk, and all later ones.
     pub fn follow_new(&self) -> Result<Follower> {
-        Follower::start(self, |horizon| Ok(horizon.position(horizon.proven)))
+        Follower::start(self, |horizon| {
+            let witness = Witness::before(self, horizon.proven)?;
+            Ok(Position { witness, ..horizon.position(horizon.proven) })
+        })
     }
 
     /// Follows the commits after `position`, whenever their transactions began. Fails with
-    /// [`Error::BadPosition`] if it is not one of this journal.
+    /// [`Error::BadPosition`] if it is not one of this journal: if it is another database's, or
+    /// comes from a copy that is further on or has diverged.
     pub fn follow_after(&self, position: Position) -> Result<Follower> {
         Follower::start(self, |horizon| {
             horizon.check_database(position)?;
             match position.next <= first_record_at(horizon.end) {
-                true => Ok(position),
-                false => Err(Error::BadPosition("it is beyond the end of the journal")),
+                true => position.check_history(self).map(|()| position),
+                false => Err(Error::BadPosition(
+                    "it is beyond the end of the journal, which is of a copy that is older or has diverged",
+                )),
             }
         })
     }
@@ -86,7 +101,7 @@ impl Journal {
 
 impl Horizon {
     fn position(&self, next: Address) -> Position {
-        Position { database: self.newest.lineage.database, next }
+        Position { database: self.newest.lineage.database, next, witness: None }
     }
 
     fn check_database(&self, position: Position) -> Result<()> {
@@ -108,9 +123,11 @@ fn after(record: Address) -> Address {
 impl Follower {
     fn start(journal: &Journal, place: impl FnOnce(&Horizon) -> Result<Position>) -> Result<Self> {
         let horizon = Horizon::find(journal)?;
+        let position = place(&horizon)?;
         Ok(Self {
             journal: journal.clone(),
-            position: place(&horizon)?,
+            position,
+            watch: Watch::starting_at(position.next),
             horizon,
             finished: None,
             reader: None,
@@ -154,8 +171,10 @@ impl Follower {
                 let reader = self.journal.read_from(from);
                 // Only now, since a reader that finds its file gone starts at the oldest one.
                 if let Some(oldest) = self.journal.purged_past(from)? {
-                    return Ok(Some(self.gap(Gap::new(from, GapCause::Purged), oldest)));
+                    return Ok(Some(self.leap(Gap::new(from, GapCause::Purged), oldest)));
                 }
+                // The files may have been replaced since the last look.
+                self.position.check_history(&self.journal)?;
                 self.reader = Some(reader?);
                 continue;
             };
@@ -187,59 +206,78 @@ impl Follower {
 
     /// Starts on the transaction that the record commits, if any, or else moves past it.
     fn consider(&mut self, record: &Record<'_>) -> Result<Option<Next>> {
-        let (last, transaction) = (record.address(), record.transaction());
-        if record.kind() == Kind::NotJournaled
-            && let Some(global) = record.key()
-        {
-            let gap = Gap::new(last, GapCause::NotJournaled(global));
-            return Ok(Some(self.gap(gap, after(last))));
+        self.watch.observe(record);
+        if record.kind() == Kind::Commit || record.is_update() && record.transaction().is_none() {
+            return self.begin_delivery(record);
         }
-        if record.kind() == Kind::Commit || record.is_update() && transaction.is_none() {
-            let trail = Trail { first: transaction.unwrap_or(last), last };
-            let (mut records, mut updates, mut unjournaled) = (0, 0_u64, false);
-            // Nothing of it is delivered unless all of it can be read.
-            let counted = self.tracker.hold(trail).and_then(|()| {
-                self.tracker.walk_back(trail, |record| {
-                    records += 1;
-                    updates += u64::from(record.is_update());
-                    unjournaled |= record.kind() == Kind::NotJournaled;
-                    Ok(true)
-                })
-            });
-            if let Err(error) = counted {
-                return self.give_up(trail, error).map(Some);
-            }
-            if updates > 0 || unjournaled {
-                let position = Position { next: after(last), ..self.position };
-                let (connection, time) = (record.connection(), record.time());
-                let commit = Commit { position, transaction, connection, time, unjournaled };
-                self.delivering = Some((Onward::new(trail, records), commit));
-                return Ok(None);
-            }
+        self.watch.end(record);
+        self.position = self.position_after(Witness::of(record));
+        let unjournaled = record.key().filter(|_| record.kind() == Kind::NotJournaled);
+        let gap = |global| Gap::new(record.address(), GapCause::NotJournaled(global));
+        Ok(unjournaled.map(|global| Next::Other(Event::Gap(gap(global)))))
+    }
+
+    fn position_after(&self, witness: Witness) -> Position {
+        Position { next: after(witness.address), witness: Some(witness), ..self.position }
+    }
+
+    fn begin_delivery(&mut self, last: &Record<'_>) -> Result<Option<Next>> {
+        let (transaction, mut witness) = (last.transaction(), Witness::of(last));
+        let trail = Trail { first: transaction.unwrap_or(last.address()), last: last.address() };
+        let (mut records, mut updates, mut unjournaled) = (0, 0_u64, false);
+        let (mut hasher, mut first_kill) = (transaction.map(|_| crc32fast::Hasher::new()), None);
+        // Nothing of it is delivered unless all of it can be read.
+        let counted = self.tracker.hold(trail).and_then(|()| {
+            self.tracker.walk_back(trail, |record| {
+                records += 1;
+                updates += u64::from(record.is_update());
+                unjournaled |= record.kind() == Kind::NotJournaled;
+                if only_names_subtree(record) {
+                    first_kill = Some(record.address());
+                }
+                hasher.iter_mut().for_each(|hasher| digest(hasher, record));
+                Ok(true)
+            })
+        });
+        if let Err(error) = counted {
+            let gap = self.give_up(trail, self.position_after(witness), error)?;
+            self.watch.end(last);
+            return Ok(Some(gap));
         }
-        self.position.next = after(last);
+        let unwatched = first_kill.filter(|first| *first < self.watch.from);
+        let reread = unwatched.map(|first| Kills::read(&self.journal, first, last)).transpose()?;
+        let kills = reread.unwrap_or(self.watch.end(last));
+        witness.transaction = hasher.map(crc32fast::Hasher::finalize);
+        let position = self.position_after(witness);
+        if updates > 0 || unjournaled {
+            let (connection, time) = (last.connection(), last.time());
+            let commit = Commit { position, transaction, connection, time, unjournaled };
+            self.delivering = Some((Onward::new(trail, records), kills, commit));
+        } else {
+            self.position = position;
+        }
         Ok(None)
     }
 
     fn deliver(&mut self) -> Result<Option<Next>> {
-        let Some((onward, commit)) = &mut self.delivering else { return Ok(None) };
+        let Some((onward, kills, commit)) = &mut self.delivering else { return Ok(None) };
         let (trail, commit) = (onward.trail, *commit);
-        match onward.next_update(&mut self.tracker) {
+        match onward.next_update(&mut self.tracker, |record| !kills.is_overtaken(record)) {
             Ok(Some(address)) => Ok(Some(Next::Update(trail, address))),
             Ok(None) => {
                 (self.position, self.delivering) = (commit.position, None);
                 Ok(Some(Next::Other(Event::Commit(commit))))
             }
-            Err(error) => self.give_up(trail, error).map(Some),
+            Err(error) => self.give_up(trail, commit.position, error).map(Some),
         }
     }
 
     /// Makes a gap of a transaction whose records are gone. Other errors may pass.
-    fn give_up(&mut self, trail: Trail, error: Error) -> Result<Next> {
+    fn give_up(&mut self, trail: Trail, after: Position, error: Error) -> Result<Next> {
         let Error::Damaged(damage) = error else { return Err(error) };
         let gap = self.explain(trail.first, damage)?;
-        self.delivering = None;
-        Ok(self.gap(gap, after(trail.last)))
+        (self.position, self.delivering) = (after, None);
+        Ok(Next::Other(Event::Gap(gap)))
     }
 
     /// Makes one gap of all that precedes the next readable record.
@@ -249,11 +287,11 @@ impl Follower {
             match reader.next_item()? {
                 Some(Item::Gap(_)) => {}
                 Some(Item::Record(record)) if record.address() < self.horizon.proven => {
-                    return Ok(self.gap(gap, record.address()));
+                    return Ok(self.leap(gap, record.address()));
                 }
                 _ => {
                     self.finish();
-                    return Ok(self.gap(gap, self.position.next));
+                    return Ok(self.leap(gap, self.position.next));
                 }
             }
         }
@@ -265,8 +303,10 @@ impl Follower {
         Ok(Gap::new(address, purged.map_or(GapCause::Damaged(damage), |_| GapCause::Purged)))
     }
 
-    fn gap(&mut self, gap: Box<Gap>, next: Address) -> Next {
-        self.position.next = next;
+    /// Goes on at `next`, after records that it has not seen.
+    fn leap(&mut self, gap: Box<Gap>, next: Address) -> Next {
+        self.position = Position { next, witness: None, ..self.position };
+        self.watch = Watch::starting_at(next);
         Next::Other(Event::Gap(gap))
     }
 }

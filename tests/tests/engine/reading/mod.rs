@@ -3,6 +3,7 @@
 mod filters;
 mod history;
 mod reports;
+mod strangers;
 mod transactions;
 
 use tlevel::journal::{Filter, Item, Journal, Listed, Record};

@@ -25,7 +25,7 @@ const POLL: Duration = Duration::from_millis(50);
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   tlevel journal follow bank.db --new --global ^Account
-  tlevel journal follow bank.db --no-wait --after 6f1c0a52d3b94e7f8a21c5d07e3b9f44-81921")]
+  tlevel journal follow bank.db --no-wait --after 6f1c0a52d3b94e7f8a21c5d07e3b9f44-81920.5be1c7a0-81921")]
 pub struct Args {
     /// A database, or a directory of journal files
     db: PathBuf,
