@@ -65,7 +65,7 @@ pub use lock::{LockInfo, LockKind, LockMode, Unlock};
 pub use navigate::{Data, Direction};
 pub use open::{RecoveryReport, RolledBack, Salvage, TornTail};
 pub use options::Options;
-pub use restore::{Parent, RestoreOptions, RestoreRefusal, RestoreReport, Until};
+pub use restore::{ClockStep, Parent, RestoreOptions, RestoreRefusal, RestoreReport, Until};
 /// The number type of `rust_decimal` 1, which is part of this API.
 pub use rust_decimal::Decimal;
 pub use scan::{Node, Scan};

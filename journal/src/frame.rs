@@ -61,6 +61,11 @@ pub(crate) fn length(bytes: &[u8]) -> usize {
     Le::read_u32(&bytes[LENGTH..]) as usize
 }
 
+/// The time of the frame that `bytes` starts with.
+pub(crate) fn time(bytes: &[u8]) -> Timestamp {
+    Timestamp::from_unix_micros(Le::read_i64(&bytes[TIME..]))
+}
+
 /// The length that `head` claims, if a frame at `address` could start with it.
 #[inline]
 pub(crate) fn claimed_length(head: &[u8], salt: u64, address: Address) -> Option<usize> {
@@ -100,5 +105,5 @@ pub(crate) fn verify(frame: &[u8], salt: u64, address: Address) -> Option<(Addre
     let synced = Address::new(Le::read_u64(&frame[SYNCED..]));
     let sound = Le::read_u32(&frame[CHECKSUM..]) == checksum(salt, address, frame)
         && (synced <= address || synced == END_OF_FILE && frame.len() == HEAD_BYTES);
-    sound.then(|| (synced, Timestamp::from_unix_micros(Le::read_i64(&frame[TIME..]))))
+    sound.then(|| (synced, time(frame)))
 }

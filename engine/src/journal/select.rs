@@ -4,14 +4,14 @@ use std::collections::VecDeque;
 use std::ops::{Range, RangeInclusive};
 
 use tlevel_disk::Disk;
-use tlevel_journal::{FileReader, Scanner};
+use tlevel_journal::{FileReader, Frame, Scanner};
 
 use super::reader::file_holding;
 use super::{Filter, Item, Journal, Reader, Record};
 use crate::{Address, Result, Timestamp};
 
-/// How far apart a search by time looks at the clock.
-const STRIDE_BYTES: u64 = 1 << 20;
+/// After a frame this long, a search by time reads the next head alone, and not ahead of it.
+const LONG_FRAME_BYTES: u64 = 16 << 10;
 /// A step back of the clock that is no longer than this never hides a record from that search.
 const CLOCK_SLACK_MICROS: i64 = 60_000_000;
 /// How far a search from the end looks back at first. It doubles.
@@ -31,8 +31,9 @@ impl Journal {
     /// Reads the records that `filter` picks, in constant memory.
     ///
     /// Addresses, a transaction and [`Filter::last`] are found without reading the rest. A range of
-    /// times is found by looking at the clock after each MiB, so records can be missed only if,
-    /// within one MiB, it ran into the range and was set back out of it by more than a minute.
+    /// times is found by the time at the head of each frame, in whatever order those come. So
+    /// records can be missed only if, within one write to the journal, the clock jumped into the
+    /// range and out again by more than a minute.
     pub fn select(&self, filter: &Filter) -> Result<Reader> {
         let mut filter = filter.clone().from(filter.transaction.unwrap_or_default());
         if let Some(count) = filter.last.take() {
@@ -58,11 +59,7 @@ impl Journal {
 
     /// Where the oldest readable file starts.
     pub(super) fn start(&self) -> Result<Address> {
-        let header = match &self.lone_file {
-            Some(segment) => Some(segment.header),
-            None => self.directory.files()?.iter().find_map(|file| file.header),
-        };
-        Ok(header.map_or(Address::new(0), |header| header.start))
+        Ok(self.readable_files()?.first().map_or(Address::new(0), |file| file.header.start))
     }
 
     /// Narrows `filter` to the addresses of its last `count` records.
@@ -164,11 +161,13 @@ impl Selection {
         }))
     }
 
-    /// Jumps over the strides that are far from the wanted times. No order is taken for granted
-    /// between one stride and the next, since the clock may have been set back.
+    /// Jumps over the frames that are far from the wanted times. It looks at the head of every one,
+    /// since the clock may have gone anywhere between two of them and come back.
     fn leap(&mut self, scanner: &mut Scanner, disk: &dyn Disk) -> Result<()> {
-        let Some(mut landing) = scanner.frame() else { return Ok(()) };
-        while landing.start <= self.filter.to && misses(&self.filter, landing.time, landing.time) {
+        let Some(Frame { mut start, mut end, mut time, .. }) = scanner.frame() else {
+            return Ok(());
+        };
+        while start <= self.filter.to && misses(&self.filter, time, time) {
             let (file, proven) = match &mut self.probe {
                 Some(probe) if probe.0.segment().header == scanner.segment().header => probe,
                 stale => {
@@ -177,20 +176,27 @@ impl Selection {
                     stale.insert((file, proven))
                 }
             };
-            let from = plus(landing.start, STRIDE_BYTES);
-            file.forget();
-            match file.frame_from(from, plus(from, STRIDE_BYTES).min(*proven))? {
-                Some(ahead) if misses(&self.filter, landing.time, ahead.time) => landing = ahead,
+            if end >= *proven {
+                break;
+            }
+            if end >= plus(start, LONG_FRAME_BYTES) {
+                file.forget();
+            }
+            match file.skim(end)? {
+                Some((next_end, next_time)) if misses(&self.filter, time, next_time) => {
+                    (start, end, time) = (end, next_end, next_time);
+                }
                 _ => break,
             }
-            scanner.jump_to(landing.start);
+            scanner.jump_to(start);
         }
-        self.next_look = plus(landing.start, STRIDE_BYTES);
+        // An unverified length may be wrong, so the next look does not wait for that end.
+        self.next_look = scanner.frame().map_or(start, |frame| frame.end);
         Ok(())
     }
 }
 
-/// Whether a stride that starts and ends at these times is safely outside the filter's. The longer
+/// Whether a frame that starts and ends at these times is safely outside the filter's. The longer
 /// it lasted, the longer a step back it could hide.
 fn misses(filter: &Filter, start: Timestamp, end: Timestamp) -> bool {
     let (start, end) = (start.unix_micros(), end.unix_micros());

@@ -3,6 +3,7 @@
 //! It is a recovery that only reads the old journal, and ends in a checkpoint that starts a new one.
 //! The data file gets its name last, so a crash leaves nothing that opens.
 
+mod clock;
 mod options;
 mod plan;
 mod refusal;
@@ -17,6 +18,7 @@ use tlevel_disk::File;
 use tlevel_journal::{IoFailure, Journal, Lineage, Lookup};
 use tlevel_recovery::{Ledger, Walk, redo, undo};
 
+pub use self::clock::ClockStep;
 pub use self::options::{RestoreOptions, Until};
 pub(crate) use self::plan::Plan;
 pub use self::refusal::RestoreRefusal;
@@ -52,6 +54,8 @@ pub struct RestoreReport {
     pub time: Timestamp,
     /// Whether it went to the end of the records that it was given.
     pub reached_end: bool,
+    /// Set if it replayed records that are later than its stop, because the clock was set back.
+    pub clock_step: Option<ClockStep>,
     /// How many bytes an unfinished write had left after that end. They were not replayed.
     pub torn_bytes: u64,
     /// The replay, and the transactions that were open where it stopped.
@@ -128,6 +132,7 @@ pub(crate) fn run(
             parent,
             time: passed.time,
             reached_end: !passed.stopped,
+            clock_step: passed.clock_step,
             torn_bytes: survey.tail.torn_bytes,
             replay,
             in_doubt: passed.unjournaled.iter().map(|global| Key::from_stored(global)).collect(),
@@ -178,6 +183,12 @@ fn log_restore(engine: &Engine, backup: &Backup, report: &RestoreReport) {
     let level = if replay.failed.is_empty() { Level::Info } else { Level::Warn };
     let (path, original) = (&backup.home.path, parent.id);
     home.log(level, &format_args!("restored from {path:?}, a backup of {original}:\n{replay}"));
+    if let Some(ClockStep { address, .. }) = report.clock_step {
+        let message = format_args!(
+            "the clock was set back after address {address}, so records from there on were kept although they are later than the stop"
+        );
+        home.log(Level::Warn, &message);
+    }
     for global in &report.in_doubt {
         home.log(Level::Warn, &format_args!("{global} lacks updates that were not journaled"));
     }

@@ -12,6 +12,10 @@ pub enum Until {
     /// Just before the record at this address, or the first one after it.
     Address(Address),
     /// Just before the first record that is later than this. If none is, at the journal's end.
+    ///
+    /// If the clock was set back, the restore keeps data: it goes on past the last commit that is
+    /// not later than this, and past any whose time a following commit shows to have been ahead.
+    /// [`RestoreReport::clock_step`](crate::RestoreReport::clock_step) then says so.
     Time(Timestamp),
     /// At the first marker with this text, from the backup on.
     Mark(String),

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use tlevel_journal::{Body, Directory, Record};
 use tlevel_recovery::{Start, Survey, survey_chain};
 
+use super::clock::{ClockStep, Reach};
 use super::source::Source;
 use crate::backup::Backup;
 use crate::{
@@ -29,6 +30,9 @@ pub(crate) struct Passed {
     pub commits: BTreeMap<Address, Address>,
     /// Whether a record met `until`.
     pub stopped: bool,
+    pub clock_step: Option<ClockStep>,
+    /// A stop at a time is not before this address.
+    keep: Address,
     refusal: Option<RestoreRefusal>,
 }
 
@@ -39,9 +43,16 @@ impl Plan {
         options: &RestoreOptions,
     ) -> Result<Self> {
         let (manifest, start) = (&backup.manifest, backup.saved.start(&backup.header));
+        let reach = match (&options.until, source) {
+            (Some(Until::Time(time)), Some(source)) => {
+                Reach::find(&source.journal, manifest.end, *time)?
+            }
+            _ => Reach::default(),
+        };
         let is_early = |until: &Until| match until {
             Until::Address(address) => *address < manifest.checkpoint,
-            Until::Time(time) => *time < manifest.time,
+            // The backup itself may have been taken while the clock was ahead.
+            Until::Time(time) => *time < manifest.time && !reach.is_met,
             Until::Mark(_) => false,
         };
         if let Some(until) = options.until.clone().filter(is_early) {
@@ -52,7 +63,7 @@ impl Plan {
         let mut chain = backup.chain.clone();
         chain.extend(source.iter().flat_map(|source| source.chain.iter().cloned()));
         let broken = source.and_then(|source| source.broken.as_ref());
-        let mut passed = Passed::new(manifest.time, options);
+        let mut passed = Passed::new(manifest.time, reach.last, options);
         let survey = survey_chain(&directory, &chain, broken, &start, |record| {
             passed.stops_at(record, options)
         })?;
@@ -74,14 +85,27 @@ impl Plan {
 }
 
 impl Passed {
-    fn new(time: Timestamp, options: &RestoreOptions) -> Self {
+    fn new(time: Timestamp, keep: Address, options: &RestoreOptions) -> Self {
         let commits = options.skipped.iter().map(|id| (*id, *id)).collect();
-        Self { time, unjournaled: BTreeSet::new(), commits, stopped: false, refusal: None }
+        Self {
+            time,
+            unjournaled: BTreeSet::new(),
+            commits,
+            stopped: false,
+            clock_step: None,
+            keep,
+            refusal: None,
+        }
     }
 
     fn stops_at(&mut self, record: &Record<'_>, options: &RestoreOptions) -> bool {
         self.stopped = match &options.until {
             Some(Until::Address(address)) => record.address >= *address,
+            Some(Until::Time(time)) if record.time > *time && record.address <= self.keep => {
+                let step = ClockStep { address: record.address, time: record.time };
+                self.clock_step.get_or_insert(step);
+                false
+            }
             Some(Until::Time(time)) => record.time > *time,
             Some(Until::Mark(text)) => record.entry.body == Body::Mark(text),
             None => false,

@@ -109,6 +109,14 @@ impl FileReader {
         Ok(verified.map(|(synced, time)| Frame { start, end: start.plus(length), synced, time }))
     }
 
+    /// The end and the time that a frame's head at `start` claims, without reading its records.
+    pub fn skim(&mut self, start: Address) -> Result<Option<(Address, Timestamp)>> {
+        let salt = self.segment.header.salt;
+        let head = self.bytes(start, HEAD_BYTES)?;
+        let length = frame::claimed_length(head, salt, start);
+        Ok(length.map(|length| (start.plus(length), frame::time(head))))
+    }
+
     /// The first good frame that starts in `from..limit`.
     pub fn frame_from(&mut self, mut from: Address, limit: Address) -> Result<Option<Frame>> {
         let salt = self.segment.header.salt;

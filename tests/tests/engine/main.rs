@@ -28,6 +28,7 @@ mod reading;
 mod recovery;
 mod remote;
 mod restore;
+mod restore_clock;
 mod restore_refusals;
 mod retention;
 mod rig;

@@ -94,6 +94,13 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         let bytes = text::count(report.torn_bytes, "byte");
         output::notice(format_args!("the journal ends in an unfinished write of {bytes}"));
     }
+    if let Some(step) = report.clock_step {
+        output::notice(format_args!(
+            "the clock was set back around that time, so commits that are stamped later were kept; \
+             check that the mistake is not among them, or restore again with --until {}",
+            step.address
+        ));
+    }
     match report.replay.failed.len() as u64 {
         0 => Ok(()),
         failed => Err(Status::RollFail.error(format!(
@@ -139,6 +146,7 @@ fn names(items: &[impl ToString]) -> Vec<String> {
 
 fn table(report: &RestoreReport, args: &Args) -> String {
     let stop = match (report.reached_end, &args.journal) {
+        (false, _) if report.clock_step.is_some() => "the latest place that fits the time",
         (false, _) => "as asked",
         (true, None) => "the backup's end",
         (true, Some(_)) => "the journal's end",
@@ -152,6 +160,12 @@ fn table(report: &RestoreReport, args: &Args) -> String {
         ),
         report.replay.to_string(),
     ];
+    lines.extend(report.clock_step.map(|step| {
+        let (address, time) = (step.address, describe::time(step.time));
+        format!(
+            "clock        was set back after address {address}, which is of {time} and was kept"
+        )
+    }));
     let lists = [
         ("skipped", names(&report.skipped), ""),
         ("left out", names(&report.dropped), ""),
@@ -169,6 +183,9 @@ fn to_json(report: &RestoreReport) -> Value {
         "parent": describe::parent_json(&report.parent),
         "time": describe::time_json(report.time),
         "reached_end": report.reached_end,
+        "clock_step": report.clock_step.map(|step| {
+            json!({ "address": step.address.get(), "time": describe::time_json(step.time) })
+        }),
         "torn_bytes": report.torn_bytes,
         "nodes": report.nodes,
         "replay": recover::to_json(&report.replay),

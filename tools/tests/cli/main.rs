@@ -30,6 +30,7 @@ mod nodes;
 mod processes;
 mod real_exports;
 mod recover;
+mod restore_clock;
 mod run;
 mod shell_piped;
 #[cfg(target_os = "linux")]

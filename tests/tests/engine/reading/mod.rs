@@ -1,5 +1,6 @@
 //! Asking the journal what happened.
 
+mod clock;
 mod filters;
 mod history;
 mod reports;

@@ -6,7 +6,7 @@ use tlevel::journal::{Filter, Item, Journal, Kind, Reader};
 
 use super::detail::Detail;
 use super::prompt::{self, Prompt};
-use super::seek::{Goal, Progress, Seek};
+use super::seek::{Earliest, Goal, Progress, Seek};
 use super::window::{Window, after};
 use crate::arguments;
 use crate::commands::journal::filters::Filters;
@@ -99,9 +99,14 @@ impl Browser {
         match (seek.step(&self.window)?, &seek.goal) {
             (Progress::Going, _) => self.seek = Some(seek),
             (Progress::Found(address), Goal::End) => self.reveal(address)?,
+            (Progress::Found(address), Goal::Earliest(Earliest { passed: Some(first), .. })) => {
+                self.message =
+                    Some(format!("the clock was set back: later times start at {first} too"));
+                self.window.go_to(address);
+            }
             (Progress::Found(address), _) => self.window.go_to(address),
             (Progress::NotFound, Goal::End) => bail!("the journal has no end of this transaction"),
-            (Progress::NotFound, Goal::Any) => bail!("no record is that late"),
+            (Progress::NotFound, Goal::Earliest(_)) => bail!("no record is that late"),
             (Progress::NotFound, Goal::Text(text)) => match seek.backwards {
                 true => bail!("{text} is not found above; n looks below"),
                 false => bail!("{text} is not found below; N looks above"),
@@ -160,7 +165,8 @@ impl Browser {
         }
         let time = arguments::time(text).map_err(|problem| anyhow!(problem))?;
         let filter = self.window.filter.clone().since(time);
-        self.seek = Some(Seek { goal: Goal::Any, filter, backwards: false, at: Address::new(0) });
+        let goal = Goal::Earliest(Earliest::default());
+        self.seek = Some(Seek { goal, filter, backwards: false, at: Address::new(0) });
         Ok(())
     }
 

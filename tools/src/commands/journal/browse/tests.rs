@@ -248,3 +248,18 @@ fn the_addresses_that_a_salvage_left_out_are_crossed_at_once() {
     assert_shows(&Session::open(&disk).settle(), &["early", "000003", "late"]);
     assert!(disk.counters().ios() - before < 2000);
 }
+
+#[test]
+fn going_to_a_time_passes_a_record_from_a_clock_that_was_ahead() {
+    let ((disk, db), hour) = (database(), std::time::Duration::from_secs(3600));
+    disk.advance_clock(8 * hour);
+    db.mark("ahead").unwrap();
+    disk.rewind_clock(8 * hour);
+    db.mark("corrected").unwrap();
+    disk.advance_clock(2 * hour);
+    db.connect().set(&key!("Wanted"), 1).unwrap();
+    let mut session = Session::open(&disk);
+    let screen = session.press(":2025-01-01T01:00:00Z\n");
+    assert!(screen.contains("the clock was set back"), "{screen}");
+    assert!(session.row_after("j").contains("^Wanted"), "{screen}");
+}
