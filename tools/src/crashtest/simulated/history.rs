@@ -174,7 +174,7 @@ impl History {
     }
 }
 
-fn describe(node: Node, expected: &Nodes, found: &Nodes) -> String {
+pub fn describe(node: Node, expected: &Nodes, found: &Nodes) -> String {
     let show = |nodes: &Nodes| {
         nodes.get(&node).map_or("nothing".into(), |value| {
             format!("{} bytes \"{}\"", value.len(), value[..value.len().min(8)].escape_ascii())

@@ -1,6 +1,7 @@
 //! Crashes on a simulated disk: a seeded workload, and a checker that knows only what was promised.
 
 mod copies;
+mod feed;
 mod hazards;
 mod history;
 mod node;

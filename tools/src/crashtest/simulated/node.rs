@@ -72,7 +72,7 @@ impl Node {
         key
     }
 
-    fn of(key: &Key) -> Option<Node> {
+    pub fn of(key: &Key) -> Option<Node> {
         let global = Global::ALL.into_iter().find(|global| global.name() == key.name())?;
         let mut node = Node(global, [0; 3]);
         for (place, subscript) in node.1.iter_mut().zip(key.subscripts()) {

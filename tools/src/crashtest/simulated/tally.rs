@@ -59,6 +59,8 @@ impl Section {
                 "restore_undo",
                 "restore_refused",
                 "unfinished_copy_refused",
+                "feed_compared",
+                "feed_purged",
             ],
         }
     }

@@ -153,6 +153,22 @@ fn ignored_syncs_of_the_directories_are_caught() {
 }
 
 #[test]
+fn a_feed_that_lacks_some_updates_is_caught() {
+    use tlevel::journal::{Kind, Record as Update};
+    let omissions: [fn(&Update<'_>) -> bool; 3] = [
+        |update| update.kind() != Kind::KillDescendant,
+        |update| update.kind() != Kind::Bit,
+        |update| !update.is_increment(),
+    ];
+    for heeds in omissions {
+        let attempt = |seed| run_seed(seed, &mut Record::default(), |it| it.feed_heeds = heeds);
+        let failure = (0..40).find_map(|seed| attempt(seed).err()).unwrap();
+        assert!(failure.problem.starts_with("in the change feed, ^"), "{failure}");
+        assert_eq!(run_seed(failure.seed, &mut Record::default(), |_| {}), Ok(()));
+    }
+}
+
+#[test]
 fn the_checker_accepts_only_whole_prefixes_with_all_that_was_promised() {
     let node = |number| Node(Global::Data, [number, 0, 0]);
     let mut history = History::default();

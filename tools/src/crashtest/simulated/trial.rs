@@ -7,6 +7,7 @@ use tlevel::sim::{Fault, IoKind, SimDisk};
 use tlevel::{Address, Database, Options, Settings};
 
 use super::copies::Replica;
+use super::feed::Feed;
 use super::hazards::{self, DATA_FILE, FAULTS, Harm, JOURNAL};
 use super::history::{History, Loss};
 use super::node::Node;
@@ -43,6 +44,10 @@ pub struct Trial {
     pub backups: Vec<(Replica, Address)>,
     /// The backups and restores that have not succeeded since the data was last checked.
     pub unfinished_copies: Vec<Replica>,
+    /// `None` until the data has been checked, and again after a gap.
+    pub feed: Option<Feed>,
+    /// Which of the feed's updates are applied. A test leaves some out, to see that it is caught.
+    pub feed_heeds: fn(&tlevel::journal::Record<'_>) -> bool,
     /// How often each action is picked.
     pub weights: Vec<u32>,
     /// Whether to arm faults other than crashes, and among them those that report success.
@@ -82,6 +87,8 @@ impl Trial {
             left_unjournaled: Vec::new(),
             backups: Vec::new(),
             unfinished_copies: Vec::new(),
+            feed: None,
+            feed_heeds: |_| true,
             settings,
             record: Record::default(),
             exists: false,
@@ -186,6 +193,7 @@ impl Trial {
         let (mut interrupted, mut calm_failures) = (false, 0);
         loop {
             self.restart();
+            self.follow()?;
             // A disk that filled up sometimes stays full for one recovery.
             let stays_full = !interrupted && self.harm.struck && self.rng.bool();
             if !stays_full {

@@ -15,6 +15,7 @@ impl Trial {
         self.disk.set_capacity(None);
         let found = self.inspect(&db, interrupted).inspect_err(|_| self.disk.kill())?;
         self.verify_unfinished_copies().inspect_err(|_| self.disk.kill())?;
+        self.verify_feed(&found).inspect_err(|_| self.disk.kill())?;
         self.count_paths(db.recovery());
         let finished = std::mem::replace(&mut self.history, History::starting_with(found));
         if self.lying {

@@ -9,10 +9,11 @@ pub const ACTIONS: &[Action] = &[
     Action { during: "increment", weight: 8, run: increment },
     Action { during: "set", weight: 3, run: reset },
     Action { during: "sequence", weight: 6, run: sequence },
+    Action { during: "kill", weight: 4, run: start_afresh },
 ];
 
 fn any_counter(workload: &mut Workload<'_>) -> Node {
-    Node(Global::Counter, [workload.trial.rng.u16(1..=2), 0, 0])
+    Node(Global::Counter, [workload.trial.rng.u16(..=2), 0, 0])
 }
 
 fn count(nodes: &Nodes, node: Node) -> i64 {
@@ -25,8 +26,21 @@ fn reset(workload: &mut Workload<'_>) -> Outcome {
     workload.update(node, vec![(node, Change::number(value))], |conn| conn.set(&node.key(), value))
 }
 
+/// If the top had no value, its increment commits ahead of a transaction's kill.
+fn start_afresh(workload: &mut Workload<'_>) -> Outcome {
+    let top = Node(Global::Counter, [0; 3]);
+    let updates = workload.view(top).into_keys().map(|node| (node, Change::Remove)).collect();
+    workload.update(top, updates, |conn| conn.kill(&top.key()))?;
+    if workload.trial.rng.bool() { advance(workload, top) } else { Ok(()) }
+}
+
 fn increment(workload: &mut Workload<'_>) -> Outcome {
-    let (node, by) = (any_counter(workload), workload.trial.rng.i64(1..100));
+    let node = any_counter(workload);
+    advance(workload, node)
+}
+
+fn advance(workload: &mut Workload<'_>, node: Node) -> Outcome {
+    let by = workload.trial.rng.i64(1..100);
     if workload.is_journaling_suspended()? || !workload.may_touch(node) {
         return Ok(());
     }

@@ -27,6 +27,8 @@ const CLIENTS: usize = 3;
 const AIMED_CRASHES: u8 = 12;
 /// A database that has stopped gets a few more calls, to see that it acknowledges none.
 const STEPS_AFTER_STOP: u8 = 4;
+/// The feed's consumer runs this often, which now and then lets a purge overtake it.
+const STEPS_PER_FOLLOW: u64 = 5;
 
 type Outcome = Result<(), Trouble>;
 
@@ -88,11 +90,14 @@ impl<'t> Workload<'t> {
             self.clients.push(client.map_err(|error| format!("connecting failed: {error}"))?);
         }
         let mut refusals = 0;
-        for _ in 0..steps {
+        for step in 1..=steps {
             if !self.trial.disk.is_running() || refusals > STEPS_AFTER_STOP {
                 break;
             }
             refusals += u8::from(matches!(self.step()?, Some(Error::Stopped(_))));
+            if step.is_multiple_of(STEPS_PER_FOLLOW) {
+                self.trial.follow()?;
+            }
         }
         if self.trial.disk.is_running() && self.trial.rng.u8(..6) == 0 {
             return self.close();
