@@ -6,13 +6,14 @@ use tlevel::{Connection, Database, Durability, Result, key};
 use crate::rig::{Rig, contents};
 
 type Work = fn(&mut Connection) -> Result<()>;
+type Crash = fn(&SimDisk);
 
 const WEAKENINGS: [fn(&mut Connection); 3] = [
     |conn| conn.set_durability(Durability::Buffered),
     |conn| conn.set_durability(Durability::Os),
     Connection::suspend_journaling,
 ];
-const CRASHES: [(Durability, fn(&SimDisk)); 2] =
+const CRASHES: [(Durability, Crash); 2] =
     [(Durability::Sync, SimDisk::power_cut), (Durability::Os, SimDisk::kill)];
 
 /// A ticket has been taken from the queue, in a way that a crash can undo.
