@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use tlevel_journal::{Address, ConnectionId, Damage, IoFailure};
+use tlevel_journal::{Address, ConnectionId, Damage, IoFailure, printable_path};
 
 use crate::{Key, KeyError, MAX_BIT_POSITION, MAX_LEVEL, MAX_VALUE_BYTES, RestoreRefusal};
 
@@ -31,7 +31,10 @@ pub enum Error {
     #[error(transparent)]
     Damaged(Damage),
     /// A later release of tlevel wrote this file.
-    #[error("{} has format version {version}, which needs a newer release of tlevel", path.display())]
+    #[error(
+        "{} has format version {version}, which needs a newer release of tlevel",
+        printable_path(path)
+    )]
     #[non_exhaustive]
     NewerFormat {
         /// The file.
@@ -40,7 +43,7 @@ pub enum Error {
         version: u32,
     },
     /// There is no database at this path, and none was made.
-    #[error("{} is not a tlevel database: {reason}", path.display())]
+    #[error("{} is not a tlevel database: {reason}", printable_path(path))]
     #[non_exhaustive]
     NotADatabase {
         /// The path.
@@ -49,7 +52,7 @@ pub enum Error {
         reason: &'static str,
     },
     /// There is no whole backup at this path.
-    #[error("{} is not a tlevel backup: {reason}", path.display())]
+    #[error("{} is not a tlevel backup: {reason}", printable_path(path))]
     #[non_exhaustive]
     NotABackup {
         /// The path.
@@ -58,7 +61,10 @@ pub enum Error {
         reason: &'static str,
     },
     /// Something is already where a backup or a restored database was to go.
-    #[error("{} already exists, and is never overwritten; name a new or empty directory", path.display())]
+    #[error(
+        "{} already exists, and is never overwritten; name a new or empty directory",
+        printable_path(path)
+    )]
     #[non_exhaustive]
     Occupied {
         /// The path.
@@ -71,8 +77,8 @@ pub enum Error {
     #[error(
         "the journal in {} belongs to {}, of which this database is a copy; give the copy a copy \
          of the journal and set its journal_directory, or restore a backup instead",
-        journal.display(),
-        owner.display()
+        printable_path(journal),
+        printable_path(owner)
     )]
     #[non_exhaustive]
     SharedJournal {
@@ -85,8 +91,8 @@ pub enum Error {
     #[error(
         "{} belongs to {}, of which this database is a copy; give the copy files of its own, or \
          restore a backup instead",
-        file.display(),
-        owner.display()
+        printable_path(file),
+        printable_path(owner)
     )]
     #[non_exhaustive]
     SharedFile {
@@ -99,7 +105,7 @@ pub enum Error {
     #[error("the database was opened before this process was forked; open or attach to it again")]
     Forked,
     /// The database is open elsewhere.
-    #[error("{} is in use by {}", path.display(), process.map_or("another process".into(), |id| format!("process {id}")))]
+    #[error("{} is in use by {}", printable_path(path), process.map_or("another process".into(), |id| format!("process {id}")))]
     #[non_exhaustive]
     InUse {
         /// The database.
@@ -108,7 +114,10 @@ pub enum Error {
         process: Option<u32>,
     },
     /// There is no owner to attach to.
-    #[error("no process is serving {}; start one with `tlevel serve`, or open it", path.display())]
+    #[error(
+        "no process is serving {}; start one with `tlevel serve`, or open it",
+        printable_path(path)
+    )]
     #[non_exhaustive]
     NotServed {
         /// The database.
@@ -116,7 +125,7 @@ pub enum Error {
     },
     /// The process that this one had attached to is gone. An open transaction did not commit. An
     /// operator's call that was under way, such as a purge, may have taken effect.
-    #[error("the owner of {} has closed it or died; open the database again", path.display())]
+    #[error("the owner of {} has closed it or died; open the database again", printable_path(path))]
     #[non_exhaustive]
     OwnerGone {
         /// The database.

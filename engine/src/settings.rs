@@ -1,15 +1,15 @@
-//! A database's lasting settings, and `settings.toml`.
+//! A database's lasting settings.
 
 use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
+use crate::quantity::{self, A_SIZE, A_TIME};
 use crate::{Error, Result};
 
-const SIZE_UNITS: &[(&str, u64)] =
-    &[("TiB", 1 << 40), ("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10), ("B", 1)];
-const TIME_UNITS: &[(&str, u64)] = &[("d", 86_400), ("h", 3600), ("m", 60), ("s", 1)];
+/// Release 1 refuses these names, in `settings.toml` and from a client.
+const AFTER_RELEASE_1: [&str; 1] = ["keep_whole_transactions"];
 const LEAST_JOURNAL_FILE_BYTES: u64 = 4 << 10;
 
 /// What a commit has survived by the time that it returns. In every mode, a crash leaves a prefix
@@ -151,8 +151,39 @@ impl Settings {
         Ok(self.clone().field(name)?.text())
     }
 
-    /// Changes a setting by its name. Sizes are like `64MiB`, and times like `7d`.
+    /// Changes a setting by its name. Sizes are as for [`Self::parse_size`], and times as for
+    /// [`Self::parse_duration`], rounded up to whole seconds.
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
+        self.set_from("", name, value)
+    }
+
+    /// The bytes in a size such as `64MiB`, `512k` or `1.5 GB`. Every unit is a power of 1,024.
+    /// A number with no unit is bytes, and unless it is 0 a warning goes to the `log` crate.
+    ///
+    /// ```
+    /// assert_eq!(tlevel::Settings::parse_size("1.5K")?, 1536);
+    /// # Ok::<(), tlevel::Error>(())
+    /// ```
+    pub fn parse_size(text: &str) -> Result<u64> {
+        let expected = || Error::Settings("expected a size such as 512K, 16MiB or 2G".into());
+        Ok(quantity::size(text).ok_or_else(expected)?.accept(""))
+    }
+
+    /// A length of time such as `7d`, `500ms`, `1h 30m` or `2 weeks`. A day has 24 hours.
+    /// A number with no unit is seconds, and unless it is 0 a warning goes to the `log` crate.
+    ///
+    /// ```
+    /// assert_eq!(tlevel::Settings::parse_duration("1m 30s")?.as_secs(), 90);
+    /// # Ok::<(), tlevel::Error>(())
+    /// ```
+    pub fn parse_duration(text: &str) -> Result<Duration> {
+        let expected = || Error::Settings(format!("expected {A_TIME}"));
+        Ok(quantity::duration(text).ok_or_else(expected)?.accept(""))
+    }
+
+    /// As [`Self::set`], with `origin` at the start of a warning.
+    pub(crate) fn set_from(&mut self, origin: &str, name: &str, value: &str) -> Result<()> {
+        let context = format!("{origin}{name} = ");
         let field = self.field(name)?;
         let expected = |what| Error::Settings(format!("{name} must be {what}, not {value:?}"));
         match field {
@@ -160,12 +191,13 @@ impl Settings {
                 *field = value.parse().map_err(|_| expected("sync, os or buffered"))?
             }
             Field::Size(field) => {
-                *field = quantity(value, SIZE_UNITS).ok_or_else(|| expected("a size like 64MiB"))?
+                *field = quantity::size(value).ok_or_else(|| expected(A_SIZE))?.accept(&context)
             }
             Field::Time(field) => {
-                *field = Duration::from_secs(
-                    quantity(value, TIME_UNITS).ok_or_else(|| expected("a time like 7d"))?,
-                );
+                let time = quantity::duration(value).ok_or_else(|| expected(A_TIME))?;
+                let time = time.accept(&context);
+                let part = u64::from(time.subsec_nanos() > 0);
+                *field = Duration::from_secs(time.as_secs().saturating_add(part));
             }
             Field::Path(field) => *field = value.into(),
             Field::Switch(field) => {
@@ -179,12 +211,9 @@ impl Settings {
         Ok(())
     }
 
-    pub(crate) fn with<T: AsRef<str>>(
-        &self,
-        entries: impl IntoIterator<Item = (T, T)>,
-    ) -> Result<Self> {
+    pub(crate) fn with<T: AsRef<str>>(&self, entries: &[(T, T)]) -> Result<Self> {
         let mut new = self.clone();
-        entries.into_iter().try_for_each(|(name, value)| new.set(name.as_ref(), value.as_ref()))?;
+        entries.iter().try_for_each(|(name, value)| new.set(name.as_ref(), value.as_ref()))?;
         Ok(new)
     }
 
@@ -205,58 +234,30 @@ impl Settings {
         Err(Error::Settings(problem.into()))
     }
 
-    pub(crate) fn to_toml(&self) -> String {
-        let line = |(name, field): (&str, Field<'_>)| match field {
-            Field::Switch(on) => format!("{name} = {on}\n"),
-            other => format!("{name} = {}\n", toml::Value::String(other.text())),
-        };
-        self.clone().fields().into_iter().map(line).collect()
+    /// The entries, less those that release 1 would refuse and that only state a default.
+    pub(crate) fn portable_entries(&self) -> Vec<(&'static str, String)> {
+        let (mut entries, defaults) = (self.entries(), Self::default().entries());
+        entries.retain(|entry| !AFTER_RELEASE_1.contains(&entry.0) || !defaults.contains(entry));
+        entries
     }
 
-    pub(crate) fn from_toml(text: &str) -> Result<Self> {
-        let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
-            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-            Error::Settings(format!(
-                "line {}: {}",
-                before.matches('\n').count() + 1,
-                error.message()
-            ))
-        })?;
-        let mut settings = Self::default();
-        for (name, value) in &table {
-            settings.set(name, &value.as_str().map_or_else(|| value.to_string(), str::to_owned))?;
+    /// The value of a setting that is either on or off.
+    pub(crate) fn switch(&self, name: &str) -> Option<bool> {
+        match self.clone().field(name) {
+            Ok(Field::Switch(on)) => Some(*on),
+            _ => None,
         }
-        settings.validate().map(|()| settings)
     }
 }
 
 impl Field<'_> {
     fn text(&self) -> String {
-        let in_units = |amount: u64, units: &[(&str, u64)]| {
-            let unit = units.iter().find(|(_, size)| amount > 0 && amount.is_multiple_of(*size));
-            unit.map_or_else(
-                || amount.to_string(),
-                |(unit, size)| format!("{}{unit}", amount / size),
-            )
-        };
         match self {
             Self::Durability(durability) => durability.to_string(),
-            Self::Size(bytes) => in_units(**bytes, SIZE_UNITS),
-            Self::Time(time) => in_units(time.as_secs(), TIME_UNITS),
+            Self::Size(bytes) => quantity::show_size(**bytes),
+            Self::Time(time) => quantity::show_seconds(time.as_secs()),
             Self::Path(path) => path.display().to_string(),
             Self::Switch(on) => if **on { "on" } else { "off" }.into(),
         }
     }
-}
-
-/// A whole number, with a unit or without. `M` and `MB` mean `MiB`.
-fn quantity(text: &str, units: &[(&str, u64)]) -> Option<u64> {
-    let (digits, unit) =
-        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
-    let unit = unit.trim();
-    let means = |name: &str| {
-        [name, &name[..1], &name.replace('i', "")].iter().any(|n| n.eq_ignore_ascii_case(unit))
-    };
-    let size = if unit.is_empty() { 1 } else { units.iter().find(|(name, _)| means(name))?.1 };
-    digits.parse::<u64>().ok()?.checked_mul(size)
 }

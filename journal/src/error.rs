@@ -62,7 +62,7 @@ impl IoFailure {
 
 impl fmt::Display for IoFailure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "cannot {} {}: {}", self.action, self.path.display(), self.cause)
+        write!(f, "cannot {} {}: {}", self.action, printable_path(&self.path), self.cause)
     }
 }
 
@@ -100,8 +100,30 @@ impl Damage {
 
 impl fmt::Display for Damage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} is damaged at byte {}: {}", self.path.display(), self.offset, self.problem)
+        write!(
+            f,
+            "{} is damaged at byte {}: {}",
+            printable_path(&self.path),
+            self.offset,
+            self.problem
+        )
     }
 }
 
 impl std::error::Error for Damage {}
+
+/// A path for a message. A line end or an escape in it cannot pass for part of the message, and a
+/// byte that is not UTF-8 is not lost.
+pub fn printable_path(path: &Path) -> String {
+    let mut text = String::new();
+    for chunk in path.as_os_str().as_encoded_bytes().utf8_chunks() {
+        for character in chunk.valid().chars() {
+            match character.is_control() {
+                true => text.extend(character.escape_default()),
+                false => text.push(character),
+            }
+        }
+        text.extend(chunk.invalid().escape_ascii().map(char::from));
+    }
+    text
+}

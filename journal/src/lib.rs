@@ -15,7 +15,7 @@ mod retention;
 mod write;
 
 pub use directory::{Directory, Segment};
-pub use error::{Damage, Error, IoFailure, Result};
+pub use error::{Damage, Error, IoFailure, Result, printable_path};
 pub use header::{FORMAT_VERSION, Header, Lineage};
 pub use ids::{Address, ConnectionId, DatabaseId, Timestamp};
 pub use read::{FileReader, Frame, Gap, Lookup, Scanner, Step, Tail};

@@ -10,7 +10,7 @@ use tlevel::{Connection, Database, Error, Options};
 
 use crate::failure::Advice;
 use crate::waiting::{Patient, Turn};
-use crate::{arguments, output, presence, text, waiting};
+use crate::{arguments, output, presence, text, waiting, warnings};
 
 /// The options that every command shares.
 #[derive(clap::Args)]
@@ -72,6 +72,7 @@ impl Opener {
         path: &Path,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
+        arguments::check_new_directory(path)?;
         self.with(&self.options().create(true), path, work)
     }
 
@@ -166,24 +167,39 @@ pub fn advise(error: Error, path: &Path, salvaging: bool) -> anyhow::Error {
     anyhow::Error::from(error).context(Advice(advice))
 }
 
-/// Says what opening the database had to recover, if anything.
+/// Says what opening the database had to recover or to warn of, if anything.
 pub fn tell_recovery(database: &Database) {
     if let Some(report) = database.recovery() {
         output::notice(format_args!(
             "the database was not closed cleanly, and has been recovered\n{report}"
         ));
     }
+    warnings::flush();
 }
 
 /// Runs `work` and closes the database, with neither's error hiding the other's.
 pub fn then_close<T>(database: Database, work: impl FnOnce(&Database) -> Result<T>) -> Result<T> {
     let outcome = work(&database);
+    // If this fails so does the close, unless the trouble has passed.
+    let is_safe = outcome.is_ok() && !database.is_attached() && database.sync().is_ok();
     match (outcome, database.close()) {
         (outcome, Ok(())) => outcome,
+        (Ok(done), Err(closing @ (Error::Io(_) | Error::DiskFull(_) | Error::Stopped(_))))
+            if is_safe =>
+        {
+            warnings::told(&closing.to_string());
+            output::to_stderr(format_args!(
+                "warning: the work is done and on the disk, but closing the database failed: {closing}"
+            ));
+            Ok(done)
+        }
         (Err(error), Err(closing)) if !output::stdout_is_closed() => {
             output::notice(format_args!("closing the database failed too: {closing}"));
             Err(error)
         }
+        (Ok(_), Err(closing)) => Err(anyhow::Error::from(closing).context(Advice(
+            "the command had done its work when closing failed; look before you repeat it".into(),
+        ))),
         (_, Err(closing)) => Err(closing.into()),
     }
 }

@@ -14,16 +14,24 @@ pub mod list;
 mod output;
 mod presence;
 mod progress;
+mod protected;
 pub mod script;
 mod shell;
+mod shut_stdout;
 pub mod signals;
 pub mod text;
 mod waiting;
+mod warnings;
 mod whole_file;
+mod zone;
 
+use std::io;
 use std::process::ExitCode;
 
+use anyhow::Context;
 use clap::Parser;
+
+use self::failure::Status;
 
 /// An embedded, ordered, hierarchical store with a journal that you can read and undo
 #[derive(Parser)]
@@ -45,11 +53,33 @@ Exit status: 0 done, 1 failed, 2 bad usage, 3 ROLLFAIL, 4 damage found"#;
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
-    let cli = Cli::try_parse().unwrap_or_else(|error| arguments::defuse(error).exit());
-    match cli.command.run(&cli.opener) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => failure::report(&error),
+    if protected::is_redirected(io::stderr()) {
+        // Even the refusal would be written there.
+        return ExitCode::from(Status::Usage as u8);
     }
+    warnings::collect();
+    let status = start().map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS);
+    warnings::flush();
+    status
+}
+
+fn start() -> anyhow::Result<()> {
+    signals::survive_file_size_limit().context("cannot handle SIGXFSZ")?;
+    if protected::is_redirected(io::stdout()) {
+        return Err(Status::Usage.error(
+            "standard output is a file of a database, a journal or a backup\n  \
+             nothing was written or done; but a shell's > empties a file, so check that one",
+        ));
+    }
+    match Cli::try_parse().map_err(arguments::defuse) {
+        Ok(cli) => {
+            warnings::flush();
+            cli.command.run(&cli.opener)?;
+        }
+        Err(usage) if usage.use_stderr() => usage.exit(),
+        Err(help) => help.print().map_err(output::watch)?,
+    }
+    Ok(())
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use std::ffi::c_int;
 use std::{io, thread};
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 /// A request to stop.
@@ -38,4 +38,9 @@ pub fn watch(
     let named = |number| signals.iter().copied().find(|signal| signal.number() == number);
     let listen = move || arrivals.forever().filter_map(named).for_each(&mut callback);
     thread::Builder::new().name("signals".to_owned()).spawn(listen).map(drop)
+}
+
+/// Makes a write past `ulimit -f` an ordinary error. By default it kills the process.
+pub fn survive_file_size_limit() -> io::Result<()> {
+    signal_hook::flag::register(SIGXFSZ, Default::default()).map(drop)
 }

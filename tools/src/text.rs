@@ -1,5 +1,7 @@
 //! Users' bytes as text that cannot take over a terminal.
 
+use std::path::Path;
+
 use crate::formats::zwr::{self, Charset};
 
 /// Whether a terminal would obey `character`, or rearrange the text around it, rather than show it.
@@ -21,6 +23,11 @@ pub fn printable(bytes: impl AsRef<[u8]>) -> String {
         text.extend(chunk.invalid().escape_ascii().map(char::from));
     }
     text
+}
+
+/// A file's name, as [`printable`] shows it.
+pub fn path(path: &Path) -> String {
+    printable(path.as_os_str().as_encoded_bytes())
 }
 
 /// Like [`printable`], but line ends stay.
@@ -46,6 +53,7 @@ pub fn shell_word(word: &str) -> String {
     let is_plain = |character: char| character.is_alphanumeric() || "/._-".contains(character);
     match word.chars().all(is_plain) {
         true => word.to_owned(),
+        false if word.contains(is_unprintable) => format!("$'{}'", word.as_bytes().escape_ascii()),
         false => format!("'{}'", word.replace('\'', r"'\''")),
     }
 }

@@ -1,19 +1,19 @@
 //! Writes a file so that its name never stands for half of it.
 
 use std::fs::{self, File};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::{io, iter};
 
 use anyhow::{Context, Result};
 
-/// As many as Linux follows.
-const MAX_LINKS: usize = 40;
+use crate::{protected, text};
 
 /// Has `fill` write a temporary file, which takes the place of `path` once it is whole and synced.
 ///
 /// A new file is readable by its owner alone, like the database; a replaced one keeps its permissions.
 pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Result<T> {
-    let cannot_write = || format!("cannot write {}", path.display());
+    protected::refuse(path)?;
+    let cannot_write = || format!("cannot write {}", text::path(path));
     let existing = match fs::metadata(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => None,
         found => Some(found.with_context(cannot_write)?),
@@ -36,21 +36,21 @@ pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Resul
             partial.as_file().set_permissions(metadata.permissions())?;
         }
         partial.as_file().sync_all()?;
-        partial.persist(&target)?;
-        File::open(directory)?.sync_all()
+        io::Result::Ok(partial.persist(&target)?)
     };
     publish().with_context(cannot_write)?;
+    if let Err(error) = File::open(directory).and_then(|directory| directory.sync_all()) {
+        let (path, directory) = (text::path(path), text::path(directory));
+        log::warn!(
+            "{path} is written, but a power cut may undo that: cannot sync {directory}: {error}"
+        );
+    }
     Ok(filled)
 }
 
 /// Whether `path` leads to a file by way of an open descriptor, as `/dev/stdout` does.
 fn is_descriptor(path: &Path) -> bool {
-    let directory = |path: &Path| std::path::absolute(path).ok()?.parent()?.canonicalize().ok();
-    let follow = |link: &PathBuf| Some(directory(link)?.join(link.read_link().ok()?));
-    iter::successors(Some(path.to_owned()), follow)
-        .take(MAX_LINKS)
-        .filter_map(|path| directory(&path))
-        .any(|directory| directory.starts_with("/proc") || directory == Path::new("/dev/fd"))
+    protected::links(path).any(|name| name.starts_with("/proc") || name.starts_with("/dev/fd"))
 }
 
 /// The absolute path, free of links, of a file that need not exist yet.

@@ -25,7 +25,7 @@ pub(crate) const MANIFEST: &str = "backup.manifest";
 /// A directory with only this in it counts as empty.
 pub(crate) const LOST_AND_FOUND: &str = "lost+found";
 const MESSAGES: &str = "messages.log";
-const MAX_SMALL_FILE_BYTES: usize = 64 << 10;
+pub(super) const MAX_SMALL_FILE_BYTES: usize = 64 << 10;
 
 #[derive(Debug)]
 pub(crate) struct Home {
@@ -172,9 +172,9 @@ impl Home {
     }
 
     fn append_to_log(&self, level: log::Level, message: &str) -> Result<()> {
-        let time = jiff::Timestamp::from_microsecond(self.disk.now_micros()).unwrap_or_default();
+        let time = crate::local_time::show(self.now(), 3);
         let lines: String =
-            message.lines().map(|line| format!("{time:.3} {level:<5} {line}\n")).collect();
+            message.lines().map(|line| format!("{time} {level:<5} {line}\n")).collect();
         let (_turn, path) = (self.log_turn.lock(), self.path.join(MESSAGES));
         let file = self.open_or_create(&path)?;
         let append = || {

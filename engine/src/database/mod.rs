@@ -24,7 +24,7 @@ pub use self::status::{LastBackup, Status};
 pub use self::transactions::TransactionInfo;
 use crate::core::Engine;
 use crate::options::OWNER_TIMEOUT;
-use crate::remote::{Client, RemoteConnection, engine_or_forward};
+use crate::remote::{Client, Op, RemoteConnection, engine_or_forward};
 use crate::{Connection, Durability, Error, Options, RecoveryReport, Result, Settings, Snapshot};
 
 /// An open database. Clones are handles to the same one, and threads can share them.
@@ -168,14 +168,24 @@ impl Database {
         Ok(engine_or_forward!(self, Settings, ()).settings.read().clone())
     }
 
-    /// Replaces every setting, and saves them. To keep what another thread or process changes
-    /// meanwhile, use [`configure`](Self::configure).
+    /// Replaces every setting, and saves those that change. To keep what another thread or process
+    /// changes meanwhile, use [`configure`](Self::configure).
     pub fn set_settings(&self, settings: Settings) -> Result<()> {
         settings.validate()?;
-        engine_or_forward!(self, SetSettings, settings).change_settings(|_| Ok(settings))
+        match self.side()? {
+            Side::Owner(owner) => owner.engine.change_settings(None, |_| Ok(settings)),
+            // A release-1 owner refuses the whole list if it has a later name.
+            Side::Client(client) => match client.call(Op::SetSettings, &settings) {
+                Err(Error::Settings(problem)) if problem.starts_with("there is no setting") => {
+                    client.call(Op::SetSettings, &settings.portable_entries())
+                }
+                outcome => outcome,
+            },
+        }
     }
 
-    /// Changes one setting as [`Settings::set`] does, and saves it.
+    /// Changes one setting as [`Settings::set`] does, and saves it. The rest of `settings.toml`
+    /// stays as it is.
     ///
     /// ```
     /// # let dir = tempfile::tempdir()?;
@@ -185,8 +195,11 @@ impl Database {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn configure(&self, name: &str, value: &str) -> Result<()> {
-        let entries = [(name, value)];
-        engine_or_forward!(self, SetSettings, &entries[..]).change_settings(|old| old.with(entries))
+        // An owner of another release may know more names, and fewer spellings.
+        let mut read = Settings::default();
+        let plain = read.set(name, value).and_then(|()| read.get(name));
+        let entries = [(name, plain.as_deref().unwrap_or(value))];
+        engine_or_forward!(self, SetSettings, &entries[..]).configure(&entries)
     }
 
     /// Puts every commit made so far on the disk, whatever durability it asked for. If there are

@@ -70,16 +70,11 @@ impl RestoreOptions {
     }
 }
 
-/// A time in UTC, for a message.
-pub(super) fn show_time(time: Timestamp) -> String {
-    format!("{:.6}", jiff::Timestamp::from_microsecond(time.unix_micros()).unwrap_or_default())
-}
-
 impl fmt::Display for Until {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Address(address) => write!(f, "address {address}"),
-            Self::Time(time) => f.write_str(&show_time(*time)),
+            Self::Time(time) => f.write_str(&crate::local_time::show(*time, 6)),
             Self::Mark(text) => write!(f, "the marker {text:?}"),
         }
     }

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::options::show_time;
+use tlevel_journal::printable_path;
+
 use crate::{Address, Damage, DatabaseId, Error, Key, Timestamp, Until};
 
 /// Why a restore cannot give what was asked for. It has left nothing behind.
@@ -12,7 +13,7 @@ pub enum RestoreRefusal {
     /// The stop is earlier than the backup.
     #[error(
         "{until} is before the backup, which was taken at address {address}, at {}; use an earlier backup",
-        show_time(*time)
+        crate::local_time::show(*time, 6)
     )]
     #[non_exhaustive]
     BeforeBackup {
@@ -33,7 +34,10 @@ pub enum RestoreRefusal {
         end: Address,
     },
     /// The journal has nothing to do with the backup.
-    #[error("{} belongs to another database: {found}, and the backup is of {expected}", path.display())]
+    #[error(
+        "{} belongs to another database: {found}, and the backup is of {expected}",
+        printable_path(path)
+    )]
     #[non_exhaustive]
     OtherDatabase {
         /// The journal's directory, or one of its files.
@@ -44,7 +48,7 @@ pub enum RestoreRefusal {
         expected: DatabaseId,
     },
     /// The journal shares a past with the backup, but does not continue it.
-    #[error("{} has diverged from the backup's history: {how}", path.display())]
+    #[error("{} has diverged from the backup's history: {how}", printable_path(path))]
     #[non_exhaustive]
     Diverged {
         /// The journal's directory, or the first of its files that does not follow.
@@ -55,7 +59,7 @@ pub enum RestoreRefusal {
         reached: Option<Address>,
     },
     /// A journal file between the backup and the stop is not there.
-    #[error("the journal file {} is missing; it may have been purged", path.display())]
+    #[error("the journal file {} is missing; it may have been purged", printable_path(path))]
     #[non_exhaustive]
     MissingFile {
         /// The file.

@@ -33,6 +33,7 @@ mod restore_refusals;
 mod retention;
 mod rig;
 mod rollfail;
+mod settings_file;
 mod space;
 mod switches;
 mod threads;

@@ -10,7 +10,7 @@ use tlevel::{BackupReport, Error};
 use super::describe;
 use crate::database::Opener;
 use crate::failure::Advice;
-use crate::{json, output, progress, text};
+use crate::{arguments, json, output, progress, text};
 
 /// Copy a database to a new directory, and verify the copy
 ///
@@ -31,6 +31,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    arguments::check_destination(&args.dest)?;
     let report = opener.with_announced(&args.db, "backup", |db| {
         let _spinner = progress::waiting("backing up");
         db.backup(&args.dest).map_err(|error| match &error {
@@ -42,7 +43,10 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
             _ => error.into(),
         })
     })?;
-    Ok(if args.json { output::say_json(&to_json(&report)) } else { output::say(table(&report)) }?)
+    Ok(output::done(match args.json {
+        true => output::say_json(&to_json(&report)),
+        false => output::say(table(&report)),
+    })?)
 }
 
 fn table(report: &BackupReport) -> String {

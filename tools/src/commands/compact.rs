@@ -28,12 +28,12 @@ pub struct Args {
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let report = opener.with_announced(&args.db, "compact", |db| Ok(db.compact()?))?;
     let (before, after) = (report.bytes_before, report.bytes_after);
-    Ok(match args.json {
+    Ok(output::done(match args.json {
         true => output::say_json(&json!({ "bytes_before": before, "bytes_after": after })),
         false => output::say(format!(
             "the data file went from {} to {}",
             HumanBytes(before),
             HumanBytes(after)
         )),
-    }?)
+    })?)
 }

@@ -11,6 +11,8 @@ use crate::failure::Status;
 use crate::output;
 
 /// Show a database's settings, or change one
+///
+/// A change touches one line of settings.toml, and keeps its comments and any other edits.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   tlevel config bank.db
@@ -26,6 +28,7 @@ Settings:
   keep_journal_size          keep the newest sealed journal files that fit in this
   keep_journal_time          also keep those in use this recently, such as 7d
   keep_journal_since_backup  also keep those that follow the last backup
+  keep_whole_transactions    keep all of a transaction for as long as its end is kept
   journal_state              whether updates outside transactions are journaled
   freeze_on_error            whether a failed rollback waits for an operator
   log_rollback               whether every rollback is noted in messages.log")]
@@ -58,12 +61,14 @@ pub fn on(db: &Database, args: &Args) -> Result<()> {
     };
     if args.json {
         let entries = shown.into_iter().map(|(name, value)| (name.to_owned(), Value::from(value)));
-        return Ok(output::say_json(&Map::from_iter(entries).into())?);
+        let printed = output::say_json(&Map::from_iter(entries).into());
+        return Ok(output::excuse(args.value.is_some(), printed)?);
     }
     let is_bare = args.name.is_some() && args.value.is_none();
     let width = shown.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
     for (name, value) in shown {
-        output::say(if is_bare { value } else { format!("{name:width$}  {value}") })?;
+        let printed = output::say(if is_bare { value } else { format!("{name:width$}  {value}") });
+        output::excuse(args.value.is_some(), printed)?;
     }
     Ok(())
 }

@@ -1,21 +1,15 @@
 //! The parts that several operators' reports share, as text and as JSON.
 
-use std::path::Path;
-
 use serde_json::{Value, json};
 use tlevel::{ConnectionInfo, JournalFile, Keeper, Parent, Timestamp, TransactionInfo};
 
 use super::journal::render::instant;
-use crate::{json, output, text};
-
-pub fn path(path: &Path) -> String {
-    text::printable(path.as_os_str().as_encoded_bytes())
-}
+pub use crate::text::path;
+use crate::{json, output, text, zone};
 
 /// To the millisecond, in the local zone.
 pub fn time(time: Timestamp) -> String {
-    let local = jiff::tz::TimeZone::system().to_datetime(instant(time));
-    local.strftime("%Y-%m-%d %H:%M:%S%.3f").to_string()
+    zone::show(instant(time), &zone::shown(), true)
 }
 
 pub fn time_json(time: Timestamp) -> Value {

@@ -15,7 +15,7 @@ use crate::database::Opener;
 use crate::failure::Status;
 use crate::formats::zwr::Charset;
 use crate::formats::{self, ExportError, Format};
-use crate::{arguments, output, progress, text, whole_file};
+use crate::{arguments, output, progress, shut_stdout, text, whole_file};
 
 /// Updating the bar reads the clock, which costs as much as writing a node.
 const NODES_PER_TICK: u64 = 4096;
@@ -73,6 +73,9 @@ pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
         let message = "GO has no way to escape a control character; use -o FILE, or a pipe";
         return Err(Status::Usage.error(message));
     }
+    if file.is_none() && shut_stdout::was_shut() {
+        anyhow::bail!("standard output is closed, so nothing was exported; use -o FILE");
+    }
     args.roots.sort();
     args.roots.dedup_by(|later, earlier| earlier.contains(later));
     let nodes = opener.with_announced(&args.db, "export", |db| match &file {
@@ -96,7 +99,7 @@ fn refuse_inside(db: &Path, output: &Path) -> Result<()> {
     // A path that does not resolve cannot be written either, and is reported then.
     if whole_file::resolve(output).is_ok_and(|output| output.starts_with(db)) {
         let message =
-            format!("{} is inside the database; export to another directory", output.display());
+            format!("{} is inside the database; export to another directory", text::path(output));
         return Err(Status::Usage.error(message));
     }
     Ok(())
@@ -140,9 +143,9 @@ fn export(db: &Database, args: &Args, out: &mut dyn Write, bar: &ProgressBar) ->
 }
 
 fn name_output(error: io::Error, args: &Args) -> anyhow::Error {
-    match &args.output {
+    match args.output.as_deref().filter(|path| path.as_os_str() != "-") {
         Some(path) => {
-            anyhow::Error::from(error).context(format!("cannot write {}", path.display()))
+            anyhow::Error::from(error).context(format!("cannot write {}", text::path(path)))
         }
         None => error.into(),
     }

@@ -9,10 +9,10 @@ use anyhow::{Context, Result, ensure};
 use tlevel::Error;
 
 use crate::database::Opener;
-use crate::failure::Advice;
+use crate::failure::{self, Advice};
 use crate::formats::{self, Encoding, Format, Input, NodeReader};
 use crate::waiting::Patient;
-use crate::{output, progress, text};
+use crate::{output, progress, text, warnings};
 
 /// Load exported globals, creating the database if there is none
 ///
@@ -81,7 +81,10 @@ fn import_file(updater: &mut Patient<'_>, path: &Path, args: &Args) -> Result<()
     if load.committed == 0 {
         output::notice(format_args!("{name} has no nodes; check that its export finished"));
     }
-    Ok(output::say(format_args!("{name}: imported {}", text::count(load.committed, "node")))?)
+    let printed =
+        output::say(format_args!("{name}: imported {}", text::count(load.committed, "node")));
+    warnings::flush();
+    Ok(output::done(printed)?)
 }
 
 /// One file on its way into the database.
@@ -130,7 +133,7 @@ impl Load<'_, '_> {
             // Whatever ended the connection rolls it back, and is the one to hear of a ROLLFAIL.
             Ok(()) | Err(Error::Closed | Error::OwnerGone { .. } | Error::Terminated) => error,
             Err(rollback) => {
-                output::to_stderr(format_args!("error: {error:#}"));
+                failure::report(&error);
                 anyhow::Error::from(rollback)
                     .context(format!("cannot roll back the import of {name}"))
             }
@@ -161,5 +164,5 @@ fn is_stdin(path: &Path) -> bool {
 }
 
 fn cannot_read(path: &Path) -> String {
-    format!("cannot read {}", path.display())
+    format!("cannot read {}", text::path(path))
 }

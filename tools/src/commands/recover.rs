@@ -8,7 +8,7 @@ use tlevel::{RecoveryReport, RollFail, RollFailCause, RolledBack};
 
 use crate::database::{self, Opener};
 use crate::failure::Status;
-use crate::{json, output, text};
+use crate::{json, output, text, warnings};
 
 /// Recover a database that was not closed, and report what that took
 ///
@@ -46,15 +46,17 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         (db.recovery().cloned(), db.close())
     };
     // Printed even if closing failed: the next open would have nothing to report.
-    match &report {
+    report.iter().for_each(|report| warnings::told(&report.to_string()));
+    let printed = match &report {
         _ if args.json => output::say_json(&json!({
             "needed": report.is_some(),
             "dry_run": args.dry_run,
             "replay": report.as_ref().map(to_json),
-        }))?,
-        None => output::say("the database was closed cleanly; there is nothing to recover")?,
-        Some(report) => output::say(report)?,
-    }
+        })),
+        None => output::say("the database was closed cleanly; there is nothing to recover"),
+        Some(report) => output::say(report),
+    };
+    output::excuse(!args.dry_run && report.is_some(), printed)?;
     closed?;
     let Some(report) = report else { return Ok(()) };
     if args.dry_run {

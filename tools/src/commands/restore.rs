@@ -9,7 +9,7 @@ use tlevel::{Address, Error, RestoreOptions, RestoreRefusal, RestoreReport, Unti
 use super::{describe, recover};
 use crate::database::Opener;
 use crate::failure::{Advice, Status};
-use crate::{arguments, output, progress, text};
+use crate::{arguments, output, progress, text, warnings};
 
 /// Make a new database from a backup, and bring it forward with the journal
 ///
@@ -33,8 +33,8 @@ pub struct Args {
     pub journal: Option<PathBuf>,
     /// Stop at a time, just before the record at an address, or at the first marker with this text.
     /// Write mark:TEXT for a marker that looks like a time or a number
-    #[arg(long, value_name = "TIME|ADDRESS|MARK", value_parser = until)]
-    until: Option<Until>,
+    #[arg(long, value_name = "TIME|ADDRESS|MARK", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    until: Option<String>,
     /// Keep only the globals that match, with * and ? as wildcards. May be repeated
     #[arg(long, value_name = "GLOB", value_parser = glob)]
     global: Vec<String>,
@@ -49,16 +49,6 @@ pub struct Args {
     json: bool,
 }
 
-fn until(argument: &str) -> Result<Until, String> {
-    Ok(match (argument.strip_prefix("mark:"), argument.parse(), arguments::time(argument)) {
-        (Some(text), ..) => Until::Mark(text.into()),
-        (_, Ok(address), _) => Until::Address(Address::new(address)),
-        (_, _, Ok(time)) => Until::Time(time),
-        _ if argument.is_empty() => return Err("expected a time, an address or a marker".into()),
-        _ => Until::Mark(argument.into()),
-    })
-}
-
 /// Checked here, since the restore would find that it matches nothing only after its replay.
 fn glob(argument: &str) -> Result<String, &'static str> {
     match argument.contains('(') {
@@ -68,28 +58,33 @@ fn glob(argument: &str) -> Result<String, &'static str> {
 }
 
 impl Args {
-    fn options(&self) -> RestoreOptions {
+    fn options(&self) -> Result<RestoreOptions> {
         let mut options = RestoreOptions::new().accept_unjournaled(self.accept_unjournaled);
         options = self.journal.iter().fold(options, RestoreOptions::journal);
-        options = self.until.iter().cloned().fold(options, RestoreOptions::until);
+        if let Some(text) = &self.until {
+            let journal = self.journal.as_ref().unwrap_or(&self.backup);
+            options = options.until(arguments::stop(text, journal)?);
+        }
         options = self.global.iter().fold(options, RestoreOptions::global);
-        self.skip_txn
-            .iter()
-            .copied()
-            .map(Address::new)
-            .fold(options, RestoreOptions::skip_transaction)
+        let skipped = self.skip_txn.iter().copied().map(Address::new);
+        Ok(skipped.fold(options, RestoreOptions::skip_transaction))
     }
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    arguments::check_destination(&args.newdb)?;
+    let options = args.options()?;
     let spinner = progress::waiting("restoring");
-    let restored = opener.options().restore(&args.backup, &args.newdb, &args.options());
+    let restored = opener.options().restore(&args.backup, &args.newdb, &options);
     drop(spinner);
     let report = restored.map_err(|error| advise(error, &args))?;
-    match args.json {
-        true => output::say_json(&to_json(&report))?,
-        false => output::say(table(&report, &args))?,
-    }
+    warnings::told(&table(&report, &args));
+    warnings::reworded("lacks updates that were not journaled");
+    warnings::reworded("the clock was set back");
+    output::done(match args.json {
+        true => output::say_json(&to_json(&report)),
+        false => output::say(table(&report, &args)),
+    })?;
     if report.torn_bytes > 0 {
         let bytes = text::count(report.torn_bytes, "byte");
         output::notice(format_args!("the journal ends in an unfinished write of {bytes}"));

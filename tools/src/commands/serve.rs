@@ -10,8 +10,8 @@ use tlevel::{Address, Database, Error};
 
 use super::{connections, describe};
 use crate::database::{self, Opener};
-use crate::output;
 use crate::signals::{self, Signal};
+use crate::{arguments, output, warnings};
 
 /// How often it asks whether the database has stopped.
 const PULSE: Duration = Duration::from_secs(1);
@@ -34,11 +34,13 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    arguments::check_new_directory(&args.db)?;
     let options = opener.options().create(true).serve(true);
     let opened = opener.alone(&args.db, &options, |options| options.open(&args.db));
     let db = opened.map_err(|error| database::advise(error, &args.db, false))?;
     database::tell_recovery(&db);
-    database::then_close(db, until_stopped)?;
+    // Closing cleanly is part of this command's work.
+    database::then_close(db, |db| until_stopped(db).and_then(|()| Ok(db.clone().close()?)))?;
     output::to_stderr(format_args!("closed {}", describe::path(&args.db)));
     Ok(())
 }
@@ -59,6 +61,7 @@ fn until_stopped(db: &Database) -> Result<()> {
             Ok(_) | Err(Error::NotFrozen(_)) => {}
             Err(stopped) => return Err(stopped.into()),
         }
+        warnings::flush();
     }
     connections::tell_cut_off(db)
 }

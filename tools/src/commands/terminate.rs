@@ -36,11 +36,11 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
             format!("there is no connection {id}: no process has the database open")
         })?;
     if args.json {
-        return Ok(output::say_json(&connections::to_json(&ended))?);
+        return Ok(output::done(output::say_json(&connections::to_json(&ended)))?);
     }
     let undone = ended.transaction.map(|id| format!(", and rolled back transaction {id}"));
     let (who, undone) = (describe::who(&ended), undone.unwrap_or_default());
-    Ok(output::say(format_args!("terminated connection {id} ({who}){undone}"))?)
+    Ok(output::done(output::say(format_args!("terminated connection {id} ({who}){undone}")))?)
 }
 
 fn terminate(db: &Database, id: ConnectionId) -> Result<ConnectionInfo, Error> {

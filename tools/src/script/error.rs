@@ -199,6 +199,10 @@ impl std::error::Error for ScriptError {
 
 impl From<Error> for ScriptError {
     fn from(cause: Error) -> Self {
+        if let Error::RollFail(failure) = &cause {
+            // The script either traps it, or ends with it as its error.
+            crate::warnings::told(&failure.to_string());
+        }
         let kind = match cause {
             Error::NoTransaction | Error::MergeOverlap => Kind::Command,
             Error::TransactionLevel => Kind::TransactionLevel,

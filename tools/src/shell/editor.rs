@@ -13,11 +13,10 @@ use rustyline::{CompletionType, Config};
 use tlevel::Database;
 
 use super::complete::Completion;
+use super::history;
 use super::input::Reply;
-use crate::output;
+use crate::{output, text};
 
-/// In the database's directory, since commands hold its data. Only its owner can read it.
-const HISTORY_FILE: &str = "shell_history";
 const HISTORY_ENTRIES: usize = 1000;
 const END_BRACKETED_PASTE: &str = "\x1B[?2004l";
 
@@ -40,9 +39,10 @@ impl Editor {
         let config = config.max_history_size(HISTORY_ENTRIES)?.build();
         let mut editor = rustyline::Editor::with_config(config)?;
         editor.set_helper(Some(Completion(db.clone())));
-        let mut editor = Editor { editor, history: Some(db.path().join(HISTORY_FILE)) };
+        let mut editor = Editor { editor, history: Some(db.path().join(history::FILE)) };
         if let Some(path) = editor.history.as_ref().filter(|path| path.exists()) {
-            let loaded = editor.editor.load_history(path);
+            let checked = history::check(path).map_err(ReadlineError::from);
+            let loaded = checked.and_then(|()| editor.editor.load_history(path));
             editor.check_history(loaded);
         }
         Ok(editor)
@@ -70,7 +70,12 @@ impl Editor {
     pub fn remember(&mut self, chunk: &str) {
         let added = self.editor.add_history_entry(chunk.trim_end());
         if let Some(path) = &self.history {
-            let saved = added.and_then(|_| self.editor.append_history(path));
+            let saved = added.and_then(|_| {
+                history::check(path)?;
+                self.editor.append_history(path)?;
+                // The editor sets the mode whenever it saves.
+                Ok(history::share_like_data(path)?)
+            });
             self.check_history(saved);
         }
     }
@@ -79,7 +84,7 @@ impl Editor {
         if let Err(error) = outcome
             && let Some(path) = self.history.take()
         {
-            output::notice(format_args!("history is not kept in {}: {error}", path.display()));
+            output::notice(format_args!("history is not kept in {}: {error}", text::path(&path)));
         }
     }
 }

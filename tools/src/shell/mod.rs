@@ -5,6 +5,7 @@ mod chunk;
 mod complete;
 mod editor;
 mod help;
+mod history;
 mod input;
 mod leave;
 mod prompt;
@@ -22,7 +23,7 @@ use crate::commands::journal::menu;
 use crate::database::{self, Opener};
 use crate::failure::{self, Status};
 use crate::script::{Interpreter, Outcome};
-use crate::{output, text};
+use crate::{output, text, warnings};
 
 pub fn run(path: &Path, opener: &Opener) -> Result<()> {
     // Before the database starts its threads, which inherit this.
@@ -99,6 +100,7 @@ impl Shell<'_> {
 
     /// Reads lines until they can be run.
     fn read_chunk(&mut self) -> Result<Reply> {
+        warnings::flush();
         let level = self.interpreter.level();
         let mut chunk = match self.input.read(&self.prompt.first(level), None)? {
             Reply::Text(line) => line,

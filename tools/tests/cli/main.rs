@@ -26,6 +26,7 @@ mod mistake;
 #[cfg(target_os = "linux")]
 mod mounted;
 mod nodes;
+mod outputs;
 #[cfg(target_os = "linux")]
 mod processes;
 mod real_exports;
@@ -38,4 +39,5 @@ mod shell_terminal;
 mod status;
 #[cfg(target_os = "linux")]
 mod terminal;
+mod typed;
 mod upkeep;

@@ -32,8 +32,7 @@ pub(super) fn answer(
             Ok(status)
         }),
         Op::Settings => request.run(|()| db.settings()),
-        Op::SetSettings => request
-            .run(|entries: Vec<(String, String)>| engine.change_settings(|old| old.with(entries))),
+        Op::SetSettings => request.run(|entries: Vec<(String, String)>| engine.configure(&entries)),
         Op::Sync => request.run(|()| db.sync()),
         Op::Checkpoint => request.run(|()| db.checkpoint()),
         Op::Check => request.run(|()| db.check()),

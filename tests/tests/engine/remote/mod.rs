@@ -4,6 +4,7 @@ mod bad_messages;
 mod calls;
 mod descriptors;
 mod endings;
+mod older_owner;
 mod opening;
 mod operator;
 mod places;

@@ -26,7 +26,7 @@ pub struct Filters {
     /// Up to and including this address
     #[arg(long, value_name = "ADDRESS")]
     to: Option<u64>,
-    /// From this time on: '10m ago', 14:30, 2026-12-21T14:30 or 2026-12-21T14:30+01:00
+    /// From this time on: '10m ago', 14:30, 'yesterday 9:00', 2026-12-21T14:30+01:00, or as date prints it
     #[arg(long, value_name = "TIME", value_parser = arguments::time)]
     since: Option<Timestamp>,
     /// Up to this time

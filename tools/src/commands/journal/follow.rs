@@ -78,6 +78,7 @@ pub fn run(args: Args) -> Result<()> {
             json::write_line(&mut out, &line)?;
         }
         out.flush()?;
+        crate::warnings::flush();
         match gaps {
             _ if !args.no_wait => std::thread::sleep(POLL),
             0 => return Ok(()),

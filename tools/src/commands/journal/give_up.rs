@@ -39,8 +39,9 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let failure = opener
         .with_running(&args.db, |db| db.give_up(Address::new(args.txn)).map_err(advise))?
         .context("no transaction is frozen: no process has the database open")?;
-    Ok(match args.json {
+    crate::warnings::told(&failure.to_string());
+    Ok(output::done(match args.json {
         true => output::say_json(&recover::failed(&failure)),
         false => output::say(format_args!("given up: {failure}")),
-    }?)
+    })?)
 }

@@ -25,7 +25,7 @@ impl<T> Listing<T> {
         list: impl Iterator<Item = tlevel::Result<Listed<T>>>,
         json: bool,
     ) -> Result<()> {
-        let (mut out, mut gaps, zone) = (output::stdout(), Gaps::default(), TimeZone::system());
+        let (mut out, mut gaps, zone) = (output::stdout(), Gaps::default(), crate::zone::shown());
         let mut heading = Some(self.heading);
         for listed in list {
             match listed? {

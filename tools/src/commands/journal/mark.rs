@@ -27,8 +27,8 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let address = opener.with_existing(&args.db, |db| Ok(db.mark(&args.text)?))?;
-    Ok(match args.json {
+    Ok(output::done(match args.json {
         true => output::say_json(&json!({ "address": address.get() })),
         false => output::say(format!("marked address {address}")),
-    }?)
+    })?)
 }

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use indicatif::{BinaryBytes, HumanCount};
-use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 use tlevel::journal::{Journal, Profile, Usage};
 
@@ -54,12 +53,11 @@ fn charts(profile: &Profile, top: usize) -> String {
     globals.extend((others.records > 0).then(|| ("the others".into(), others)));
 
     let kinds = Vec::from_iter(profile.kinds.iter().map(|(kind, used)| (kind.to_string(), *used)));
-    let zone = TimeZone::system();
-    let fraction = if profile.interval.as_secs() > 0 { ".000".len() } else { 0 };
-    let activity = Vec::from_iter(profile.activity.iter().map(|(start, used)| {
-        let start = render::local(*start, &zone);
-        (start[..start.len() - fraction].to_owned(), *used)
-    }));
+    let zone = crate::zone::shown();
+    let with_milliseconds = profile.interval.as_secs() == 0;
+    let start = |time| crate::zone::show(render::instant(time), &zone, with_milliseconds);
+    let activity =
+        Vec::from_iter(profile.activity.iter().map(|(time, used)| (start(*time), *used)));
 
     let every = jiff::SignedDuration::try_from(profile.interval).unwrap_or_default();
     let every = format!("EVERY {every:#}");

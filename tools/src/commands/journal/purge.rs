@@ -52,11 +52,13 @@ pub fn on(db: &Database, args: &Args) -> Result<PurgeReport> {
     };
     let options = PurgeOptions::new().scope(scope).break_backup_chain(args.break_backup_chain);
     let report = db.purge_journal(&options.dry_run(args.dry_run))?;
-    match args.json {
-        true => output::say_json(&to_json(&report, args.dry_run))?,
-        false => output::say(table(&report, args.dry_run))?,
-    }
+    let printed = match args.json {
+        true => output::say_json(&to_json(&report, args.dry_run)),
+        false => output::say(table(&report, args.dry_run)),
+    };
+    output::excuse(!args.dry_run, printed)?;
     if report.broke_backup_chain {
+        crate::warnings::reworded("which follows the last backup");
         let can = if args.dry_run { "could then" } else { "can now" };
         output::notice(format_args!(
             "the last backup {can} be restored only to its own moment; take a new one"

@@ -23,7 +23,7 @@ pub struct Table {
 
 impl Table {
     pub fn new() -> Self {
-        Self { zone: TimeZone::system(), has_heading: false }
+        Self { zone: crate::zone::shown(), has_heading: false }
     }
 
     pub fn write(&mut self, out: &mut impl Write, record: &Record<'_>) -> io::Result<()> {
@@ -51,7 +51,7 @@ pub fn instant(time: Timestamp) -> jiff::Timestamp {
 
 /// A time as tables show it.
 pub fn local(time: Timestamp, zone: &TimeZone) -> String {
-    zone.to_datetime(instant(time)).strftime("%Y-%m-%d %H:%M:%S%.3f").to_string()
+    crate::zone::show(instant(time), zone, true)
 }
 
 /// A time as JSON has it.

@@ -24,11 +24,11 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
 pub fn on(db: &Database) -> Result<()> {
     let was_stopped = db.is_journal_stopped()?;
     db.start_journal()?;
-    output::say(if was_stopped {
+    output::done(output::say(if was_stopped {
         "journaling has resumed"
     } else {
         "journaling is already running"
-    })?;
+    }))?;
     if !db.settings()?.journal_state {
         output::notice(format_args!(
             "updates outside transactions stay unjournaled until `tlevel config {} journal_state on`",

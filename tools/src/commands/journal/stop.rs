@@ -42,7 +42,9 @@ fn on(db: &Database) -> Result<()> {
         return Ok(output::say("journaling is already stopped")?);
     }
     db.stop_journal()?;
-    output::say("journaling is stopped, until `journal start` or until the database is closed")?;
+    output::done(output::say(
+        "journaling is stopped, until `journal start` or until the database is closed",
+    ))?;
     output::notice("updates made from now on cannot be rolled back, undone or replayed");
     Ok(())
 }

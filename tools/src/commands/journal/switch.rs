@@ -29,8 +29,8 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
 
 pub fn on(db: &Database, args: &Args) -> Result<()> {
     let number = db.switch_journal()?;
-    Ok(match args.json {
+    Ok(output::done(match args.json {
         true => output::say_json(&json!({ "number": number })),
         false => output::say(format!("switched to journal file {number:06}")),
-    }?)
+    })?)
 }

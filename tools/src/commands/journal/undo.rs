@@ -47,10 +47,13 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         let journal = Journal::open(&args.db)?;
         let mut updater = Patient::new(db, db.connect(), opener.wait);
         match updater.update(|it| it.undo(&journal, Address::new(args.target), &options)) {
-            Ok(report) if args.json => {
-                Ok(output::say_json(&to_json(&report, args.dry_run, false))?)
+            Ok(report) => {
+                let printed = match args.json {
+                    true => output::say_json(&to_json(&report, args.dry_run, false)),
+                    false => output::say(to_text(&report, args.dry_run)),
+                };
+                Ok(output::excuse(!args.dry_run, printed)?)
             }
-            Ok(report) => Ok(output::say(to_text(&report, args.dry_run))?),
             Err(error) => {
                 if let Some(Error::CannotUndo(refusal)) = error.downcast_ref()
                     && let (UndoObstacle::Changed(report), true) = (&refusal.obstacle, args.json)

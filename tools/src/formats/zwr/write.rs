@@ -65,7 +65,8 @@ fn push_line(out: &mut Vec<u8>, key: &Key, value: &[u8], charset: Charset) {
 
 /// A header's first line, and the local time that starts its second.
 pub(in crate::formats) fn label_and_time(charset: Charset) -> String {
-    let now = jiff::ZonedDateTime::now().strftime("%d-%^b-%Y  %H:%M:%S");
+    let now = crate::zone::place(jiff::Timestamp::now(), &crate::zone::shown());
+    let now = now.strftime("%d-%^b-%Y  %H:%M:%S");
     match charset {
         Charset::Utf8 => format!("tlevel export {UTF8_MARK}\n{now}"),
         Charset::M => format!("tlevel export\n{now}"),

@@ -1,6 +1,6 @@
 //! Expressions, strictly from left to right.
 
-use jiff::ZonedDateTime;
+use jiff::Timestamp;
 use jiff::civil::{Time, date};
 use tlevel::Subscript;
 
@@ -45,7 +45,7 @@ impl Machine<'_> {
         match term {
             Term::Literal(value) => Ok(value.clone()),
             Term::Variable(reference) => self.variable(reference),
-            Term::Special(name) => Ok(self.special(name)),
+            Term::Special(name) => self.special(name),
             Term::Unary(operator, operand) => self.unary(*operator, operand),
             Term::Chain(first, steps) => self.chain(first, steps),
             Term::Function(name, arguments) => self.function(name, arguments),
@@ -69,8 +69,8 @@ impl Machine<'_> {
         self.defined(&place)
     }
 
-    fn special(&self, name: &str) -> Value {
-        match name {
+    fn special(&self, name: &str) -> Result<Value> {
+        Ok(match name {
             "$TLEVEL" => Value::integer(self.connection.tlevel()),
             "%INTRANS" => Value::integer(self.connection.intrans()),
             "$TEST" => Value::truth(self.test),
@@ -78,14 +78,15 @@ impl Machine<'_> {
             "$ZERROR" => self.last_error.clone(),
             "$ZTRAP" => Value::text(&self.frame.trap),
             _ => {
-                let now = ZonedDateTime::now().datetime();
+                let zone = crate::zone::local().map_err(|problem| Kind::System.because(problem))?;
+                let now = zone.to_datetime(Timestamp::now());
                 let days = now.date().duration_since(date(1840, 12, 31)).as_hours() / 24;
                 Value::text(format!(
                     "{days},{}",
                     now.time().duration_since(Time::midnight()).as_secs()
                 ))
             }
-        }
+        })
     }
 
     fn unary(&mut self, operator: Unary, operand: &Expr) -> Result<Value> {

@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
-use jiff::tz::TimeZone;
 use tlevel::journal::{Filter, Item, Kind, Record, Who};
 use tlevel::{Address, ConnectionId, Result};
 
@@ -85,7 +84,7 @@ impl Detail {
 }
 
 fn fields(record: &Record<'_>, who: &str) -> Vec<(&'static str, String)> {
-    let time = render::local(record.time(), &TimeZone::system());
+    let time = render::local(record.time(), &crate::zone::shown());
     let (kind, address, note) = (record.kind(), record.address(), render::origin(record));
     let place = match record.transaction() {
         Some(id) => format!("in transaction {id} at level {}", record.level()),

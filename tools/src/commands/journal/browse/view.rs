@@ -1,6 +1,5 @@
 //! Drawing the browser.
 
-use jiff::tz::TimeZone;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::{Style, Stylize};
@@ -74,7 +73,7 @@ fn title_line(browser: &Browser) -> Line<'static> {
 
 fn draw_list(frame: &mut Frame<'_>, browser: &mut Browser, area: Rect) {
     let height = usize::from(area.height.saturating_sub(1)).max(1);
-    let (window, zone) = (&mut browser.window, TimeZone::system());
+    let (window, zone) = (&mut browser.window, crate::zone::shown());
     let top = window.top.unwrap_or(window.cursor.saturating_sub(height / 2));
     let top = top.clamp((window.cursor + 1).saturating_sub(height), window.cursor);
     let top = top.min(window.rows.len().saturating_sub(height));

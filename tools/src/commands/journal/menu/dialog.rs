@@ -4,7 +4,7 @@ use std::io::{self, BufRead, IsTerminal, Read, Write};
 
 use anyhow::{Context, Result};
 
-use crate::{output, text};
+use crate::{output, text, warnings};
 
 const MAX_ANSWER_BYTES: u64 = 64 << 10;
 
@@ -18,6 +18,7 @@ pub struct Dialog<'a>(pub &'a mut dyn BufRead);
 impl Dialog<'_> {
     /// The answer without the spaces around it, or `None` for an empty one.
     pub fn ask(&mut self, question: &str) -> Result<Option<String>> {
+        warnings::flush();
         let mut out = output::stdout();
         write!(out, "{} ", text::printable(question))?;
         out.flush()?;
