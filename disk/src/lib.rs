@@ -2,14 +2,17 @@
 //!
 //! This crate is internal to tlevel. Only what the `tlevel` crate re-exports is promised to stay.
 
+pub mod draft;
 pub mod fork;
+mod overlay;
 mod real;
 #[cfg(feature = "sim")]
 pub mod sim;
 pub mod socket;
 mod traits;
 
+pub use overlay::Overlay;
 pub use real::{RealDisk, path_from_bytes};
 #[cfg(feature = "sim")]
 pub use sim::SimDisk;
-pub use traits::{Access, Disk, File};
+pub use traits::{Access, Disk, File, FileId, Metadata, is_out_of_space};

@@ -1,6 +1,6 @@
 //! Everything that the engine asks of its surroundings.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::fmt::Debug;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -13,16 +13,55 @@ pub enum Access {
     Read,
     /// An existing file, for reading and writing.
     Write,
-    /// A new file, for its owner alone. Fails if the name is taken.
+    /// A new file. Fails if the name is taken.
     Create,
+}
+
+/// A file or directory, whatever names it has.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct FileId {
+    /// Its file system.
+    pub device: u64,
+    /// Its number there.
+    pub number: u64,
+}
+
+/// What is known of a file or directory without reading it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Metadata {
+    /// Which one it is.
+    pub id: FileId,
+    /// Whether it is a plain file.
+    pub is_file: bool,
+    /// Whether the name that was asked about is a symbolic link to it.
+    pub is_symlink: bool,
+    /// How many hard links a file has.
+    pub links: u64,
+    /// A file's length.
+    pub bytes: u64,
+}
+
+/// Whether a full disk or a limit on the size of files caused `error`. Asking for less may work.
+pub fn is_out_of_space(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::FileTooLarge)
 }
 
 /// A file system. The clock and chance come with it, so that a simulation repeats exactly.
 pub trait Disk: Debug + Send + Sync {
+    /// This disk with `directory` held open. Paths that start with `directory` go on leading into it
+    /// after it is renamed, or the process changes its working directory.
+    ///
+    /// New files are for their owner alone, unless the directory has a file named `model`. Then
+    /// they take its owner, group and mode, and so do those of directories held through the result.
+    fn hold(&self, directory: &Path, model: Option<&OsStr>) -> io::Result<Arc<dyn Disk>>;
+
+    /// Describes what `path` leads to.
+    fn metadata(&self, path: &Path) -> io::Result<Metadata>;
+
     /// Opens a file. A new name is durable once its directory is synced.
     fn open(&self, path: &Path, access: Access) -> io::Result<Arc<dyn File>>;
 
-    /// Makes one directory, for its owner alone. Fails if the name is taken.
+    /// Makes one directory. Fails if the name is taken.
     fn create_dir(&self, path: &Path) -> io::Result<()>;
 
     /// The names in a directory, sorted.
@@ -34,14 +73,15 @@ pub trait Disk: Debug + Send + Sync {
     /// Removes a file or an empty directory. Open handles go on working.
     fn remove(&self, path: &Path) -> io::Result<()>;
 
-    /// Makes the creations, renames and removals in a directory durable.
+    /// Makes the creations, renames and removals in a directory durable. Where the system has no
+    /// way to do that, it logs a warning and succeeds.
     fn sync_dir(&self, directory: &Path) -> io::Result<()>;
 
     /// The absolute path, free of links, of something that exists.
     fn resolve(&self, path: &Path) -> io::Result<PathBuf>;
 
-    /// The space left on the file system that holds `path`.
-    fn free_bytes(&self, path: &Path) -> io::Result<u64>;
+    /// The space left on the file system that holds a directory.
+    fn free_bytes(&self, directory: &Path) -> io::Result<u64>;
 
     /// Microseconds since 1970 began in UTC.
     fn now_micros(&self) -> i64;
@@ -69,6 +109,9 @@ pub trait File: Debug + Send + Sync {
     /// The file's length.
     fn size(&self) -> io::Result<u64>;
 
+    /// Describes the file.
+    fn metadata(&self) -> io::Result<Metadata>;
+
     /// Grows the file with zeros to at least `size` and reserves the space, so that writes below
     /// `size` do not meet a full disk. A failure never harms existing bytes.
     fn allocate(&self, size: u64) -> io::Result<()>;
@@ -80,10 +123,14 @@ pub trait File: Debug + Send + Sync {
     fn sync(&self) -> io::Result<()>;
 
     /// Asks for a range to start on its way to the disk. Promises nothing and does not wait.
-    fn start_writeback(&self, offset: u64, length: u64) -> io::Result<()>;
+    /// It is only a hint: if the disk has failed, the next sync says so.
+    fn start_writeback(&self, offset: u64, length: u64);
 
     /// Takes the file's exclusive lock until this handle is dropped. False if another has it.
     fn try_lock(&self) -> io::Result<bool>;
+
+    /// As [`Self::try_lock`], for a file that other processes read: the lock covers none of its bytes.
+    fn try_claim(&self) -> io::Result<bool>;
 
     /// Reads until `buffer` is full or the file ends, and returns the count.
     fn read_fully_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {

@@ -8,8 +8,8 @@ use tlevel_disk::{Disk, RealDisk};
 
 use crate::journal::Journal;
 use crate::{
-    Database, Durability, Error, RecoveryReport, RestoreOptions, RestoreReport, Result, Settings,
-    open, restore,
+    Database, Durability, Error, PurgeOptions, PurgeReport, RecoveryReport, RestoreOptions,
+    RestoreReport, Result, Settings, open, restore,
 };
 
 /// How long an open that is waiting its turn sleeps between tries.
@@ -36,6 +36,7 @@ pub struct Options {
     pub(crate) initial_settings: Settings,
     pub(crate) cache_size: Option<u64>,
     pub(crate) durability: Option<Durability>,
+    pub(crate) read_only: bool,
     pub(crate) salvage: bool,
     pub(crate) accept_rollfail: bool,
     pub(crate) automatic_purge: bool,
@@ -50,11 +51,12 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         Self {
-            disk: Arc::new(RealDisk),
+            disk: Arc::new(RealDisk::default()),
             create: true,
             initial_settings: Settings::default(),
             cache_size: None,
             durability: None,
+            read_only: false,
             salvage: false,
             accept_rollfail: false,
             automatic_purge: true,
@@ -91,6 +93,13 @@ impl Options {
     /// Overrides the setting `durability`.
     pub fn durability(self, durability: Durability) -> Self {
         Self { durability: Some(durability), ..self }
+    }
+
+    /// Opens an existing database without writing a byte of it, so it works on a full disk. Updates
+    /// fail with [`Error::ReadOnly`]. A database that crashed is recovered in memory, and beyond
+    /// 16 MiB in a temporary file. Off by default.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
     }
 
     /// If the journal that recovery needs is damaged, recovers up to the damage and gives up the
@@ -203,6 +212,17 @@ impl Options {
     /// As [`Journal::open`], on the disk that these options name.
     pub fn open_journal(&self, path: impl AsRef<Path>) -> Result<Journal> {
         Journal::find(self.disk.clone(), path.as_ref())
+    }
+
+    /// Purges the journal of a database that nobody has open, without recovering it and without
+    /// needing any free space. This is the way out when [`open`](Self::open) fails with
+    /// [`Error::DiskFull`]. Otherwise [`Database::purge_journal`] can remove more.
+    pub fn purge_journal(
+        &self,
+        path: impl AsRef<Path>,
+        what: &PurgeOptions,
+    ) -> Result<PurgeReport> {
+        open::purge(self, path.as_ref(), what)
     }
 
     /// What [`open`](Self::open) would recover, without changing anything. `None` if the database

@@ -25,6 +25,9 @@ impl Segment {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 return Err(Damage::new(path, 0, "the file is missing").into());
             }
+            Err(error) if error.kind() == io::ErrorKind::IsADirectory => {
+                return Err(Damage::new(path, 0, "a directory is in the file's place").into());
+            }
             opened => opened.map_err(IoFailure::of("open", path))?,
         };
         let mut bytes = [0; HEADER_BYTES];
@@ -66,9 +69,9 @@ impl Directory {
         self.path.join(format!("{number:06}"))
     }
 
-    /// The numbers of the files that are there, ascending.
+    /// The numbers of the files that are there, ascending. Other people's files are left out.
     pub fn numbers(&self) -> Result<Vec<u64>> {
-        self.numbers_with("")
+        self.without_strangers(&self.numbers_with("")?)
     }
 
     /// The numbers of the files that a salvage has set aside, ascending.
@@ -81,7 +84,9 @@ impl Directory {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
             listed => listed.map_err(IoFailure::of("list", &self.path))?,
         };
-        let number_of = |name: &str| name.parse().ok().filter(|n: &u64| format!("{n:06}") == name);
+        let number_of = |name: &str| {
+            name.parse().ok().filter(|n: &u64| *n < u64::MAX && format!("{n:06}") == name)
+        };
         let mut numbers: Vec<_> = names
             .iter()
             .filter_map(|name| number_of(name.to_str()?.strip_suffix(suffix)?))
@@ -107,7 +112,7 @@ impl Directory {
         database: DatabaseId,
         first: u64,
     ) -> Result<(Vec<Segment>, Option<Damage>)> {
-        let newest = self.numbers()?.last().map_or(first, |&newest| newest.max(first));
+        let newest = self.newest_of(database)?.map_or(first, |newest| newest.max(first));
         let mut chain: Vec<Segment> = Vec::new();
         for number in first..=newest {
             let segment = match self.segment(number) {
@@ -124,6 +129,36 @@ impl Directory {
             chain.push(segment);
         }
         Ok((chain, None))
+    }
+
+    /// The highest number, apart from other databases' files and renamed copies beyond the end.
+    fn newest_of(&self, database: DatabaseId) -> Result<Option<u64>> {
+        let numbers = self.numbers()?;
+        for &number in numbers.iter().rev() {
+            let is_stranger = match Segment::read(&*self.disk, &self.file_path(number)) {
+                Err(crate::Error::Damaged(_)) => false,
+                read => {
+                    read.map(|it| (it.header.lineage.database, it.header.number))?
+                        != (database, number)
+                }
+            };
+            let has_predecessor = number > 0 && numbers.binary_search(&(number - 1)).is_ok();
+            if !is_stranger
+                || has_predecessor && self.announces_own_successor(number - 1, database)?
+            {
+                return Ok(Some(number));
+            }
+        }
+        Ok(None)
+    }
+
+    fn announces_own_successor(&self, number: u64, database: DatabaseId) -> Result<bool> {
+        match self.segment(number) {
+            Err(crate::Error::Damaged(_)) => Ok(false),
+            read => {
+                Ok(read?.header.lineage.database == database && self.announces_successor(number)?)
+            }
+        }
     }
 
     /// Makes the names in the directory durable.

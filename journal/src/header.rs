@@ -1,5 +1,6 @@
 //! The header at the start of each journal file.
 
+use std::num::NonZero;
 use std::path::Path;
 
 use crate::codec::Fields;
@@ -8,8 +9,8 @@ use crate::{Address, Damage, DatabaseId, Error, Result, Timestamp};
 /// The version of the journal's format that this release writes.
 pub const FORMAT_VERSION: u32 = 1;
 
-const MAGIC: &[u8; 8] = b"tlevel-j";
-const COPY_BYTES: usize = 512;
+pub(crate) const MAGIC: &[u8; 8] = b"tlevel-j";
+pub(crate) const COPY_BYTES: usize = 512;
 /// No frame can be read without the salt, so the header is there twice, in sectors of its own.
 pub(crate) const HEADER_BYTES: usize = 2 * COPY_BYTES;
 /// Leaves room to add lengths and offsets to any address without overflow.
@@ -58,6 +59,19 @@ pub struct Header {
     pub synced: Address,
     /// When the file was made.
     pub created: Timestamp,
+    /// What came before it.
+    pub past: Past,
+}
+
+/// What a purge needs to know of earlier files without reading them. Release 1 wrote zeros here.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Past {
+    /// The oldest transaction that was open where this file starts.
+    pub oldest_open: Option<Address>,
+    /// The latest time in the previous file. It is after `created` if the clock has stepped back.
+    pub latest_time: Option<Timestamp>,
+    /// The length of the copy of the previous file's torn tail.
+    pub torn_bytes: u64,
 }
 
 impl Header {
@@ -81,7 +95,13 @@ impl Header {
         self.lineage.encode(&mut copy);
         let (start, synced) = (self.start.get(), self.synced.get());
         let created = self.created.unix_micros() as u64;
-        for field in [self.number, self.salt, self.predecessor_salt, start, synced, created] {
+        let own = [self.number, self.salt, self.predecessor_salt, start, synced, created];
+        let past = [
+            self.past.oldest_open.map_or(0, Address::get),
+            self.past.latest_time.map_or(0, |time| time.unix_micros() as u64),
+            self.past.torn_bytes,
+        ];
+        for field in own.into_iter().chain(past) {
             copy.extend_from_slice(&field.to_le_bytes());
         }
         copy.resize(COPY_BYTES - 4, 0);
@@ -124,6 +144,12 @@ impl Header {
             start: Address::new(fields.u64()?),
             synced: Address::new(fields.u64()?),
             created: Timestamp::from_unix_micros(fields.u64()? as i64),
+            past: Past {
+                oldest_open: NonZero::new(fields.u64()?).map(|id| Address::new(id.get())),
+                latest_time: NonZero::new(fields.u64()? as i64)
+                    .map(|micros| Timestamp::from_unix_micros(micros.get())),
+                torn_bytes: fields.u64()?,
+            },
         };
         let ordered = header.start <= header.synced && header.synced.get() < MAX_ADDRESS;
         (ordered && header.number < MAX_ADDRESS).then_some(header)

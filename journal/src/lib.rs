@@ -12,13 +12,14 @@ mod ids;
 mod read;
 mod record;
 mod retention;
+mod strangers;
 mod write;
 
 pub use directory::{Directory, Segment};
 pub use error::{Damage, Error, IoFailure, Result, printable_path};
-pub use header::{FORMAT_VERSION, Header, Lineage};
+pub use header::{FORMAT_VERSION, Header, Lineage, Past};
 pub use ids::{Address, ConnectionId, DatabaseId, Timestamp};
 pub use read::{FileReader, Frame, Gap, Lookup, Scanner, Step, Tail};
 pub use record::{BitChange, Body, Change, Entry, Kind, Origin, Record};
 pub use retention::{FileInfo, Retention};
-pub use write::{Author, Journal, Sizes};
+pub use write::{Author, Journal, Resumed, Sizes};

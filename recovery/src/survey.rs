@@ -1,8 +1,8 @@
 //! Reading everything that a recovery will need, before it changes anything.
 
 use tlevel_journal::{
-    Address, Body, Damage, DatabaseId, Directory, Error, Lookup, Origin, Record, Result, Scanner,
-    Segment, Step, Tail,
+    Address, Body, Damage, DatabaseId, Directory, Error, Lookup, Origin, Record, Result, Resumed,
+    Scanner, Segment, Step, Tail, Timestamp,
 };
 
 use crate::{Compensation, Effect, Ending, Ledger, OpenTransaction, Store, Walk, undo};
@@ -61,6 +61,8 @@ pub struct Survey {
     pub unreported: Vec<OpenTransaction>,
     /// The highest connection id met.
     pub highest_connection: u64,
+    /// The time of the last record met.
+    pub last_time: Option<Timestamp>,
     /// The damage that ended the survey, if any did.
     pub loss: Option<Loss>,
 }
@@ -155,13 +157,14 @@ fn read_on(
         (scanner, _) => scanner?,
     };
     let (mut ledger, mut counts) = (start.ledger.clone(), Counts::default());
-    let (mut unreported, mut highest_connection) = (Vec::new(), 0);
+    let (mut unreported, mut highest_connection, mut last_time) = (Vec::new(), 0, None);
     let (tail, damage) = loop {
         let (end, damage) = match scanner.step()? {
             Step::Record(record) if stop(&record) => (record.address, None),
             Step::Record(record) if fits(&record, &ledger, start) => {
                 *counted = Some(record.address);
                 counts.add(&record);
+                last_time = Some(record.time);
                 highest_connection = highest_connection.max(record.connection.get());
                 let ending = ledger.observe(record.address, record.connection, &record.entry);
                 if let (Some(Ending::Failed(failed)), Origin::Compensation) =
@@ -188,7 +191,8 @@ fn read_on(
         Some(damage) => Some(Loss { damage, beyond: count_beyond(directory, &tail, scanner)? }),
         None => None,
     };
-    Ok(Survey { chain: chain.to_vec(), tail, ledger, counts, unreported, highest_connection, loss })
+    let chain = chain.to_vec();
+    Ok(Survey { chain, tail, ledger, counts, unreported, highest_connection, last_time, loss })
 }
 
 fn fits(record: &Record<'_>, ledger: &Ledger, start: &Start) -> bool {
@@ -259,6 +263,12 @@ pub fn count_from(directory: &Directory, start: &Start) -> Result<Counts> {
 }
 
 impl Survey {
+    /// What the journal must be told to go on from here. The checkpoint was made at `checkpoint`.
+    pub fn resumed(&self, checkpoint: Timestamp) -> Resumed {
+        let oldest_open = self.ledger.open().first().map(|open| open.id);
+        Resumed { oldest_open, latest_time: self.last_time.or(Some(checkpoint)) }
+    }
+
     /// Reads every record that undoing `transaction` needs, and counts the updates among them.
     pub fn rehearse_undo(
         &self,

@@ -57,6 +57,28 @@ impl Opener {
         })
     }
 
+    /// Runs `work`, which changes no node, on a database that must exist. If the disk is too full
+    /// to open it, it is opened read-only. An owner lists a connection under the name of `command`.
+    pub fn with_readable<T>(
+        &self,
+        options: &Options,
+        path: &Path,
+        command: Option<&str>,
+        work: impl FnOnce(&Database) -> Result<T>,
+    ) -> Result<T> {
+        let database = match self.open(options, path) {
+            Err(error) if is_disk_full(&error) => {
+                output::notice("the disk is full, so the database is opened read-only");
+                self.open(&options.clone().read_only(true), path)?
+            }
+            opened => opened.inspect(tell_recovery)?,
+        };
+        then_close(database, |db| {
+            let _presence = command.filter(|_| db.is_attached()).map(|name| connect(db, name));
+            work(db)
+        })
+    }
+
     /// As [`Self::with_existing`], and no journal file is purged unless `work` asks for that.
     pub fn with_journal_kept<T>(
         &self,
@@ -92,17 +114,19 @@ impl Opener {
         path: &Path,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
+        then_close(self.open(options, path).inspect(tell_recovery)?, work)
+    }
+
+    fn open(&self, options: &Options, path: &Path) -> Result<Database> {
         let mut turn = Turn::within(self.wait);
-        let database = loop {
+        loop {
             let database =
                 reach(options, path, &mut turn).map_err(|error| advise(error, path, false))?;
             if !database.is_attached() || presence::enter(&database) || turn.is_overdue() {
-                break database;
+                return Ok(database);
             }
             thread::sleep(waiting::POLL);
-        };
-        tell_recovery(&database);
-        then_close(database, work)
+        }
     }
 
     /// For what no owner can do on our behalf. One that serves is there to stay, so is not awaited.
@@ -136,6 +160,11 @@ fn is_served(path: &Path) -> bool {
     asking.is_ok() && answer.recv_timeout(waiting::UNNOTICED).unwrap_or(true)
 }
 
+/// Whether a full disk caused `error`.
+pub fn is_disk_full(error: &anyhow::Error) -> bool {
+    matches!(error.downcast_ref(), Some(Error::DiskFull(_)))
+}
+
 /// Adds what to do next to an error from opening the database at `path`.
 pub fn advise(error: Error, path: &Path, salvaging: bool) -> anyhow::Error {
     let recover = format!("tlevel recover {}", text::shell_word(&path.to_string_lossy()));
@@ -146,6 +175,11 @@ pub fn advise(error: Error, path: &Path, salvaging: bool) -> anyhow::Error {
         Error::Damaged(_) if !salvaging => format!(
             "nothing was changed; restore a backup, or run `{recover} --salvage` to keep what came \
              before"
+        ),
+        Error::DiskFull(_) => format!(
+            "nothing is lost; `get`, `export` and `backup` still work, and `tlevel journal purge {} \
+             --all` may free space",
+            text::shell_word(&path.to_string_lossy())
         ),
         Error::RollFail(_) => format!(
             "freeze_on_error is on, so nothing was changed; restore a backup, or run \

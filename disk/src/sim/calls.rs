@@ -1,6 +1,6 @@
 //! The calls that a program makes on the simulated disk.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,9 +9,10 @@ use super::SimDisk;
 use super::chance::Chance;
 use super::content::{Content, SECTOR_BYTES};
 use super::fault::{Fault, Io, IoKind, contains};
+use super::held::Held;
 use super::machine::{Handle, HandleId, Machine, failure};
 use super::tree::{Directory, Node, absolute};
-use crate::{Access, Disk, File};
+use crate::{Access, Disk, File, Metadata};
 
 impl SimDisk {
     fn on_path<T>(
@@ -23,11 +24,32 @@ impl SimDisk {
         let path = absolute(path);
         self.machine.lock().perform(&Io::new(kind, &path), |machine, _| act(machine, &path))
     }
+
+    /// Runs an I/O that takes a descriptor.
+    pub(super) fn on_opening<T>(
+        &self,
+        path: &Path,
+        act: impl FnOnce(&mut Machine, &Path) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let path = absolute(path);
+        let io = Io { opens: true, ..Io::new(IoKind::Other, &path) };
+        self.machine.lock().perform(&io, |machine, _| act(machine, &path))
+    }
 }
 
 impl Disk for SimDisk {
+    fn hold(&self, directory: &Path, model: Option<&OsStr>) -> io::Result<Arc<dyn Disk>> {
+        Held::nothing(self).hold(directory, model)
+    }
+
+    fn metadata(&self, path: &Path) -> io::Result<Metadata> {
+        self.on_path(IoKind::Other, path, |machine, path| {
+            machine.tree.find(path).map(|node| machine.tree.metadata(node))
+        })
+    }
+
     fn open(&self, path: &Path, access: Access) -> io::Result<Arc<dyn File>> {
-        let id = self.on_path(IoKind::Other, path, |machine, path| {
+        let id = self.on_opening(path, |machine, path| {
             let node = match access {
                 Access::Create => machine.create(path, Node::File(Content::default()))?,
                 Access::Read | Access::Write => machine.tree.find(path)?,
@@ -46,20 +68,14 @@ impl Disk for SimDisk {
     }
 
     fn list(&self, directory: &Path) -> io::Result<Vec<OsString>> {
-        self.on_path(IoKind::Other, directory, |machine, path| {
-            Ok(machine.tree.directory_at(path)?.names())
-        })
+        self.on_opening(directory, |machine, path| Ok(machine.tree.directory_at(path)?.names()))
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         let to = absolute(to);
         self.on_path(IoKind::Other, from, |machine, from| {
             machine.tree.rename(from, &to)?;
-            for handle in machine.handles.values_mut() {
-                if let Ok(rest) = handle.path.strip_prefix(from) {
-                    handle.path = absolute(&to.join(rest)).into();
-                }
-            }
+            machine.follow_rename(from, &to);
             Ok(())
         })
     }
@@ -176,6 +192,12 @@ impl File for SimFile {
         })
     }
 
+    fn metadata(&self) -> io::Result<Metadata> {
+        self.perform(IoKind::Other, None, |machine, handle, _| {
+            Ok(machine.tree.metadata(handle.node))
+        })
+    }
+
     fn allocate(&self, size: u64) -> io::Result<()> {
         self.perform(IoKind::Allocate, None, |machine, handle, _| {
             let end = reach(machine, handle, end_of(size, 0)?)?;
@@ -220,8 +242,9 @@ impl File for SimFile {
         })
     }
 
-    fn start_writeback(&self, _offset: u64, _length: u64) -> io::Result<()> {
-        self.perform(IoKind::Other, None, |_, _, _| Ok(()))
+    fn start_writeback(&self, _offset: u64, _length: u64) {
+        // A hint's failure reaches nobody, but a crash can still strike here.
+        let _ = self.perform(IoKind::Other, None, |_, _, _| Ok(()));
     }
 
     fn try_lock(&self) -> io::Result<bool> {
@@ -231,6 +254,10 @@ impl File for SimFile {
             machine.handles.insert(self.id, Handle { locked, ..handle.clone() });
             Ok(locked)
         })
+    }
+
+    fn try_claim(&self) -> io::Result<bool> {
+        self.try_lock()
     }
 }
 

@@ -85,6 +85,28 @@ impl SimDisk {
         self.change_durably(path.as_ref(), Tree::remove)
     }
 
+    /// Moves a file or a directory to a new name, as `mv` does. Open files go on working.
+    pub fn move_file(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> io::Result<()> {
+        let (from, to) = (absolute(from.as_ref()), absolute(to.as_ref()));
+        if to.starts_with(&from) {
+            return Err(ErrorKind::InvalidInput.into());
+        }
+        self.change_durably(&to, |tree, to| tree.find(&from).and_then(|node| tree.link(node, to)))?;
+        self.change_durably(&from, Tree::unlink)?;
+        self.machine.lock().follow_rename(&from, &to);
+        Ok(())
+    }
+
+    /// Gives a file a second name, as `ln` does, creating that name's directories if need be.
+    pub fn link_file(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> io::Result<()> {
+        self.change_durably(to.as_ref(), |tree, to| {
+            let node = tree.find(&absolute(from.as_ref()))?;
+            tree.file(node)?;
+            tree.settle_directories(to.parent().unwrap_or(to))?;
+            tree.link(node, to)
+        })
+    }
+
     /// Makes a directory and any that are missing above it.
     pub fn create_dir_all(&self, path: impl AsRef<Path>) -> io::Result<()> {
         self.change_durably(path.as_ref(), Tree::settle_directories)

@@ -53,6 +53,8 @@ pub enum Fault {
     /// Like [`SyncDropsPages`](Self::SyncDropsPages), but this sync reports success and the file's
     /// next one fails. No program can keep what it acknowledged in between; it can only notice.
     SyncFailsLate,
+    /// Opening, creating or listing fails and does nothing, as when a process has no descriptor left.
+    RefuseOpen,
 }
 
 impl Fault {
@@ -60,6 +62,7 @@ impl Fault {
         let moves_bytes = matches!(io.kind, IoKind::Read | IoKind::Write);
         match self {
             Self::PowerCut | Self::Kill | Self::DiskFull | Self::Fail => true,
+            Self::RefuseOpen => io.opens,
             Self::Shorten => io.kind == IoKind::Sync || (moves_bytes && io.length > 1),
             Self::DropWrite | Self::MisplaceWrite => io.kind == IoKind::Write && io.length > 0,
             Self::FlipBit => moves_bytes && io.length > 0,
@@ -163,11 +166,13 @@ pub(super) struct Io<'p> {
     pub path: &'p Path,
     pub offset: Option<u64>,
     pub length: usize,
+    /// Whether it takes a descriptor.
+    pub opens: bool,
 }
 
 impl<'p> Io<'p> {
     pub fn new(kind: IoKind, path: &'p Path) -> Self {
-        Self { kind, path, offset: None, length: 0 }
+        Self { kind, path, offset: None, length: 0, opens: false }
     }
 }
 

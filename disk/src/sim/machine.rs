@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::chance::Chance;
 use super::fault::{Fault, Io, IoKind, Schedule};
-use super::tree::{Node, NodeId, Tree};
+use super::tree::{Node, NodeId, Tree, absolute};
 
 /// 2025-01-01 00:00:00 UTC.
 const FIRST_MICROS: i64 = 1_735_689_600_000_000;
@@ -101,6 +101,14 @@ impl Machine {
         id
     }
 
+    pub fn follow_rename(&mut self, from: &Path, to: &Path) {
+        for handle in self.handles.values_mut() {
+            if let Ok(rest) = handle.path.strip_prefix(from) {
+                handle.path = absolute(&to.join(rest)).into();
+            }
+        }
+    }
+
     pub fn handle(&self, id: HandleId) -> io::Result<Handle> {
         let dead = || io::Error::other("this file was opened before a simulated crash");
         self.handles.get(&id).cloned().ok_or_else(dead)
@@ -117,6 +125,7 @@ impl Machine {
         }
         match self.schedule.admit(io) {
             Some(Fault::Fail) => Err(failure()),
+            Some(Fault::RefuseOpen) => Err(io::Error::other("too many simulated open files")),
             Some(Fault::DiskFull) => {
                 let used = self.used_bytes();
                 self.capacity = Some(self.capacity.map_or(used, |capacity| capacity.min(used)));

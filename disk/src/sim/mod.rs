@@ -53,6 +53,7 @@ mod chance;
 mod content;
 mod direct;
 mod fault;
+mod held;
 mod machine;
 mod tree;
 

@@ -7,9 +7,10 @@ use std::path::{Component, Path, PathBuf};
 
 use super::chance::{Chance, Fate, Pattern};
 use super::content::Content;
+use crate::{FileId, Metadata};
 
 /// A file or directory, whatever its name. Never reused.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct NodeId(u64);
 
 const ROOT: NodeId = NodeId(0);
@@ -153,14 +154,58 @@ impl Tree {
         Ok(id)
     }
 
+    /// Gives `node` the new name `path` as well.
+    pub fn link(&mut self, node: NodeId, path: &Path) -> io::Result<()> {
+        if self.find(path).is_ok() {
+            return Err(ErrorKind::AlreadyExists.into());
+        }
+        self.place(path).map(|(parent, name)| parent.change(&[(name, Some(node))]))
+    }
+
+    /// Takes a name away, whatever is under it.
+    pub fn unlink(&mut self, path: &Path) -> io::Result<()> {
+        self.place(path).map(|(parent, name)| parent.change(&[(name, None)]))
+    }
+
+    /// The directories that name `node`, each with that name.
+    fn names_of(&self, node: NodeId) -> impl Iterator<Item = (NodeId, &OsString)> {
+        let directories = self.nodes.iter().filter_map(|(id, found)| match found {
+            Node::Directory(directory) => Some((*id, directory)),
+            Node::File(_) => None,
+        });
+        directories.flat_map(move |(id, directory)| {
+            let names = directory.visible.iter().filter(move |(_, child)| **child == node);
+            names.map(move |(name, _)| (id, name))
+        })
+    }
+
+    pub fn path_of(&self, node: NodeId) -> Option<PathBuf> {
+        if node == ROOT {
+            return Some("/".into());
+        }
+        self.names_of(node).find_map(|(parent, name)| Some(self.path_of(parent)?.join(name)))
+    }
+
+    pub fn metadata(&self, node: NodeId) -> Metadata {
+        let bytes = match self.nodes.get(&node) {
+            Some(Node::File(content)) => Some(content.size()),
+            _ => None,
+        };
+        Metadata {
+            id: FileId { device: 0, number: node.0 },
+            is_file: bytes.is_some(),
+            is_symlink: false,
+            links: self.names_of(node).count() as u64,
+            bytes: bytes.unwrap_or(0),
+        }
+    }
+
     pub fn remove(&mut self, path: &Path) -> io::Result<()> {
         let node = self.find(path)?;
         if self.directory(node).is_ok_and(|directory| !directory.visible.is_empty()) {
             return Err(ErrorKind::DirectoryNotEmpty.into());
         }
-        let (parent, name) = self.place(path)?;
-        parent.change(&[(name, None)]);
-        Ok(())
+        self.unlink(path)
     }
 
     pub fn rename(&mut self, from: &Path, to: &Path) -> io::Result<()> {

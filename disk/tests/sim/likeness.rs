@@ -25,7 +25,10 @@ fn transcript(disk: &dyn Disk, root: &Path, seed: u64) -> Vec<String> {
             (5 | 6, _) | (_, None) => files.push((disk.open(&path, access)?, access)),
             (7, _) => drop(files.remove(slot)),
             (8, Some((file, _))) => return Ok(file.try_lock()?.to_string()),
-            (9, Some((file, _))) => file.start_writeback(offset, 4096).and(file.sync())?,
+            (9, Some((file, _))) => {
+                file.start_writeback(offset, 4096);
+                file.sync()?
+            }
             (10 | 11, Some((file, _))) | (_, Some((file, Access::Read))) => {
                 let mut bytes = vec![0xff; 20_000];
                 let count = file.read_fully_at(&mut bytes, offset / 4)?;
@@ -49,7 +52,7 @@ fn transcript(disk: &dyn Disk, root: &Path, seed: u64) -> Vec<String> {
 fn random_calls_get_the_same_answers_from_both_disks() {
     for seed in 0..30 {
         let root = tempfile::tempdir().unwrap();
-        let real = transcript(&RealDisk, root.path(), seed);
+        let real = transcript(&RealDisk::default(), root.path(), seed);
         let simulated = transcript(&SimDisk::new(0), Path::new("/"), seed);
         for (real, simulated) in real.iter().zip(&simulated) {
             assert_eq!(real, simulated, "seed {seed}");

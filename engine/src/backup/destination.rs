@@ -1,13 +1,18 @@
 //! The new directory that a backup or a restore fills.
 
+use std::ffi::OsStr;
 use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
-use tlevel_disk::{Access, Disk, File};
+use tlevel_disk::{Access, Disk, File, socket};
 use tlevel_journal::{Directory, IoFailure};
 
-use crate::core::home::{DATA, Home, LOST_AND_FOUND, MANIFEST};
+use crate::core::home::{
+    BACKUP_DATA, DATA, Home, LAST_BACKUP, LOCK, MANIFEST, MESSAGES, RESTORING, SETTINGS,
+    is_furniture,
+};
+use crate::core::reserve;
 use crate::{Error, Result, Settings};
 
 pub(crate) struct Destination {
@@ -23,17 +28,18 @@ impl Destination {
         first: &str,
         work: impl FnOnce(&Self, Arc<dyn File>) -> Result<T>,
     ) -> Result<T> {
-        let this = Self { home: Home::new(disk.clone(), path) };
-        let is_new = match disk.create_dir(path) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => false,
-            created => created.map(|()| true).map_err(IoFailure::of("create", path))?,
-        };
+        let mut this = Self { home: Home::new(disk.clone(), path) };
+        refuse_a_name_of_ours(&this.home)?;
+        let is_new = this.home.create_directory(path)?;
         let file = this.claim(&path.join(first))?;
         // Before any other file, so that no crash leaves those without the one that explains them.
         let named = this.home.sync().and_then(|()| this.home.sync_parent_of(path));
-        named.and_then(|()| work(&this, file)).map_err(|error| {
+        named.and_then(|()| this.home.hold()).and_then(|()| work(&this, file)).map_err(|error| {
             if let Err(left) = this.discard(first, is_new) {
-                log::warn!("{} is unfinished, and is still there: {left}", path.display());
+                log::warn!(
+                    "{} is unfinished, and is still there: {left}",
+                    tlevel_journal::printable_path(path)
+                );
             }
             match error {
                 // A write here has stopped no database that anyone uses.
@@ -54,7 +60,7 @@ impl Destination {
             Err(error) if error.kind() == ErrorKind::NotADirectory => return Err(occupied()),
             listed => listed.map_err(IoFailure::of("list", path))?,
         };
-        if names.iter().any(|name| name != LOST_AND_FOUND) {
+        if names.iter().any(|name| !is_furniture(name)) {
             return Err(occupied());
         }
         match disk.open(first, Access::Create) {
@@ -88,15 +94,54 @@ impl Destination {
             disk.rename(&file, &path.join(first)).map_err(IoFailure::of("rename", &file))?;
             self.home.sync()?;
         }
+        // Whatever someone else has put there meanwhile stays, and so does its directory.
+        let remove_if_empty = |disk: &dyn Disk, path: &Path| match disk.remove(path) {
+            Err(error) if error.kind() == ErrorKind::DirectoryNotEmpty => Ok(()),
+            removed => removed.map_err(IoFailure::of("remove", path)),
+        };
         let journal = self.home.journal(&Settings::default()).path;
-        for name in list(path)?.iter().filter(|name| *name != LOST_AND_FOUND && *name != first) {
-            if path.join(name) == journal {
-                list(&journal)?.iter().try_for_each(|name| remove(&journal.join(name)))?;
+        for name in list(path)?.iter().map(|name| path.join(name)) {
+            if name == journal {
+                let files = list(&journal)?.into_iter().filter(|name| is_journal_name(name));
+                files.into_iter().try_for_each(|name| remove(&journal.join(name)))?;
+                remove_if_empty(&**disk, &journal)?;
+            } else if [LOCK, SETTINGS, MESSAGES].iter().any(|own| name.ends_with(own)) {
+                remove(&name)?;
             }
-            remove(&path.join(name))?;
         }
         self.home.sync()?;
         remove(&path.join(first))?;
-        Ok(if with_directory { remove(path) } else { Ok(()) }?)
+        Ok(if with_directory { remove_if_empty(&*self.home.outer_disk, path) } else { Ok(()) }?)
     }
+}
+
+fn is_journal_name(name: &OsStr) -> bool {
+    let number = name.to_str().and_then(|name| name.split('.').next());
+    let is_number = |text: &str| text.len() >= 6 && text.bytes().all(|byte| byte.is_ascii_digit());
+    number.is_some_and(is_number) || name == reserve::NAME
+}
+
+/// A directory must not take a name that a database or a journal beside it is going to need.
+fn refuse_a_name_of_ours(home: &Home) -> Result<()> {
+    let Home { disk, path, .. } = home;
+    for place in path.ancestors() {
+        let (Some(parent), Some(name)) = (place.parent(), place.file_name()) else { break };
+        if home.metadata(place)?.is_some() {
+            break;
+        }
+        let own = [DATA, LOCK, SETTINGS, MESSAGES, LAST_BACKUP, RESTORING, BACKUP_DATA, MANIFEST];
+        let is_taken = if own.iter().chain(&[socket::NAME]).any(|own| name == *own) {
+            home.metadata(&parent.join(MANIFEST))?.is_some()
+                || Home::new(disk.clone(), parent).read_header()?.is_some()
+        } else {
+            let journal = Directory { disk: disk.clone(), path: parent.to_owned() };
+            is_journal_name(name) && !journal.numbers()?.is_empty()
+        };
+        if is_taken {
+            let problem = "a database there needs that name for a file of its own";
+            let cause = std::io::Error::new(ErrorKind::AlreadyExists, problem);
+            return Err(IoFailure::of("create", place)(cause).into());
+        }
+    }
+    Ok(())
 }

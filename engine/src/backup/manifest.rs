@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use tlevel_disk::draft;
 use tlevel_journal::Header as JournalHeader;
 use tlevel_journal::codec::{Fields, put_bytes};
 
 use crate::core::home::{Home, LAST_BACKUP};
 use crate::store::header::Header;
-use crate::{Address, Damage, DatabaseId, Error, Result, Timestamp};
+use crate::{Address, Damage, DatabaseId, Error, IoFailure, Result, Timestamp};
 
 const FORMAT_VERSION: u32 = 1;
 const MAGIC: &[u8; 8] = b"tlevel-b";
@@ -45,13 +46,31 @@ impl Manifest {
     }
 
     pub fn of_last_backup(home: &Home, database: DatabaseId) -> Result<Option<Self>> {
-        Ok(Self::read(home, LAST_BACKUP)?.filter(|last| last.database == database))
+        let Some(bytes) = home.read_small_if_own(LAST_BACKUP)? else { return Ok(None) };
+        Ok(Some(Self::parse(&bytes, home.path.join(LAST_BACKUP))?)
+            .filter(|it| it.database == database))
+    }
+
+    pub fn save_as_last(&self, home: &Home) -> Result<()> {
+        let (disk, path) = (&*home.disk, home.path.join(LAST_BACKUP));
+        if home.metadata(&path)?.is_some()
+            && !draft::starts_with(disk, &path, MAGIC).map_err(IoFailure::of("read", &path))?
+        {
+            let kept = draft::move_aside(disk, &path).map_err(IoFailure::of("rename", &path))?;
+            home.log(
+                log::Level::Warn,
+                &format_args!("{path:?} was in the way, and is now {kept:?}"),
+            );
+        }
+        home.write_small(LAST_BACKUP, &self.encode())
     }
 
     /// `None` if there is no such file.
     pub fn read(home: &Home, name: &str) -> Result<Option<Self>> {
-        let Some(bytes) = home.read_small(name)? else { return Ok(None) };
-        let path = home.path.join(name);
+        home.read_small(name)?.map(|bytes| Self::parse(&bytes, home.path.join(name))).transpose()
+    }
+
+    fn parse(bytes: &[u8], path: PathBuf) -> Result<Self> {
         let content = bytes
             .split_last_chunk()
             .filter(|(content, checksum)| crc32fast::hash(content).to_le_bytes() == **checksum)
@@ -63,7 +82,7 @@ impl Manifest {
             _ => None,
         };
         let damage = || Damage::new(&path, 0, "it does not describe a backup");
-        Ok(Some(decoded.ok_or_else(damage)?))
+        Ok(decoded.ok_or_else(damage)?)
     }
 
     fn decode(fields: &mut Fields<'_>) -> Option<Self> {

@@ -12,14 +12,14 @@ use std::sync::Arc;
 
 use log::Level;
 use tlevel_disk::{Access, File};
-use tlevel_journal::{Author, Body, Entry, Header as JournalHeader, IoFailure, Segment};
+use tlevel_journal::{Author, Body, Directory, Entry, Header as JournalHeader, IoFailure, Segment};
 
 pub(crate) use self::destination::Destination;
 pub(crate) use self::manifest::Manifest;
 pub(crate) use self::stored::Backup;
 use crate::core::Engine;
 use crate::core::checkpoint::SavedState;
-use crate::core::home::{BACKUP_DATA, LAST_BACKUP, MANIFEST};
+use crate::core::home::{BACKUP_DATA, MANIFEST};
 use crate::remote::engine_or_forward;
 use crate::store::Kept;
 use crate::store::file::DataFile;
@@ -72,19 +72,20 @@ impl Database {
         let engine = engine_or_forward!(self, Backup, absolute()?);
         engine.check_running()?;
         let (pinned, report) =
-            Destination::fill(&engine.home.disk, path, BACKUP_DATA, |to, file| {
-                let pinned = Pinned::take(engine, self.owner()?.new_author("backup"), path)?;
+            Destination::fill(&engine.home.outer_disk, path, BACKUP_DATA, |to, file| {
+                let author = self.owner()?.new_author("backup");
+                let pinned = engine.with_reserve(|| Pinned::take(engine, author.clone(), path))?;
                 pinned.copy_to(to, file)?;
                 let report = Backup::described_by(to.home(), pinned.manifest.clone())?.verify()?;
                 // Last, since this is what makes the directory a backup.
                 to.home().write_small(MANIFEST, &pinned.manifest.encode())?;
-                Backup::open(&engine.home.disk, path)?;
+                Backup::open(&to.home().disk, path)?;
                 Ok((pinned, report))
             })
             // After a close, the next owner may reuse the pages and purge the files.
             .or_else(|error| engine.check_open().and(Err(error)))?;
         // The backup stays even if this fails, since purges may already count on it.
-        pinned.remember()?;
+        engine.with_reserve(|| pinned.remember())?;
         let message = format_args!("backed up to {:?}, at address {}", report.path, report.address);
         engine.home.log(Level::Info, &message);
         Ok(report)
@@ -140,18 +141,19 @@ impl<'a> Pinned<'a> {
         let settings = self.engine.settings.read().clone();
         let journal = destination.settle(settings)?;
         for pair in self.files.windows(2) {
-            self.copy_file(&pair[0], &pair[1].header, &journal.file_path(pair[0].header.number))?;
+            self.copy_file(&pair[0], &pair[1].header, &journal)?;
         }
         journal.sync()?;
         home.sync()
     }
 
     /// Leaves out the marker at the file's end, which would say that the backup lacks a file.
-    fn copy_file(&self, from: &Segment, next: &JournalHeader, to: &Path) -> Result<()> {
-        let disk = &self.engine.home.disk;
+    fn copy_file(&self, from: &Segment, next: &JournalHeader, into: &Directory) -> Result<()> {
+        let (disk, to) =
+            (&self.engine.journal.directory().disk, &into.file_path(from.header.number));
         let source =
             disk.open(&from.path, Access::Read).map_err(IoFailure::of("open", &from.path))?;
-        let copy = disk.open(to, Access::Create).map_err(IoFailure::of("create", to))?;
+        let copy = into.disk.open(to, Access::Create).map_err(IoFailure::of("create", to))?;
         let length = from.header.offset_of(next.start);
         let mut buffer = vec![0; length.min(COPY_BYTES) as usize];
         for offset in (0..length).step_by(COPY_BYTES as usize) {
@@ -174,7 +176,7 @@ impl<'a> Pinned<'a> {
         match Manifest::of_last_backup(&self.engine.home, self.manifest.database) {
             Ok(Some(last)) if last.end > self.manifest.end => Ok(()),
             Err(error) if !error.is_damage() => Err(error),
-            _ => self.engine.home.write_small(LAST_BACKUP, &self.manifest.encode()),
+            _ => self.manifest.save_as_last(&self.engine.home),
         }
     }
 }

@@ -1,6 +1,7 @@
-//! The work that nobody waits for. It counts ticks and reads no clock, so a test that calls it by
-//! hand gets the same run every time.
+//! The work that nobody waits for. It counts ticks and waits on no clock, so a test that calls it
+//! by hand gets the same run every time.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
@@ -9,6 +10,7 @@ use std::time::Duration;
 use tlevel_journal::{Address, IoFailure};
 
 use super::Engine;
+use super::clock::TrustedClock;
 use super::pace::Pace;
 use crate::{Error, PurgeOptions, Result};
 
@@ -16,6 +18,9 @@ const TICK: Duration = Duration::from_millis(50);
 const SYNC_AFTER_TICKS: u32 = 8;
 const CHECKPOINT_AFTER_TICKS: u32 = 1200;
 const RETRY_AFTER_TICKS: u32 = 10;
+const WATCH_EVERY_TICKS: u32 = 10;
+/// A disk that stays full gets a line in the log this often.
+const LOG_REFUSALS_EVERY_TICKS: u32 = 12_000;
 
 /// Syncs what nobody has asked to be synced, and records that it was.
 #[derive(Default)]
@@ -23,6 +28,8 @@ struct JournalUpkeep {
     /// An address that was not synced, and for how many ticks.
     unsynced: Option<(Address, u32)>,
     last_records_end: Address,
+    ticks: u32,
+    ticks_until_next_refusal: u32,
 }
 
 impl JournalUpkeep {
@@ -39,6 +46,15 @@ impl JournalUpkeep {
         if std::mem::replace(&mut self.last_records_end, records_end) == records_end {
             journal.write_proof()?;
         }
+        self.ticks_until_next_refusal = self.ticks_until_next_refusal.saturating_sub(1);
+        if self.ticks_until_next_refusal == 0 && engine.log_refusal() {
+            self.ticks_until_next_refusal = LOG_REFUSALS_EVERY_TICKS;
+        }
+        self.ticks = self.ticks.wrapping_add(1);
+        if self.ticks.is_multiple_of(WATCH_EVERY_TICKS) {
+            engine.watch_files()?;
+            engine.home.reserve.top_up()?;
+        }
         Ok(())
     }
 }
@@ -51,7 +67,10 @@ struct DataUpkeep {
     ticks: u32,
     /// The journal file being written and the oldest one needed, at the last purge.
     purged_at: (u64, u64),
+    /// Whether the last step was a purge. A checkpoint that is due goes before the next.
+    has_just_purged: bool,
     ticks_to_skip: u32,
+    clock: TrustedClock,
 }
 
 impl DataUpkeep {
@@ -77,12 +96,16 @@ impl DataUpkeep {
         // Before a checkpoint, which may need the space.
         let files = (engine.journal.file_number(), checkpointer.durable.first_file);
         self.ticks += 1;
-        let is_due = files != self.purged_at || self.ticks == CHECKPOINT_AFTER_TICKS / 2;
-        if is_due && engine.automatic_purge {
+        let now = self.clock.tick(engine.home.now(), checkpointer.durable.time);
+        let is_due = files != self.purged_at
+            || self.ticks == CHECKPOINT_AFTER_TICKS / 2
+            || self.steps.is_multiple_of(RETRY_AFTER_TICKS) && engine.take_want_of_space();
+        self.has_just_purged = is_due && engine.automatic_purge && !self.has_just_purged;
+        if self.has_just_purged {
             drop(checkpointer);
             // Also if it fails: trying again at once would keep every checkpoint from starting.
             self.purged_at = files;
-            engine.purge(&PurgeOptions::new())?;
+            engine.purge(&PurgeOptions::new(), now)?;
             return Ok(true);
         }
         let journaled =
@@ -112,7 +135,11 @@ pub(crate) struct Background {
 impl Background {
     #[cfg(feature = "sim")]
     pub fn step(&mut self, engine: &Engine) -> Result<bool> {
-        self.stepped.0.tick(engine).inspect_err(|_| engine.locks.dismiss_all())?;
+        self.stepped.0.tick(engine).inspect_err(|error| {
+            if error.is_stop() {
+                engine.locks.dismiss_all();
+            }
+        })?;
         self.stepped.1.step(engine, crate::store::file::BATCH_PAGES)
     }
 
@@ -147,7 +174,9 @@ impl Background {
                 if stopping.load(Ordering::Acquire) {
                     return;
                 }
-                busy = match step(&shared) {
+                let stepped = catch_unwind(AssertUnwindSafe(|| step(&shared)));
+                let panicked = |_| Err(shared.stop_for("a background thread panicked"));
+                busy = match stepped.unwrap_or_else(panicked) {
                     Ok(more) => more,
                     Err(error) => {
                         let message = format!("background work failed: {error}");

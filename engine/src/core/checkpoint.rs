@@ -7,14 +7,15 @@ use tlevel_recovery::{Ledger, Start};
 
 use super::Engine;
 use super::replay::accepts;
+use super::reserve::Spending;
 use super::state::State;
-use crate::Result;
 use crate::store::file::{BATCH_PAGES, DataFile};
 use crate::store::free_map::FreeMap;
 use crate::store::header::{Header, HeaderSlots};
 use crate::store::page::{Link, PAGE_BYTES, Stamp};
 use crate::store::pager::Owner;
 use crate::store::{Frozen, Kept, chain};
+use crate::{Error, Result};
 
 /// How many stamps a header promises away. Those that a crash leaves unused are never issued.
 pub(crate) const STAMP_LEASE: u64 = 1 << 36;
@@ -76,6 +77,8 @@ struct Running {
     state_pages: Vec<Link>,
     state_bytes: Vec<u8>,
     phase: Phase,
+    /// On a file system that copies on write, even overwriting a page takes new space.
+    spending: Option<Spending>,
 }
 
 #[derive(Clone, Copy)]
@@ -133,9 +136,11 @@ impl Checkpointer {
         engine: &Engine,
         then: impl FnOnce(&mut State) -> Result<T>,
     ) -> Result<T> {
+        let spending = engine.home.reserve.spend_if_needed();
         let (mut running, outcome) =
             engine.latched(|state| Ok((freeze(engine, state, self.durable)?, then(state))))?;
         running.dirty.sort_unstable();
+        running.spending = spending;
         self.running = Some(running);
         outcome
     }
@@ -174,7 +179,9 @@ impl Checkpointer {
     }
 
     fn publish(&mut self, engine: &Engine) -> Result<()> {
-        let Some(Running { header, frozen, .. }) = self.running.take() else { return Ok(()) };
+        let Some(Running { header, frozen, spending: _spending, .. }) = self.running.take() else {
+            return Ok(());
+        };
         // An eviction may have failed to write one of its pages meanwhile.
         engine.check_running()?;
         self.slots.write(&engine.file, &header)?;
@@ -218,6 +225,8 @@ impl Checkpointer {
 
     /// The last checkpoint. Unless a transaction is left open, it says that no recovery is needed.
     pub fn close(&mut self, engine: &Engine) -> Result<()> {
+        engine.log_refusal();
+        let spending = engine.home.reserve.spend_if_needed();
         // Buffered commits must not be lost to a checkpoint that finds no room.
         engine.journal.sync()?;
         self.catch_up(engine)?;
@@ -234,7 +243,10 @@ impl Checkpointer {
             header.address = engine.journal.boundary();
             header.journal_salt = engine.journal.file_holding(header.address).salt;
         }
-        self.slots.write(&engine.file, &header)
+        self.slots.write(&engine.file, &header)?;
+        drop(spending);
+        engine.home.reserve.top_up()?;
+        engine.lost_file()?.map_or(Ok(()), |loss| Err(Error::Stopped(loss)))
     }
 }
 
@@ -281,7 +293,8 @@ fn freeze(engine: &Engine, state: &mut State, previous: Header) -> Result<Runnin
         ..previous
     };
     let dirty = state.pager.dirty_pages(&free);
-    Ok(Running { header, frozen, dirty, state_pages, state_bytes, phase: Phase::Journal })
+    let phase = Phase::Journal;
+    Ok(Running { header, frozen, dirty, state_pages, state_bytes, phase, spending: None })
 }
 
 fn write_pages(engine: &Engine, frozen: &Frozen, links: &[Link]) -> Result<()> {
@@ -293,11 +306,7 @@ fn write_pages(engine: &Engine, frozen: &Frozen, links: &[Link]) -> Result<()> {
     engine.file.write(&mut pages)?;
     if let [first, .., last] = links {
         let (start, end) = (first.number.offset(), last.number.offset() + PAGE_BYTES as u64);
-        engine
-            .file
-            .file
-            .start_writeback(start, end - start)
-            .map_err(engine.file.stopped("write"))?;
+        engine.file.file.start_writeback(start, end - start);
     }
     engine.state().pager.mark_written(links);
     Ok(())

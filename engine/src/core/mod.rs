@@ -4,21 +4,25 @@
 
 mod background;
 pub(crate) mod checkpoint;
+mod clock;
 mod compact;
 pub(crate) mod home;
 pub(crate) mod lookahead;
 mod pace;
 pub(crate) mod purge;
 pub(crate) mod replay;
+pub(crate) mod reserve;
 mod settings_file;
 pub(crate) mod shadow;
+mod space;
 pub(crate) mod state;
 mod unjournaled;
+mod watch;
 
 use std::collections::BTreeMap;
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, MutexGuard, RwLock};
 use tlevel_journal::{Author, ConnectionId, IoFailure, Journal};
@@ -52,6 +56,12 @@ pub(crate) struct Engine {
     pub next_age: AtomicU64,
     pub closing: AtomicBool,
     pub closed: AtomicBool,
+    /// What updates fail with, in a database that was opened read-only or is about to stop.
+    pub refusal: OnceLock<Error>,
+    /// The last failure for lack of space, until the background has logged it.
+    unlogged_refusal: Mutex<Option<IoFailure>>,
+    /// Whether there has been such a failure since the background last purged for one.
+    wants_space: AtomicBool,
     process: (u32, Arc<str>),
 }
 
@@ -81,6 +91,9 @@ impl Engine {
             next_age: 1.into(),
             closing: false.into(),
             closed: false.into(),
+            refusal: OnceLock::new(),
+            unlogged_refusal: Mutex::default(),
+            wants_space: false.into(),
             process: (process, user.into()),
         }
     }
@@ -125,6 +138,11 @@ impl Engine {
     pub fn stop_if_write_failed(&self, error: Error) -> Error {
         match error {
             Error::Stopped(failure) => self.journal.stop(failure).into(),
+            Error::DiskFull(failure) => {
+                *self.unlogged_refusal.lock() = Some(failure.clone());
+                self.wants_space.store(true, Ordering::Relaxed);
+                Error::DiskFull(failure)
+            }
             other => other,
         }
     }

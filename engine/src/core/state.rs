@@ -103,6 +103,7 @@ impl State {
         if self.ledger.observe(address, author.id(), entry).is_some() {
             self.shadows.forget(entry.transaction);
         }
+        journal.set_oldest_open(self.ledger.open().first().map(|oldest| oldest.id));
         Ok(address)
     }
 

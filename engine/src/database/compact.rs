@@ -36,6 +36,7 @@ impl Database {
     /// ```
     pub fn compact(&self) -> Result<CompactReport> {
         let engine = engine_or_forward!(self, Compact, ());
+        engine.check_writable()?;
         let size = || engine.file.file.size().map_err(IoFailure::of("measure", &engine.file.path));
         let bytes_before = size()?;
         engine.compact()?;

@@ -150,10 +150,13 @@ impl Database {
     /// Seals the current journal file and starts the next. Returns the new file's number.
     pub fn switch_journal(&self) -> Result<u64> {
         let engine = engine_or_forward!(self, SwitchJournal, ());
+        engine.check_writable()?;
         // Under the latch, so that it cannot go on after a close has let another process in.
-        engine.latched(|_| {
-            engine.journal.switch()?;
-            Ok(engine.journal.file_number())
+        engine.with_reserve(|| {
+            engine.latched(|_| {
+                engine.journal.switch()?;
+                Ok(engine.journal.file_number())
+            })
         })
     }
 
@@ -161,6 +164,7 @@ impl Database {
     pub fn mark(&self, text: &str) -> Result<Address> {
         limits::check_text(text)?;
         let (engine, entry) = (engine_or_forward!(self, Mark, text), Entry::lone(Body::Mark(text)));
+        engine.check_writable()?;
         let mut author = self.owner()?.new_author("marker");
         let address = engine.latched(|state| state.append(&engine.journal, &mut author, &entry))?;
         engine.journal.sync_record(address)?;

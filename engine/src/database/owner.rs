@@ -38,7 +38,7 @@ impl Owner {
         options: &Options,
     ) -> Result<Self> {
         fork::watch().map_err(IoFailure::of("watch for forks with", &engine.home.path))?;
-        engine.automatic_purge = options.automatic_purge;
+        engine.automatic_purge = options.automatic_purge && !options.read_only;
         let (process, durability) = (engine.process(), options.durability);
         let running = Mutex::new(Some(Running::default()));
         let (engine, birthplace) = (Arc::new(engine), Birthplace::here());
@@ -50,7 +50,9 @@ impl Owner {
             // Now, since the program may change its directory before it serves.
             let place = Place::open(path).map_err(IoFailure::of("open", path))?;
             // Any that is there was left by a crash.
-            place.remove_socket().map_err(IoFailure::of("remove", &path.join(socket::NAME)))?;
+            if !options.read_only {
+                place.remove_socket().map_err(IoFailure::of("remove", &path.join(socket::NAME)))?;
+            }
             running.place = Some(Arc::new(place));
         }
         if options.serve {
@@ -60,6 +62,7 @@ impl Owner {
     }
 
     pub(super) fn serve(&self) -> Result<()> {
+        self.engine.check_writable()?;
         let mut running = self.running.lock();
         let running = running.as_mut().ok_or(Error::Closed)?;
         if let (Some(place), None) = (&running.place, &running.server) {
@@ -122,7 +125,7 @@ impl Drop for Owner {
         } else if let Err(error) = self.close() {
             log::error!(
                 "{} was dropped, and closing it failed: {error}",
-                self.engine.home.path.display()
+                tlevel_journal::printable_path(&self.engine.home.path)
             );
         }
     }

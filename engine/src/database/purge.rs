@@ -117,16 +117,25 @@ impl Database {
     /// ```
     pub fn purge_journal(&self, options: &PurgeOptions) -> Result<PurgeReport> {
         let engine = engine_or_forward!(self, Purge, options);
-        match self.checkpoint() {
+        if !options.dry_run {
+            engine.check_writable()?;
+        }
+        let must_switch = !options.dry_run
+            && options.scope == PurgeScope::Unneeded
+            && engine.home.reserve.is_needed();
+        let prepared = engine.with_reserve(|| {
+            // On a small disk, the file being written can be most of the journal.
+            if must_switch {
+                engine.latched(|_| Ok(engine.journal.switch()?))?;
+            }
+            engine.checkpoint()
+        });
+        match prepared {
             // A purge is the cure for that.
             Ok(()) | Err(Error::DiskFull(_)) => {}
             Err(error) => return Err(error),
         }
         let open_transactions = self.open_transactions(engine)?;
-        let verdict = engine.purge(options)?;
-        let files = verdict.files().iter().map(|file| verdict.describe(file));
-        let (removed, kept) = files.partition(|file| file.kept_by.is_empty());
-        let broke_backup_chain = verdict.broken_backup().is_some();
-        Ok(PurgeReport { removed, kept, open_transactions, broke_backup_chain })
+        Ok(PurgeReport { open_transactions, ..engine.purge(options, engine.home.now())?.report() })
     }
 }

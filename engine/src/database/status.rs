@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use tlevel_disk::Disk;
 use tlevel_journal::FileInfo;
 
 use super::{Database, JournalFile, TransactionInfo};
@@ -77,7 +78,7 @@ impl Database {
         let open_transactions = self.open_transactions(engine)?;
         let checkpointer = engine.checkpointer.lock();
         let checkpoint = checkpointer.durable;
-        let verdict = engine.judge_files(&checkpointer, &PurgeOptions::new())?;
+        let verdict = engine.judge_files(&checkpointer, &PurgeOptions::new(), engine.home.now())?;
         drop(checkpointer);
         let state = engine.state();
         let (pages, free_pages) = state.pager.page_counts();
@@ -87,8 +88,8 @@ impl Database {
         let (directory, files) = (engine.journal.directory(), verdict.files());
         let last_address = engine.journal.records_end().max(engine.journal.written());
         let oldest = files.iter().find_map(|file| file.header);
-        let free_bytes = |path: &Path| {
-            engine.home.disk.free_bytes(path).map_err(IoFailure::of("measure the disk of", path))
+        let free_bytes = |disk: &dyn Disk, path: &Path| {
+            disk.free_bytes(path).map_err(IoFailure::of("measure the disk of", path))
         };
         Ok(Status {
             id: checkpoint.lineage.database,
@@ -111,8 +112,8 @@ impl Database {
             open_transactions,
             oldest_journal_file: files.first().map(|file| verdict.describe(file)),
             last_backup: verdict.last_backup.as_ref().map(|last| follow(last, files, last_address)),
-            data_disk_free_bytes: free_bytes(&engine.home.path)?,
-            journal_disk_free_bytes: free_bytes(&directory.path)?,
+            data_disk_free_bytes: free_bytes(&*engine.home.disk, &engine.home.path)?,
+            journal_disk_free_bytes: free_bytes(&*directory.disk, &directory.path)?,
         })
     }
 }

@@ -59,7 +59,9 @@ impl fmt::Display for Gap {
         match &self.cause {
             GapCause::Damaged(damage) => damage.fmt(f),
             GapCause::Purged => write!(f, "the journal at address {} has been purged", self.start),
-            GapCause::Salvaged(path) => write!(f, "{}: {SALVAGED}", path.display()),
+            GapCause::Salvaged(path) => {
+                write!(f, "{}: {SALVAGED}", tlevel_journal::printable_path(path))
+            }
             GapCause::NotJournaled(global) => write!(f, "{global} was updated without the journal"),
         }
     }

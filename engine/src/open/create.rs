@@ -3,6 +3,7 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
+use tlevel_disk::Access;
 use tlevel_journal::{
     Directory, Header as JournalHeader, IoFailure, Journal, Lineage, Scanner, Step,
 };
@@ -26,6 +27,21 @@ pub(super) fn directory(home: &Home, path: &Path) -> Result<()> {
     match home.disk.create_dir(path) {
         Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
         created => Ok(created.map_err(IoFailure::of("create", path))?),
+    }
+}
+
+/// Whether a file named [`DRAFT`], of this many `bytes`, is one that [`database`] began. People
+/// choose that name too, when they swap data files.
+pub(super) fn is_own_draft(home: &Home, bytes: u64) -> Result<bool> {
+    if bytes > PageNumber(empty_map().page_count()).offset() || !bytes.is_multiple_of(512) {
+        return Ok(false);
+    }
+    let path = home.path.join(DRAFT);
+    let file = home.disk.open(&path, Access::Read).map_err(IoFailure::of("open", &path))?;
+    match HeaderSlots::read(&*file, &path) {
+        Err(Error::Damaged(_)) => Ok(true),
+        // Each open raises the limit.
+        found => Ok(found?.header.stamp_limit == first_links()[1].stamp),
     }
 }
 
@@ -70,25 +86,36 @@ fn clear_unused_journal(journal: &Directory, draft: &DataFile) -> Result<()> {
     if numbers.is_empty() {
         return Ok(());
     }
-    journal.disk.remove(&draft.path).map_err(IoFailure::of("remove", &draft.path))?;
+    if draft.file.size().map_err(IoFailure::of("measure", &draft.path))? == 0 {
+        journal.disk.remove(&draft.path).map_err(IoFailure::of("remove", &draft.path))?;
+    }
     Err(journal_taken(journal))
 }
 
 fn journal_taken(journal: &Directory) -> Error {
     Error::Settings(format!(
         "{} already holds a database's journal; give each database its own journal_directory",
-        journal.path.display()
+        tlevel_journal::printable_path(&journal.path)
     ))
 }
 
-fn write_empty_tree(home: &Home, file: &DataFile, journal: &JournalHeader) -> Result<()> {
-    let [root, state] = [0, 1].map(|index| Link {
+/// The root and the checkpoint's state.
+fn first_links() -> [Link; 2] {
+    [0, 1].map(|index| Link {
         number: PageNumber(PageNumber::FIRST.0 + index),
         stamp: Stamp(1 + u64::from(index)),
-    });
-    let used = state.number.0 + 1;
+    })
+}
+
+fn empty_map() -> FreeMap {
+    let used = first_links()[1].number.0 + 1;
     let mut free = FreeMap::new(used);
     free.grow(used + Pager::kept_for_checkpoint(used) as u32);
+    free
+}
+
+fn write_empty_tree(home: &Home, file: &DataFile, journal: &JournalHeader) -> Result<()> {
+    let ([root, state], free) = (first_links(), empty_map());
     let state_bytes = SavedState::encode(&Ledger::default(), &free);
     let reserve = file
         .file

@@ -1,5 +1,6 @@
 //! Telling a database from an empty place and from other people's files.
 
+use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::path::Path;
 
@@ -8,7 +9,7 @@ use tlevel_journal::{Damage, IoFailure};
 
 use super::create::{self, DRAFT};
 use crate::core::home::{
-    BACKUP_DATA, DATA, Home, LOCK, LOST_AND_FOUND, MANIFEST, RESTORING, SETTINGS,
+    BACKUP_DATA, DATA, Home, LOCK, LOCK_BYTES, MANIFEST, RESTORING, SETTINGS, is_furniture,
 };
 use crate::{Error, Options, Result, Settings};
 
@@ -22,7 +23,7 @@ enum Found {
 
 /// Takes the database at `path` for this process. Nothing is put in a directory that is not one.
 pub(super) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -> Result<Home> {
-    let home = Home::new(options.disk.clone(), path);
+    let mut home = Home::new(options.disk.clone(), path);
     let refuse_unless_creating = |found| match found {
         Found::NoDirectory if !may_create => {
             Err(not_a_database(path, "there is no such directory"))
@@ -34,11 +35,13 @@ pub(super) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -
     if refuse_unless_creating(look(&home)?)? == Found::NoDirectory {
         create::directory(&home, path)?;
     }
+    home.hold()?;
     home.lock()?;
     // Another process may have created it before the lock was ours.
     if refuse_unless_creating(look(&home)?)? != Found::Database {
         create::database(&home, &options.initial_settings)?;
     }
+    home.claim(DATA)?;
     Ok(home)
 }
 
@@ -52,6 +55,12 @@ fn look(home: &Home) -> Result<Found> {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Found::NoDirectory),
         Err(error) if error.kind() == ErrorKind::NotADirectory => {
             return Err(not_a_database(path, "it is not a directory"));
+        }
+        // A directory that may be entered but not listed still shows a database by its files.
+        Err(error)
+            if error.kind() == ErrorKind::PermissionDenied && home.read_header()?.is_some() =>
+        {
+            return Ok(Found::Database);
         }
         listed => listed.map_err(IoFailure::of("list", path))?,
     };
@@ -71,15 +80,38 @@ fn look(home: &Home) -> Result<Found> {
             path,
             "a restore into it has not finished; if none is running, remove it and restore again",
         ))
-    } else if !has(DATA) && has(DRAFT)
-        || names.iter().all(|name| name == LOCK || name == LOST_AND_FOUND || name == socket::NAME)
-    {
+    } else if !has(DATA) && is_room(home, &names)? {
         Ok(Found::Room)
     } else if is_ours()? {
-        Err(Damage::new(&path.join(DATA), 0, "the file is missing; restore a backup").into())
+        let problem = "the file is missing; put it back, or restore a backup";
+        Err(Damage::new(&path.join(DATA), 0, problem).into())
     } else {
         Err(not_a_database(path, "it holds other files"))
     }
+}
+
+/// Whether the directory holds nothing, or only what a creation that was cut short left.
+fn is_room(home: &Home, names: &[OsString]) -> Result<bool> {
+    let size_of = |name| -> Result<_> {
+        let found = home.metadata(&home.path.join(name))?;
+        Ok(found
+            .map(|found| if found.is_file && !found.is_symlink { found.bytes } else { u64::MAX }))
+    };
+    let (lock, draft) = (size_of(LOCK)?, size_of(DRAFT)?);
+    if !matches!(lock, None | Some(0 | LOCK_BYTES)) {
+        return Ok(false);
+    }
+    // The lock and the draft have durable names before anything else is made or written.
+    if let (Some(_), Some(bytes)) = (lock, draft) {
+        return create::is_own_draft(home, bytes);
+    }
+    let is_harmless = |name: &OsString| {
+        is_furniture(name)
+            || name == LOCK
+            || name == socket::NAME
+            || name == DRAFT && draft == Some(0)
+    };
+    Ok(names.iter().all(is_harmless))
 }
 
 fn has_journal(home: &Home) -> Result<bool> {

@@ -4,6 +4,7 @@
 
 mod create;
 mod find;
+mod links;
 mod owner;
 mod plan;
 mod recover;
@@ -11,21 +12,79 @@ mod report;
 mod salvage;
 mod stored;
 
+use std::io::ErrorKind;
 use std::path::Path;
+use std::sync::Arc;
 
 use log::Level;
+use tlevel_disk::Overlay;
 
 use self::owner::Claim;
 use self::plan::Plan;
 pub use self::report::{RecoveryReport, RolledBack, Salvage, TornTail};
 pub(crate) use self::stored::Stored;
 use crate::core::Engine;
-use crate::core::home::DATA;
-use crate::{Options, Result, RollFail};
+use crate::core::home::{DATA, Home};
+use crate::core::purge::Judge;
+use crate::{Error, Keeper, Options, PurgeOptions, PurgeReport, Result, RollFail};
 
 pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<RecoveryReport>)> {
-    let (stored, claim, plan) = prepare(options, path, options.create)?;
-    claim.map(Claim::record).transpose()?;
+    if options.read_only {
+        let disk = Arc::new(Overlay::new(options.disk.clone()));
+        let mut home = find::lock_or_create(&Options { disk, ..options.clone() }, path, false)?;
+        // A backup goes to the disk itself.
+        home.outer_disk = options.disk.clone();
+        let (stored, _, plan) = prepare(options, home)?;
+        let (engine, report) = start(options, stored, plan)?;
+        engine.refusal.get_or_init(|| Error::ReadOnly);
+        return Ok((engine, report));
+    }
+    let opened = match open_to_write(options, path, false) {
+        Err(Error::DiskFull(_)) => open_to_write(options, path, true),
+        Err(Error::Stopped(failure)) if failure.kind() == ErrorKind::StorageFull => {
+            open_to_write(options, path, true)
+        }
+        opened => opened,
+    };
+    opened.map_err(|error| match error {
+        // Nothing had started, so nothing has stopped.
+        Error::Stopped(failure) if failure.kind() == ErrorKind::StorageFull => failure.into(),
+        other => other,
+    })
+}
+
+fn open_to_write(
+    options: &Options,
+    path: &Path,
+    spend_reserve: bool,
+) -> Result<(Engine, Option<RecoveryReport>)> {
+    let home = find::lock_or_create(options, path, options.create)?;
+    let data_claim = links::claim_data(&home)?;
+    links::unshare_home(&home)?;
+    let (stored, claim, plan) = prepare(options, home)?;
+    links::unshare_journal(&stored.journal(), plan.survey.as_ref().map(|survey| &survey.tail))?;
+    stored.plan_reserve()?;
+    let spending = spend_reserve.then(|| stored.home.reserve.spend());
+    claim.into_iter().chain(data_claim).try_for_each(Claim::record)?;
+    let (engine, report) = start(options, stored, plan)?;
+    if spending.is_some() {
+        engine
+            .home
+            .log(Level::Warn, &"the disk is full; the reserve was used to open the database");
+    }
+    drop(spending);
+    // The checkpoint that a recovery has begun may need the space.
+    if !spend_reserve {
+        engine.home.reserve.top_up()?;
+    }
+    Ok((engine, report))
+}
+
+fn start(
+    options: &Options,
+    stored: Stored,
+    plan: Plan,
+) -> Result<(Engine, Option<RecoveryReport>)> {
     if plan.is_clean {
         return Ok((recover::resume(stored, plan, options)?, None));
     }
@@ -43,16 +102,34 @@ pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<Rec
 }
 
 pub(crate) fn preview(options: &Options, path: &Path) -> Result<Option<RecoveryReport>> {
-    let (_, _, plan) = prepare(options, path, false)?;
+    let (_, _, plan) = prepare(options, find::lock_or_create(options, path, false)?)?;
     Ok((!plan.is_clean).then_some(plan.report))
 }
 
-fn prepare(
-    options: &Options,
-    path: &Path,
-    may_create: bool,
-) -> Result<(Stored, Option<Claim>, Plan)> {
-    let stored = Stored::read(find::lock_or_create(options, path, may_create)?, DATA)?;
+/// Purges what the last checkpoint does not need.
+pub(crate) fn purge(options: &Options, path: &Path, what: &PurgeOptions) -> Result<PurgeReport> {
+    if options.read_only && !what.dry_run {
+        return Err(Error::ReadOnly);
+    }
+    // A journal that a recovery would refuse may be all that is left to salvage or restore from.
+    let (stored, ..) = prepare(options, find::lock_or_create(options, path, false)?)?;
+    let (Stored { home, settings, .. }, journal) = (&stored, stored.journal());
+    let judge =
+        Judge { home, settings, database: stored.header().lineage.database, now: home.now() };
+    let verdict = judge.judge(vec![(stored.oldest_needed_file(), Keeper::Recovery)], what)?;
+    if !what.dry_run {
+        stored.plan_reserve()?;
+        verdict.announce(home);
+        for file in verdict.expired() {
+            journal.remove(file)?;
+            journal.sync()?;
+        }
+    }
+    Ok(verdict.report())
+}
+
+fn prepare(options: &Options, home: Home) -> Result<(Stored, Option<Claim>, Plan)> {
+    let stored = Stored::read(home, DATA)?;
     let claim = Claim::make(&stored, stored.header().lineage.database)?;
     let plan = Plan::make(&stored, options.salvage)?;
     Ok((stored, claim, plan))

@@ -7,7 +7,7 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use tlevel_disk::path_from_bytes;
+use tlevel_disk::{draft, path_from_bytes};
 use tlevel_journal::IoFailure;
 
 use super::Stored;
@@ -17,11 +17,12 @@ use crate::{DatabaseId, Error, Result};
 const OWNER: &str = "owner";
 const OWNER_LOCK: &str = "owner.lock";
 
-/// The right to use a journal directory that copies of the database lead to as well.
+/// The right to use a journal directory or a data file that copies of the database lead to as well.
 pub(super) struct Claim {
-    journal: Home,
-    /// The database's path, if the directory does not name it yet.
-    new_owner: Option<PathBuf>,
+    /// The directory and the name of the file that names the owner.
+    pub place: (Home, String),
+    /// The database's path, if that file does not name it yet.
+    pub new_owner: Option<PathBuf>,
 }
 
 impl Claim {
@@ -37,8 +38,7 @@ impl Claim {
             return Ok(None);
         }
         let journal = Home::new(home.disk.clone(), &directory);
-        let named = journal.read_small(OWNER)?;
-        let named = named.map(|line| path_from_bytes(line.strip_suffix(b"\n").unwrap_or(&line)));
+        let named = named_owner(&journal, OWNER)?;
         let refuse_if_used_by = |other: &Path| match resolve(home, other)? {
             Some(owner) if owner != own && uses_journal(home, &owner, id, &directory)? => {
                 Err(Error::SharedJournal { journal: directory.clone(), owner })
@@ -54,18 +54,33 @@ impl Claim {
         }
         // An owner that was moved while it is open is still at work here.
         home.lock_also(&directory.join(OWNER_LOCK))?;
-        Ok(Some(Self { journal, new_owner: (named.as_ref() != Some(&own)).then_some(own) }))
+        let new_owner = (named.as_ref() != Some(&own)).then_some(own);
+        Ok(Some(Self { place: (journal, OWNER.into()), new_owner }))
     }
 
     /// Names the database as the owner, once the journal has turned out to be its own.
     pub fn record(self) -> Result<()> {
         let Some(owner) = self.new_owner else { return Ok(()) };
-        self.journal.write_small(OWNER, &[owner.as_os_str().as_encoded_bytes(), b"\n"].concat())
+        let (directory, name) = self.place;
+        let path = directory.path.join(&name);
+        if named_owner(&directory, &name)?.is_none() && directory.metadata(&path)?.is_some() {
+            let kept = draft::move_aside(&*directory.disk, &path)
+                .map_err(IoFailure::of("rename", &path))?;
+            log::warn!("{path:?} was in the way, and is now {kept:?}");
+        }
+        directory.write_small(&name, &[owner.as_os_str().as_encoded_bytes(), b"\n"].concat())
     }
 }
 
+/// `None` if there is no such file, or it is someone else's.
+pub(super) fn named_owner(directory: &Home, name: &str) -> Result<Option<PathBuf>> {
+    let line = directory.read_small_if_own(name)?;
+    let path = line.map(|line| path_from_bytes(line.strip_suffix(b"\n").unwrap_or(&line)));
+    Ok(path.filter(|path| path.is_absolute()))
+}
+
 /// `None` if nothing is there.
-fn resolve(home: &Home, path: &Path) -> Result<Option<PathBuf>> {
+pub(super) fn resolve(home: &Home, path: &Path) -> Result<Option<PathBuf>> {
     match home.disk.resolve(path) {
         Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
             Ok(None)

@@ -1,6 +1,6 @@
 //! Deciding what a recovery will do, by reading alone.
 
-use tlevel_journal::{Damage, Directory, Error as JournalError};
+use tlevel_journal::{Address, Damage, Directory, Error as JournalError, FileReader, Tail};
 use tlevel_recovery::{Counts, Ledger, Loss, Start, Survey, survey};
 
 use super::stored::Stored;
@@ -24,7 +24,11 @@ impl Plan {
             }
             surveyed => (Some(surveyed?), None),
         };
-        let loss = survey.as_ref().and_then(|survey| survey.loss.clone());
+        let mut loss = survey.as_ref().and_then(|survey| survey.loss.clone());
+        if let (None, Some(survey)) = (&loss, &survey) {
+            let stale = staleness(&directory, &survey.tail, start.address)?;
+            loss = stale.map(|damage| Loss { damage, beyond: Counts::default() });
+        }
         if let Some(loss) = loss.as_ref().filter(|_| !salvage) {
             return Err(explain(loss).into());
         }
@@ -72,6 +76,25 @@ impl Plan {
     pub fn unfinished_failures(&self) -> impl Iterator<Item = &RollFail> {
         self.report.failed.iter().filter(|failure| self.ledger().get(failure.transaction).is_some())
     }
+}
+
+/// Reserved zeros read as the journal's end wherever reading starts. So a journal with nothing after
+/// the checkpoint may really end before it, as when its disk is put back from an older snapshot.
+fn staleness(directory: &Directory, tail: &Tail, checkpoint: Address) -> Result<Option<Damage>> {
+    let first = tail.segment.header.start;
+    if tail.end > checkpoint || first >= checkpoint {
+        return Ok(None);
+    }
+    let mut reader = FileReader::open(&*directory.disk, tail.segment.clone())?;
+    let end = reader.frame_before(checkpoint, first)?.map_or(first, |frame| frame.end);
+    if end >= checkpoint || reader.end_of_content(end)? > end {
+        return Ok(None);
+    }
+    let problem = format!(
+        "the journal is older than the data file: it ends at address {end}, and the data file is \
+         at {checkpoint}"
+    );
+    Ok(Some(tail.segment.damage(end, problem)))
 }
 
 /// The replay may be whole even though an older file, which only an undo needs, is not.

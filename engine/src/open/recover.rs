@@ -18,9 +18,9 @@ fn whole(survey: Option<Survey>, stored: &Stored) -> Result<Survey> {
 /// Goes on where a clean close left off.
 pub(super) fn resume(stored: Stored, plan: Plan, options: &Options) -> Result<Engine> {
     let (survey, directory) = (whole(plan.survey, &stored)?, stored.journal());
+    let (sizes, resumed) = (stored.settings.journal_sizes(), survey.resumed(stored.header().time));
     let loaded = stored.load(options)?;
-    let journal =
-        Journal::resume(directory, survey.chain, &survey.tail, loaded.settings.journal_sizes())?;
+    let journal = Journal::resume(directory, survey.chain, &survey.tail, sizes, resumed)?;
     Ok(loaded.into_engine(journal, survey.ledger, 0))
 }
 
@@ -30,9 +30,9 @@ pub(super) fn run(
     options: &Options,
 ) -> Result<(Engine, RecoveryReport)> {
     let (survey, directory) = (whole(plan.survey, &stored)?, stored.journal());
+    let (sizes, resumed) = (stored.settings.journal_sizes(), survey.resumed(stored.header().time));
     let mut loaded = stored.load(options)?;
-    let journal =
-        Journal::restart(directory, survey.chain, &survey.tail, loaded.settings.journal_sizes())?;
+    let journal = Journal::restart(directory, survey.chain, &survey.tail, sizes, resumed)?;
     let mut scanner = plan.start.scan(journal.directory(), &journal.chain())?;
     with_lookahead(&mut loaded.replay(), |store| redo(&mut scanner, survey.tail.end, store))?;
     let engine = loaded.into_engine(journal, survey.ledger, survey.highest_connection);

@@ -143,7 +143,7 @@ impl fmt::Display for RecoveryReport {
                 f,
                 "\ntorn tail    {} of an unsynced write, kept in {}",
                 Count(torn.bytes, "byte"),
-                torn.kept_in.display()
+                tlevel_journal::printable_path(&torn.kept_in)
             )?;
         }
         if let Some(salvage) = &self.salvage {
@@ -153,10 +153,9 @@ impl fmt::Display for RecoveryReport {
                 "\nlost         {} after the damage, and any within it",
                 Count(salvage.lost_commits, "commit")
             )?;
-            salvage
-                .kept
-                .iter()
-                .try_for_each(|path| write!(f, "\nkept         {}", path.display()))?;
+            salvage.kept.iter().try_for_each(|path| {
+                write!(f, "\nkept         {}", tlevel_journal::printable_path(path))
+            })?;
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 
 use std::path::PathBuf;
 
+use tlevel_disk::draft;
 use tlevel_journal::{
     Address, Directory, Error as JournalError, FileInfo, IoFailure, Journal, Lookup,
 };
@@ -11,6 +12,7 @@ use tlevel_recovery::{Compensation, Effect, Ledger, Store, Walk, redo, undo};
 use super::plan::Plan;
 use super::stored::{Loaded, Stored};
 use crate::core::Engine;
+use crate::core::home::metadata;
 use crate::core::replay::{Replay, accepts};
 use crate::{Error, Options, RecoveryReport, Result, Settings};
 
@@ -32,8 +34,13 @@ pub(super) fn run(
     };
     let end = files.iter().fold(plan.report.to.get(), past);
     let start = Address::new(end.saturating_add(addresses_skipped(&loaded.settings)));
-    let number = files.last().map_or(0, |newest| newest.number).max(header.first_file) + 1;
+    let mut number = files.last().map_or(0, |newest| newest.number).max(header.first_file) + 1;
+    while metadata(&*directory.disk, &directory.file_path(number))?.is_some() {
+        number += 1;
+    }
     super::create::directory(&loaded.home, &directory.path)?;
+    loaded.home.hold_journal(&loaded.settings)?;
+    let directory = loaded.home.journal(&loaded.settings);
     let journal = Journal::create(
         directory.clone(),
         header.lineage,
@@ -56,7 +63,10 @@ pub(super) fn run(
         salvage.kept =
             set_aside(&directory, files.iter().filter(|file| file.number >= last_whole))?;
         for path in &salvage.kept {
-            engine.home.log(log::Level::Warn, &format_args!("kept         {}", path.display()));
+            engine.home.log(
+                log::Level::Warn,
+                &format_args!("kept         {}", tlevel_journal::printable_path(path)),
+            );
         }
     }
     Ok((engine, report))
@@ -120,14 +130,14 @@ fn set_aside<'a>(
     files: impl Iterator<Item = &'a FileInfo>,
 ) -> Result<Vec<PathBuf>> {
     let rename = |file: &FileInfo| {
-        let kept = file.path.with_extension("salvaged");
-        directory
-            .disk
-            .rename(&file.path, &kept)
-            .map_err(IoFailure::of("rename", &file.path))
-            .map(|()| kept)
+        let (disk, kept) = (&*directory.disk, file.path.with_extension("salvaged"));
+        if metadata(disk, &kept)?.is_some() {
+            draft::move_aside(disk, &kept).map_err(IoFailure::of("rename", &kept))?;
+        }
+        disk.rename(&file.path, &kept).map_err(IoFailure::of("rename", &file.path))?;
+        Ok(kept)
     };
-    let kept = files.map(rename).collect::<Result<_, _>>()?;
+    let kept = files.map(rename).collect::<Result<_>>()?;
     directory.sync()?;
     Ok(kept)
 }

@@ -9,8 +9,9 @@ use tlevel_recovery::{Ledger, Start};
 
 use crate::core::Engine;
 use crate::core::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
-use crate::core::home::Home;
+use crate::core::home::{Home, metadata};
 use crate::core::replay::Replay;
+use crate::core::reserve::{LEAST_BYTES, MOST_BYTES};
 use crate::core::state::State;
 use crate::store::file::DataFile;
 use crate::store::header::{FoundHeader, Header, HeaderSlots};
@@ -38,13 +39,14 @@ pub(crate) struct Loaded {
 }
 
 impl Stored {
-    pub fn read(home: Home, data_file: &str) -> Result<Self> {
+    pub fn read(mut home: Home, data_file: &str) -> Result<Self> {
         let path = home.path.join(data_file);
         let file =
             home.disk.open(&path, Access::Write).map_err(IoFailure::of("write to", &path))?;
         // First, so that a newer format is reported as that and not as a strange setting.
         let found = HeaderSlots::read(&*file, &path)?;
         let settings = home.read_settings()?;
+        home.hold_journal(&settings)?;
         let file = Arc::new(DataFile::new(file, path, found.header.page_salt));
         let saved = SavedState::read(&file, &found.header)?;
         Ok(Self { home, settings, file, found, saved })
@@ -58,6 +60,24 @@ impl Stored {
         self.home.journal(&self.settings)
     }
 
+    /// The first journal file that a recovery needs, even if the newer header turns out not to be
+    /// on the disk: a crash may have come between the writes of the two.
+    pub fn oldest_needed_file(&self) -> u64 {
+        self.found.oldest_first_file
+    }
+
+    /// Says where space is to be kept for a full disk. It takes none yet.
+    pub fn plan_reserve(&self) -> Result<()> {
+        let (home, Directory { disk, path }) = (&self.home, self.journal());
+        let bytes = (self.settings.journal_file_size / 16).clamp(LEAST_BYTES, MOST_BYTES);
+        let Some(journal) = metadata(&*disk, &path)? else { return Ok(()) };
+        home.reserve.add(disk, &path, bytes);
+        if home.metadata(&home.path)?.is_some_and(|own| own.id.device != journal.id.device) {
+            home.reserve.add(home.disk.clone(), &home.path, LEAST_BYTES);
+        }
+        Ok(())
+    }
+
     pub fn start(&self) -> Start {
         self.saved.start(self.header())
     }
@@ -69,7 +89,7 @@ impl Stored {
             home,
             settings,
             file,
-            found: FoundHeader { header, mut slots, bad_copy },
+            found: FoundHeader { header, mut slots, bad_copy, .. },
             saved,
         } = self;
         let cache_bytes = options.cache_size.unwrap_or(settings.cache_size);

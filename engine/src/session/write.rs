@@ -116,6 +116,7 @@ impl Session {
         effect: Effect<'_>,
         origin: Origin,
     ) -> Result<()> {
+        engine.admit_update()?;
         let (journal, author) = (&engine.journal, &mut self.author);
         let suspended = self.modes.journaling_suspended || state.journal_stopped;
         if route == Route::Lone {

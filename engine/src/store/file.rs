@@ -110,9 +110,7 @@ impl DataFile {
             to.write(pages)?;
             if pages.len() == BATCH_PAGES {
                 // Or the sync at the end would hold up every commit on the same disk.
-                to.file
-                    .start_writeback(first.offset(), count as u64)
-                    .map_err(to.stopped("write"))?;
+                to.file.start_writeback(first.offset(), count as u64);
             }
             first.0 += pages.len().max(1) as u32;
         }

@@ -118,6 +118,8 @@ pub(crate) struct FoundHeader {
     pub slots: HeaderSlots,
     /// The copy that was unreadable, if one was.
     pub bad_copy: Option<PageNumber>,
+    /// The lower `first_file` of the readable copies.
+    pub oldest_first_file: u64,
 }
 
 impl HeaderSlots {
@@ -140,7 +142,9 @@ impl HeaderSlots {
             }
         };
         let bad_copy = bad.then_some(PageNumber(first));
-        Ok(FoundHeader { header, slots: Self { sequence, first }, bad_copy })
+        let first_files = copies.iter().flatten().map(|(_, copy)| copy.first_file);
+        let oldest_first_file = first_files.fold(header.first_file, u64::min);
+        Ok(FoundHeader { header, slots: Self { sequence, first }, bad_copy, oldest_first_file })
     }
 
     /// Makes `header` durable in both places.

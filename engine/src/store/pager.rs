@@ -326,9 +326,7 @@ impl Pager {
         let ample = least.saturating_add((count / 16).min(MAX_GROWTH_PAGES));
         let allocate = |pages| self.file.file.allocate(PageNumber(pages).offset()).map(|()| pages);
         let grown = match allocate(ample) {
-            Err(error) if error.kind() == io::ErrorKind::StorageFull && ample > least => {
-                allocate(least)
-            }
+            Err(error) if tlevel_disk::is_out_of_space(&error) && ample > least => allocate(least),
             grown => grown,
         };
         self.free.grow(grown.map_err(IoFailure::of("extend", &self.file.path))?);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tlevel_disk::File;
+use tlevel_disk::{File, is_out_of_space};
 
 use crate::frame::{self, TARGET_BYTES};
 use crate::{Address, ConnectionId, Entry, IoFailure, Record, Result, Segment, Timestamp};
@@ -29,6 +29,10 @@ pub(super) struct Buffer {
     open_frame: Option<(usize, Timestamp)>,
     records_end: Address,
     last_time: Timestamp,
+    /// The latest time in the file. It differs from the last only if the clock has stepped back.
+    pub latest_time: Timestamp,
+    /// Whether that has been noticed.
+    pub has_stepped: bool,
 }
 
 impl Buffer {
@@ -43,6 +47,8 @@ impl Buffer {
             open_frame: None,
             records_end: end,
             last_time,
+            latest_time: last_time,
+            has_stepped: false,
         }
     }
 
@@ -88,7 +94,7 @@ impl Buffer {
             let size = (self.file_size + step).min(file_bytes).max(least);
             self.file_size = match self.file.allocate(size) {
                 // The last of the space may still hold this record, which may be a commit.
-                Err(error) if error.kind() == std::io::ErrorKind::StorageFull && size > least => {
+                Err(error) if is_out_of_space(&error) && size > least => {
                     self.file.allocate(least).map(|()| least)
                 }
                 allocated => allocated.map(|()| size),
@@ -115,6 +121,7 @@ impl Buffer {
         let address = self.end();
         Record { address, time, connection, entry: *entry }.encode(frame_time, &mut self.bytes);
         (self.records_end, self.last_time) = (self.end(), time);
+        self.latest_time = self.latest_time.max(time);
         address
     }
 

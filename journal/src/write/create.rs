@@ -4,12 +4,13 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use tlevel_disk::{Access, File};
+use tlevel_disk::{Access, File, draft, is_out_of_space};
 
 use crate::frame::{self, END_OF_FILE};
+use crate::header::MAGIC;
 use crate::{
-    Address, Directory, Error, FileReader, Header, IoFailure, Lineage, Result, Segment, Tail,
-    Timestamp,
+    Address, Directory, Error, FileReader, Header, IoFailure, Lineage, Past, Result, Scanner,
+    Segment, Step, Tail, Timestamp,
 };
 
 pub(super) const FIRST_ALLOCATION_BYTES: u64 = 16 << 10;
@@ -29,6 +30,7 @@ pub(super) fn first_file(
         start,
         synced: start,
         created: now(directory),
+        past: Past::default(),
     };
     publish(directory, header, |_, _| Ok(()))
 }
@@ -40,6 +42,7 @@ pub(super) fn successor(
     old: &Segment,
     start: Address,
     end: Address,
+    past: Past,
 ) -> Result<(Segment, Arc<dyn File>)> {
     let header = Header {
         number: old.header.number + 1,
@@ -49,8 +52,12 @@ pub(super) fn successor(
         start,
         synced: end,
         created: now(directory),
+        past,
     };
     publish(directory, header, |file, path| {
+        if start >= end {
+            return Ok(());
+        }
         let mut reader = FileReader::open(&*directory.disk, old.clone())?;
         let (mut at, mut copied) = (start, Vec::new());
         while at < end {
@@ -63,7 +70,7 @@ pub(super) fn successor(
             at = frame.end;
             if copied.len() >= COPY_BYTES || at >= end {
                 let offset = header.offset_of(at) - copied.len() as u64;
-                file.write_all_at(&copied, offset).map_err(stopped("write", path))?;
+                file.write_all_at(&copied, offset).map_err(unwritten("write", path))?;
                 copied.clear();
             }
         }
@@ -77,29 +84,48 @@ fn publish(
     fill: impl FnOnce(&dyn File, &Path) -> Result<()>,
 ) -> Result<(Segment, Arc<dyn File>)> {
     let path = directory.file_path(header.number);
-    let draft = directory.path.join("next.tmp");
-    let file = create_afresh(directory, &draft)?;
-    let size = header.offset_of(header.synced) + FIRST_ALLOCATION_BYTES;
-    file.allocate(size).map_err(IoFailure::of("extend", &draft))?;
-    file.write_all_at(&header.encode(), 0).map_err(stopped("write", &draft))?;
-    fill(&*file, &draft)?;
-    file.sync().map_err(stopped("sync", &draft))?;
+    let disk = &*directory.disk;
+    match disk.metadata(&path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+        found => {
+            let in_the_way = "something else has that name; move it out of the journal's directory";
+            let cause =
+                found.err().unwrap_or(io::Error::new(io::ErrorKind::AlreadyExists, in_the_way));
+            return Err(IoFailure::of("create", &path)(cause).into());
+        }
+    }
+    let created = draft::create(disk, &directory.path.join("next"), Some(MAGIC));
+    let (draft, file) = created.map_err(IoFailure::of("create", &path))?;
+    let write = || {
+        // The header goes first, because it shows whose draft this is.
+        file.write_all_at(&header.encode(), 0).map_err(unwritten("write", &draft))?;
+        let size = header.offset_of(header.synced) + FIRST_ALLOCATION_BYTES;
+        file.allocate(size).map_err(IoFailure::of("extend", &draft))?;
+        fill(&*file, &draft)?;
+        file.sync().map_err(unwritten("sync", &draft))
+    };
+    write().inspect_err(|_| draft::discard(disk, &draft))?;
     // From here on the file may exist, so its predecessor must take no more records.
-    directory.disk.rename(&draft, &path).map_err(stopped("rename", &draft))?;
+    let renamed = disk.rename(&draft, &path).inspect_err(|_| draft::discard(disk, &draft));
+    renamed.map_err(stopped("rename", &draft))?;
     directory.sync().map_err(Error::Stopped)?;
     Ok((Segment { path: path.into(), header }, file))
 }
 
 /// Marks a file as having a successor, so that losing the successor is noticed, and gives its
 /// unused space back.
-pub(super) fn mark_end(directory: &Directory, old: &Segment, end: Address) -> Result<()> {
+pub(super) fn mark_end(
+    directory: &Directory,
+    old: &Segment,
+    file: &dyn File,
+    end: Address,
+) -> Result<()> {
     let mut marker = Vec::new();
     frame::open(&mut marker, now(directory));
     frame::close(&mut marker);
     frame::seal(&mut marker, old.header.salt, end, END_OF_FILE);
     let offset = old.header.offset_of(end);
     let mark = || {
-        let file = directory.disk.open(&old.path, Access::Write)?;
         file.write_all_at(&marker, offset)?;
         file.truncate(offset + marker.len() as u64)?;
         file.sync()
@@ -113,27 +139,47 @@ pub(super) fn keep_torn_bytes(directory: &Directory, tail: &Tail) -> Result<()> 
         return Ok(());
     }
     let path = tail.torn_path();
-    let file = create_afresh(directory, &path)?;
+    let disk = &*directory.disk;
+    let created = match disk.open(&path, Access::Create) {
+        // An interrupted recovery may have left it, but nothing in it says so.
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+            draft::move_aside(disk, &path).and_then(|_| disk.open(&path, Access::Create))
+        }
+        created => created,
+    };
+    let file = created.map_err(IoFailure::of("create", &path))?;
+    copy_torn_bytes(directory, tail, &*file, &path).inspect_err(|_| draft::discard(disk, &path))
+}
+
+fn copy_torn_bytes(directory: &Directory, tail: &Tail, file: &dyn File, path: &Path) -> Result<()> {
     let mut reader = FileReader::open(&*directory.disk, tail.segment.clone())?;
     for offset in (0..tail.torn_bytes).step_by(COPY_BYTES) {
         let count = (tail.torn_bytes - offset).min(COPY_BYTES as u64) as usize;
         let bytes = reader.bytes(Address::new(tail.end.get() + offset), count)?;
         file.write_all_at(&bytes[..count.min(bytes.len())], offset)
-            .map_err(IoFailure::of("write", &path))?;
+            .map_err(IoFailure::of("write", path))?;
     }
-    Ok(file.sync().map_err(IoFailure::of("sync", &path))?)
+    Ok(file.sync().map_err(IoFailure::of("sync", path))?)
 }
 
-/// Creates a file in place of whatever an interrupted attempt left.
-fn create_afresh(directory: &Directory, path: &Path) -> Result<Arc<dyn File>> {
-    let disk = &directory.disk;
-    let created = match disk.open(path, Access::Create) {
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-            disk.remove(path).and_then(|()| disk.open(path, Access::Create))
-        }
-        created => created,
-    };
-    Ok(created.map_err(IoFailure::of("create", path))?)
+/// The oldest transaction that has a record among the frames of `tail` that move to the next file.
+pub(super) fn oldest_in_unproven(directory: &Directory, tail: &Tail) -> Result<Option<Address>> {
+    let (disk, from) = (directory.disk.clone(), tail.proven);
+    let (mut scanner, mut oldest) = (Scanner::new(disk, &tail.segment, &[], from, from)?, None);
+    while let Step::Record(record) = scanner.step()?
+        && record.address < tail.end
+    {
+        oldest = oldest.into_iter().chain(record.entry.transaction).min();
+    }
+    Ok(oldest)
+}
+
+/// A draft holds nothing that anyone relies on, so a lack of space for it stops nothing.
+fn unwritten(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Error {
+    move |cause| match is_out_of_space(&cause) {
+        true => IoFailure::of(action, path)(cause).into(),
+        false => stopped(action, path)(cause),
+    }
 }
 
 fn stopped(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Error {

@@ -78,8 +78,8 @@ impl Journal {
         let end = self.write_pending(&mut output)?;
         let (segment, file) = (output.segment().clone(), output.file().clone());
         drop(output);
-        file.start_writeback(segment.header.offset_of(start), end.since(start))
-            .map_err(|cause| self.stop(IoFailure::of("write", &segment.path)(cause)))
+        file.start_writeback(segment.header.offset_of(start), end.since(start));
+        Ok(())
     }
 
     fn write_pending(&self, output: &mut Output) -> Result<Address> {

@@ -24,7 +24,7 @@ use self::turn::Queue;
 use crate::frame::{HEAD_BYTES, MAX_BYTES};
 use crate::{
     Address, Body, ConnectionId, Directory, Entry, Error, FileInfo, Header, IoFailure, Lineage,
-    Lookup, Result, Segment, Tail, Timestamp,
+    Lookup, Past, Result, Segment, Tail, Timestamp,
 };
 
 /// Buffered bytes at which a writer thread, if there is one, is woken.
@@ -34,6 +34,18 @@ const WRITE_AT_BYTES: usize = 512 << 10;
 /// Kept free after every record: for the heads of its frame and of a `CONN` record's, a frame of
 /// proof, and the marker that ends the file.
 const SPARE_BYTES: usize = 4 * HEAD_BYTES;
+
+/// A clock that goes back by more than this starts a new file, so that times ascend within each.
+const CLOCK_STEP_MICROS: i64 = 1_000_000;
+
+/// What is known of a journal that goes on after a close or a crash.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Resumed {
+    /// The oldest transaction that is open at its end.
+    pub oldest_open: Option<Address>,
+    /// The latest time at which it is known to have been in use.
+    pub latest_time: Option<Timestamp>,
+}
 
 /// How large the journal's files are.
 #[derive(Clone, Copy, Debug)]
@@ -94,6 +106,8 @@ pub struct Journal {
     synced: AtomicU64,
     /// The files that a rollback may need, the current one last. Never empty.
     chain: Mutex<Arc<[Segment]>>,
+    /// The oldest open transaction, or zero. The next file's header records it.
+    oldest_open: AtomicU64,
     failure: OnceLock<IoFailure>,
 }
 
@@ -118,13 +132,17 @@ impl Journal {
         chain: Vec<Segment>,
         end: &Tail,
         sizes: Sizes,
+        resumed: Resumed,
     ) -> Result<Self> {
         if end.torn_bytes > 0 || end.proven < end.end || end.continues {
-            return Self::restart(directory, chain, end, sizes);
+            return Self::restart(directory, chain, end, sizes, resumed);
         }
         let path = &end.segment.path;
         let file = directory.disk.open(path, Access::Write).map_err(IoFailure::of("open", path))?;
-        Self::new(directory, chain, &end.segment, file, end.end, sizes)
+        let mut journal = Self::new(directory, chain, &end.segment, file, end.end, sizes)?;
+        let latest_time = &mut journal.buffer.get_mut().latest_time;
+        *latest_time = resumed.latest_time.map_or(*latest_time, |time| time.max(*latest_time));
+        Ok(journal)
     }
 
     /// Goes on after a crash, in a new file that starts with a durable copy of the frames of
@@ -134,16 +152,27 @@ impl Journal {
         mut chain: Vec<Segment>,
         tail: &Tail,
         sizes: Sizes,
+        resumed: Resumed,
     ) -> Result<Self> {
         // The last file's own name may be only in the OS's cache.
         directory.sync()?;
         create::keep_torn_bytes(&directory, tail)?;
-        let (segment, file) = create::successor(&directory, &tail.segment, tail.proven, tail.end)?;
-        create::mark_end(&directory, &tail.segment, tail.proven)?;
+        let (old, moved) = (&tail.segment, create::oldest_in_unproven(&directory, tail)?);
+        let old_file = directory.disk.open(&old.path, Access::Write);
+        let old_file = old_file.map_err(IoFailure::of("open", &old.path))?;
+        let past = Past {
+            oldest_open: moved.into_iter().chain(resumed.oldest_open).min(),
+            latest_time: resumed.latest_time.max(Some(old.header.created)),
+            torn_bytes: tail.torn_bytes,
+        };
+        let (segment, file) = create::successor(&directory, old, tail.proven, tail.end, past)?;
+        create::mark_end(&directory, old, &*old_file, tail.proven)?;
         // A salvage ends the journal early, and what followed is no longer part of it.
         chain.retain(|older| older.header.number < segment.header.number);
         chain.push(segment.clone());
-        Self::new(directory, chain, &segment, file, tail.end, sizes)
+        let journal = Self::new(directory, chain, &segment, file, tail.end, sizes)?;
+        journal.set_oldest_open(resumed.oldest_open);
+        Ok(journal)
     }
 
     fn new(
@@ -166,6 +195,7 @@ impl Journal {
             written: end.get().into(),
             synced: end.get().into(),
             chain: Mutex::new(chain.into()),
+            oldest_open: 0.into(),
             failure: OnceLock::new(),
         })
     }
@@ -178,6 +208,18 @@ impl Journal {
     /// Changes the size at which files are switched.
     pub fn resize(&self, sizes: Sizes) {
         self.file_bytes.store(sizes.file_bytes, Ordering::Relaxed);
+    }
+
+    /// Says which is the oldest open transaction, after a record that began or ended one.
+    #[inline]
+    pub fn set_oldest_open(&self, transaction: Option<Address>) {
+        self.oldest_open.store(transaction.map_or(0, Address::get), Ordering::Relaxed);
+    }
+
+    /// The file being written, and its path.
+    pub fn current_file(&self) -> (Arc<dyn File>, Arc<Path>) {
+        let output = self.output.lock();
+        (output.file().clone(), output.segment().path.clone())
     }
 
     /// Appends a record, after its author's `CONN` if this file lacks that. Its space on the disk
@@ -210,6 +252,21 @@ impl Journal {
                 }
                 _ => self.now(),
             };
+            let stepped_back = buffer.latest_time.unix_micros().saturating_sub(time.unix_micros());
+            if stepped_back > CLOCK_STEP_MICROS && !std::mem::replace(&mut buffer.has_stepped, true)
+            {
+                let stale = buffer.file_number();
+                drop(buffer);
+                let (seconds, path) = (stepped_back / 1_000_000, &self.directory.path);
+                log::warn!(
+                    "the clock has gone back by {seconds} s since {path:?} was last written"
+                );
+                match self.switch_from(Some(stale)) {
+                    // The record may be a commit that this file still has room for.
+                    Ok(()) | Err(Error::Io(_)) => continue,
+                    Err(error) => return Err(error),
+                }
+            }
             if buffer.pending_bytes() >= HAND_OVER_BYTES {
                 self.wake_writer();
             }
@@ -264,20 +321,26 @@ impl Journal {
         }
         let batch = buffer.take(output.spare());
         let end = self.write_batch(&mut output, batch)?;
-        let old = output.segment().clone();
-        output.file().sync().map_err(|cause| self.stop(IoFailure::of("sync", &old.path)(cause)))?;
+        let (old, old_file) = (output.segment().clone(), output.file().clone());
+        old_file.sync().map_err(|cause| self.stop(IoFailure::of("sync", &old.path)(cause)))?;
         self.synced.store(end.get(), Ordering::Release);
         let stopping = |error| match error {
             Error::Stopped(failure) => self.stop(failure),
             other => other,
         };
+        let oldest_open = self.oldest_open.load(Ordering::Relaxed);
+        let past = Past {
+            oldest_open: (oldest_open != 0).then_some(Address::new(oldest_open)),
+            latest_time: Some(buffer.latest_time),
+            torn_bytes: 0,
+        };
         let (segment, file) =
-            create::successor(&self.directory, &old, end, end).map_err(stopping)?;
+            create::successor(&self.directory, &old, end, end, past).map_err(stopping)?;
         *buffer = Buffer::new(segment.clone(), file.clone(), end, create::FIRST_ALLOCATION_BYTES);
         *output = Output::new(segment.clone(), file, end);
         let mut chain = self.chain.lock();
         *chain = chain.iter().cloned().chain([segment]).collect();
-        create::mark_end(&self.directory, &old, end).map_err(stopping)
+        create::mark_end(&self.directory, &old, &*old_file, end).map_err(stopping)
     }
 
     /// A way to fetch any record appended so far.
@@ -292,12 +355,7 @@ impl Journal {
             if file.number >= self.file_number() {
                 return Err(refusal("remove", &file.path, "the journal is not finished with it"));
             }
-            let (disk, torn) = (&self.directory.disk, file.path.with_extension("torn"));
-            match disk.remove(&torn) {
-                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-                removed => removed.map_err(IoFailure::of("remove", &torn))?,
-            }
-            disk.remove(&file.path).map_err(IoFailure::of("remove", &file.path))?;
+            self.directory.remove(file)?;
             self.directory.sync().map_err(|failure| self.stop(failure))?;
             let mut chain = self.chain.lock();
             *chain =

@@ -30,7 +30,9 @@ fn at_every_io(fault: Fault, sizes: Sizes, check: impl Fn(&SimDisk, usize)) {
     for step in 0.. {
         let start = create(sizes).0;
         let (disk, scan) = (start.fork(step), Scan::of(&start));
-        let journal = Journal::resume(directory(&disk), scan.chain, &scan.tail, sizes).unwrap();
+        let journal =
+            Journal::resume(directory(&disk), scan.chain, &scan.tail, sizes, Default::default())
+                .unwrap();
         disk.arm(fault, Trigger::after(step));
         let acknowledged = work(&journal);
         disk.kill();
@@ -109,7 +111,8 @@ fn a_commit_seen_only_in_the_cache_is_durable_after_reopening() {
         commit_many(&journal, 2);
         commit(&journal, 2).unwrap_err();
         let scan = Scan::of(&disk);
-        let journal = open(directory(&disk), scan.chain, &scan.tail, ONE_FILE).unwrap();
+        let journal =
+            open(directory(&disk), scan.chain, &scan.tail, ONE_FILE, Default::default()).unwrap();
         commit(&journal, 3).unwrap();
         cut_power(&disk);
         assert_eq!(Scan::of(&disk).whole_count(), 4);

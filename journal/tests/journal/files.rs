@@ -75,7 +75,9 @@ fn reopening_after_a_clean_close_goes_on_in_the_same_file() {
     for number in 0..20 {
         commit(&journal, number).unwrap();
         let scan = Scan::knowing(&disk, journal.boundary()).unwrap();
-        journal = Journal::resume(directory(&disk), scan.chain, &scan.tail, ONE_FILE).unwrap();
+        journal =
+            Journal::resume(directory(&disk), scan.chain, &scan.tail, ONE_FILE, Default::default())
+                .unwrap();
     }
     assert_eq!((Scan::of(&disk).whole_count(), disk.files().len()), (20, 1));
 }
@@ -143,7 +145,8 @@ fn offsets_pass_two_to_the_thirty_second() {
     disk.open(FIRST_FILE.as_ref(), Access::Write).unwrap().allocate(end.get()).unwrap();
     let tail =
         Tail { end, proven: end, segment: chain[0].clone(), torn_bytes: 0, continues: false };
-    let journal = Journal::resume(directory(&disk), chain, &tail, ONE_FILE).unwrap();
+    let journal =
+        Journal::resume(directory(&disk), chain, &tail, ONE_FILE, Default::default()).unwrap();
     crosses_four_gibibytes(&disk, &journal, end);
 }
 

@@ -119,7 +119,13 @@ impl Scan {
     }
 
     fn restart(&self, disk: &SimDisk) -> Result<Journal> {
-        Journal::restart(directory(disk), self.chain.clone(), &self.tail, SMALL_FILES)
+        Journal::restart(
+            directory(disk),
+            self.chain.clone(),
+            &self.tail,
+            SMALL_FILES,
+            Default::default(),
+        )
     }
 
     /// Checks that there is no damage and that the values are 0, 1, 2..., and counts them.

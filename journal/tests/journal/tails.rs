@@ -125,7 +125,8 @@ fn frames_after_a_hole_never_come_back_when_a_new_frame_fills_it() {
     for open in [Journal::restart, Journal::resume] {
         let disk = hole_before_a_good_frame();
         let scan = Scan::of(&disk);
-        let journal = open(directory(&disk), scan.chain, &scan.tail, ONE_FILE).unwrap();
+        let journal =
+            open(directory(&disk), scan.chain, &scan.tail, ONE_FILE, Default::default()).unwrap();
         commit(&journal, 1).unwrap();
         assert_eq!(Scan::of(&disk).whole_count(), 2);
     }

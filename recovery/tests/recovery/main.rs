@@ -95,7 +95,13 @@ impl Checkpoint {
             survey.rehearse_undo(&directory(disk), &self.start, transaction)?;
         }
         let map = self.redo(disk, &survey)?;
-        let journal = Journal::restart(directory(disk), survey.chain, &survey.tail, SIZES)?;
+        let journal = Journal::restart(
+            directory(disk),
+            survey.chain,
+            &survey.tail,
+            SIZES,
+            Default::default(),
+        )?;
         let mut db = Db::over(journal, survey.ledger, map);
         undo(&mut db.journal.lookup()?, open.iter().map(Walk::whole), &mut db)?;
         for transaction in &open {

@@ -62,7 +62,7 @@ fn a_backup_never_overwrites_and_takes_an_empty_directory() -> Result<()> {
     for taken in ["/first", "/db", "/db/journal", "/file"] {
         assert!(matches!(db.backup(taken), Err(Error::Occupied { .. })), "{taken}");
     }
-    assert!(matches!(db.backup("/no/parent"), Err(Error::Io(_))));
+    assert!(matches!(db.backup("/file/below"), Err(Error::Io(_))));
     assert_eq!(rig.disk.digest(), before);
     rig.disk.create_dir_all("/mounted/lost+found").unwrap();
     db.backup("/mounted").map(drop)

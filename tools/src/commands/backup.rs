@@ -32,7 +32,7 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     arguments::check_destination(&args.dest)?;
-    let report = opener.with_announced(&args.db, "backup", |db| {
+    let report = opener.with_readable(&opener.options(), &args.db, Some("backup"), |db| {
         let _spinner = progress::waiting("backing up");
         db.backup(&args.dest).map_err(|error| match &error {
             Error::Damaged(damage) if damage.path().starts_with(&args.dest) => anyhow!(error)

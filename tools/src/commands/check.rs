@@ -28,8 +28,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let report =
-        say_if_shut(opener.with_announced(&args.db, "check", |db| Ok(db.check()?)), args.json)?;
+    let report = say_if_shut(
+        opener.with_readable(&opener.options(), &args.db, Some("check"), |db| Ok(db.check()?)),
+        args.json,
+    )?;
     if args.json { output::say_json(&to_json(&report)) } else { output::say(table(&report)) }?;
     if report.is_clean() {
         return Ok(());

@@ -78,17 +78,18 @@ pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
     }
     args.roots.sort();
     args.roots.dedup_by(|later, earlier| earlier.contains(later));
-    let nodes = opener.with_announced(&args.db, "export", |db| match &file {
-        Some(path) => {
-            refuse_inside(&args.db, path)?;
-            whole_file::write(path, |file| export_file(db, &args, file, is_gzip(path)))
-        }
-        // A bar would be drawn over the nodes.
-        None if io::stdout().is_terminal() => {
-            export(db, &args, &mut output::stdout(), &ProgressBar::hidden())
-        }
-        None => export(db, &args, &mut output::stdout(), &progress::nodes("exporting")),
-    })?;
+    let nodes =
+        opener.with_readable(&opener.options(), &args.db, Some("export"), |db| match &file {
+            Some(path) => {
+                refuse_inside(&args.db, path)?;
+                whole_file::write(path, |file| export_file(db, &args, file, is_gzip(path)))
+            }
+            // A bar would be drawn over the nodes.
+            None if io::stdout().is_terminal() => {
+                export(db, &args, &mut output::stdout(), &ProgressBar::hidden())
+            }
+            None => export(db, &args, &mut output::stdout(), &progress::nodes("exporting")),
+        })?;
     output::to_stderr(format_args!("exported {}", text::count(nodes, "node")));
     Ok(())
 }

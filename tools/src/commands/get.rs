@@ -31,7 +31,9 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     // A snapshot does not wait for another process's transaction.
-    let found = opener.with_existing(&args.db, |db| Ok(db.snapshot()?.get(&args.key)?))?;
+    let found = opener.with_readable(&opener.options(), &args.db, None, |db| {
+        Ok(db.snapshot()?.get(&args.key)?)
+    })?;
     let Some(mut value) = found else {
         bail!("{} has no value", args.key);
     };

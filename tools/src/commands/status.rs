@@ -25,7 +25,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    opener.with_journal_kept(&args.db, |db| on(db, &args))
+    opener
+        .with_readable(&opener.options().automatic_purge(false), &args.db, None, |db| on(db, &args))
 }
 
 pub fn on(db: &Database, args: &Args) -> Result<()> {

@@ -126,6 +126,7 @@ fn the_status_tells_of_the_work_and_not_of_the_report() {
 #[test]
 fn a_name_in_an_error_is_escaped_as_in_a_report() {
     let (scratch, name) = (neighbours(), OsStr::from_bytes(b"no/a\nerror: \x1B\xFF"));
+    scratch.write("no", "a file, so that nothing can be made under it");
     for command in [&["status"][..], &["backup", "db"], &["import", "db"], &["export", "db", "-o"]]
     {
         let stderr = scratch.command(command).arg(name).output().unwrap().stderr;

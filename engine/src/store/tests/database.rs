@@ -50,7 +50,7 @@ fn garble_keys(bytes: &mut PageBytes, rng: &mut Rng) {
 }
 
 fn corrupt_file(path: &Path, rng: &mut Rng) {
-    let file = RealDisk.open(path, Access::Write).unwrap();
+    let file = RealDisk::default().open(path, Access::Write).unwrap();
     let header = HeaderSlots::read(&*file, path).unwrap().header;
     let file = DataFile::new(file, path.into(), header.page_salt);
     let mut free = SavedState::read(&file, &header).unwrap().free;

@@ -114,12 +114,15 @@ fn a_time_range_has_the_records_from_both_sides_of_a_step_back_of_the_clock() {
             rig.disk.put_file(&path, &from.disk.read_file(&path).unwrap()).unwrap();
         }
         let db = rig.open();
+        // Keeps the step from starting a new file, as it did not in release 1.
+        rig.disk.put_file("/db/journal/000002", b"in the way").unwrap();
         for hour in 0..8 {
             db.mark(&format!("{lap}{hour} ")).unwrap();
             pad(&mut db.connect(), 1);
             rig.disk.advance_clock(HOUR);
         }
         db.close().unwrap();
+        rig.disk.remove_file("/db/journal/000002").unwrap();
         earlier = Some(rig);
     }
     let (rig, start) = (earlier.unwrap(), SimDisk::new(1).now_micros());

@@ -88,3 +88,13 @@ fn a_file_or_folder_with_the_name_of_a_part_of_a_database_is_ignored() -> Result
     }
     Ok(())
 }
+
+#[test]
+fn a_file_or_folder_with_a_number_for_its_name_is_ignored() -> Result<()> {
+    for name in ["000001", "000007", "202612"] {
+        let path = format!("/db/journal/{name}");
+        assert_ignored(|rig| rig.disk.put_file(&path, b"some notes").unwrap())?;
+        assert_ignored(|rig| rig.disk.create_dir_all(&path).unwrap())?;
+    }
+    Ok(())
+}

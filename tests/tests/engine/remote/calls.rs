@@ -48,7 +48,7 @@ fn mistakes(db: &Database) -> Vec<String> {
     note(db.give_up(Address::new(7)).map(drop));
     note(db.mark(&"x".repeat(2000)).map(drop));
     note(db.backup(db.path()).map(drop));
-    note(db.backup(db.path().join("no/such/place")).map(drop));
+    note(db.backup(db.path().join("data/below")).map(drop));
     let mut settings = db.settings().unwrap();
     settings.journal_directory = "elsewhere".into();
     note(db.set_settings(settings));

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
-use tlevel::{Database, JournalFile, PurgeOptions, PurgeReport, PurgeScope, Timestamp};
+use tlevel::{Database, JournalFile, Options, PurgeOptions, PurgeReport, PurgeScope, Timestamp};
 
 use crate::commands::describe;
-use crate::database::Opener;
+use crate::database::{self, Opener};
 use crate::{arguments, output, text};
 
 /// Remove old journal files, and say what keeps the others
@@ -41,20 +41,40 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    opener.with_journal_kept(&args.db, |db| on(db, &args).map(drop))
+    let mut was_opened = false;
+    let purged = opener.with_journal_kept(&args.db, |db| {
+        was_opened = true;
+        on(db, &args).map(drop)
+    });
+    match purged {
+        Err(error) if !was_opened && database::is_disk_full(&error) => {
+            output::notice("the disk is too full to open the database, so it is purged as it lies");
+            let purge = |options: Options| options.purge_journal(&args.db, &what(&args));
+            show(&opener.alone(&args.db, &opener.options(), purge)?, &args)
+        }
+        purged => purged,
+    }
 }
 
 pub fn on(db: &Database, args: &Args) -> Result<PurgeReport> {
+    let report = db.purge_journal(&what(args))?;
+    show(&report, args).map(|()| report)
+}
+
+fn what(args: &Args) -> PurgeOptions {
     let scope = match args.before {
         Some(time) => PurgeScope::Before(time),
         None if args.all => PurgeScope::Unneeded,
         None => PurgeScope::Settings,
     };
     let options = PurgeOptions::new().scope(scope).break_backup_chain(args.break_backup_chain);
-    let report = db.purge_journal(&options.dry_run(args.dry_run))?;
+    options.dry_run(args.dry_run)
+}
+
+fn show(report: &PurgeReport, args: &Args) -> Result<()> {
     let printed = match args.json {
-        true => output::say_json(&to_json(&report, args.dry_run)),
-        false => output::say(table(&report, args.dry_run)),
+        true => output::say_json(&to_json(report, args.dry_run)),
+        false => output::say(table(report, args.dry_run)),
     };
     output::excuse(!args.dry_run, printed)?;
     if report.broke_backup_chain {
@@ -64,7 +84,7 @@ pub fn on(db: &Database, args: &Args) -> Result<PurgeReport> {
             "the last backup {can} be restored only to its own moment; take a new one"
         ));
     }
-    Ok(report)
+    Ok(())
 }
 
 fn table(report: &PurgeReport, dry_run: bool) -> String {

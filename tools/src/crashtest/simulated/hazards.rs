@@ -9,7 +9,8 @@ use super::history::Loss;
 pub const DATA_FILE: &str = "/db/data";
 pub const JOURNAL: &str = "/db/journal";
 
-pub const FAULTS: [(Fault, &str); 9] = [
+pub const FAULTS: [(Fault, &str); 10] = [
+    (Fault::RefuseOpen, "refused_open"),
     (Fault::Fail, "io_error"),
     (Fault::Shorten, "short_io"),
     (Fault::DiskFull, "disk_full"),

@@ -4,6 +4,7 @@ mod copies;
 mod feed;
 mod hazards;
 mod history;
+mod links;
 mod node;
 mod show;
 mod tally;

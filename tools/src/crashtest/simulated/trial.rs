@@ -203,11 +203,12 @@ impl Trial {
             if self.wants_crashes() {
                 self.arm(IOS_PER_OPEN, 25, 15);
             }
-            let error = match self.open().and_then(|db| self.verify(db, interrupted)) {
-                Ok(db) => return Ok(Some(db)),
-                Err(Trouble::Broken(problem)) => return Err(problem),
-                Err(Trouble::Engine(error)) => error,
-            };
+            let error =
+                match self.guard_links(Self::open)?.and_then(|db| self.verify(db, interrupted)) {
+                    Ok(db) => return Ok(Some(db)),
+                    Err(Trouble::Broken(problem)) => return Err(problem),
+                    Err(Trouble::Engine(error)) => error,
+                };
             self.trace(format_args!("open: {error}"));
             calm_failures += u8::from(!self.harm.struck);
             // Each file may owe one late error, so a failure with no fault is not yet the last word.

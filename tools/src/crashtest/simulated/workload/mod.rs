@@ -2,6 +2,7 @@
 //!
 //! A feature joins with a file of its own, whose `ACTIONS` go in [`actions`].
 
+mod accidents;
 mod backups;
 mod client;
 mod counters;
@@ -50,6 +51,7 @@ pub fn actions() -> impl Iterator<Item = &'static Action> {
         backups::ACTIONS,
         upkeep::ACTIONS,
         undo::ACTIONS,
+        accidents::ACTIONS,
     ]
     .into_iter()
     .flatten()

@@ -1,0 +1,50 @@
+//! What an open database does about a full disk.
+
+use std::sync::atomic::Ordering;
+
+use log::Level;
+
+use super::Engine;
+use crate::{Error, Result};
+
+impl Engine {
+    /// Fails if updates are being refused. Rollbacks and commits do not ask.
+    #[inline]
+    pub fn admit_update(&self) -> Result<()> {
+        if self.refusal.get().is_some() || self.home.reserve.is_short() {
+            return self.check_writable().and_then(|()| self.home.reserve.refill());
+        }
+        Ok(())
+    }
+
+    /// Fails if the database was opened read-only, or is about to stop.
+    pub fn check_writable(&self) -> Result<()> {
+        self.refusal.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// Runs work that leads out of a full disk, with the reserve if it needs that.
+    pub fn with_reserve<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
+        let spending = self.home.reserve.spend_if_needed();
+        match work() {
+            // A quota does not show in the free space.
+            Err(Error::DiskFull(_)) if spending.is_none() => {
+                let _spending = self.home.reserve.spend();
+                work()
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Whether work has been refused for lack of space since the last call.
+    pub fn take_want_of_space(&self) -> bool {
+        self.wants_space.swap(false, Ordering::Relaxed)
+    }
+
+    /// Writes the last refusal for lack of space to the log. True if there was one.
+    pub fn log_refusal(&self) -> bool {
+        let Some(failure) = self.unlogged_refusal.lock().take() else { return false };
+        let message = format_args!("the disk is full, so work is being refused: {failure}");
+        self.home.log(Level::Error, &message);
+        true
+    }
+}

@@ -1,0 +1,163 @@
+//! A database is its files, whatever happens to their names.
+
+use std::fs;
+use std::os::unix::fs::{PermissionsExt, symlink};
+
+use tlevel::sim::SimDisk;
+use tlevel::{Database, Error, RestoreOptions, key};
+
+use crate::rig::{PATH, Rig, contents, idle};
+
+fn set(db: &Database, name: &str) {
+    db.connect().set(&key!(name), 1).unwrap();
+}
+
+#[test]
+fn a_database_follows_its_directory_and_leaves_the_one_that_took_its_place() {
+    let rig = Rig::new(1);
+    let old = rig.open();
+    rig.disk.move_file(PATH, "/old").unwrap();
+    let new = rig.open();
+    for (db, name) in [(&old, "Old"), (&new, "New")] {
+        db.switch_journal().and_then(|_| db.configure("log_rollback", "on")).unwrap();
+        set(db, name);
+        db.backup(format!("/backup-{name}")).unwrap();
+        idle(db, 20);
+    }
+    let new = rig.reopen_after(SimDisk::power_cut, (old, new));
+    assert_eq!(contents(&new), ["^New=1"]);
+    assert_eq!(contents(&rig.options.open("/old").unwrap()), ["^Old=1"]);
+    let rolled_forward = rig.restore("/backup-Old", &RestoreOptions::new().journal("/old"));
+    assert_eq!(rolled_forward.unwrap().0, ["^Old=1"]);
+}
+
+#[test]
+fn removing_the_lock_file_lets_no_second_owner_in() {
+    let directory = tempfile::tempdir().unwrap();
+    let _owner = Database::open(directory.path()).unwrap();
+    fs::remove_file(directory.path().join("lock")).unwrap();
+    assert!(matches!(Database::open(directory.path()), Err(Error::InUse { .. })));
+}
+
+#[test]
+fn a_lock_file_that_was_removed_comes_back() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    rig.disk.remove_file("/db/lock").unwrap();
+    idle(&db, 10);
+    assert!(matches!(rig.options.open(PATH), Err(Error::InUse { process: Some(1000), .. })));
+}
+
+#[test]
+fn a_database_whose_files_are_gone_stops_within_a_second_or_at_its_close() {
+    let mishaps: [fn(&Rig); 4] = [
+        |rig| rig.disk.remove_file("/db/data").unwrap(),
+        |rig| rig.disk.remove_file("/db/journal/000001").unwrap(),
+        |rig| {
+            rig.disk.move_file("/db/data", "/data").unwrap();
+            rig.disk.put_file("/db/data", &rig.disk.read_file("/data").unwrap()).unwrap();
+        },
+        |rig| {
+            rig.disk.move_file("/db/journal", "/journal").unwrap();
+            rig.copy_directory("/journal", "/db/journal");
+        },
+    ];
+    for (mishap, closes) in mishaps.iter().flat_map(|it| [(it, false), (it, true)]) {
+        let rig = Rig::new(1);
+        let db = rig.open();
+        mishap(&rig);
+        set(&db, "A");
+        let error = match closes {
+            true => db.close().unwrap_err(),
+            false => {
+                assert!((0..20).any(|_| db.step_background().is_err()));
+                db.connect().set(&key!("B"), 1).unwrap_err()
+            }
+        };
+        assert!(matches!(error, Error::Stopped(_)), "{error:?}");
+        assert!(error.to_string().contains("removed or replaced"), "{error}");
+    }
+}
+
+#[test]
+fn commits_survive_the_removal_of_the_journal_that_held_them() {
+    for switches in [false, true] {
+        let rig = Rig::new(1);
+        let db = rig.open();
+        set(&db, "A");
+        if switches {
+            db.switch_journal().unwrap();
+        }
+        rig.disk.remove_file("/db/journal/000001").unwrap();
+        assert!((0..20).any(|_| db.step_background().is_err()));
+        rig.disk.power_cut();
+        drop(db);
+        rig.disk.restart();
+        let db = rig.options.clone().salvage(!switches).open(PATH).unwrap();
+        assert_eq!(contents(&db), ["^A=1"]);
+    }
+}
+
+#[test]
+fn a_copy_made_of_hard_links_and_its_original_go_their_own_ways() {
+    for first in [PATH, "/copy"] {
+        let rig = Rig::new(1);
+        set(&rig.open(), "Both");
+        for file in rig.files_in(PATH) {
+            let link = file.to_str().unwrap().replacen(PATH, "/copy", 1);
+            rig.disk.link_file(file, link).unwrap();
+        }
+        let second = if first == PATH { "/copy" } else { PATH };
+        let one = rig.options.open(first).unwrap();
+        set(&one, "First");
+        one.switch_journal().and_then(|_| one.checkpoint()).unwrap();
+        let other = rig.options.open(second).unwrap();
+        set(&other, "Second");
+        drop(rig.reopen_after(SimDisk::power_cut, (one, other)));
+        assert_eq!(contents(&rig.options.open(first).unwrap()), ["^Both=1", "^First=1"]);
+        assert_eq!(contents(&rig.options.open(second).unwrap()), ["^Both=1", "^Second=1"]);
+    }
+}
+
+#[test]
+fn a_data_file_behind_a_symbolic_link_serves_one_directory() {
+    let root = tempfile::tempdir().unwrap();
+    let [live, copy, moved, big] = ["live", "copy", "moved", "big"].map(|it| root.path().join(it));
+    set(&Database::open(&live).unwrap(), "A");
+    fs::rename(live.join("data"), &big).and_then(|()| symlink(&big, live.join("data"))).unwrap();
+    let db = Database::open(&live).unwrap();
+    assert!(
+        std::process::Command::new("cp").arg("-a").args([&live, &copy]).status().unwrap().success()
+    );
+    assert!(matches!(Database::open(&copy), Err(Error::InUse { .. })));
+    db.close().unwrap();
+    assert!(matches!(Database::open(&copy), Err(Error::SharedFile { .. })));
+    fs::rename(&live, &moved).unwrap();
+    assert_eq!(contents(&Database::open(&moved).unwrap()), ["^A=1"]);
+}
+
+#[test]
+fn new_files_take_the_mode_of_the_data_file() {
+    let root = tempfile::tempdir().unwrap();
+    let (path, backup) = (root.path().join("db"), root.path().join("backups/monday"));
+    let db = Database::open(&path).unwrap();
+    fs::set_permissions(path.join("data"), fs::Permissions::from_mode(0o640)).unwrap();
+    db.backup(&backup).unwrap();
+    let mode = |file: std::path::PathBuf| fs::metadata(file).unwrap().permissions().mode() & 0o777;
+    for name in ["journal/000002", "last_backup", "messages.log"] {
+        assert_eq!(mode(path.join(name)), 0o640, "{name}");
+    }
+    assert_eq!(mode(backup.join("backup.data")), 0o600);
+}
+
+#[test]
+fn a_journal_older_than_its_data_file_is_refused_until_it_is_salvaged() {
+    let rig = Rig::new(1);
+    set(&rig.open(), "A");
+    let older = rig.disk.read_file("/db/journal/000001").unwrap();
+    set(&rig.open(), "B");
+    rig.disk.put_file("/db/journal/000001", &older).unwrap();
+    let error = rig.options.open(PATH).unwrap_err();
+    assert!(error.is_damage() && error.to_string().contains("older than the data file"), "{error}");
+    assert_eq!(contents(&rig.options.clone().salvage(true).open(PATH).unwrap()), ["^A=1", "^B=1"]);
+}
