@@ -31,6 +31,8 @@ mod outputs;
 mod processes;
 mod real_exports;
 mod recover;
+#[cfg(target_os = "linux")]
+mod release_1;
 mod restore_clock;
 mod run;
 mod shell_piped;

@@ -24,13 +24,13 @@ use crate::journal_dump::objects;
 const PATIENCE: Duration = Duration::from_secs(60);
 
 /// A command in the background, with its standard output and standard error as one run of lines.
-struct Process {
+pub struct Process {
     child: Child,
     lines: Receiver<String>,
 }
 
 impl Process {
-    fn start(mut command: Command) -> Process {
+    pub fn start(mut command: Command) -> Process {
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let (mut child, (sender, lines)) = (command.spawn().unwrap(), mpsc::channel());
         forward(child.stdout.take().unwrap(), sender.clone());
@@ -56,14 +56,14 @@ impl Process {
         self.child.id()
     }
 
-    fn send(&mut self, line: &str) -> &Process {
+    pub fn send(&mut self, line: &str) -> &Process {
         writeln!(self.child.stdin.as_ref().unwrap(), "{line}").unwrap();
         self
     }
 
     /// Waits for a line that says `phrase`.
     #[track_caller]
-    fn expect(&self, phrase: &str) -> String {
+    pub fn expect(&self, phrase: &str) -> String {
         let mut passed = Vec::new();
         loop {
             match self.lines.recv_timeout(PATIENCE) {
@@ -88,7 +88,7 @@ impl Process {
 
     /// It must end with `status`, having said `phrase`.
     #[track_caller]
-    fn ends(&mut self, status: i32, phrase: &str) {
+    pub fn ends(&mut self, status: i32, phrase: &str) {
         let (code, said) = self.finish();
         assert!(code == Some(status) && said.contains(phrase), "{code:?}: {said}");
     }
@@ -108,7 +108,7 @@ fn forward(stream: impl Read + Send + 'static, sender: Sender<String>) {
 
 /// Asks again and again, for a state that no process announces.
 #[track_caller]
-fn until(what: &str, mut is_so: impl FnMut() -> bool) {
+pub fn until(what: &str, mut is_so: impl FnMut() -> bool) {
     let start = Instant::now();
     while !is_so() {
         assert!(start.elapsed() < PATIENCE, "waited in vain until {what}");
