@@ -107,7 +107,12 @@ fn publish(
     write().inspect_err(|_| draft::discard(disk, &draft))?;
     // From here on the file may exist, so its predecessor must take no more records.
     let renamed = disk.rename(&draft, &path).inspect_err(|_| draft::discard(disk, &draft));
-    renamed.map_err(stopped("rename", &draft))?;
+    let is_absent = || disk.metadata(&path).is_err_and(|it| it.kind() == io::ErrorKind::NotFound);
+    renamed.map_err(|cause| match is_out_of_space(&cause) && is_absent() {
+        // XFS wants free space for a rename, and refuses before it changes anything.
+        true => IoFailure::of("rename", &draft)(cause).into(),
+        false => stopped("rename", &draft)(cause),
+    })?;
     directory.sync().map_err(Error::Stopped)?;
     Ok((Segment { path: path.into(), header }, file))
 }
