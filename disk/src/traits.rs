@@ -83,6 +83,11 @@ pub trait Disk: Debug + Send + Sync {
     /// The space left on the file system that holds a directory.
     fn free_bytes(&self, directory: &Path) -> io::Result<u64>;
 
+    /// How much free space it may take to make and rename a few small files.
+    fn working_bytes(&self) -> u64 {
+        0
+    }
+
     /// Microseconds since 1970 began in UTC.
     fn now_micros(&self) -> i64;
 

@@ -210,6 +210,11 @@ impl Disk for RealDisk {
         Ok(volume.f_bavail.saturating_mul(volume.f_frsize))
     }
 
+    fn working_bytes(&self) -> u64 {
+        // XFS refuses to make a file unless a few hundred KiB are free.
+        1 << 20
+    }
+
     fn now_micros(&self) -> i64 {
         let micros = |span: Duration| i64::try_from(span.as_micros()).unwrap_or(i64::MAX);
         match SystemTime::now().duration_since(UNIX_EPOCH) {

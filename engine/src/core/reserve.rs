@@ -17,6 +17,8 @@ pub(crate) const NAME: &str = "space.reserve";
 const MAGIC: &[u8] = b"tlevel-r: space kept for when the disk is full; safe to remove\n";
 /// What stays of the file when its space is given up: one block, which has the header.
 const HEADER_BYTES: u64 = 4096;
+/// `ENOSPC`, so that a refusal reads the same whoever finds the disk full.
+const NO_SPACE: i32 = 28;
 const STEP_BYTES: u64 = 64 << 10;
 /// Enough for a few small files.
 pub(crate) const LEAST_BYTES: u64 = 256 << 10;
@@ -50,6 +52,7 @@ impl Drop for Spending {
 impl Reserve {
     /// Keeps `bytes` in `directory`, from the next [`Self::refill`] on.
     pub fn add(&self, disk: Arc<dyn Disk>, directory: &Path, bytes: u64) {
+        let bytes = bytes.max(disk.working_bytes());
         self.parts.lock().push(Part { disk, directory: directory.to_owned(), bytes });
         self.is_short.store(true, Relaxed);
     }
@@ -145,6 +148,11 @@ impl Part {
         let size = file.size()?;
         if is_being_spent {
             // Only if that leaves as much again for those who are spending it.
+            let missing = (2 * self.bytes).saturating_sub(size);
+            // An allocation that fails holds all that there is for a moment, and fails their writes.
+            if self.disk.free_bytes(&self.directory).is_ok_and(|free| free < missing) {
+                return Err(io::Error::from_raw_os_error(NO_SPACE));
+            }
             let taken = file.allocate(2 * self.bytes);
             return file.truncate(if taken.is_ok() { self.bytes } else { size }).and(taken);
         }
