@@ -1,12 +1,13 @@
 //! Opening a database or attaching to its owner, and closing it, on behalf of a command.
 
+use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
 use anyhow::Result;
-use tlevel::{Connection, Database, Error, Options};
+use tlevel::{Connection, Database, Error, IoFailure, Options};
 
 use crate::failure::Advice;
 use crate::waiting::{Patient, Turn};
@@ -162,7 +163,16 @@ fn is_served(path: &Path) -> bool {
 
 /// Whether a full disk caused `error`.
 pub fn is_disk_full(error: &anyhow::Error) -> bool {
-    matches!(error.downcast_ref(), Some(Error::DiskFull(_)))
+    lack_of_space(error).is_some()
+}
+
+/// The call that found no space, if that caused `error`. On Btrfs it may have stopped the database.
+pub fn lack_of_space(error: &anyhow::Error) -> Option<&IoFailure> {
+    match error.downcast_ref()? {
+        Error::DiskFull(failure) => Some(failure),
+        Error::Stopped(failure) if failure.kind() == ErrorKind::StorageFull => Some(failure),
+        _ => None,
+    }
 }
 
 /// Adds what to do next to an error from opening the database at `path`.

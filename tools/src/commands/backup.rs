@@ -1,14 +1,14 @@
 //! `tlevel backup`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
-use tlevel::{BackupReport, Error};
+use tlevel::{BackupReport, Database, Error};
 
 use super::describe;
-use crate::database::Opener;
+use crate::database::{self, Opener};
 use crate::failure::Advice;
 use crate::{arguments, json, output, progress, text};
 
@@ -32,21 +32,52 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     arguments::check_destination(&args.dest)?;
-    let report = opener.with_readable(&opener.options(), &args.db, Some("backup"), |db| {
-        let _spinner = progress::waiting("backing up");
-        db.backup(&args.dest).map_err(|error| match &error {
-            Error::Damaged(damage) if damage.path().starts_with(&args.dest) => anyhow!(error)
-                .context(Advice("the copy did not read back as written; try another disk".into())),
-            Error::Damaged(_) => anyhow!(error).context(Advice(
-                "no backup was made; keep the earlier ones, and restore one".into(),
-            )),
-            _ => error.into(),
-        })
-    })?;
+    let mut is_served = false;
+    let attempt = opener.with_readable(&opener.options(), &args.db, Some("backup"), |db| {
+        is_served = db.is_attached();
+        back_up(db, &args.dest)
+    });
+    let report = match attempt {
+        Err(error) if is_source_full(&error, &args.dest) && is_served => {
+            return Err(error.context(Advice(
+                "the database's disk has no room to note a backup; stop the process that serves \
+                 it and try again, or run `tlevel journal purge` first"
+                    .into(),
+            )));
+        }
+        // A database that was closed can be opened on a disk that has no room for the marker.
+        Err(error) if is_source_full(&error, &args.dest) => {
+            output::notice("the disk is full, so the database is opened read-only");
+            let options = opener.options().read_only(true);
+            opener
+                .with_readable(&options, &args.db, Some("backup"), |db| back_up(db, &args.dest))?
+        }
+        report => report?,
+    };
     Ok(output::done(match args.json {
         true => output::say_json(&to_json(&report)),
         false => output::say(table(&report)),
     })?)
+}
+
+fn back_up(db: &Database, dest: &Path) -> Result<BackupReport> {
+    let _spinner = progress::waiting("backing up");
+    db.backup(dest).map_err(|error| match &error {
+        Error::Damaged(damage) if damage.path().starts_with(dest) => anyhow!(error)
+            .context(Advice("the copy did not read back as written; try another disk".into())),
+        Error::Damaged(_) => anyhow!(error)
+            .context(Advice("no backup was made; keep the earlier ones, and restore one".into())),
+        _ => error.into(),
+    })
+}
+
+/// Whether no copy was made because the database's own disk is full.
+fn is_source_full(error: &anyhow::Error, dest: &Path) -> bool {
+    let is_in_dest = |path: &Path| {
+        path.starts_with(dest) || std::path::absolute(dest).is_ok_and(|it| path.starts_with(it))
+    };
+    database::lack_of_space(error).is_some_and(|failure| !is_in_dest(failure.path()))
+        && !dest.join("backup.manifest").exists()
 }
 
 fn table(report: &BackupReport) -> String {

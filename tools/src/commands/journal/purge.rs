@@ -41,14 +41,16 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let mut was_opened = false;
+    let mut is_served = false;
     let purged = opener.with_journal_kept(&args.db, |db| {
-        was_opened = true;
+        is_served = db.is_attached();
         on(db, &args).map(drop)
     });
     match purged {
-        Err(error) if !was_opened && database::is_disk_full(&error) => {
-            output::notice("the disk is too full to open the database, so it is purged as it lies");
+        Err(error) if !is_served && database::is_disk_full(&error) => {
+            output::notice(
+                "the disk is too full to write to the database, so it is purged as it lies",
+            );
             let purge = |options: Options| options.purge_journal(&args.db, &what(&args));
             show(&opener.alone(&args.db, &opener.options(), purge)?, &args)
         }
