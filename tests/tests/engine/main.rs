@@ -19,6 +19,7 @@ mod fixtures;
 mod follow;
 mod forks;
 mod full_disk;
+mod host_program;
 mod levels;
 mod limits;
 mod model;
