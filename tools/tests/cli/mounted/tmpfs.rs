@@ -1,45 +1,17 @@
 //! A small file system that really fills up, and is then freed.
 
-use std::fs::File;
-use std::io::{self, ErrorKind, Read};
-use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tlevel::{Connection, Database, Error, Options, RollFailCause, key};
 
-use super::{MountPoint, run};
+use super::run;
+use super::volume::{Kind, Volume};
 
 const ROWS: u32 = 600;
 const BLOCK_BYTES: u64 = 4096;
 
-struct Disk(MountPoint);
-
-impl Disk {
-    fn new() -> Self {
-        let mut point = MountPoint::new();
-        point.mount("tmpfs", "size=32m,huge=never", Path::new("tmpfs"));
-        Self(point)
-    }
-
-    fn path(&self, name: &str) -> PathBuf {
-        self.0.path.join(name)
-    }
-
-    fn open(&self) -> Database {
-        options().open(self.path("db")).unwrap()
-    }
-
-    /// Takes every free block.
-    fn fill(&self) -> File {
-        let filler = File::options().create(true).append(true).open(self.path("filler")).unwrap();
-        let error = io::copy(&mut io::repeat(1).take(64 << 20), &mut &filler).unwrap_err();
-        assert_eq!(error.kind(), ErrorKind::StorageFull);
-        filler
-    }
-
-    fn free(&self) {
-        File::create(self.path("filler")).unwrap();
-    }
+fn open(disk: &Volume) -> Database {
+    options().open(disk.path("db")).unwrap()
 }
 
 /// The database neither purges nor checkpoints by itself, so a full disk stays full.
@@ -80,17 +52,17 @@ fn assert_full(error: &Error) {
 
 /// The database takes more work, and has it after a reopening.
 #[track_caller]
-fn assert_goes_on(disk: &Disk, db: Database) {
+fn assert_goes_on(disk: &Volume, db: Database) {
     db.connect().transact(|tx| write_rows(tx, 9)).unwrap();
     db.close().unwrap();
-    assert_rows(&disk.open(), 9);
+    assert_rows(&open(disk), 9);
 }
 
 #[test]
 #[ignore = "needs root, to mount"]
 fn commits_fail_whole_on_a_full_disk_and_go_on_once_it_is_freed() {
-    let disk = Disk::new();
-    let db = disk.open();
+    let disk = Volume::new(Kind::Tmpfs);
+    let db = open(&disk);
     let mut connection = db.connect();
     let mut commit = |number: u32| {
         connection.transact(|tx| {
@@ -121,8 +93,8 @@ fn commits_fail_whole_on_a_full_disk_and_go_on_once_it_is_freed() {
 #[test]
 #[ignore = "needs root, to mount"]
 fn a_rollback_that_fills_the_disk_finishes_by_itself_once_it_is_freed() {
-    let disk = Disk::new();
-    let db = disk.open();
+    let disk = Volume::new(Kind::Tmpfs);
+    let db = open(&disk);
     let mut connection = overwriting(&db);
     disk.fill();
     let error = connection.trollback().unwrap_err();
@@ -142,8 +114,8 @@ fn a_rollback_that_fills_the_disk_finishes_by_itself_once_it_is_freed() {
 #[test]
 #[ignore = "needs root, to mount"]
 fn checkpoints_work_on_a_full_disk_and_lose_nothing_when_they_fail() {
-    let disk = Disk::new();
-    let db = disk.open();
+    let disk = Volume::new(Kind::Tmpfs);
+    let db = open(&disk);
     let mut connection = db.connect();
     connection.transact(|tx| write_rows(tx, 1)).unwrap();
     disk.fill();
@@ -166,7 +138,7 @@ fn checkpoints_work_on_a_full_disk_and_lose_nothing_when_they_fail() {
 #[test]
 #[ignore = "needs root, to mount"]
 fn a_recovery_that_fills_the_disk_at_any_point_runs_again() {
-    let (disk, elsewhere) = (Disk::new(), tempfile::tempdir().unwrap());
+    let (disk, elsewhere) = (Volume::new(Kind::Tmpfs), tempfile::tempdir().unwrap());
     let live = options().open(elsewhere.path().join("db")).unwrap();
     let _open = overwriting(&live);
     live.sync().unwrap();
