@@ -28,7 +28,7 @@ const USED: u32 = 1 << 31;
 type Table = Arc<[AtomicU32]>;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct FrameId(u32);
+pub struct FrameId(u32);
 
 impl FrameId {
     pub fn index(self) -> usize {
@@ -38,7 +38,7 @@ impl FrameId {
 
 /// While this exists, no page stamped up to its stamp changes.
 #[derive(Debug)]
-pub(crate) struct Frozen {
+pub struct Frozen {
     stamp: Stamp,
     /// The identity of the cache that issued it, which is the only one to honour it.
     issuer: u64,
@@ -51,7 +51,7 @@ impl Frozen {
 }
 
 /// The readers' side of the cache.
-pub(crate) struct SharedCache {
+pub struct SharedCache {
     /// Never repeated, as an address could be.
     identity: u64,
     arena: MmapRaw,
@@ -114,7 +114,7 @@ impl SharedCache {
 }
 
 /// A reader's look at the frozen pages in the cache.
-pub(crate) struct View<'a> {
+pub struct View<'a> {
     cache: &'a SharedCache,
     table: ShardedLockReadGuard<'a, Table>,
     frozen: &'a Frozen,
@@ -134,7 +134,7 @@ impl View<'_> {
 }
 
 /// The owner's side of the cache.
-pub(crate) struct Cache {
+pub struct Cache {
     shared: Arc<SharedCache>,
     table: Table,
     /// The page in each frame that has ever been used.

@@ -9,12 +9,12 @@ use crate::{MAX_VALUE_BYTES, Result};
 
 const PAYLOAD_BYTES: usize = PAGE_BYTES - HEADER_BYTES;
 
-pub(crate) fn pages_for(length: usize) -> usize {
+pub fn pages_for(length: usize) -> usize {
     length.div_ceil(PAYLOAD_BYTES)
 }
 
 /// Writes `bytes` to the pages `links`, whose stamps must ascend.
-pub(crate) fn write(file: &DataFile, links: &[Link], bytes: &[u8]) -> Result<()> {
+pub fn write(file: &DataFile, links: &[Link], bytes: &[u8]) -> Result<()> {
     let mut batch = Vec::with_capacity(links.len().min(BATCH_PAGES));
     let mut payloads = bytes.chunks(PAYLOAD_BYTES);
     for (index, link) in links.iter().enumerate() {
@@ -33,12 +33,7 @@ pub(crate) fn write(file: &DataFile, links: &[Link], bytes: &[u8]) -> Result<()>
 }
 
 /// Replaces `bytes` with the `length` bytes of a chain, and returns its pages.
-pub(crate) fn read(
-    file: &DataFile,
-    first: Link,
-    length: u64,
-    bytes: &mut Vec<u8>,
-) -> Result<Vec<Link>> {
+pub fn read(file: &DataFile, first: Link, length: u64, bytes: &mut Vec<u8>) -> Result<Vec<Link>> {
     let (mut links, mut link, mut page) = (Vec::new(), first, page::blank());
     bytes.clear();
     loop {
@@ -59,7 +54,7 @@ pub(crate) fn read(
 }
 
 /// As [`read`], for a node's value.
-pub(crate) fn read_value(
+pub fn read_value(
     file: &DataFile,
     first: Link,
     length: u32,

@@ -1,18 +1,17 @@
 //! Verifying every page of a checkpoint, as the file has it.
 
-use tlevel_journal::Damage;
+use tlevel_disk::Damage;
 
-use super::chain;
-use super::file::DataFile;
-use super::free_map::FreeMap;
-use super::page::{self, Link, Page, PageNumber, Stamp, Value};
-use super::tree::Root;
-use crate::{Error, Key, Result};
+use crate::file::DataFile;
+use crate::free_map::FreeMap;
+use crate::page::{self, Link, Page, PageNumber, Stamp, Value};
+use crate::tree::Root;
+use crate::{Error, Result, chain};
 
 /// A report lists this many problems, and counts the rest.
 const MAX_LISTED: usize = 1000;
 
-/// What [`Database::check`](crate::Database::check) found.
+/// What a check of the data file found.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct CheckReport {
@@ -41,43 +40,46 @@ impl CheckReport {
     pub fn is_clean(&self) -> bool {
         self.problem_count == 0
     }
-
-    /// Fails with the first problem, if there is any.
-    pub(crate) fn into_result(self) -> Result<Self> {
-        match self.problems.first() {
-            Some(damage) => Err(damage.clone().into()),
-            None => Ok(self),
-        }
-    }
 }
 
-pub(crate) struct Checker<'a> {
+pub struct Checker<'a> {
     file: &'a DataFile,
     /// The pages accounted for so far.
     seen: FreeMap,
     stamp_limit: Stamp,
+    is_sound_key: fn(&[u8]) -> bool,
     report: CheckReport,
 }
 
 impl<'a> Checker<'a> {
-    pub fn new(file: &'a DataFile, free: FreeMap, stamp_limit: Stamp) -> Self {
+    pub fn new(
+        file: &'a DataFile,
+        free: FreeMap,
+        stamp_limit: Stamp,
+        is_sound_key: fn(&[u8]) -> bool,
+    ) -> Self {
         let (pages, free_pages) = (free.page_count().into(), free.free_count().into());
         Self {
             file,
             seen: free,
             stamp_limit,
+            is_sound_key,
             report: CheckReport { pages, free_pages, ..CheckReport::default() },
         }
     }
 
+    pub fn add(&mut self, damage: Damage) {
+        self.report.problem_count += 1;
+        if self.report.problems.len() < MAX_LISTED {
+            self.report.problems.push(damage);
+        }
+    }
+
     /// Notes damage and goes on. Any other error ends the check.
-    pub fn note<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
+    fn note<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
         match result {
             Err(Error::Damaged(damage)) => {
-                self.report.problem_count += 1;
-                if self.report.problems.len() < MAX_LISTED {
-                    self.report.problems.push(damage);
-                }
+                self.add(damage);
                 Ok(None)
             }
             other => other.map(Some),
@@ -154,7 +156,7 @@ impl<'a> Checker<'a> {
         for cell in leaf.cells() {
             self.report.nodes += 1;
             cell.copy_key_to(&mut bytes);
-            if Key::from_encoded(&bytes).is_none() {
+            if !(self.is_sound_key)(&bytes) {
                 self.flag(leaf.link().number, "a key is malformed")?;
             }
             if let Value::Chained { first, length } = cell.value() {

@@ -4,18 +4,17 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use byteorder::{ByteOrder, LittleEndian as Le};
-use tlevel_disk::File;
-use tlevel_journal::{Damage, IoFailure};
+use tlevel_disk::{Damage, File, IoFailure};
 
-use super::free_map::FreeMap;
-use super::page::{CHAIN, Link, PAGE_BYTES, Page, PageBytes, PageNumber};
+use crate::free_map::FreeMap;
+use crate::page::{CHAIN, Link, PAGE_BYTES, Page, PageBytes, PageNumber};
 use crate::{Error, Result};
 
 /// Neighbouring pages are written together, up to this many.
-pub(crate) const BATCH_PAGES: usize = 32;
+pub const BATCH_PAGES: usize = 32;
 
 #[derive(Debug)]
-pub(crate) struct DataFile {
+pub struct DataFile {
     pub file: Arc<dyn File>,
     pub path: PathBuf,
     /// Seeds the checksums, so that another database's pages fail them.

@@ -1,11 +1,11 @@
 //! A set of pages, one bit each.
 
-use tlevel_journal::codec::{Fields, put_varint};
+use tlevel_disk::codec::{Fields, put_varint};
 
-use super::page::PageNumber;
+use crate::page::PageNumber;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct FreeMap {
+pub struct FreeMap {
     words: Vec<u64>,
     /// The pages in the file, in the set or not.
     page_count: u32,

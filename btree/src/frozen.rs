@@ -8,7 +8,7 @@ use super::tree::Pages;
 use crate::Result;
 
 /// Reads from the cache where it can, and otherwise from the file.
-pub(crate) struct FrozenPages<'a, F> {
+pub struct FrozenPages<'a, F> {
     file: &'a DataFile,
     cache: &'a SharedCache,
     frozen: &'a Frozen,

@@ -1,18 +1,35 @@
-//! The data file: a copy-on-write B+tree in a bounded cache. It knows nothing of transactions.
+//! The data file's pages: a copy-on-write B+tree in a bounded cache. Keys and values are bytes
+//! here, and nothing is known of transactions or the journal.
+//!
+//! This crate is internal to tlevel. Only what the `tlevel` crate re-exports is promised to stay.
+
+// Names and comments that give reasons serve here, as they do inside any one crate.
+#![allow(missing_docs)]
 
 mod cache;
-pub(crate) mod chain;
-pub(crate) mod check;
-pub(crate) mod file;
-pub(crate) mod free_map;
-pub(crate) mod frozen;
-pub(crate) mod header;
-pub(crate) mod page;
-pub(crate) mod pager;
+pub mod chain;
+pub mod check;
+mod error;
+pub mod file;
+pub mod free_map;
+pub mod frozen;
+pub mod page;
+pub mod pager;
 mod prefetch;
+mod span;
+#[cfg(any(test, feature = "testing"))]
+#[allow(clippy::unwrap_used)]
+pub mod testing;
 #[cfg(test)]
 mod tests;
-pub(crate) mod tree;
+pub mod tree;
 
-pub(crate) use cache::{Frozen, SharedCache};
-pub(crate) use pager::Kept;
+pub use cache::{Frozen, SharedCache};
+pub use error::{Error, Result};
+pub use pager::Kept;
+pub use span::{AFTER_CHILDREN, BEFORE_CHILDREN, Direction, Span};
+
+/// The longest key.
+pub const MAX_KEY_BYTES: usize = 1536;
+/// The longest value.
+pub const MAX_VALUE_BYTES: usize = 16 << 20;

@@ -5,14 +5,13 @@ use std::convert::Infallible;
 use std::io;
 use std::sync::Arc;
 
-use tlevel_journal::IoFailure;
+use tlevel_disk::IoFailure;
 
-use super::cache::{Cache, FrameId, Frozen, SharedCache};
-use super::chain;
-use super::file::{BATCH_PAGES, DataFile};
-use super::free_map::FreeMap;
-use super::page::{Link, MAX_HEIGHT, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Stamp};
-use crate::{Error, Result};
+use crate::cache::{Cache, FrameId, Frozen, SharedCache};
+use crate::file::{BATCH_PAGES, DataFile};
+use crate::free_map::FreeMap;
+use crate::page::{Link, MAX_HEIGHT, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Stamp};
+use crate::{Error, Result, chain};
 
 /// Pages are evicted only between operations, so the cache has room for the most that one can add:
 /// at each height a page and its sibling, a copy of each, and a split.
@@ -21,7 +20,7 @@ const MAX_GROWTH_PAGES: u32 = 2048;
 
 /// Whose tree a page belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Owner {
+pub enum Owner {
     Database,
     /// A snapshot's private tree, which shares the pages that it has not changed.
     Fork(u64),
@@ -29,7 +28,7 @@ pub(crate) enum Owner {
 
 /// A page in the cache. It stays there until the next [`Pager::make_room`].
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Resident {
+pub struct Resident {
     frame: FrameId,
     pub link: Link,
 }
@@ -37,9 +36,9 @@ pub(crate) struct Resident {
 /// While this exists, the file keeps its pages stamped up to this. Unlike a [`Frozen`], it leaves
 /// the cache free to change its own copies.
 #[derive(Debug)]
-pub(crate) struct Kept(Stamp);
+pub struct Kept(Stamp);
 
-pub(crate) struct Pager {
+pub struct Pager {
     file: Arc<DataFile>,
     cache: Cache,
     capacity: usize,

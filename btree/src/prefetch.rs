@@ -5,7 +5,7 @@ const LINE_BYTES: usize = 64;
 
 /// A place in memory. It is never read, so it may outlive whatever was there.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Place(usize);
+pub struct Place(usize);
 
 impl Place {
     #[inline(always)]

@@ -2,7 +2,9 @@
 //!
 //! This crate is internal to tlevel. Only what the `tlevel` crate re-exports is promised to stay.
 
+pub mod codec;
 pub mod draft;
+mod error;
 pub mod fork;
 mod overlay;
 mod real;
@@ -11,6 +13,7 @@ pub mod sim;
 pub mod socket;
 mod traits;
 
+pub use error::{Damage, IoFailure, printable_path};
 pub use overlay::Overlay;
 pub use real::{RealDisk, path_from_bytes};
 #[cfg(feature = "sim")]

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use tlevel_journal::{Address, ConnectionId, Damage, IoFailure, printable_path};
+use tlevel_disk::{Damage, IoFailure, printable_path};
+use tlevel_journal::{Address, ConnectionId};
 
 use crate::{Key, KeyError, MAX_BIT_POSITION, MAX_LEVEL, MAX_VALUE_BYTES, RestoreRefusal};
 
@@ -269,6 +270,17 @@ impl From<tlevel_journal::Error> for Error {
             tlevel_journal::Error::NewerFormat { path, version } => {
                 Self::NewerFormat { path, version }
             }
+        }
+    }
+}
+
+#[doc(hidden)]
+impl From<tlevel_btree::Error> for Error {
+    fn from(error: tlevel_btree::Error) -> Self {
+        match error {
+            tlevel_btree::Error::Io(failure) => failure.into(),
+            tlevel_btree::Error::Stopped(failure) => Self::Stopped(failure),
+            tlevel_btree::Error::Damaged(damage) => Self::Damaged(damage),
         }
     }
 }

@@ -50,32 +50,37 @@ mod scan;
 mod session;
 mod settings;
 mod snapshot;
-mod store;
 mod undo;
 mod value;
 
-pub use backup::BackupReport;
-pub use connection::{Connection, Interrupter, Isolation, Transaction};
-pub use database::{
+pub use tlevel_btree::Direction;
+pub use tlevel_btree::check::CheckReport;
+pub use tlevel_disk::{Damage, IoFailure};
+pub use tlevel_journal::{Address, ConnectionId, DatabaseId, Timestamp};
+
+pub use crate::backup::BackupReport;
+pub use crate::connection::{Connection, Interrupter, Isolation, Transaction};
+pub use crate::database::{
     CompactReport, ConnectionInfo, Database, JournalFile, Keeper, LastBackup, PurgeOptions,
     PurgeReport, PurgeScope, Status, TransactionInfo,
 };
-pub use error::{Error, Result, RollFail, RollFailCause};
-pub use key::{Key, KeyError, Subscript, Subscripts, ToSubscript};
-pub use limits::{MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_LEVEL, MAX_TEXT_BYTES, MAX_VALUE_BYTES};
-pub use lock::{LockInfo, LockKind, LockMode, Unlock};
-pub use navigate::{Data, Direction};
-pub use open::{RecoveryReport, RolledBack, Salvage, TornTail};
-pub use options::Options;
-pub use restore::{ClockStep, Parent, RestoreOptions, RestoreRefusal, RestoreReport, Until};
+pub use crate::error::{Error, Result, RollFail, RollFailCause};
+pub use crate::key::{Key, KeyError, Subscript, Subscripts, ToSubscript};
+pub use crate::limits::{
+    MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_LEVEL, MAX_TEXT_BYTES, MAX_VALUE_BYTES,
+};
+pub use crate::lock::{LockInfo, LockKind, LockMode, Unlock};
+pub use crate::navigate::Data;
+pub use crate::open::{RecoveryReport, RolledBack, Salvage, TornTail};
+pub use crate::options::Options;
+pub use crate::restore::{ClockStep, Parent, RestoreOptions, RestoreRefusal, RestoreReport, Until};
+pub use crate::scan::{Node, Scan};
+pub use crate::settings::{Durability, Settings};
+pub use crate::snapshot::Snapshot;
+pub use crate::undo::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
+pub use crate::value::{FromValue, ToValue};
+
 /// The number type of `rust_decimal` 1, which is part of this API.
 pub use rust_decimal::Decimal;
-pub use scan::{Node, Scan};
-pub use settings::{Durability, Settings};
-pub use snapshot::Snapshot;
-pub use store::check::CheckReport;
 #[cfg(feature = "sim")]
 pub use tlevel_disk::sim;
-pub use tlevel_journal::{Address, ConnectionId, Damage, DatabaseId, IoFailure, Timestamp};
-pub use undo::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
-pub use value::{FromValue, ToValue};

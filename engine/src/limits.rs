@@ -1,9 +1,9 @@
 //! The limits that every database has.
 
 /// The longest key, in bytes of its encoded form.
-pub const MAX_KEY_BYTES: usize = 1536;
+pub const MAX_KEY_BYTES: usize = tlevel_btree::MAX_KEY_BYTES;
 /// The longest value, in bytes.
-pub const MAX_VALUE_BYTES: usize = 16 << 20;
+pub const MAX_VALUE_BYTES: usize = tlevel_btree::MAX_VALUE_BYTES;
 /// The last bit of the longest value. Bits count from 1.
 pub const MAX_BIT_POSITION: u64 = 8 * MAX_VALUE_BYTES as u64;
 /// How deep transactions nest.

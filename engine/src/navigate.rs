@@ -3,21 +3,10 @@
 
 use std::ops::{Bound, RangeBounds};
 
+use tlevel_btree::{AFTER_CHILDREN, BEFORE_CHILDREN, Direction, Span};
+
 use crate::key::{common_ancestor_len, global_len, next_boundary};
 use crate::{Key, Result};
-
-/// No subscript starts with either of these bytes, so they enclose a node's descendants.
-const BEFORE_CHILDREN: u8 = 0x00;
-const AFTER_CHILDREN: u8 = 0xff;
-
-/// Which way to go through the keys.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// Towards later keys.
-    Forward,
-    /// Towards earlier keys.
-    Backward,
-}
 
 /// What is at a node: M's `$DATA`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,44 +21,6 @@ impl Data {
     /// 0, 1, 10 or 11: one for a value and ten for children.
     pub fn code(self) -> u8 {
         u8::from(self.has_value) + 10 * u8::from(self.has_children)
-    }
-}
-
-/// The encoded keys from `low` on and below `high`.
-#[derive(Clone, Debug)]
-pub(crate) struct Span {
-    pub low: Vec<u8>,
-    pub high: Vec<u8>,
-}
-
-fn followed_by(key: &[u8], byte: u8) -> Vec<u8> {
-    [key, &[byte]].concat()
-}
-
-impl Span {
-    /// A node and its descendants. The empty key stands for the database.
-    pub fn subtree(key: &[u8]) -> Self {
-        Self { low: key.to_vec(), high: followed_by(key, AFTER_CHILDREN) }
-    }
-
-    pub fn descendants(key: &[u8]) -> Self {
-        Self { low: followed_by(key, BEFORE_CHILDREN), high: followed_by(key, AFTER_CHILDREN) }
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.low >= self.high
-    }
-
-    pub fn overlaps(&self, other: &Self) -> bool {
-        self.low < other.high && other.low < self.high
-    }
-
-    /// Leaves out `key`, and all that comes before it in `direction`.
-    pub fn pass(&mut self, key: &[u8], direction: Direction) {
-        match direction {
-            Direction::Forward => self.low = followed_by(key, BEFORE_CHILDREN),
-            Direction::Backward => self.high = key.to_vec(),
-        }
     }
 }
 

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::fmt;
 
+use tlevel_btree::Span;
 use tlevel_disk::fork::Birthplace;
 
-use crate::navigate::Span;
 use crate::snapshot::FrozenScan;
 use crate::{Direction, Key, Result};
 

@@ -4,10 +4,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tlevel_disk::{Access, Disk};
+use tlevel_disk::{Access, Damage, Disk, IoFailure};
 
 use crate::header::HEADER_BYTES;
-use crate::{Address, Damage, DatabaseId, Header, IoFailure, Result};
+use crate::{Address, DatabaseId, Header, Result};
 
 /// One journal file with a good header.
 #[derive(Clone, Debug)]

@@ -3,8 +3,10 @@
 use std::num::NonZero;
 use std::path::Path;
 
-use crate::codec::Fields;
-use crate::{Address, Damage, DatabaseId, Error, Result, Timestamp};
+use tlevel_disk::Damage;
+use tlevel_disk::codec::Fields;
+
+use crate::{Address, DatabaseId, Error, Result, Timestamp};
 
 /// The version of the journal's format that this release writes.
 pub const FORMAT_VERSION: u32 = 1;

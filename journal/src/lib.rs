@@ -3,7 +3,6 @@
 //! Keys and values are opaque bytes here. This crate is internal to tlevel: only what the `tlevel`
 //! crate re-exports is promised to stay.
 
-pub mod codec;
 mod directory;
 mod error;
 pub mod frame;
@@ -16,7 +15,7 @@ mod strangers;
 mod write;
 
 pub use directory::{Directory, Segment};
-pub use error::{Damage, Error, IoFailure, Result, printable_path};
+pub use error::{Error, Result};
 pub use header::{FORMAT_VERSION, Header, Lineage, Past};
 pub use ids::{Address, ConnectionId, DatabaseId, Timestamp};
 pub use read::{FileReader, Frame, Gap, Lookup, Scanner, Step, Tail};

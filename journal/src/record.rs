@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::codec::{Fields, put_bytes, put_optional, put_optional_bytes, put_varint};
+use tlevel_disk::codec::{Fields, put_bytes, put_optional, put_optional_bytes, put_varint};
+
 use crate::{Address, ConnectionId, Timestamp};
 
 /// The type of a journal record.

@@ -3,9 +3,9 @@
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
-use tlevel_disk::Access;
+use tlevel_disk::{Access, IoFailure};
 
-use crate::{Directory, Error, Header, IoFailure, Result, Timestamp};
+use crate::{Directory, Error, Header, Result, Timestamp};
 
 /// A file of the journal, whether or not its header can be read.
 #[derive(Clone, Debug)]

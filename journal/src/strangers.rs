@@ -2,11 +2,11 @@
 
 use std::io::ErrorKind;
 
-use tlevel_disk::Access;
+use tlevel_disk::{Access, IoFailure};
 
 use crate::frame::HEAD_BYTES;
 use crate::header::{COPY_BYTES, MAGIC};
-use crate::{Address, Directory, Error, FileReader, IoFailure, Result};
+use crate::{Address, Directory, Error, FileReader, Result};
 
 impl Directory {
     /// Those of the ascending `numbers` that belong to a journal. Each run of neighbours is judged

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use tlevel_journal::codec::{Fields, put_bytes, put_varint};
+use tlevel_disk::codec::{Fields, put_bytes, put_varint};
 use tlevel_journal::{Address, Body, ConnectionId, Entry};
 
 /// A transaction that has a `BT` and no end.

@@ -1,8 +1,9 @@
 //! Reading everything that a recovery will need, before it changes anything.
 
+use tlevel_disk::Damage;
 use tlevel_journal::{
-    Address, Body, Damage, DatabaseId, Directory, Error, Lookup, Origin, Record, Result, Resumed,
-    Scanner, Segment, Step, Tail, Timestamp,
+    Address, Body, DatabaseId, Directory, Error, Lookup, Origin, Record, Result, Resumed, Scanner,
+    Segment, Step, Tail, Timestamp,
 };
 
 use crate::{Compensation, Effect, Ending, Ledger, OpenTransaction, Store, Walk, undo};

@@ -9,7 +9,7 @@ use super::{CELL_OVERHEAD, HEADER_BYTES, Link, PAGE_BYTES};
 
 /// A value as a leaf holds it.
 #[derive(Clone, Copy)]
-pub(crate) enum Value<'a> {
+pub enum Value<'a> {
     Inline(&'a [u8]),
     Chained { first: Link, length: u32 },
 }
@@ -27,7 +27,7 @@ impl Value<'_> {
 
 /// A key, in two parts so that it need not be copied, and what is stored with it.
 #[derive(Clone, Copy)]
-pub(crate) struct Cell<'a> {
+pub struct Cell<'a> {
     pub prefix: &'a [u8],
     pub suffix: &'a [u8],
     pub stored: &'a [u8],
@@ -102,7 +102,7 @@ impl<'a> Cell<'a> {
 
 /// Cells in key order, on their way into pages.
 #[derive(Clone, Copy)]
-pub(crate) struct Run<'a>(pub &'a [Cell<'a>]);
+pub struct Run<'a>(pub &'a [Cell<'a>]);
 
 impl Run<'_> {
     pub fn prefix_length(self) -> usize {

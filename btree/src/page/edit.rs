@@ -10,7 +10,7 @@ use super::{
 };
 
 /// A page that no snapshot or checkpoint shares.
-pub(crate) struct PageMut<'a>(pub &'a mut PageBytes);
+pub struct PageMut<'a>(pub &'a mut PageBytes);
 
 impl PageMut<'_> {
     #[inline]

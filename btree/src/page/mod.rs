@@ -11,18 +11,18 @@ use std::fmt;
 
 use byteorder::{ByteOrder, LittleEndian as Le};
 
-pub(crate) use cell::{Cell, Run, Value};
-pub(crate) use edit::PageMut;
+pub use cell::{Cell, Run, Value};
+pub use edit::PageMut;
 
 use crate::MAX_KEY_BYTES;
 
-pub(crate) const PAGE_BYTES: usize = 8192;
-pub(crate) const HEADER_BYTES: usize = 40;
+pub const PAGE_BYTES: usize = 8192;
+pub const HEADER_BYTES: usize = 40;
 /// A key and a value that are longer together put the value in a chain, so three cells always fit.
-pub(crate) const MAX_INLINE_BYTES: usize = 2700;
-pub(crate) const MAX_HEIGHT: u8 = 31;
+pub const MAX_INLINE_BYTES: usize = 2700;
+pub const MAX_HEIGHT: u8 = 31;
 /// In place of a height: the page is part of a chain.
-pub(crate) const CHAIN: u8 = 0xff;
+pub const CHAIN: u8 = 0xff;
 
 const NUMBER: usize = 4;
 const HEIGHT: usize = 16;
@@ -39,14 +39,14 @@ const SLOT_BYTES: usize = 8;
 const CELL_OVERHEAD: usize = SLOT_BYTES + 2;
 const CHAINED_FLAG: u16 = 0x8000;
 
-pub(crate) type PageBytes = [u8; PAGE_BYTES];
+pub type PageBytes = [u8; PAGE_BYTES];
 
-pub(crate) fn blank() -> Box<PageBytes> {
+pub fn blank() -> Box<PageBytes> {
     Box::new([0; PAGE_BYTES])
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct PageNumber(pub u32);
+pub struct PageNumber(pub u32);
 
 impl PageNumber {
     /// The pages before this one hold the two headers.
@@ -70,11 +70,11 @@ impl fmt::Display for PageNumber {
 /// Names one version of one page. Stamps only grow, so they also say which pages a checkpoint or
 /// a snapshot can reach: those stamped before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Stamp(pub u64);
+pub struct Stamp(pub u64);
 
 /// A page, and the version of it that is meant.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Link {
+pub struct Link {
     pub number: PageNumber,
     pub stamp: Stamp,
 }
@@ -139,7 +139,7 @@ fn head_of(suffix: &[u8]) -> u32 {
 
 /// A page that may only be read. One from the disk must pass [`Page::flaw`] before its cells are.
 #[derive(Clone, Copy)]
-pub(crate) struct Page<'a>(pub &'a PageBytes);
+pub struct Page<'a>(pub &'a PageBytes);
 
 impl<'a> Page<'a> {
     #[inline]

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::{Page, SLOT_BYTES, Slot, head_of};
-use crate::store::prefetch::Place;
+use crate::prefetch::Place;
 
 /// With a page's header and prefix, this many slots take about `FRONT_BYTES`.
 const PREFETCHED_SLOTS: usize = 72;

@@ -1,10 +1,10 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use tlevel_journal::codec::{Fields, put_varint};
+use tlevel_disk::codec::{Fields, put_varint};
 
-use crate::store::free_map::FreeMap;
-use crate::store::page::PageNumber;
+use crate::free_map::FreeMap;
+use crate::page::PageNumber;
 
 fn drain(mut map: FreeMap) -> Vec<u32> {
     let count = map.free_count() as usize;

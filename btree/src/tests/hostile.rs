@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::page::mutate;
-use super::rig::{Rig, awkward_key, awkward_value, data_file, keys, link, used_pages, write_page};
-use crate::store::chain;
-use crate::store::check::Checker;
-use crate::store::file::DataFile;
-use crate::store::free_map::FreeMap;
-use crate::store::page::{CHAIN, Cell, Link, Page, PageBytes, PageMut, PageNumber, Value};
-use crate::store::tree::Root;
-use crate::{Direction, Error, Result};
+use crate::check::Checker;
+use crate::file::DataFile;
+use crate::free_map::FreeMap;
+use crate::page::{CHAIN, Cell, Link, PageBytes, PageNumber, Value};
+use crate::testing::corrupt;
+use crate::testing::{
+    Rig, awkward_key, awkward_value, data_file, keys, link, used_pages, write_page,
+};
+use crate::tree::Root;
+use crate::{Direction, Error, Result, chain};
 
 fn is_damage<T>(result: Result<T>) -> bool {
     matches!(result, Err(Error::Damaged(_)))
@@ -47,7 +48,7 @@ fn check_flags_a_stamp_past_the_limit() {
     leaf(&file, 3, &[], b"");
     write_page(&file, 2, 1, link(3), &[]);
     let problems_up_to = |newest: u32| {
-        let checker = Checker::new(&file, FreeMap::new(4), link(newest).stamp);
+        let checker = Checker::new(&file, FreeMap::new(4), link(newest).stamp, |_| true);
         checker.finish(Root { link: link(2), height: 1 }).unwrap().problems
     };
     assert!(problems_up_to(3).is_empty());
@@ -128,31 +129,6 @@ fn sound_tree() -> (Vec<PageBytes>, Root, FreeMap) {
     assert!(rig.clean_report().depth >= 3);
     let free = rig.pager.unreachable();
     (used_pages(rig.pager.file(), &free), rig.tree.root(), free)
-}
-
-pub fn corrupt(pages: &mut [PageBytes], free: &mut FreeMap, rng: &mut Rng) {
-    let pick = |rng: &mut Rng, wanted: &dyn Fn(u8) -> bool| {
-        let fitting = (0..pages.len()).filter(|index| wanted(Page(&pages[*index]).height()));
-        rng.choice(fitting.collect::<Vec<_>>()).unwrap()
-    };
-    let (branch, any) = (pick(rng, &|height| (1..CHAIN).contains(&height)), pick(rng, &|_| true));
-    let below = Page(&pages[branch]).height() - 1;
-    let [cousin, any] = [pick(rng, &|height| height == below), any];
-    let child = rng.usize(..=Page(&pages[branch]).count());
-    let [cousin_link, any_link] = [cousin, any].map(|index| Page(&pages[index]).link());
-    match rng.u8(..6) {
-        0 => PageMut(&mut pages[branch]).set_child(child, any_link),
-        1 => assert!(free.insert(any_link.number) || free.contains(any_link.number)),
-        2 => {
-            let mut mutated = pages[any];
-            mutate(&mut mutated, rng);
-            let page = Page(&mutated);
-            if page.flaw().is_none() && page.height() == Page(&pages[any]).height() {
-                pages[any] = mutated;
-            }
-        }
-        _ => PageMut(&mut pages[branch]).set_child(child, cousin_link),
-    }
 }
 
 #[test]

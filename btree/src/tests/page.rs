@@ -1,9 +1,8 @@
 use fastrand::Rng;
 
-use super::rig::Model;
-use crate::store::page::{
-    self, Cell, HEADER_BYTES, Link, PAGE_BYTES, Page, PageBytes, PageMut, Run,
-};
+use crate::page::{self, Cell, Link, Page, PageBytes, PageMut, Run};
+use crate::testing::Model;
+use crate::testing::mutate;
 
 /// Zeros and short keys make equal heads; the long stem makes prefixes that are then lost.
 fn key(rng: &mut Rng, stem: usize) -> Vec<u8> {
@@ -52,25 +51,6 @@ fn edited_leaf(rng: &mut Rng, stem: usize, edits: usize) -> Box<PageBytes> {
 fn edits_of_a_page_agree_with_a_sorted_map() {
     for seed in 0..24 {
         edited_leaf(&mut Rng::with_seed(seed), [0, 3, 200, 1520][seed as usize % 4], 500);
-    }
-}
-
-/// Changes a byte or a 16-bit field, most often in the header and the slots.
-pub fn mutate(bytes: &mut PageBytes, rng: &mut Rng) {
-    let slots_end = (HEADER_BYTES + 200 + Page(bytes).prefix().len()).min(PAGE_BYTES - 2);
-    for _ in 0..rng.usize(1..4) {
-        let at = match rng.u8(..4) {
-            0 => rng.usize(16..HEADER_BYTES),
-            1 => rng.usize(HEADER_BYTES..slots_end),
-            2 => rng.usize(PAGE_BYTES - 64..PAGE_BYTES - 1),
-            _ => rng.usize(HEADER_BYTES..PAGE_BYTES - 1),
-        };
-        let edge = [0, 1, 12, 16, 0x8010, 0xffff, PAGE_BYTES as u16][rng.usize(..7)];
-        match rng.u8(..3) {
-            0 => bytes[at] ^= 1 << rng.u8(..8),
-            1 => bytes[at] = bytes[at].wrapping_add(1),
-            _ => bytes[at & !1..][..2].copy_from_slice(&edge.to_le_bytes()),
-        }
     }
 }
 

@@ -1,13 +1,14 @@
 use fastrand::Rng;
 
-use super::rig::{
-    Model, Rig, assign, awkward_key, awkward_value, data_file, link, numbered_key, write_page,
+use crate::Frozen;
+use crate::free_map::FreeMap;
+use crate::page::{Link, PAGE_BYTES};
+use crate::pager::{Owner, Pager};
+use crate::testing::{
+    Model, Rig, assign, awkward_key, awkward_value, data_file, link, numbered_key, text_key,
+    write_page,
 };
-use crate::store::Frozen;
-use crate::store::free_map::FreeMap;
-use crate::store::page::{Link, PAGE_BYTES};
-use crate::store::pager::{Owner, Pager};
-use crate::store::tree::{Root, Tree};
+use crate::tree::{Root, Tree};
 
 fn update(tree: &mut Tree, pager: &mut Pager, model: &mut Model, rng: &mut Rng, growing: bool) {
     let mut key = awkward_key(rng);
@@ -86,15 +87,16 @@ fn forks_and_checkpoints_keep_their_pages_and_then_give_every_one_back() {
 #[test]
 fn a_key_that_breaks_a_long_prefix_splits_a_full_page_from_either_side() {
     let long = format!("M{}", "m".repeat(20));
-    let stem = crate::Key::new(&long).child("x".repeat(1400));
+    let stem = text_key(&long, &"x".repeat(1400));
     for count in (200..1300).step_by(61) {
         for outsider in ["A", "Z"] {
             let mut rig = Rig::empty(64);
             for number in 0..count {
-                rig.assign(stem.child(number).encoded(), Some(&[])).unwrap();
+                rig.assign(&[&stem[..], &(number as u16).to_be_bytes()].concat(), Some(&[]))
+                    .unwrap();
             }
-            let outsider = crate::Key::new(outsider).child("y".repeat(1500));
-            rig.assign(outsider.encoded(), Some(&[1; 1190])).unwrap();
+            let outsider = text_key(outsider, &"y".repeat(1500));
+            rig.assign(&outsider, Some(&[1; 1190])).unwrap();
             assert_eq!(rig.clean_report().nodes, count + 1);
         }
     }

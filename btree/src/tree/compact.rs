@@ -3,8 +3,8 @@
 use super::split::shortest_separator;
 use super::{Stop, Tree};
 use crate::Result;
-use crate::store::page::{Cell, Link, Page, PageNumber, Run};
-use crate::store::pager::{Pager, Resident};
+use crate::page::{Cell, Link, Page, PageNumber, Run};
+use crate::pager::{Pager, Resident};
 
 impl Tree {
     /// The lowest key that belongs after the leaf last sought, if any does.
@@ -82,4 +82,4 @@ impl Tree {
 }
 
 /// A leaf whose cells the one before it can take.
-pub(crate) struct Donor(Resident);
+pub struct Donor(Resident);

@@ -7,12 +7,12 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::{Pages, Root};
-use crate::navigate::Span;
-use crate::store::page::{self, Cell, PAGE_BYTES, Page, PageBytes};
-use crate::store::prefetch::Place;
+use crate::Span;
+use crate::page::{self, Cell, PAGE_BYTES, Page, PageBytes};
+use crate::prefetch::Place;
 use crate::{Direction, Result};
 
-pub(crate) struct Cursor {
+pub struct Cursor {
     /// The keys not yet copied: from `low`, and below `high`.
     low: Vec<u8>,
     high: Vec<u8>,

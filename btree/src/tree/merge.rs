@@ -2,8 +2,8 @@
 
 use super::{Root, Stop, Tree};
 use crate::Result;
-use crate::store::page::{Cell, HEADER_BYTES, Link, PAGE_BYTES, Page, Run};
-use crate::store::pager::{Pager, Resident};
+use crate::page::{Cell, HEADER_BYTES, Link, PAGE_BYTES, Page, Run};
+use crate::pager::{Pager, Resident};
 
 const SPARSE_BYTES: usize = PAGE_BYTES / 4;
 /// A merged page keeps some room, or the next insert would split it again.

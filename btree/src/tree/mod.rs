@@ -9,9 +9,9 @@ mod split;
 
 use std::cmp::Ordering;
 
-pub(crate) use cursor::Cursor;
-pub(crate) use prefetch::PREFETCH_KEYS;
-pub(crate) use read::{Pages, Wanted};
+pub use cursor::Cursor;
+pub use prefetch::PREFETCH_KEYS;
+pub use read::Pages;
 
 use super::chain;
 use super::page::{Cell, Link, MAX_HEIGHT, MAX_INLINE_BYTES, Value};
@@ -20,7 +20,7 @@ use crate::Result;
 
 /// One version of a tree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Root {
+pub struct Root {
     pub link: Link,
     pub height: u8,
 }
@@ -34,7 +34,7 @@ struct Stop {
 
 /// A tree that takes updates. An update is a [`Tree::seek`], which may fail but changes nothing,
 /// and then a [`Tree::assign`]. The journal is written between the two.
-pub(crate) struct Tree {
+pub struct Tree {
     root: Root,
     owner: Owner,
     /// The way to the last key sought, by height. It is often the way to the next.

@@ -1,10 +1,10 @@
 //! Bringing the way to several keys into the processor's cache.
 
 use super::Root;
-use crate::store::page::Page;
-use crate::store::pager::Pager;
+use crate::page::Page;
+use crate::pager::Pager;
 
-pub(crate) const PREFETCH_KEYS: usize = 24;
+pub const PREFETCH_KEYS: usize = 24;
 
 impl Root {
     /// Asks for all of the keys' leaves, then for their cells, so that the waits overlap. It leaves

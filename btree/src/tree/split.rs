@@ -2,8 +2,8 @@
 
 use super::{Root, Stop, Tree};
 use crate::Result;
-use crate::store::page::{Cell, Link, MAX_HEIGHT, Page, Run};
-use crate::store::pager::Pager;
+use crate::page::{Cell, Link, MAX_HEIGHT, Page, Run};
+use crate::pager::Pager;
 
 impl Tree {
     /// Adds `cell` at the path's place in the page at `height`, which has no room for it.

@@ -5,8 +5,8 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
-use tlevel_disk::{Access, Disk, File, socket};
-use tlevel_journal::{Directory, IoFailure};
+use tlevel_disk::{Access, Disk, File, IoFailure, socket};
+use tlevel_journal::Directory;
 
 use crate::core::home::{
     BACKUP_DATA, DATA, Home, LAST_BACKUP, LOCK, MANIFEST, MESSAGES, RESTORING, SETTINGS,
@@ -38,7 +38,7 @@ impl Destination {
             if let Err(left) = this.discard(first, is_new) {
                 log::warn!(
                     "{} is unfinished, and is still there: {left}",
-                    tlevel_journal::printable_path(path)
+                    tlevel_disk::printable_path(path)
                 );
             }
             match error {

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
+use tlevel_disk::codec::{Fields, put_bytes};
 use tlevel_disk::draft;
 use tlevel_journal::Header as JournalHeader;
-use tlevel_journal::codec::{Fields, put_bytes};
 
+use crate::core::header::Header;
 use crate::core::home::{Home, LAST_BACKUP};
-use crate::store::header::Header;
 use crate::{Address, Damage, DatabaseId, Error, IoFailure, Result, Timestamp};
 
 const FORMAT_VERSION: u32 = 1;

@@ -11,19 +11,19 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use log::Level;
-use tlevel_disk::{Access, File};
-use tlevel_journal::{Author, Body, Directory, Entry, Header as JournalHeader, IoFailure, Segment};
+use tlevel_btree::Kept;
+use tlevel_btree::file::DataFile;
+use tlevel_disk::{Access, File, IoFailure};
+use tlevel_journal::{Author, Body, Directory, Entry, Header as JournalHeader, Segment};
 
 pub(crate) use self::destination::Destination;
 pub(crate) use self::manifest::Manifest;
 pub(crate) use self::stored::Backup;
 use crate::core::Engine;
 use crate::core::checkpoint::SavedState;
+use crate::core::header::{Header, HeaderSlots};
 use crate::core::home::{BACKUP_DATA, MANIFEST};
 use crate::remote::engine_or_forward;
-use crate::store::Kept;
-use crate::store::file::DataFile;
-use crate::store::header::{Header, HeaderSlots};
 use crate::{Address, Database, MAX_TEXT_BYTES, Result, Timestamp};
 
 const COPY_BYTES: u64 = 256 << 10;

@@ -4,17 +4,17 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
-use tlevel_disk::{Access, Disk};
-use tlevel_journal::{Directory, IoFailure, Segment};
+use tlevel_btree::file::DataFile;
+use tlevel_btree::page::PageNumber;
+use tlevel_disk::{Access, Disk, IoFailure};
+use tlevel_journal::{Directory, Segment};
 
 use super::{BackupReport, Manifest};
 use crate::core::checkpoint::SavedState;
+use crate::core::header::{Header, HeaderSlots};
 use crate::core::home::{BACKUP_DATA, DATA, Home, MANIFEST};
-use crate::database::check_pages;
+use crate::database::{check_pages, require_clean};
 use crate::restore::Plan;
-use crate::store::file::DataFile;
-use crate::store::header::{Header, HeaderSlots};
-use crate::store::page::PageNumber;
 use crate::{Damage, Error, RestoreOptions, Result, Settings};
 
 pub(crate) struct Backup {
@@ -87,7 +87,7 @@ impl Backup {
         Plan::make(&self, None, &RestoreOptions::new())?;
         let journal_bytes = self.journal().files()?.iter().map(|file| file.bytes).sum();
         let open_transaction_count = self.saved.ledger.open().len() as u64;
-        check_pages(&self.file, &self.header, Ok(self.saved), Ok(self.bad_copy))?.into_result()?;
+        require_clean(check_pages(&self.file, &self.header, Ok(self.saved), Ok(self.bad_copy))?)?;
         let Manifest { path, time, marker: address, .. } = self.manifest;
         let data_bytes = PageNumber(self.header.page_count).offset();
         Ok(BackupReport { path, time, address, data_bytes, journal_bytes, open_transaction_count })

@@ -2,10 +2,11 @@
 
 use std::ops::RangeBounds;
 
+use tlevel_btree::Span;
 use tlevel_recovery::Effect;
 
 use super::{Backend, Connection};
-use crate::navigate::{Region, Span, Step};
+use crate::navigate::{Region, Step};
 use crate::remote::Op;
 use crate::scan::Fetch;
 use crate::session::Session;

@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use tlevel_journal::{Address, IoFailure};
+use tlevel_disk::IoFailure;
+use tlevel_journal::Address;
 
 use super::Engine;
 use super::clock::TrustedClock;
@@ -140,7 +141,7 @@ impl Background {
                 engine.locks.dismiss_all();
             }
         })?;
-        self.stepped.1.step(engine, crate::store::file::BATCH_PAGES)
+        self.stepped.1.step(engine, tlevel_btree::file::BATCH_PAGES)
     }
 
     pub fn start(&mut self, engine: &Arc<Engine>) -> Result<()> {

@@ -2,19 +2,19 @@
 
 use std::sync::atomic::Ordering;
 
-use tlevel_journal::codec::Fields;
+use tlevel_btree::file::{BATCH_PAGES, DataFile};
+use tlevel_btree::free_map::FreeMap;
+use tlevel_btree::page::{Link, PAGE_BYTES, Stamp};
+use tlevel_btree::pager::Owner;
+use tlevel_btree::{Frozen, Kept, chain};
+use tlevel_disk::codec::Fields;
 use tlevel_recovery::{Ledger, Start};
 
 use super::Engine;
+use super::header::{Header, HeaderSlots};
 use super::replay::accepts;
 use super::reserve::Spending;
 use super::state::State;
-use crate::store::file::{BATCH_PAGES, DataFile};
-use crate::store::free_map::FreeMap;
-use crate::store::header::{Header, HeaderSlots};
-use crate::store::page::{Link, PAGE_BYTES, Stamp};
-use crate::store::pager::Owner;
-use crate::store::{Frozen, Kept, chain};
 use crate::{Error, Result};
 
 /// How many stamps a header promises away. Those that a crash leaves unused are never issued.
@@ -45,9 +45,9 @@ impl SavedState {
             let ledger = Ledger::decode(&mut fields, header.address)?;
             Some(Self { ledger, free: FreeMap::decode(&mut fields, header.page_count)?, pages })
         };
-        decode()
-            .filter(|saved| saved.protects_own_pages(header))
-            .ok_or_else(|| file.damage(header.state.number, "the checkpoint's state is malformed"))
+        decode().filter(|saved| saved.protects_own_pages(header)).ok_or_else(|| {
+            file.damage(header.state.number, "the checkpoint's state is malformed").into()
+        })
     }
 
     /// Where a recovery from this checkpoint starts.
@@ -267,7 +267,7 @@ fn freeze(engine: &Engine, state: &mut State, previous: Header) -> Result<Runnin
         });
         if let Err(error) = allocated {
             state.pager.free_all(&state_pages)?;
-            return Err(error);
+            return Err(error.into());
         }
     };
     let frozen = state.pager.freeze();

@@ -6,12 +6,12 @@
 
 use std::sync::atomic::Ordering;
 
-use tlevel_journal::IoFailure;
+use tlevel_btree::chain;
+use tlevel_btree::page::PageNumber;
+use tlevel_disk::IoFailure;
 
 use super::Engine;
 use super::state::State;
-use crate::store::chain;
-use crate::store::page::PageNumber;
 use crate::{Error, Result};
 
 /// A copied page is free only after a checkpoint, so this bounds how much the file grows first.

@@ -3,13 +3,13 @@
 use std::io;
 use std::path::Path;
 
-use tlevel_disk::File;
-use tlevel_journal::codec::Fields;
-use tlevel_journal::{Address, Damage, IoFailure, Lineage, Timestamp};
+use tlevel_btree::file::DataFile;
+use tlevel_btree::page::{Link, MAX_HEIGHT, PAGE_BYTES, PageNumber, Stamp};
+use tlevel_btree::tree::Root;
+use tlevel_disk::codec::Fields;
+use tlevel_disk::{Damage, File, IoFailure};
+use tlevel_journal::{Address, Lineage, Timestamp};
 
-use super::file::DataFile;
-use super::page::{Link, MAX_HEIGHT, PAGE_BYTES, PageNumber, Stamp};
-use super::tree::Root;
 use crate::{Error, Result};
 
 pub(crate) const FORMAT_VERSION: u32 = 1;
@@ -155,7 +155,7 @@ impl HeaderSlots {
             // A counter that a damaged file set near its end must not cost us the good copies.
             if Header::decode_fields(&mut Fields::new(&copy[MAGIC.len() + 4..])).is_none() {
                 let cause = io::Error::other("a counter in its header has run out");
-                return Err(file.stopped("write")(cause));
+                return Err(file.stopped("write")(cause).into());
             }
             file.write_at(&copy, PageNumber(slot).offset())?;
             file.sync()?;

@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tlevel_disk::{Access, Disk, File, Metadata, draft};
-use tlevel_journal::{Directory, IoFailure, Timestamp, printable_path};
+use tlevel_disk::{Access, Disk, File, IoFailure, Metadata, draft, printable_path};
+use tlevel_journal::{Directory, Timestamp};
 
+use super::header::{Header, HeaderSlots};
 use super::reserve::Reserve;
-use crate::store::header::{Header, HeaderSlots};
 use crate::{DatabaseId, Error, Result, Settings};
 
 pub(crate) const DATA: &str = "data";

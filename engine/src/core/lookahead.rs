@@ -1,8 +1,8 @@
 //! Redo and undo know their next keys, so they can wait for those keys' memory all at once.
 
+use tlevel_btree::tree::PREFETCH_KEYS;
 use tlevel_recovery::{Compensation, Effect, Store};
 
-use crate::store::tree::PREFETCH_KEYS;
 use crate::{Error, Result};
 
 /// A longer value is not worth copying.

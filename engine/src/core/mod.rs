@@ -3,9 +3,11 @@
 //! Locks are taken in this order: a session, the checkpointer, the latch, the journal's own.
 
 mod background;
+pub(crate) mod batch;
 pub(crate) mod checkpoint;
 mod clock;
 mod compact;
+pub(crate) mod header;
 pub(crate) mod home;
 pub(crate) mod lookahead;
 mod pace;
@@ -16,6 +18,8 @@ mod settings_file;
 pub(crate) mod shadow;
 mod space;
 pub(crate) mod state;
+#[cfg(test)]
+mod tests;
 mod unjournaled;
 mod watch;
 
@@ -25,7 +29,10 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, MutexGuard, RwLock};
-use tlevel_journal::{Author, ConnectionId, IoFailure, Journal};
+use tlevel_btree::SharedCache;
+use tlevel_btree::file::DataFile;
+use tlevel_disk::IoFailure;
+use tlevel_journal::{Author, ConnectionId, Journal};
 
 pub(crate) use self::background::Background;
 use self::checkpoint::Checkpointer;
@@ -33,8 +40,6 @@ use self::home::Home;
 use self::state::{Owed, State};
 use crate::lock::LockTable;
 use crate::session::SharedSession;
-use crate::store::SharedCache;
-use crate::store::file::DataFile;
 use crate::{Error, Result, Settings};
 
 pub(crate) struct Engine {

@@ -3,8 +3,9 @@
 
 use std::time::Duration;
 
+use tlevel_btree::file::BATCH_PAGES;
+
 use super::Engine;
-use crate::store::file::BATCH_PAGES;
 
 const PAGES_PER_SYNC: usize = 8;
 const LONGEST_PAUSE: Duration = Duration::from_millis(20);

@@ -1,12 +1,12 @@
 //! Which journal files are kept and why, and removing the rest.
 
 use log::Level;
-use tlevel_journal::{Address, DatabaseId, Directory, FileInfo, IoFailure, Retention, Timestamp};
+use tlevel_disk::IoFailure;
+use tlevel_journal::{Address, DatabaseId, Directory, FileInfo, Retention, Timestamp};
 
-use super::Engine;
 use super::checkpoint::Checkpointer;
 use super::home::Home;
-use super::reserve;
+use super::{Engine, reserve};
 use crate::backup::Manifest;
 use crate::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope, Result, Settings};
 

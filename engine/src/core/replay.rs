@@ -1,12 +1,12 @@
 //! The stores that redo and undo work on.
 
+use tlevel_btree::pager::Pager;
+use tlevel_btree::tree::Tree;
 use tlevel_journal::{Author, Body};
 use tlevel_recovery::{Compensation, Effect, Store};
 
 use super::Engine;
 use super::lookahead::Prefetch;
-use crate::store::pager::Pager;
-use crate::store::tree::Tree;
 use crate::{Error, MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_VALUE_BYTES, Result};
 
 /// Whether an update read from a journal is within the tree's limits.
@@ -25,7 +25,7 @@ pub(crate) fn accepts(key: &[u8], effect: &Effect<'_>) -> bool {
 pub(crate) fn ensure_accepted(pager: &Pager, key: &[u8], effect: &Effect<'_>) -> Result<()> {
     match accepts(key, effect) {
         true => Ok(()),
-        false => Err(tlevel_journal::Damage::new(
+        false => Err(tlevel_disk::Damage::new(
             &pager.file().path,
             0,
             "its journal holds an impossible update",
@@ -50,7 +50,7 @@ impl Store for Replay<'_> {
         let new = effect.outcome(self.tree.value(self.pager));
         let length = new.as_ref().map_or(0, |new| new.len());
         self.pager.reserve_for_update(self.tree.pages_needed(length))?;
-        self.tree.assign(self.pager, key, new.as_deref())
+        Ok(self.tree.assign(self.pager, key, new.as_deref())?)
     }
 }
 

@@ -5,11 +5,11 @@ use std::io;
 use std::io::ErrorKind::{AlreadyExists, FileTooLarge, NotFound, PermissionDenied};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use parking_lot::Mutex;
-use tlevel_disk::{Access, Disk, File, draft};
-use tlevel_journal::IoFailure;
+use tlevel_disk::{Access, Disk, File, IoFailure, draft};
 
 use crate::{Error, Result};
 

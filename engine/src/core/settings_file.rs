@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use tlevel_journal::{IoFailure, printable_path};
+use tlevel_disk::{IoFailure, printable_path};
 use toml_edit::{DocumentMut, Item, RawString, Value};
 
 use super::Engine;

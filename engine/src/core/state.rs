@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
+use tlevel_btree::pager::Pager;
+use tlevel_btree::tree::Tree;
 use tlevel_journal::{Address, Author, Body, ConnectionId, Entry, Journal};
 use tlevel_recovery::{Effect, Ledger};
 
 use super::shadow::Shadows;
 use super::unjournaled::Unjournaled;
-use crate::store::pager::Pager;
-use crate::store::tree::Tree;
 use crate::{Durability, Result};
 
 /// The newest commits that their writers wanted synced, and handed to the OS. Whoever may have seen
@@ -137,11 +137,11 @@ impl State {
     pub fn rearrange<T>(
         &mut self,
         value_length: usize,
-        change: impl FnOnce(&mut Tree, &mut Pager) -> Result<T>,
+        change: impl FnOnce(&mut Tree, &mut Pager) -> tlevel_btree::Result<T>,
     ) -> Result<T> {
         self.pager.reserve_for_update(self.tree.pages_needed(value_length))?;
         self.half_changed = true;
-        change(&mut self.tree, &mut self.pager).inspect(|_| self.half_changed = false)
+        Ok(change(&mut self.tree, &mut self.pager).inspect(|_| self.half_changed = false)?)
     }
 
     /// Applies an effect to the node last sought, after journaling it if `record` says how. Space

@@ -4,8 +4,7 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 
 use log::Level;
-use tlevel_disk::{Disk, File};
-use tlevel_journal::IoFailure;
+use tlevel_disk::{Disk, File, IoFailure};
 
 use super::Engine;
 use super::home::{LOCK, metadata};

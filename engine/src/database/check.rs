@@ -1,13 +1,14 @@
 //! Verifying the data file of a database in use.
 
+use tlevel_btree::check::Checker;
+use tlevel_btree::file::DataFile;
+use tlevel_btree::free_map::FreeMap;
+
 use super::Database;
 use crate::core::checkpoint::SavedState;
+use crate::core::header::{Header, HeaderSlots};
 use crate::remote::engine_or_forward;
-use crate::store::check::Checker;
-use crate::store::file::DataFile;
-use crate::store::free_map::FreeMap;
-use crate::store::header::{Header, HeaderSlots};
-use crate::{CheckReport, Result};
+use crate::{CheckReport, Error, Key, Result};
 
 impl Database {
     /// Checkpoints, then reads every page of that checkpoint from the file. It verifies checksums,
@@ -33,16 +34,36 @@ pub(crate) fn check_pages(
     file: &DataFile,
     header: &Header,
     saved: Result<SavedState>,
-    bad_copy: Result<Option<crate::store::page::PageNumber>>,
+    bad_copy: Result<Option<tlevel_btree::page::PageNumber>>,
 ) -> Result<CheckReport> {
     let free =
         saved.as_ref().map_or_else(|_| FreeMap::new(header.page_count), |saved| saved.free.clone());
-    let mut checker = Checker::new(file, free, header.stamp_limit);
-    if let Some(number) = checker.note(bad_copy)?.flatten() {
+    let mut checker =
+        Checker::new(file, free, header.stamp_limit, |key| Key::from_encoded(key).is_some());
+    if let Some(number) = note(&mut checker, bad_copy)?.flatten() {
         checker.flag(number, "this copy of the header is unreadable")?;
     }
-    for link in checker.note(saved)?.map(|saved| saved.pages).unwrap_or_default() {
+    for link in note(&mut checker, saved)?.map(|saved| saved.pages).unwrap_or_default() {
         checker.claim(link)?;
     }
-    checker.finish(header.root)
+    Ok(checker.finish(header.root)?)
+}
+
+/// Notes damage and goes on. Any other error ends the check.
+fn note<T>(checker: &mut Checker<'_>, result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(Error::Damaged(damage)) => {
+            checker.add(damage);
+            Ok(None)
+        }
+        other => other.map(Some),
+    }
+}
+
+/// Fails with the first problem, if there is any.
+pub(crate) fn require_clean(report: CheckReport) -> Result<CheckReport> {
+    match report.problems.first() {
+        Some(damage) => Err(damage.clone().into()),
+        None => Ok(report),
+    }
 }

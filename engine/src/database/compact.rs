@@ -1,6 +1,6 @@
 //! Giving space back to the file system.
 
-use tlevel_journal::IoFailure;
+use tlevel_disk::IoFailure;
 
 use super::Database;
 use crate::Result;

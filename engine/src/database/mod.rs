@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use tlevel_journal::Lineage;
 
-pub(crate) use self::check::check_pages;
+pub(crate) use self::check::{check_pages, require_clean};
 pub use self::compact::CompactReport;
 pub use self::operator::ConnectionInfo;
 pub(crate) use self::owner::Owner;

@@ -125,7 +125,7 @@ impl Drop for Owner {
         } else if let Err(error) = self.close() {
             log::error!(
                 "{} was dropped, and closing it failed: {error}",
-                tlevel_journal::printable_path(&self.engine.home.path)
+                tlevel_disk::printable_path(&self.engine.home.path)
             );
         }
     }

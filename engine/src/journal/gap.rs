@@ -60,7 +60,7 @@ impl fmt::Display for Gap {
             GapCause::Damaged(damage) => damage.fmt(f),
             GapCause::Purged => write!(f, "the journal at address {} has been purged", self.start),
             GapCause::Salvaged(path) => {
-                write!(f, "{}: {SALVAGED}", tlevel_journal::printable_path(path))
+                write!(f, "{}: {SALVAGED}", tlevel_disk::printable_path(path))
             }
             GapCause::NotJournaled(global) => write!(f, "{global} was updated without the journal"),
         }

@@ -49,9 +49,9 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tlevel_disk::Disk;
+use tlevel_disk::{Disk, IoFailure};
 pub use tlevel_journal::Kind;
-use tlevel_journal::{Directory, IoFailure, Segment};
+use tlevel_journal::{Directory, Segment};
 
 pub use self::filter::Filter;
 pub use self::follow::{Commit, Event, Follower, Position};
@@ -64,8 +64,8 @@ pub use self::reader::{Item, Reader};
 pub use self::record::{BitUpdate, Record, Who};
 pub use self::transactions::{TransactionSummary, Transactions};
 pub use self::verify::VerifyReport;
+use crate::core::header::Header;
 use crate::core::home::{DATA, Home, SETTINGS};
-use crate::store::header::Header;
 use crate::{Address, DatabaseId, Error, Options, Result};
 
 /// How many gaps or problems a report lists.

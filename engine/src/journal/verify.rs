@@ -1,7 +1,7 @@
 //! Checking a whole journal.
 
-use tlevel_disk::Access;
-use tlevel_journal::{Error as JournalError, IoFailure, Segment};
+use tlevel_disk::{Access, IoFailure};
+use tlevel_journal::{Error as JournalError, Segment};
 
 use super::pairing::Pairing;
 use super::reader::file_holding;

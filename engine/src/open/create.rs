@@ -3,21 +3,19 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
-use tlevel_disk::Access;
-use tlevel_journal::{
-    Directory, Header as JournalHeader, IoFailure, Journal, Lineage, Scanner, Step,
-};
+use tlevel_btree::chain;
+use tlevel_btree::file::DataFile;
+use tlevel_btree::free_map::FreeMap;
+use tlevel_btree::page::{self, Link, PageMut, PageNumber, Run, Stamp};
+use tlevel_btree::pager::Pager;
+use tlevel_btree::tree::Root;
+use tlevel_disk::{Access, IoFailure};
+use tlevel_journal::{Directory, Header as JournalHeader, Journal, Lineage, Scanner, Step};
 use tlevel_recovery::Ledger;
 
 use crate::core::checkpoint::SavedState;
+use crate::core::header::{Header, HeaderSlots};
 use crate::core::home::{DATA, Home};
-use crate::store::chain;
-use crate::store::file::DataFile;
-use crate::store::free_map::FreeMap;
-use crate::store::header::{Header, HeaderSlots};
-use crate::store::page::{self, Link, PageMut, PageNumber, Run, Stamp};
-use crate::store::pager::Pager;
-use crate::store::tree::Root;
 use crate::{Error, Result, Settings};
 
 /// The data file until it is whole. Its presence says that the other files may be thrown away.
@@ -95,7 +93,7 @@ fn clear_unused_journal(journal: &Directory, draft: &DataFile) -> Result<()> {
 fn journal_taken(journal: &Directory) -> Error {
     Error::Settings(format!(
         "{} already holds a database's journal; give each database its own journal_directory",
-        tlevel_journal::printable_path(&journal.path)
+        tlevel_disk::printable_path(&journal.path)
     ))
 }
 

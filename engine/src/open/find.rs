@@ -4,8 +4,7 @@ use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::path::Path;
 
-use tlevel_disk::socket;
-use tlevel_journal::{Damage, IoFailure};
+use tlevel_disk::{Damage, IoFailure, socket};
 
 use super::create::{self, DRAFT};
 use crate::core::home::{

@@ -8,8 +8,8 @@
 use std::path::Path;
 
 use log::Level;
-use tlevel_disk::{Access, Disk, draft};
-use tlevel_journal::{Directory, IoFailure, Tail};
+use tlevel_disk::{Access, Disk, IoFailure, draft};
+use tlevel_journal::{Directory, Tail};
 
 use super::owner::{Claim, named_owner, resolve};
 use crate::core::home::{DATA, Home, LOCK, MESSAGES, metadata};

@@ -7,8 +7,7 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use tlevel_disk::{draft, path_from_bytes};
-use tlevel_journal::IoFailure;
+use tlevel_disk::{IoFailure, draft, path_from_bytes};
 
 use super::Stored;
 use crate::core::home::Home;

@@ -1,6 +1,7 @@
 //! Deciding what a recovery will do, by reading alone.
 
-use tlevel_journal::{Address, Damage, Directory, Error as JournalError, FileReader, Tail};
+use tlevel_disk::Damage;
+use tlevel_journal::{Address, Directory, Error as JournalError, FileReader, Tail};
 use tlevel_recovery::{Counts, Ledger, Loss, Start, Survey, survey};
 
 use super::stored::Stored;

@@ -1,7 +1,8 @@
 //! Crash recovery: redo everything, undo what was open, begin a checkpoint. A crash in it runs it again.
 
 use log::Level;
-use tlevel_journal::{Body, Damage, Entry, Journal, Origin};
+use tlevel_disk::Damage;
+use tlevel_journal::{Body, Entry, Journal, Origin};
 use tlevel_recovery::{Survey, Walk, redo, undo};
 
 use super::plan::Plan;

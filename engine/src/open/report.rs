@@ -143,7 +143,7 @@ impl fmt::Display for RecoveryReport {
                 f,
                 "\ntorn tail    {} of an unsynced write, kept in {}",
                 Count(torn.bytes, "byte"),
-                tlevel_journal::printable_path(&torn.kept_in)
+                tlevel_disk::printable_path(&torn.kept_in)
             )?;
         }
         if let Some(salvage) = &self.salvage {
@@ -154,7 +154,7 @@ impl fmt::Display for RecoveryReport {
                 Count(salvage.lost_commits, "commit")
             )?;
             salvage.kept.iter().try_for_each(|path| {
-                write!(f, "\nkept         {}", tlevel_journal::printable_path(path))
+                write!(f, "\nkept         {}", tlevel_disk::printable_path(path))
             })?;
         }
         Ok(())

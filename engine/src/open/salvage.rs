@@ -3,10 +3,8 @@
 
 use std::path::PathBuf;
 
-use tlevel_disk::draft;
-use tlevel_journal::{
-    Address, Directory, Error as JournalError, FileInfo, IoFailure, Journal, Lookup,
-};
+use tlevel_disk::{IoFailure, draft};
+use tlevel_journal::{Address, Directory, Error as JournalError, FileInfo, Journal, Lookup};
 use tlevel_recovery::{Compensation, Effect, Ledger, Store, Walk, redo, undo};
 
 use super::plan::Plan;
@@ -65,7 +63,7 @@ pub(super) fn run(
         for path in &salvage.kept {
             engine.home.log(
                 log::Level::Warn,
-                &format_args!("kept         {}", tlevel_journal::printable_path(path)),
+                &format_args!("kept         {}", tlevel_disk::printable_path(path)),
             );
         }
     }

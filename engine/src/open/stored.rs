@@ -3,21 +3,21 @@
 use std::sync::Arc;
 
 use log::Level;
-use tlevel_disk::Access;
-use tlevel_journal::{Directory, IoFailure, Journal};
+use tlevel_btree::file::DataFile;
+use tlevel_btree::page::Stamp;
+use tlevel_btree::pager::{Owner, Pager};
+use tlevel_btree::tree::Tree;
+use tlevel_disk::{Access, IoFailure};
+use tlevel_journal::{Directory, Journal};
 use tlevel_recovery::{Ledger, Start};
 
 use crate::core::Engine;
 use crate::core::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
+use crate::core::header::{FoundHeader, Header, HeaderSlots};
 use crate::core::home::{Home, metadata};
 use crate::core::replay::Replay;
 use crate::core::reserve::{LEAST_BYTES, MOST_BYTES};
 use crate::core::state::State;
-use crate::store::file::DataFile;
-use crate::store::header::{FoundHeader, Header, HeaderSlots};
-use crate::store::page::Stamp;
-use crate::store::pager::{Owner, Pager};
-use crate::store::tree::Tree;
 use crate::{Options, Result, Settings};
 
 /// What the files say. Nothing has been written.

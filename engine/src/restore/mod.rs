@@ -14,8 +14,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use log::Level;
-use tlevel_disk::File;
-use tlevel_journal::{IoFailure, Journal, Lineage, Lookup};
+use tlevel_btree::file::DataFile;
+use tlevel_disk::{File, IoFailure};
+use tlevel_journal::{Journal, Lineage, Lookup};
 use tlevel_recovery::{Ledger, Walk, redo, undo};
 
 pub use self::clock::ClockStep;
@@ -25,11 +26,11 @@ pub use self::refusal::RestoreRefusal;
 use self::source::Source;
 use crate::backup::{Backup, Destination};
 use crate::core::Engine;
+use crate::core::header::{Header, HeaderSlots};
 use crate::core::home::{DATA, RESTORING};
 use crate::core::lookahead::with_lookahead;
+use crate::database::require_clean;
 use crate::open::Stored;
-use crate::store::file::DataFile;
-use crate::store::header::{Header, HeaderSlots};
 use crate::{Address, Database, DatabaseId, Key, Options, RecoveryReport, Result, Timestamp};
 
 /// Where a restored database came from.
@@ -138,7 +139,7 @@ pub(crate) fn run(
             in_doubt: passed.unjournaled.iter().map(|global| Key::from_stored(global)).collect(),
             skipped,
             dropped,
-            nodes: db.check()?.into_result()?.nodes,
+            nodes: require_clean(db.check()?)?.nodes,
         };
         log_restore(&db.owner()?.engine, &backup, &report);
         db.close()?;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use tlevel_journal::printable_path;
+use tlevel_disk::printable_path;
 
 use crate::{Address, Damage, DatabaseId, Error, Key, Timestamp, Until};
 

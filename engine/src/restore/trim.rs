@@ -1,16 +1,16 @@
 //! Leaving things out of a restored database. A replay is never filtered, since that would split
 //! transactions, so this comes after it.
 
+use tlevel_btree::Span;
 use tlevel_journal::Kind;
 use tlevel_recovery::Effect;
 use wildmatch::WildMatch;
 
 use super::Plan;
+use crate::core::batch::{Wanted, read_batch};
 use crate::core::state::State;
 use crate::journal::Journal;
 use crate::journal::trail::{Tracker, Trail};
-use crate::navigate::Span;
-use crate::store::tree::Wanted;
 use crate::{
     Address, Database, Direction, Error, Key, RestoreRefusal, Result, UndoObstacle, UndoOptions,
 };
@@ -77,7 +77,7 @@ pub(super) fn keep_globals(db: &Database, patterns: &[String]) -> Result<Vec<Key
 fn remove(state: &mut State, global: &Key) -> Result<()> {
     loop {
         let (root, span) = (state.tree.root(), Span::subtree(global.encoded()));
-        let nodes = root.batch(&mut state.pager, span, Direction::Forward, Wanted::Keys)?;
+        let nodes = read_batch(root, &mut state.pager, span, Direction::Forward, Wanted::Keys)?;
         if nodes.is_empty() {
             return Ok(());
         }

@@ -1,15 +1,16 @@
 //! Kill and merge: updates of any number of nodes that are whole or not at all.
 
+use tlevel_btree::Span;
 use tlevel_journal::Kind;
 use tlevel_recovery::Effect;
 
 use super::Session;
 use super::txn::Level;
 use crate::core::Engine;
+use crate::core::batch::Wanted;
 use crate::key::is_private;
 use crate::lock::Scope;
-use crate::navigate::{Ordered, Span};
-use crate::store::tree::Wanted;
+use crate::navigate::Ordered;
 use crate::{Direction, Error, Key, Node, Result};
 
 impl Session {

@@ -2,12 +2,14 @@
 
 use std::ops::Bound;
 
+use tlevel_btree::Span;
+
 use super::Session;
 use crate::core::Engine;
+use crate::core::batch::{Wanted, read_batch};
 use crate::key::is_private;
 use crate::lock::Scope;
-use crate::navigate::{Ordered, Region, Span, Step};
-use crate::store::tree::Wanted;
+use crate::navigate::{Ordered, Region, Step};
 use crate::{Data, Direction, Key, Node, Result};
 
 const PRIVATE_BATCH_NODES: usize = 64;
@@ -30,7 +32,7 @@ impl Live<'_> {
         if !self.private {
             return self.engine.latched(|state| {
                 self.session.see(state, &span.low, Bound::Excluded(&span.high));
-                state.tree.root().batch(&mut state.pager, span.clone(), direction, wanted)
+                read_batch(state.tree.root(), &mut state.pager, span.clone(), direction, wanted)
             });
         }
         let node = |(key, value): (&[u8], &[u8])| {
@@ -60,7 +62,7 @@ impl Ordered for Live<'_> {
         }
         self.engine.latched(|state| {
             self.session.see(state, &span.low, Bound::Excluded(&span.high));
-            state.tree.root().edge(&mut state.pager, span, direction)
+            Ok(state.tree.root().edge(&mut state.pager, span, direction)?)
         })
     }
 }

@@ -7,10 +7,12 @@ use std::fmt;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
+use tlevel_btree::Span;
+
 use self::pinned::Pinned;
 pub(crate) use self::scan::FrozenScan;
 use crate::database::Side;
-use crate::navigate::{Ordered, Region, Span, Step};
+use crate::navigate::{Ordered, Region, Step};
 use crate::remote::{Link, Op};
 use crate::scan::Fetch;
 use crate::{Data, Database, Direction, FromValue, Key, Result, Scan, value};

@@ -3,18 +3,18 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use tlevel_btree::frozen::FrozenPages;
+use tlevel_btree::page::Page;
+use tlevel_btree::pager::Owner;
+use tlevel_btree::tree::{Pages, Root, Tree};
+use tlevel_btree::{Frozen, Span};
 use tlevel_disk::fork::Birthplace;
 use tlevel_recovery::{Compensation, Effect, OpenTransaction, Store, Walk, undo};
 
 use crate::core::Engine;
 use crate::core::replay::Replay;
 use crate::core::shadow::Shadows;
-use crate::navigate::{Ordered, Span};
-use crate::store::Frozen;
-use crate::store::frozen::FrozenPages;
-use crate::store::page::Page;
-use crate::store::pager::Owner;
-use crate::store::tree::{Pages, Root, Tree};
+use crate::navigate::Ordered;
 use crate::{Database, Direction, Error, Key, Result};
 
 pub(super) struct Pinned {
@@ -92,9 +92,11 @@ impl Pinned {
         let engine = &*self.engine;
         engine.check_open()?;
         let frozen = self.frozen.last().ok_or(Error::Closed)?;
-        let offer = |page: Page<'_>| match engine.latched(|state| state.pager.offer(page)) {
-            Err(error) if error.is_stop() => Ok(()),
-            offered => offered,
+        let offer = |page: Page<'_>| match engine.latched(|state| Ok(state.pager.offer(page)?)) {
+            Err(Error::Io(failure) | Error::DiskFull(failure)) => Err(failure.into()),
+            Err(Error::Damaged(damage)) => Err(damage.into()),
+            // The page has been read, and a database that has stopped or closed needs no cache.
+            _ => Ok(()),
         };
         Ok(FrozenPages::new(&engine.file, &engine.cache, frozen, offer))
     }
@@ -109,14 +111,14 @@ impl Pinned {
         if !self.in_doubt.is_empty() {
             self.ensure_known(&Span::subtree(key))?;
         }
-        self.root.get(&mut self.pages()?, key)
+        Ok(self.root.get(&mut self.pages()?, key)?)
     }
 }
 
 impl Ordered for &Pinned {
     fn edge(&mut self, span: Span, direction: Direction) -> Result<Option<Vec<u8>>> {
         self.ensure_known(&span)?;
-        self.root.edge(&mut self.pages()?, span, direction)
+        Ok(self.root.edge(&mut self.pages()?, span, direction)?)
     }
 }
 

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
+use tlevel_btree::page::{Link, Value};
+use tlevel_btree::tree::{Cursor, Pages};
+use tlevel_btree::{Span, chain};
+
 use super::pinned::Pinned;
-use crate::navigate::Span;
-use crate::store::chain;
-use crate::store::page::{Link, Value};
-use crate::store::tree::{Cursor, Pages};
 use crate::{Direction, Error, Key, Result};
 
 pub(crate) struct FrozenScan {
@@ -54,10 +54,10 @@ impl FrozenScan {
             return Err(failure.clone());
         }
         self.leaf_is_new = true;
-        self.cursor.refill(&mut self.pinned.pages()?, self.pinned.root, direction)
+        Ok(self.cursor.refill(&mut self.pinned.pages()?, self.pinned.root, direction)?)
     }
 }
 
 fn read_long(pinned: &Pinned, first: Link, length: u32, value: &mut Vec<u8>) -> Result<()> {
-    chain::read_value(pinned.pages()?.file(), first, length, value).map(drop)
+    Ok(chain::read_value(pinned.pages()?.file(), first, length, value).map(drop)?)
 }

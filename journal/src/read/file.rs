@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use tlevel_disk::{Access, Disk, File};
+use tlevel_disk::codec::Fields;
+use tlevel_disk::{Access, Damage, Disk, File, IoFailure};
 
-use crate::codec::Fields;
 use crate::frame::{self, END_OF_FILE, HEAD_BYTES, TARGET_BYTES};
-use crate::{Address, Damage, IoFailure, Record, Result, Segment, Timestamp};
+use crate::{Address, Record, Result, Segment, Timestamp};
 
 const FIRST_READ_BYTES: usize = 4 << 10;
 const MAX_READ_BYTES: usize = 256 << 10;

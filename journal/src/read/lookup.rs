@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use tlevel_disk::Damage;
+
 use crate::frame::TARGET_BYTES;
-use crate::{Address, Damage, Directory, FileReader, Frame, Record, Result, Segment};
+use crate::{Address, Directory, FileReader, Frame, Record, Result, Segment};
 
 /// A process may have only so many files open.
 const MAX_HELD_FILES: usize = 128;

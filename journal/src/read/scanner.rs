@@ -14,10 +14,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use tlevel_disk::Disk;
+use tlevel_disk::{Damage, Disk};
 
 use super::file::is_zero;
-use crate::{Address, Damage, FileReader, Frame, Record, Result, Segment};
+use crate::{Address, FileReader, Frame, Record, Result, Segment};
 
 const NO_LIMIT: Address = Address::new(u64::MAX);
 /// Whoever polls the end has all the space after it searched only once in this many calls.

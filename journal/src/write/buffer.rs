@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use tlevel_disk::{File, is_out_of_space};
+use tlevel_disk::{File, IoFailure, is_out_of_space};
 
 use crate::frame::{self, TARGET_BYTES};
-use crate::{Address, ConnectionId, Entry, IoFailure, Record, Result, Segment, Timestamp};
+use crate::{Address, ConnectionId, Entry, Record, Result, Segment, Timestamp};
 
 /// A file doubles until it grows by this much at a time. It bounds what recovery must search.
 const MAX_GROWTH_BYTES: u64 = 4 << 20;

@@ -4,13 +4,13 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use tlevel_disk::{Access, File, draft, is_out_of_space};
+use tlevel_disk::{Access, File, IoFailure, draft, is_out_of_space};
 
 use crate::frame::{self, END_OF_FILE};
 use crate::header::MAGIC;
 use crate::{
-    Address, Directory, Error, FileReader, Header, IoFailure, Lineage, Past, Result, Scanner,
-    Segment, Step, Tail, Timestamp,
+    Address, Directory, Error, FileReader, Header, Lineage, Past, Result, Scanner, Segment, Step,
+    Tail, Timestamp,
 };
 
 pub(super) const FIRST_ALLOCATION_BYTES: u64 = 16 << 10;

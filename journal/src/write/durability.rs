@@ -2,12 +2,14 @@
 
 use std::sync::atomic::Ordering;
 
+use tlevel_disk::IoFailure;
+
 use super::buffer::Batch;
 use super::output::Output;
 use super::turn::Turn;
 use super::{HAND_OVER_BYTES, Journal};
 use crate::frame::HEAD_BYTES;
-use crate::{Address, IoFailure, Result};
+use crate::{Address, Result};
 
 impl Journal {
     /// Everything below this address has been handed to the OS.

@@ -16,15 +16,15 @@ use std::sync::{Arc, OnceLock};
 use std::thread::Thread;
 
 use parking_lot::Mutex;
-use tlevel_disk::{Access, File};
+use tlevel_disk::{Access, File, IoFailure};
 
 use self::buffer::Buffer;
 use self::output::Output;
 use self::turn::Queue;
 use crate::frame::{HEAD_BYTES, MAX_BYTES};
 use crate::{
-    Address, Body, ConnectionId, Directory, Entry, Error, FileInfo, Header, IoFailure, Lineage,
-    Lookup, Past, Result, Segment, Tail, Timestamp,
+    Address, Body, ConnectionId, Directory, Entry, Error, FileInfo, Header, Lineage, Lookup, Past,
+    Result, Segment, Tail, Timestamp,
 };
 
 /// Buffered bytes at which a writer thread, if there is one, is woken.

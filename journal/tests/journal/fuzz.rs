@@ -3,7 +3,7 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use tlevel_journal::codec::{Fields, put_varint};
+use tlevel_disk::codec::{Fields, put_varint};
 use tlevel_journal::{Error, FORMAT_VERSION, Lookup, Timestamp, frame};
 
 use crate::records::{Parts, number, parts};

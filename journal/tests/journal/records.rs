@@ -2,7 +2,7 @@
 
 use proptest::collection::vec;
 use proptest::prelude::*;
-use tlevel_journal::codec::Fields;
+use tlevel_disk::codec::Fields;
 use tlevel_journal::{BitChange, Origin, Timestamp};
 
 use crate::*;

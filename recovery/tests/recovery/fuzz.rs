@@ -3,7 +3,7 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
-use tlevel_journal::codec::{Fields, put_varint};
+use tlevel_disk::codec::{Fields, put_varint};
 use tlevel_journal::{BitChange, Change};
 
 use crate::*;

@@ -42,6 +42,7 @@ mod space;
 mod strangers;
 mod switches;
 mod threads;
+mod tiny_cache;
 mod trail;
 mod undo;
 mod unreadable_journal;

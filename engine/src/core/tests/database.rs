@@ -3,14 +3,13 @@
 use std::path::Path;
 
 use fastrand::Rng;
+use tlevel_btree::file::DataFile;
+use tlevel_btree::page::{Cell, Link, Page, PageBytes, PageMut, Run};
+use tlevel_btree::testing::{awkward_key, awkward_value, corrupt, used_pages};
 use tlevel_disk::{Access, Disk, RealDisk};
 
-use super::hostile::corrupt;
-use super::rig::{awkward_key, awkward_value, used_pages};
 use crate::core::checkpoint::SavedState;
-use crate::store::file::DataFile;
-use crate::store::header::HeaderSlots;
-use crate::store::page::{Cell, Link, Page, PageBytes, PageMut, Run};
+use crate::core::header::HeaderSlots;
 use crate::{Database, Direction, Durability, Key, Node, Options, Result, key};
 
 const NODES: usize = 300;

@@ -1,15 +1,15 @@
 use fastrand::Rng;
+use tlevel_btree::chain;
+use tlevel_btree::file::DataFile;
+use tlevel_btree::free_map::FreeMap;
+use tlevel_btree::page::{Link, PageNumber, Stamp};
+use tlevel_btree::testing::{data_file, link, write_page};
+use tlevel_btree::tree::Root;
 use tlevel_journal::{Address, DatabaseId, Lineage, Timestamp};
 use tlevel_recovery::Ledger;
 
-use super::rig::{data_file, link, write_page};
 use crate::core::checkpoint::SavedState;
-use crate::store::chain;
-use crate::store::file::DataFile;
-use crate::store::free_map::FreeMap;
-use crate::store::header::{FoundHeader, Header, HeaderSlots};
-use crate::store::page::{Link, PageNumber, Stamp};
-use crate::store::tree::Root;
+use crate::core::header::{FoundHeader, Header, HeaderSlots};
 use crate::{Error, Result};
 
 const PAGES: u32 = 8;

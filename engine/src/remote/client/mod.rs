@@ -124,7 +124,7 @@ fn refuse_a_copy(path: &Path, pulse: &Pulse, link: &Link) -> Result<()> {
             Err(Error::Protocol(format!(
                 "{} is a link to the socket of another directory, of which this database is a \
                  copy; give the copy files of its own, or restore a backup instead",
-                tlevel_journal::printable_path(&file)
+                tlevel_disk::printable_path(&file)
             )))
         }
         Err(error) => Err(error),

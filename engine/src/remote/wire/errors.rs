@@ -117,7 +117,7 @@ impl Take for &'static str {
 impl Put for IoFailure {
     fn put(&self, out: &mut Output) {
         let (whole, cause) = (self.to_string(), self.io_error().to_string());
-        let tail = format!(" {}: {cause}", tlevel_journal::printable_path(self.path()));
+        let tail = format!(" {}: {cause}", tlevel_disk::printable_path(self.path()));
         let action = whole.strip_prefix("cannot ").and_then(|rest| rest.strip_suffix(&tail));
         let kind = IO_KINDS.iter().position(|kind| *kind == self.kind()).unwrap_or(0);
         let errno = self.io_error().raw_os_error();

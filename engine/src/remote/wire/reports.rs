@@ -8,6 +8,13 @@ use crate::{
 };
 
 macro_rules! records {
+    // Another crate's struct that is not exhaustive has no literal here.
+    (@make CheckReport $($field:ident)*) => {{
+        let mut report = CheckReport::default();
+        $(report.$field = $field;)*
+        report
+    }};
+    (@make $name:ident $($field:ident)*) => { $name { $($field),* } };
     ($($name:ident { $($field:ident $(as $wrapper:ident)?),* })*) => {$(
         impl Put for $name {
             fn put(&self, out: &mut Output) {
@@ -28,7 +35,7 @@ macro_rules! records {
                     let $field = fields.take()?;
                     $(let $wrapper($field) = $field;)?
                 )*
-                Some(Self { $($field),* })
+                Some(records!(@make $name $($field)*))
             }
         }
     )*};

@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use tlevel_btree::Span;
 use tlevel_disk::path_from_bytes;
 use tlevel_journal::Lineage;
 
 use super::{Byte, Input, Output, Put, Take};
-use crate::navigate::{Region, Span, Step};
+use crate::navigate::{Region, Step};
 use crate::session::{Closed, ScopeId};
 use crate::{
     Address, ConnectionId, Data, DatabaseId, Decimal, Direction, Durability, Isolation, Keeper,

@@ -8,18 +8,19 @@ use fastrand::Rng;
 use tlevel_disk::sim::SimDisk;
 use tlevel_disk::{Access, Disk};
 
-use crate::navigate::Span;
-use crate::store::Frozen;
-use crate::store::check::Checker;
-use crate::store::file::DataFile;
-use crate::store::free_map::FreeMap;
-use crate::store::frozen::FrozenPages;
-use crate::store::page::{
+use crate::Frozen;
+use crate::Span;
+use crate::check::CheckReport;
+use crate::check::Checker;
+use crate::file::DataFile;
+use crate::free_map::FreeMap;
+use crate::frozen::FrozenPages;
+use crate::page::{
     Cell, Link, MAX_INLINE_BYTES, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Run, Stamp,
 };
-use crate::store::pager::{Owner, Pager};
-use crate::store::tree::{Cursor, Pages, Root, Tree};
-use crate::{CheckReport, Direction, Key, Result};
+use crate::pager::{Owner, Pager};
+use crate::tree::{Cursor, Pages, Root, Tree};
+use crate::{Direction, Result};
 
 pub type Model = BTreeMap<Vec<u8>, Vec<u8>>;
 
@@ -49,15 +50,20 @@ pub fn used_pages(file: &DataFile, free: &FreeMap) -> Vec<PageBytes> {
     (0..free.page_count()).map(PageNumber).filter(|at| free.is_used(*at)).map(read).collect()
 }
 
+/// As the engine encodes a name with one subscript of text.
+pub fn text_key(name: &str, text: &str) -> Vec<u8> {
+    [name.as_bytes(), &[0, 0xfe], text.as_bytes(), &[0]].concat()
+}
+
 pub fn numbered_key(name: &str, number: u32) -> Vec<u8> {
-    Key::new(name).child(number).encoded().to_vec()
+    [name.as_bytes(), &[0], &number.to_be_bytes()].concat()
 }
 
 /// Keys of every length, in families that share long prefixes.
 pub fn awkward_key(rng: &mut Rng) -> Vec<u8> {
     let family = char::from(rng.u8(b'a'..b'e')).to_string();
     let shared = family.repeat([1, 5, 700, 1500][rng.usize(..4)]);
-    Key::new("K").child(format!("{shared}{}", rng.u32(..60))).encoded().to_vec()
+    text_key("K", &format!("{shared}{}", rng.u32(..60)))
 }
 
 /// Often the longest that stays in the leaf, or the shortest that does not.
@@ -126,7 +132,7 @@ impl Rig {
 
     pub fn check(&mut self) -> Result<CheckReport> {
         self.checkpoint()?;
-        Checker::new(self.pager.file(), self.pager.unreachable(), self.pager.last_stamp())
+        Checker::new(self.pager.file(), self.pager.unreachable(), self.pager.last_stamp(), |_| true)
             .finish(self.tree.root())
     }
 
