@@ -30,55 +30,43 @@
 //! | [`Database::backup`], [`Database::restore`] | Going back to an earlier moment |
 //! | [`journal`] | Reading what happened |
 
+mod api;
 mod backup;
-mod connection;
-mod core;
-mod database;
-mod error;
+mod data;
+mod history;
 pub mod journal;
-mod key;
-mod limits;
-mod local_time;
-mod lock;
-mod navigate;
 mod open;
-mod options;
-mod quantity;
 mod remote;
-mod restore;
-mod scan;
-mod session;
-mod settings;
-mod snapshot;
-mod undo;
-mod value;
+mod running;
 
 pub use tlevel_btree::Direction;
 pub use tlevel_btree::check::CheckReport;
 pub use tlevel_disk::{Damage, IoFailure};
 pub use tlevel_journal::{Address, ConnectionId, DatabaseId, Timestamp};
 
-pub use crate::backup::BackupReport;
-pub use crate::connection::{Connection, Interrupter, Isolation, Transaction};
-pub use crate::database::{
+pub use crate::api::connection::{Connection, Interrupter, Isolation, Transaction};
+pub use crate::api::database::{
     CompactReport, ConnectionInfo, Database, JournalFile, Keeper, LastBackup, PurgeOptions,
     PurgeReport, PurgeScope, Status, TransactionInfo,
 };
-pub use crate::error::{Error, Result, RollFail, RollFailCause};
-pub use crate::key::{Key, KeyError, Subscript, Subscripts, ToSubscript};
-pub use crate::limits::{
+pub use crate::api::scan::{Node, Scan};
+pub use crate::api::snapshot::Snapshot;
+pub use crate::backup::BackupReport;
+pub use crate::backup::restore::{ClockStep, Parent, RestoreReport};
+pub use crate::data::error::{Error, Result, RollFail, RollFailCause};
+pub use crate::data::key::{Key, KeyError, Subscript, Subscripts, ToSubscript};
+pub use crate::data::limits::{
     MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_LEVEL, MAX_TEXT_BYTES, MAX_VALUE_BYTES,
 };
-pub use crate::lock::{LockInfo, LockKind, LockMode, Unlock};
-pub use crate::navigate::Data;
-pub use crate::open::{RecoveryReport, RolledBack, Salvage, TornTail};
-pub use crate::options::Options;
-pub use crate::restore::{ClockStep, Parent, RestoreOptions, RestoreRefusal, RestoreReport, Until};
-pub use crate::scan::{Node, Scan};
-pub use crate::settings::{Durability, Settings};
-pub use crate::snapshot::Snapshot;
-pub use crate::undo::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
-pub use crate::value::{FromValue, ToValue};
+pub use crate::data::navigate::Data;
+pub use crate::data::options::Options;
+pub use crate::data::report::recovery::{RecoveryReport, RolledBack, Salvage, TornTail};
+pub use crate::data::report::refusal::RestoreRefusal;
+pub use crate::data::report::undo::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
+pub use crate::data::restore_options::{RestoreOptions, Until};
+pub use crate::data::settings::{Durability, Settings};
+pub use crate::data::value::{FromValue, ToValue};
+pub use crate::running::lock::{LockInfo, LockKind, LockMode, Unlock};
 
 /// The number type of `rust_decimal` 1, which is part of this API.
 pub use rust_decimal::Decimal;

@@ -8,11 +8,11 @@ use std::sync::Arc;
 use tlevel_disk::{Access, Disk, File, IoFailure, socket};
 use tlevel_journal::Directory;
 
-use crate::core::home::{
+use crate::running::home::{
     BACKUP_DATA, DATA, Home, LAST_BACKUP, LOCK, MANIFEST, MESSAGES, RESTORING, SETTINGS,
     is_furniture,
 };
-use crate::core::reserve;
+use crate::running::reserve;
 use crate::{Error, Result, Settings};
 
 pub(crate) struct Destination {

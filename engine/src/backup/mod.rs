@@ -4,7 +4,7 @@
 //! journal is switched where the backup ends, so the database's next file goes on from there.
 
 mod destination;
-mod manifest;
+pub(crate) mod restore;
 mod stored;
 
 use std::path::{Path, PathBuf};
@@ -17,13 +17,13 @@ use tlevel_disk::{Access, File, IoFailure};
 use tlevel_journal::{Author, Body, Directory, Entry, Header as JournalHeader, Segment};
 
 pub(crate) use self::destination::Destination;
-pub(crate) use self::manifest::Manifest;
 pub(crate) use self::stored::Backup;
-use crate::core::Engine;
-use crate::core::checkpoint::SavedState;
-use crate::core::header::{Header, HeaderSlots};
-use crate::core::home::{BACKUP_DATA, MANIFEST};
 use crate::remote::engine_or_forward;
+use crate::running::Engine;
+use crate::running::checkpoint::SavedState;
+use crate::running::header::{Header, HeaderSlots};
+use crate::running::home::{BACKUP_DATA, MANIFEST};
+use crate::running::manifest::Manifest;
 use crate::{Address, Database, MAX_TEXT_BYTES, Result, Timestamp};
 
 const COPY_BYTES: u64 = 256 << 10;

@@ -9,12 +9,13 @@ use tlevel_btree::page::PageNumber;
 use tlevel_disk::{Access, Disk, IoFailure};
 use tlevel_journal::{Directory, Segment};
 
-use super::{BackupReport, Manifest};
-use crate::core::checkpoint::SavedState;
-use crate::core::header::{Header, HeaderSlots};
-use crate::core::home::{BACKUP_DATA, DATA, Home, MANIFEST};
-use crate::database::{check_pages, require_clean};
-use crate::restore::Plan;
+use super::BackupReport;
+use super::restore::Plan;
+use crate::api::database::{check_pages, require_clean};
+use crate::running::checkpoint::SavedState;
+use crate::running::header::{Header, HeaderSlots};
+use crate::running::home::{BACKUP_DATA, DATA, Home, MANIFEST};
+use crate::running::manifest::Manifest;
 use crate::{Damage, Error, RestoreOptions, Result, Settings};
 
 pub(crate) struct Backup {

@@ -7,7 +7,7 @@ use std::path::Path;
 use tlevel_disk::{Damage, IoFailure, socket};
 
 use super::create::{self, DRAFT};
-use crate::core::home::{
+use crate::running::home::{
     BACKUP_DATA, DATA, Home, LOCK, LOCK_BYTES, MANIFEST, RESTORING, SETTINGS, is_furniture,
 };
 use crate::{Error, Options, Result, Settings};

@@ -8,7 +8,6 @@ mod links;
 mod owner;
 mod plan;
 mod recover;
-mod report;
 mod salvage;
 mod stored;
 
@@ -21,11 +20,11 @@ use tlevel_disk::Overlay;
 
 use self::owner::Claim;
 use self::plan::Plan;
-pub use self::report::{RecoveryReport, RolledBack, Salvage, TornTail};
 pub(crate) use self::stored::Stored;
-use crate::core::Engine;
-use crate::core::home::{DATA, Home};
-use crate::core::purge::Judge;
+use crate::data::report::recovery::RecoveryReport;
+use crate::running::Engine;
+use crate::running::home::{DATA, Home};
+use crate::running::purge::Judge;
 use crate::{Error, Keeper, Options, PurgeOptions, PurgeReport, Result, RollFail};
 
 pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<RecoveryReport>)> {

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use tlevel_disk::{IoFailure, draft, path_from_bytes};
 
 use super::Stored;
-use crate::core::home::Home;
+use crate::running::home::Home;
 use crate::{DatabaseId, Error, Result};
 
 const OWNER: &str = "owner";

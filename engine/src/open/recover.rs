@@ -7,9 +7,9 @@ use tlevel_recovery::{Survey, Walk, redo, undo};
 
 use super::plan::Plan;
 use super::stored::Stored;
-use crate::core::Engine;
-use crate::core::lookahead::with_lookahead;
-use crate::core::replay::Compensate;
+use crate::running::Engine;
+use crate::running::lookahead::with_lookahead;
+use crate::running::replay::Compensate;
 use crate::{Options, RecoveryReport, Result};
 
 fn whole(survey: Option<Survey>, stored: &Stored) -> Result<Survey> {

@@ -9,9 +9,9 @@ use tlevel_recovery::{Compensation, Effect, Ledger, Store, Walk, redo, undo};
 
 use super::plan::Plan;
 use super::stored::{Loaded, Stored};
-use crate::core::Engine;
-use crate::core::home::metadata;
-use crate::core::replay::{Replay, accepts};
+use crate::running::Engine;
+use crate::running::home::metadata;
+use crate::running::replay::{Replay, accepts};
 use crate::{Error, Options, RecoveryReport, Result, Settings};
 
 /// Ids that the lost records may have used are not given out again.

@@ -11,13 +11,13 @@ use tlevel_disk::{Access, IoFailure};
 use tlevel_journal::{Directory, Journal};
 use tlevel_recovery::{Ledger, Start};
 
-use crate::core::Engine;
-use crate::core::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
-use crate::core::header::{FoundHeader, Header, HeaderSlots};
-use crate::core::home::{Home, metadata};
-use crate::core::replay::Replay;
-use crate::core::reserve::{LEAST_BYTES, MOST_BYTES};
-use crate::core::state::State;
+use crate::running::Engine;
+use crate::running::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
+use crate::running::header::{FoundHeader, Header, HeaderSlots};
+use crate::running::home::{Home, metadata};
+use crate::running::replay::Replay;
+use crate::running::reserve::{LEAST_BYTES, MOST_BYTES};
+use crate::running::state::State;
 use crate::{Options, Result, Settings};
 
 /// What the files say. Nothing has been written.

@@ -3,12 +3,10 @@
 
 mod client;
 mod op;
-mod server;
-mod wire;
+pub(crate) mod wire;
 
 pub(crate) use self::client::{Client, Link, RemoteConnection};
 pub(crate) use self::op::Op;
-pub(crate) use self::server::Server;
 pub(crate) use self::wire::{Put, Take};
 
 /// The engine of a database that this process owns. For an attached one, it returns the owner's
@@ -16,8 +14,8 @@ pub(crate) use self::wire::{Put, Take};
 macro_rules! engine_or_forward {
     ($database:expr, $op:ident, $arguments:expr) => {
         match $database.side()? {
-            $crate::database::Side::Owner(owner) => &owner.engine,
-            $crate::database::Side::Client(client) => {
+            $crate::api::database::Side::Owner(owner) => &owner.engine,
+            $crate::api::database::Side::Client(client) => {
                 return client.call($crate::remote::Op::$op, &$arguments);
             }
         }

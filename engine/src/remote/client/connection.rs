@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use super::Link;
 use crate::remote::wire::Byte;
 use crate::remote::{Op, Put, Take};
-use crate::session::Modes;
+use crate::running::session::Modes;
 use crate::{ConnectionId, Durability, Result};
 
 pub(crate) struct RemoteConnection {

@@ -11,9 +11,9 @@ use tlevel_disk::fork::Birthplace;
 use tlevel_disk::socket::{self, Stream};
 
 use super::pulse::{Pulse, Watched};
-use crate::lock::this_thread;
 use crate::remote::wire::frame::{self, MAGIC, MAX_REPLY_BYTES, Standing, VERSION};
 use crate::remote::{Op, Put, Take};
+use crate::running::lock::this_thread;
 use crate::{Error, IoFailure, Result};
 
 pub(crate) struct Link {

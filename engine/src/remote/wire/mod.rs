@@ -1,7 +1,7 @@
 //! The protocol's bytes.
 
 mod errors;
-pub(super) mod frame;
+pub(crate) mod frame;
 mod reports;
 mod values;
 

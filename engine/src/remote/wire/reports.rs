@@ -1,7 +1,7 @@
 //! Reports. Each is a record, and a new field goes at its end.
 
 use super::{Byte, Input, Output, Put, Take};
-use crate::session::Modes;
+use crate::running::session::Modes;
 use crate::{
     BackupReport, CheckReport, CompactReport, ConnectionInfo, JournalFile, LastBackup, LockInfo,
     PurgeReport, RollFail, Settings, Status, TransactionInfo,

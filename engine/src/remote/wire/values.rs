@@ -8,8 +8,8 @@ use tlevel_disk::path_from_bytes;
 use tlevel_journal::Lineage;
 
 use super::{Byte, Input, Output, Put, Take};
-use crate::navigate::{Region, Step};
-use crate::session::{Closed, ScopeId};
+use crate::data::navigate::{Region, Step};
+use crate::running::session::{Closed, ScopeId};
 use crate::{
     Address, ConnectionId, Data, DatabaseId, Decimal, Direction, Durability, Isolation, Keeper,
     Key, LockKind, LockMode, MAX_KEY_BYTES, Node, Parent, PurgeOptions, PurgeScope, RollFailCause,

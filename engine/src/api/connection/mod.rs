@@ -1,0 +1,334 @@
+//! A connection, as its user sees it.
+
+mod locks;
+mod nodes;
+mod transactions;
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use tlevel_disk::fork::Birthplace;
+use tlevel_journal::Lineage;
+
+pub use self::locks::Interrupter;
+pub use self::transactions::Transaction;
+use super::database::Owner;
+use crate::remote::{Op, Put, RemoteConnection, Take};
+use crate::running::Engine;
+use crate::running::session::{Modes, Session, SharedSession};
+use crate::{ConnectionId, Database, Durability, Error, MAX_TEXT_BYTES, Result};
+
+/// How a connection is kept apart from others.
+///
+/// ```
+/// # use tlevel::*;
+/// # let dir = tempfile::tempdir()?;
+/// # let db = Database::open(dir.path().join("shop.db"))?;
+/// # let mut conn = db.connect();
+/// let mut sale = conn.begin()?;
+/// sale.set(&key!("Stock", 42), 9)?;
+/// let mut onlooker = db.connect();
+/// onlooker.set_isolation(Isolation::ReadUncommitted)?;
+/// assert_eq!(onlooker.get_as(&key!("Stock", 42))?, Some(9));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Isolation {
+    /// Each operation takes the lock that it needs, and a transaction holds its locks to its end.
+    /// Transactions then act as if they ran one after another.
+    #[default]
+    Serializable,
+    /// Caché's way. Reads take no locks and see updates at once, and only
+    /// [`lock`](Connection::lock) keeps two such connections apart. Their updates still wait for
+    /// `Serializable` connections, and make those wait.
+    ReadUncommitted,
+}
+
+/// One line of work on a database, with its own transaction, locks and private globals: what Caché
+/// calls a process. Use one for each thread.
+///
+/// An update outside a transaction commits by itself. Dropping the connection rolls its transaction
+/// back and frees its locks.
+///
+/// A wait without a timeout fails with [`Error::Deadlock`] after five seconds if it is for another
+/// connection that last took a lock on the same thread. Where open transactions move between
+/// threads, set a [lock timeout](Self::set_lock_timeout), which turns that guess off.
+///
+/// ```
+/// use tlevel::key;
+/// # let dir = tempfile::tempdir()?;
+/// let db = tlevel::Database::open(dir.path().join("bank.db"))?;
+/// let mut conn = db.connect();
+/// conn.set(&key!("Account", 1, "owner"), "Treasury")?;
+/// assert_eq!(conn.data(&key!("Account", 1))?.code(), 10);
+/// conn.kill(&key!("Account", 1))?;
+/// assert_eq!(conn.get(&key!("Account", 1, "owner"))?, None);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Connection {
+    backend: Backend,
+    birthplace: Birthplace,
+    database: Database,
+    /// Kept for `transact`, which cannot see it inside its closure's own error type.
+    unknown_outcome: OnceLock<Box<Error>>,
+}
+
+enum Backend {
+    Local(Local),
+    Remote(Box<RemoteConnection>),
+}
+
+struct Local {
+    shared: Arc<SharedSession>,
+    engine: Arc<Engine>,
+}
+
+impl Local {
+    #[inline]
+    fn with<T>(&self, work: impl FnOnce(&mut Session, &Engine) -> T) -> T {
+        self.shared.with(|session| work(session, &self.engine))
+    }
+}
+
+impl Connection {
+    pub(crate) fn local(database: &Database, owner: &Owner, durability: Durability) -> Self {
+        let engine = owner.engine.clone();
+        let shared = SharedSession::open(&engine, owner.new_author(""), durability);
+        Self::new(database, Backend::Local(Local { shared, engine }))
+    }
+
+    pub(crate) fn remote(database: &Database, remote: RemoteConnection) -> Self {
+        Self::new(database, Backend::Remote(Box::new(remote)))
+    }
+
+    fn new(database: &Database, backend: Backend) -> Self {
+        let (birthplace, database) = (Birthplace::here(), database.clone());
+        Self { backend, birthplace, database, unknown_outcome: OnceLock::new() }
+    }
+
+    /// `None` in a forked child, where any mutex may be held by a thread that is not there.
+    #[inline]
+    fn backend(&self) -> Option<&Backend> {
+        (!self.birthplace.is_left()).then_some(&self.backend)
+    }
+
+    pub(crate) fn database(&self) -> &Database {
+        &self.database
+    }
+
+    /// Does `work`, or has the owner do it by sending the request that stands for it.
+    #[inline]
+    fn call<T: Take>(
+        &self,
+        op: Op,
+        arguments: impl Put,
+        work: impl FnOnce(&mut Session, &Engine) -> Result<T>,
+    ) -> Result<T> {
+        let result = match self.backend() {
+            Some(Backend::Local(local)) => local.with(work),
+            Some(Backend::Remote(remote)) => remote.call(op, &{ arguments }),
+            None => Err(Error::Forked),
+        };
+        result.inspect_err(|error| self.note(error))
+    }
+
+    #[cold]
+    fn note(&self, error: &Error) {
+        if matches!(error, Error::OutcomeUnknown(_)) {
+            self.unknown_outcome.get_or_init(|| Box::new(error.clone()));
+        }
+    }
+
+    pub(crate) fn lineage(&self) -> Result<Lineage> {
+        self.database.lineage()
+    }
+
+    pub(crate) fn modes(&self) -> Modes {
+        match self.backend() {
+            Some(Backend::Local(local)) => local.with(|session, _| session.modes()),
+            Some(Backend::Remote(remote)) => remote.modes(),
+            None => Modes::new(Durability::default()),
+        }
+    }
+
+    fn change_modes(&mut self, change: impl FnOnce(&mut Modes)) {
+        match self.backend() {
+            Some(Backend::Local(local)) => local.with(|session, _| change(session.modes_mut())),
+            Some(Backend::Remote(remote)) => remote.change_modes(change),
+            None => {}
+        }
+    }
+
+    pub(crate) fn may_bypass_transaction(&self) -> bool {
+        matches!(&self.backend, Backend::Local(local)
+            if local.with(|session, _| session.may_bypass_transaction()))
+    }
+
+    /// What dropping it does. A remote one ends with its link.
+    pub(crate) fn end(&self) -> Result<()> {
+        match self.backend() {
+            Some(Backend::Local(local)) => local.shared.end(&local.engine, Error::Closed),
+            Some(Backend::Remote(_)) | None => Ok(()),
+        }
+    }
+
+    /// The number that the journal and an operator know it by.
+    pub fn id(&self) -> ConnectionId {
+        match &self.backend {
+            Backend::Local(local) => local.shared.id,
+            Backend::Remote(remote) => remote.id,
+        }
+    }
+
+    /// What the journal calls it.
+    pub fn label(&self) -> String {
+        match self.backend() {
+            Some(Backend::Local(local)) => local.shared.described.lock().description().2.to_owned(),
+            Some(Backend::Remote(remote)) => remote.label.clone(),
+            None => String::new(),
+        }
+    }
+
+    /// Names the connection in the journal from now on. A label is cut at [`MAX_TEXT_BYTES`].
+    pub fn set_label(&mut self, label: &str) {
+        let end = (0..=label.len().min(MAX_TEXT_BYTES)).rfind(|&end| label.is_char_boundary(end));
+        let label = &label[..end.unwrap_or(0)];
+        match &mut self.backend {
+            _ if self.birthplace.is_left() => {}
+            Backend::Local(local) => local.shared.set_label(label),
+            Backend::Remote(remote) => {
+                remote.tell(Op::SetLabel, &label);
+                remote.label = label.into();
+            }
+        }
+    }
+
+    /// How it is kept apart from others.
+    pub fn isolation(&self) -> Isolation {
+        self.modes().isolation
+    }
+
+    /// Changes the isolation. Fails inside a transaction that has taken locks.
+    pub fn set_isolation(&mut self, isolation: Isolation) -> Result<()> {
+        self.call(Op::SetIsolation, isolation, |session, engine| {
+            session.set_isolation(engine, isolation)
+        })
+    }
+
+    /// What its commits wait for.
+    pub fn durability(&self) -> Durability {
+        self.modes().durability
+    }
+
+    /// Changes what its commits wait for.
+    pub fn set_durability(&mut self, durability: Durability) {
+        self.change_modes(|modes| modes.durability = durability);
+    }
+
+    /// Whether updates are refused.
+    pub fn is_read_only(&self) -> bool {
+        self.modes().read_only
+    }
+
+    /// Refuses updates, other than those of private globals, with [`Error::ReadOnly`].
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set_read_only(true);
+    /// assert!(matches!(conn.kill(&key!("Stock")), Err(Error::ReadOnly)));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn set_read_only(&mut self, read_only: bool) {
+        self.change_modes(|modes| modes.read_only = read_only);
+    }
+
+    /// How long an operation may wait for its automatic lock.
+    pub fn lock_timeout(&self) -> Option<Duration> {
+        self.modes().lock_timeout
+    }
+
+    /// Limits how long an operation waits for its automatic lock before [`Error::LockTimeout`].
+    /// By default there is no limit. A deadlock is still broken at once.
+    pub fn set_lock_timeout(&mut self, timeout: Option<Duration>) {
+        self.change_modes(|modes| modes.lock_timeout = timeout);
+    }
+
+    /// Whether this connection has suspended its journaling.
+    pub fn is_journaling_suspended(&self) -> bool {
+        self.modes().journaling_suspended
+    }
+
+    /// Stops journaling this connection's updates. They are durable at the next checkpoint, and a
+    /// rollback that would have to undo one fails with [`Error::RollFail`].
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.suspend_journaling();
+    /// (1..=100).try_for_each(|n| conn.set(&key!("Square", n), n * n))?;
+    /// conn.resume_journaling()?; // now they are durable
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn suspend_journaling(&mut self) {
+        self.change_modes(|modes| modes.journaling_suspended = true);
+    }
+
+    /// Journals its updates again, and makes the unjournaled ones durable.
+    pub fn resume_journaling(&mut self) -> Result<()> {
+        self.call(Op::ResumeJournaling, (), Session::resume_journaling)
+    }
+
+    /// Whether this connection has suspended its transactions.
+    pub fn are_transactions_suspended(&self) -> bool {
+        self.modes().transactions_suspended
+    }
+
+    /// While transactions are suspended, an update commits by itself and outlives a rollback. The
+    /// exception is one to a node that the open transaction has updated, which joins it.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.tstart()?;
+    /// conn.set_transactions_suspended(true);
+    /// conn.set(&key!("Audit", 1), "tried")?;
+    /// conn.set_transactions_suspended(false);
+    /// conn.trollback()?;
+    /// assert!(conn.get(&key!("Audit", 1))?.is_some());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn set_transactions_suspended(&mut self, suspended: bool) {
+        self.change_modes(|modes| modes.transactions_suspended = suspended);
+    }
+
+    /// Puts every commit made so far on the disk, as [`Database::sync`] does.
+    pub fn sync(&mut self) -> Result<()> {
+        self.database.sync()
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        if let Err(error) = self.end() {
+            log::warn!("connection {} was dropped, and its rollback failed: {error}", self.id());
+        }
+    }
+}
+
+impl fmt::Debug for Connection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Connection")
+            .field("id", &self.id())
+            .field("level", &self.tlevel())
+            .finish_non_exhaustive()
+    }
+}

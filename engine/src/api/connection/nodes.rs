@@ -1,0 +1,269 @@
+//! Reading and updating nodes.
+
+use std::ops::RangeBounds;
+
+use tlevel_btree::Span;
+use tlevel_recovery::Effect;
+
+use super::{Backend, Connection};
+use crate::api::scan::Fetch;
+use crate::data::navigate::{Region, Step};
+use crate::data::value;
+use crate::remote::Op;
+use crate::running::session::Session;
+use crate::{Data, Decimal, Direction, FromValue, Key, Node, Result, Scan, ToValue};
+
+#[inline]
+fn checked(key: &Key) -> Result<&[u8]> {
+    key.validate()?;
+    Ok(key.encoded())
+}
+
+impl Connection {
+    /// A node's value.
+    #[inline]
+    pub fn get(&mut self, key: &Key) -> Result<Option<Vec<u8>>> {
+        self.call(Op::Get, key, |session, engine| session.get(engine, checked(key)?, false))
+    }
+
+    /// A node's value as a number, a string or another type. Fails with
+    /// [`Error::WrongType`](crate::Error::WrongType) if it is not exactly one.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set(&key!("Price"), Decimal::new(1950, 2))?;
+    /// assert_eq!(conn.get_as(&key!("Price"))?, Some(String::from("19.5")));
+    /// assert!(matches!(conn.get_as::<i64>(&key!("Price")), Err(Error::WrongType { .. })));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[inline]
+    pub fn get_as<T: FromValue>(&mut self, key: &Key) -> Result<Option<T>> {
+        value::typed(key, self.get(key)?)
+    }
+
+    /// As [`get_as`](Self::get_as), but takes the lock that an update needs. Two transactions that
+    /// read and then update one node take turns this way, rather than deadlock and retry.
+    #[inline]
+    pub fn get_for_update<T: FromValue>(&mut self, key: &Key) -> Result<Option<T>> {
+        value::typed(
+            key,
+            self.call(Op::GetForUpdate, key, |session, engine| {
+                session.get(engine, checked(key)?, true)
+            })?,
+        )
+    }
+
+    /// Gives a node a value.
+    #[inline]
+    pub fn set(&mut self, key: &Key, value: impl ToValue) -> Result<()> {
+        self.set_bytes(key, &value.to_value())
+    }
+
+    fn set_bytes(&mut self, key: &Key, value: &[u8]) -> Result<()> {
+        self.call(Op::Set, (key, value), |session, engine| {
+            session.set(engine, checked(key)?, value)
+        })
+    }
+
+    /// Removes a node's value and all of its descendants.
+    pub fn kill(&mut self, key: &Key) -> Result<()> {
+        self.call(Op::Kill, key, |session, engine| session.kill(engine, checked(key)?))
+    }
+
+    /// Removes a node's value, and leaves its descendants.
+    pub fn zkill(&mut self, key: &Key) -> Result<()> {
+        self.call(Op::ZKill, key, |session, engine| session.zkill(engine, checked(key)?))
+    }
+
+    /// Copies the subtree `from` over the subtree `to`, whole or not at all. Nodes that only `to`
+    /// has stay.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set(&key!("Cart", "nails"), 3)?;
+    /// conn.merge(&key!("Order", 7), &key!("Cart"))?;
+    /// assert_eq!(conn.get_as(&key!("Order", 7, "nails"))?, Some(3));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn merge(&mut self, to: &Key, from: &Key) -> Result<()> {
+        to.validate().and(from.validate())?;
+        self.call(Op::Merge, (to, from), |session, engine| session.merge(engine, to, from))
+    }
+
+    /// Adds to a node's number and returns the sum. No value counts as 0, and text as the number
+    /// that it starts with.
+    ///
+    /// It commits by itself and holds no lock afterwards, so a rollback leaves it, unless the
+    /// transaction has already updated the node.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.tstart()?;
+    /// let first = conn.increment(&key!("LastOrder"), 1)?;
+    /// conn.trollback()?;
+    /// let second = i64::try_from(conn.increment(&key!("LastOrder"), 1)?)?;
+    /// assert_eq!((first, second), (Decimal::ONE, 2));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn increment(&mut self, key: &Key, by: impl Into<Decimal>) -> Result<Decimal> {
+        let by = by.into();
+        self.call(Op::Increment, (key, by), |session, engine| {
+            session.increment(engine, checked(key)?, by)
+        })
+    }
+
+    /// A number that no other call for this node gets. It is cheaper than an increment, since each
+    /// connection takes a range at a time; so numbers ascend within a connection, with gaps.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// let id = conn.sequence(&key!("LastOrder"))?;
+    /// conn.set(&key!("Order", id), "nails")?;
+    /// assert_ne!(db.connect().sequence(&key!("LastOrder"))?, id);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn sequence(&mut self, key: &Key) -> Result<i64> {
+        self.call(Op::Sequence, key, |session, engine| session.sequence(engine, checked(key)?))
+    }
+
+    /// One bit of a node's value, counted from 1. Bits past its end are clear.
+    pub fn get_bit(&mut self, key: &Key, position: u64) -> Result<bool> {
+        let index = value::bit_index(position)?;
+        Ok(Effect::bit(self.get(key)?.as_deref(), index))
+    }
+
+    /// Sets or clears one bit, growing the value to reach it. A rollback undoes that bit alone.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set_bit(&key!("InStock"), 42, true)?;
+    /// assert!(conn.get_bit(&key!("InStock"), 42)? && !conn.get_bit(&key!("InStock"), 43)?);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn set_bit(&mut self, key: &Key, position: u64, bit: bool) -> Result<()> {
+        let index = value::bit_index(position)?;
+        self.call(Op::SetBit, (key, position, bit), |session, engine| {
+            session.set_bit(engine, checked(key)?, index, bit)
+        })
+    }
+
+    /// Whether a node has a value, and whether it has children.
+    pub fn data(&mut self, key: &Key) -> Result<Data> {
+        self.call(Op::Data, key, |session, engine| session.data(engine, checked(key)?))
+    }
+
+    /// The next or previous sibling that has a value or children: M's `$ORDER`. `key` need not
+    /// exist. The siblings of a global's top node are the other globals.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set(&key!("Stock", 10, "count"), 1)?;
+    /// conn.set(&key!("Stock", 9), "screws")?;
+    /// let first = conn.first_child(&key!("Stock"), Direction::Forward)?;
+    /// assert_eq!(first, Some(key!("Stock", 9)));
+    /// assert_eq!(conn.order(&key!("Stock", 9), Direction::Forward)?, Some(key!("Stock", 10)));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn order(&mut self, key: &Key, direction: Direction) -> Result<Option<Key>> {
+        self.step(Step::Sibling, key, direction)
+    }
+
+    /// The child to start [`order`](Self::order) from: the first going forward, the last going back.
+    pub fn first_child(&mut self, key: &Key, direction: Direction) -> Result<Option<Key>> {
+        self.step(Step::Child, key, direction)
+    }
+
+    /// The next or previous node of the same global that has a value, at any depth: M's `$QUERY`.
+    pub fn query(&mut self, key: &Key, direction: Direction) -> Result<Option<Key>> {
+        self.step(Step::Value, key, direction)
+    }
+
+    pub(crate) fn step(
+        &mut self,
+        step: Step,
+        from: &Key,
+        direction: Direction,
+    ) -> Result<Option<Key>> {
+        self.call(Op::Step, (step, from, direction), |session, engine| {
+            session.step(engine, step, checked(from)?, direction)
+        })
+    }
+
+    /// The globals that hold anything, in order, other than private ones.
+    pub fn globals(&mut self) -> Result<Vec<Key>> {
+        self.call(Op::Globals, (), |session, engine| session.globals(engine))
+    }
+
+    /// A node and its descendants. Outside a transaction, a `Serializable` scan holds its lock
+    /// until it is dropped; a [`Snapshot`](crate::Snapshot)'s takes none.
+    pub fn scan(&mut self, key: &Key) -> Scan<'_> {
+        self.scan_region(Region::subtree(key))
+    }
+
+    /// The nodes between two keys; `..` is every node. A node comes before its descendants, so
+    /// `..=key` leaves them out. Private nodes are read only if both keys are in their global.
+    pub fn range(&mut self, range: impl RangeBounds<Key>) -> Scan<'_> {
+        self.scan_region(Region::range(range))
+    }
+
+    fn scan_region(&mut self, region: Result<Region>) -> Scan<'_> {
+        self.end_scan();
+        let scanning = Scanning(self);
+        Scan::batches(region.map(|mut rest| {
+            let span = rest.span.clone();
+            let fetch: Fetch<'_> = Box::new(move |span: &Span, direction| {
+                rest.span.clone_from(span);
+                scanning.connection().scan_batch(&rest, direction)
+            });
+            (span, fetch)
+        }))
+    }
+
+    pub(crate) fn scan_batch(&self, rest: &Region, direction: Direction) -> Result<Vec<Node>> {
+        self.call(Op::Scan, (rest, direction), |session, engine| {
+            session.scan(engine, rest, direction)
+        })
+    }
+
+    /// Frees the lock of a scan outside a transaction.
+    pub(crate) fn end_scan(&self) {
+        match self.backend() {
+            Some(Backend::Local(local)) => local.with(Session::release_brief_locks),
+            Some(Backend::Remote(remote)) => remote.tell(Op::EndScan, &()),
+            None => {}
+        }
+    }
+}
+
+/// A connection for as long as a scan has it.
+struct Scanning<'a>(&'a Connection);
+
+impl Scanning<'_> {
+    fn connection(&self) -> &Connection {
+        self.0
+    }
+}
+
+impl Drop for Scanning<'_> {
+    fn drop(&mut self) {
+        self.0.end_scan();
+    }
+}

@@ -1,0 +1,132 @@
+//! The process that has a database's files: starting its threads, and closing.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use parking_lot::Mutex;
+use tlevel_disk::fork::{self, Birthplace};
+use tlevel_disk::socket::{self, Place};
+use tlevel_journal::Author;
+
+use crate::api::server::Server;
+use crate::running::{Background, Engine};
+use crate::{Durability, Error, IoFailure, Options, RecoveryReport, Result};
+
+pub(crate) struct Owner {
+    pub engine: Arc<Engine>,
+    pub(super) birthplace: Birthplace,
+    /// `None` once closed, and in a handle that is for a client.
+    running: Mutex<Option<Running>>,
+    pub(super) recovery: Option<RecoveryReport>,
+    pub(super) durability: Option<Durability>,
+    /// The process that the journal credits with this handle's work.
+    process: u32,
+}
+
+#[derive(Default)]
+struct Running {
+    background: Background,
+    /// Where to serve. `None` on a simulated disk.
+    place: Option<Arc<Place>>,
+    server: Option<Server>,
+}
+
+impl Owner {
+    pub(super) fn start(
+        mut engine: Engine,
+        recovery: Option<RecoveryReport>,
+        options: &Options,
+    ) -> Result<Self> {
+        fork::watch().map_err(IoFailure::of("watch for forks with", &engine.home.path))?;
+        engine.automatic_purge = options.automatic_purge && !options.read_only;
+        let (process, durability) = (engine.process(), options.durability);
+        let running = Mutex::new(Some(Running::default()));
+        let (engine, birthplace) = (Arc::new(engine), Birthplace::here());
+        let owner = Self { engine, birthplace, running, recovery, durability, process };
+        if let Some(running) = owner.running.lock().as_mut().filter(|_| options.background_threads)
+        {
+            let path = &owner.engine.home.path;
+            running.background.start(&owner.engine)?;
+            // Now, since the program may change its directory before it serves.
+            let place = Place::open(path).map_err(IoFailure::of("open", path))?;
+            // Any that is there was left by a crash.
+            if !options.read_only {
+                place.remove_socket().map_err(IoFailure::of("remove", &path.join(socket::NAME)))?;
+            }
+            running.place = Some(Arc::new(place));
+        }
+        if options.serve {
+            owner.serve()?;
+        }
+        Ok(owner)
+    }
+
+    pub(super) fn serve(&self) -> Result<()> {
+        self.engine.check_writable()?;
+        let mut running = self.running.lock();
+        let running = running.as_mut().ok_or(Error::Closed)?;
+        if let (Some(place), None) = (&running.place, &running.server) {
+            running.server = Some(Server::start(&self.engine, place)?);
+        }
+        Ok(())
+    }
+
+    /// A handle that neither keeps the database open nor closes it.
+    pub(super) fn for_client(engine: Arc<Engine>, process: u32) -> Self {
+        let (birthplace, running) = (Birthplace::here(), Mutex::new(None));
+        Self { engine, birthplace, running, recovery: None, durability: None, process }
+    }
+
+    pub fn new_author(&self, label: &str) -> Author {
+        self.engine.new_author(self.process, label)
+    }
+
+    #[cfg(feature = "sim")]
+    pub(super) fn step_background(&self) -> Result<bool> {
+        self.running.lock().as_mut().ok_or(Error::Closed)?.background.step(&self.engine)
+    }
+
+    pub(super) fn close(&self) -> Result<()> {
+        let mut running = self.running.lock();
+        let Some(Running { mut background, server, .. }) = running.take() else { return Ok(()) };
+        // First, so that a client which has seen any sign of the close has its next call refused.
+        self.engine.closing.store(true, Ordering::Release);
+        // While the lock is held: afterwards the socket could be the next owner's.
+        let links = server.map(|server| server.stop_listening(&self.engine));
+        background.stop(&self.engine);
+        let closed = close_engine(&self.engine);
+        links.unwrap_or_default().end();
+        closed
+    }
+}
+
+fn close_engine(engine: &Engine) -> Result<()> {
+    engine.locks.dismiss_all();
+    let ended: Vec<_> =
+        engine.all_sessions().iter().map(|session| session.end(engine, Error::Closed)).collect();
+    // These locks are held so that nothing is still writing when another process takes over.
+    let mut checkpointer = engine.checkpointer.lock();
+    let closed = checkpointer.close(engine);
+    let _settings = engine.settings.write();
+    let latch = engine.state();
+    engine.closed.store(true, Ordering::Release);
+    drop(latch);
+    // A committer that is still waiting must not write after that either.
+    engine.stop_for("the database is closed");
+    engine.home.unlock();
+    closed.and(ended.into_iter().collect())
+}
+
+impl Drop for Owner {
+    fn drop(&mut self) {
+        if self.birthplace.is_left() {
+            // The threads are not here to be joined or detached, and the files are the parent's.
+            std::mem::forget((self.running.get_mut().take(), self.engine.clone()));
+        } else if let Err(error) = self.close() {
+            log::error!(
+                "{} was dropped, and closing it failed: {error}",
+                tlevel_disk::printable_path(&self.engine.home.path)
+            );
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! The open transactions, and who is behind them.
+
+use tlevel_journal::Error as JournalError;
+
+use super::Database;
+use crate::running::Engine;
+use crate::{Address, ConnectionId, Result, Timestamp};
+
+/// An open transaction that has updated something.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TransactionInfo {
+    /// The address of its `BT` record.
+    pub id: Address,
+    /// When it made its first update. `None` if that record cannot be read.
+    pub began: Option<Timestamp>,
+    /// The connection that began it.
+    pub connection: ConnectionId,
+    /// The id of that connection's process.
+    pub process: u32,
+    /// The name of its user.
+    pub user: String,
+    /// What it calls itself.
+    pub label: String,
+}
+
+impl Database {
+    /// Oldest first.
+    pub(super) fn open_transactions(&self, engine: &Engine) -> Result<Vec<TransactionInfo>> {
+        // Keeps a purge from the files of a transaction that ends meanwhile.
+        let checkpointer = engine.checkpointer.lock();
+        let open = engine.state().ledger.open().to_vec();
+        let began = |id| match engine.journal.lookup().and_then(|mut it| Ok(it.record(id)?.time)) {
+            Err(JournalError::Stopped(_) | JournalError::Damaged(_)) => Ok(None),
+            read => read.map(Some),
+        };
+        let times = open.iter().map(|open| began(open.id)).collect::<Result<Vec<_>, _>>()?;
+        drop(checkpointer);
+        let connections = self.connections()?;
+        let described = open.iter().zip(times).filter_map(|(open, began)| {
+            let who = connections.iter().find(|who| who.id == open.connection)?;
+            let (user, label) = (who.user.clone(), who.label.clone());
+            let (id, connection, process) = (open.id, who.id, who.process);
+            Some(TransactionInfo { id, began, connection, process, user, label })
+        });
+        Ok(described.collect())
+    }
+}

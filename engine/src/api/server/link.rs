@@ -1,0 +1,159 @@
+//! Serving one socket, from its greeting to its end.
+
+use std::io::{self, BufReader, ErrorKind, Write};
+use std::net::Shutdown;
+use std::sync::Arc;
+
+use log::Level;
+use parking_lot::Mutex;
+use tlevel_disk::socket::{Place, Stream};
+
+use super::request::{Answer, Request, refuse};
+use super::{connection, database, snapshot};
+use crate::remote::Op;
+use crate::remote::wire::frame::{self, MAGIC, MAX_REQUEST_BYTES, Standing, VERSION};
+use crate::running::{Engine, lock};
+use crate::{Connection, ConnectionId, Database, Durability, Error, Snapshot};
+
+/// What a link's thread shares with the one that watches for its client's death.
+pub(super) struct Peer {
+    pub stream: Stream,
+    process: u32,
+    watch: Mutex<Watch>,
+}
+
+#[derive(Default)]
+struct Watch {
+    has_hung_up: bool,
+    connection: Option<ConnectionId>,
+}
+
+impl Peer {
+    /// Fails for another user's process.
+    pub fn new(stream: Stream) -> io::Result<Self> {
+        Ok(Self { process: stream.peer()?, stream, watch: Mutex::default() })
+    }
+
+    /// Ends the connection's waits for locks, so that its thread gets to see the hang-up.
+    pub fn hang_up(&self, engine: &Engine) {
+        self.change_watch(engine, |watch| watch.has_hung_up = true);
+    }
+
+    fn change_watch(&self, engine: &Engine, change: impl FnOnce(&mut Watch)) {
+        let mut watch = self.watch.lock();
+        change(&mut watch);
+        let doomed = watch.connection.filter(|_| watch.has_hung_up);
+        if let Some(session) = doomed.and_then(|id| engine.session(id)) {
+            engine.locks.dismiss(session.seat, session.id);
+        }
+    }
+}
+
+enum Held {
+    NotGreeted,
+    Nothing,
+    Connection(Connection),
+    Snapshot(Snapshot),
+}
+
+struct Served<'a> {
+    engine: Arc<Engine>,
+    database: Database,
+    place: &'a Place,
+    peer: &'a Peer,
+    owner: u64,
+    held: Held,
+}
+
+pub(super) fn serve(engine: Arc<Engine>, place: &Place, peer: &Peer, owner: u64) {
+    let database = Database::for_client(engine.clone(), peer.process);
+    let mut served = Served { engine, database, place, peer, owner, held: Held::NotGreeted };
+    let Err(error) = served.run();
+    // Any other error is the client going away.
+    if error.kind() == ErrorKind::InvalidData && served.engine.check_open().is_ok() {
+        let message = format_args!("closed a link of process {}: {error}", peer.process);
+        served.engine.home.log(Level::Warn, &message);
+    }
+}
+
+impl Served<'_> {
+    fn run(&mut self) -> io::Result<std::convert::Infallible> {
+        let mut reader = BufReader::new(self.peer.stream.clone());
+        let malformed = || io::Error::new(ErrorKind::InvalidData, "a request is malformed");
+        loop {
+            let body = frame::read(&mut reader, MAX_REQUEST_BYTES)?;
+            let (op, thread, arguments) = frame::parse_request(&body).ok_or_else(malformed)?;
+            lock::act_for(self.peer.process, thread);
+            let answer = self.answer(op, Request(arguments)).ok_or_else(malformed)?;
+            reader.get_mut().write_all(&frame::reply(self.standing(), answer.as_deref()))?;
+        }
+    }
+
+    fn standing(&self) -> Standing {
+        let Held::Connection(connection) = &self.held else { return Standing::default() };
+        // Before the level: a stalled rollback that ends between the two must not hide from both.
+        let may_bypass = connection.may_bypass_transaction();
+        let level = connection.tlevel();
+        Standing { level, may_bypass: may_bypass && level > 0 }
+    }
+
+    fn answer(&mut self, number: u16, request: Request<'_>) -> Answer {
+        let is_closing = self.engine.closing.load(std::sync::atomic::Ordering::Acquire);
+        match (Op::from_number(number), &mut self.held) {
+            (Some(Op::Hello), Held::NotGreeted) => self.greet(request),
+            (_, Held::NotGreeted) => None,
+            (None, _) => refuse(format!("the owner's release does not know request {number}")),
+            (Some(Op::Connect), Held::Nothing) if is_closing => Some(Err(Error::Closed)),
+            (Some(Op::Connect), Held::Nothing) => request.run(|durability| {
+                let connection = self.connect(durability);
+                let described = (connection.id(), connection.modes());
+                self.held = Held::Connection(connection);
+                Ok(described)
+            }),
+            (Some(Op::Snapshot), Held::Nothing) => request.run(|()| {
+                self.database.snapshot().map(|snapshot| self.held = Held::Snapshot(snapshot))
+            }),
+            (Some(Op::End), held) => {
+                request.run(|()| match std::mem::replace(held, Held::Nothing) {
+                    Held::Connection(connection) => connection.end(),
+                    _ => Ok(()),
+                })
+            }
+            (_, Held::Connection(_)) if is_closing => Some(Err(Error::Closed)),
+            (Some(op), Held::Connection(connection)) => connection::answer(connection, op, request),
+            (Some(op), Held::Snapshot(snapshot)) => snapshot::answer(snapshot, op, request),
+            (Some(op), Held::Nothing) => {
+                database::answer(&self.database, &self.engine, self.place, op, request)
+            }
+        }
+    }
+
+    fn greet(&mut self, mut request: Request<'_>) -> Answer {
+        // A later version may say more, so the rest is not looked at.
+        let (_, oldest, newest): (u64, u32, u32) =
+            request.0.take().filter(|it: &(u64, u32, u32)| it.0 == MAGIC)?;
+        if !(oldest..=newest).contains(&VERSION) {
+            return refuse(format!(
+                "the owner speaks version {VERSION}, and this client {oldest} to {newest}; use one \
+                 release of tlevel for both"
+            ));
+        }
+        self.held = Held::Nothing;
+        Some(Ok(Box::new((VERSION, self.owner))))
+    }
+
+    fn connect(&self, durability: Option<Durability>) -> Connection {
+        let mut connection = self.database.connect();
+        durability.into_iter().for_each(|durability| connection.set_durability(durability));
+        self.peer.change_watch(&self.engine, |watch| watch.connection = Some(connection.id()));
+        connection
+    }
+}
+
+impl Drop for Served<'_> {
+    fn drop(&mut self) {
+        // In this order, since a client that is closing takes the hang-up to mean that all is undone.
+        self.held = Held::Nothing;
+        self.peer.stream.shut_down(Shutdown::Both);
+    }
+}

@@ -1,0 +1,164 @@
+//! The owner's side: one thread that accepts clients and watches for their deaths, and one for
+//! each link.
+
+mod connection;
+mod database;
+mod link;
+mod request;
+mod snapshot;
+
+use std::io::{self, Write};
+use std::net::Shutdown;
+use std::sync::{Arc, Weak};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use log::Level;
+use tlevel_disk::socket::{self, Listener, Newcomer, Place, Stopper, Stream};
+
+use self::link::Peer;
+use crate::remote::wire::frame::{self, Standing};
+use crate::running::Engine;
+use crate::{Error, IoFailure, Result};
+
+/// Each takes a thread and a file descriptor, and the journal must not run out of those.
+const MAX_LINKS: usize = 512;
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(50);
+/// How long a close lets the last replies go out.
+const LAST_REPLIES: Duration = Duration::from_millis(250);
+
+pub(crate) struct Server {
+    stopper: Stopper,
+    acceptor: JoinHandle<Links>,
+}
+
+/// The links that are being served.
+#[derive(Default)]
+pub(crate) struct Links(Vec<(Weak<Peer>, JoinHandle<()>)>);
+
+impl Server {
+    /// The caller holds the database's lock, and has removed any old socket.
+    pub fn start(engine: &Arc<Engine>, place: &Arc<Place>) -> Result<Self> {
+        let path = &engine.home.path;
+        let owner = engine.home.random()?;
+        let (listener, stopper) =
+            Listener::bind(place).map_err(IoFailure::of("listen on", &path.join(socket::NAME)))?;
+        let (engine, watched, links) = (engine.clone(), Vec::new(), Links::default());
+        let acceptor = Acceptor {
+            engine,
+            listener,
+            place: place.clone(),
+            last_logged: String::new(),
+            owner,
+            watched,
+            links,
+        };
+        let thread = thread::Builder::new().name("tlevel-server".into()).spawn(|| acceptor.run());
+        Ok(Self { stopper, acceptor: thread.map_err(IoFailure::of("start a thread for", path))? })
+    }
+
+    /// Removes the socket and takes no more clients. Those that it has go on.
+    pub fn stop_listening(self, engine: &Engine) -> Links {
+        if let Err(error) = self.stopper.stop() {
+            engine.home.log(Level::Warn, &format_args!("cannot remove the socket: {error}"));
+        }
+        self.acceptor.join().unwrap_or_default()
+    }
+}
+
+impl Links {
+    /// Hangs up on every client. The database is closed, so no thread waits for a lock.
+    pub fn end(self) {
+        let shut_down = |how| {
+            let peers = self.0.iter().filter_map(|(peer, _)| peer.upgrade());
+            peers.for_each(|peer| peer.stream.shut_down(how));
+        };
+        shut_down(Shutdown::Read);
+        let started = Instant::now();
+        while self.0.iter().any(|(_, it)| !it.is_finished()) && started.elapsed() < LAST_REPLIES {
+            thread::sleep(Duration::from_millis(1));
+        }
+        shut_down(Shutdown::Both);
+        for (_, thread) in self.0 {
+            if thread.join().is_err() {
+                log::error!("a thread that served a client panicked");
+            }
+        }
+    }
+}
+
+struct Acceptor {
+    engine: Arc<Engine>,
+    listener: Listener,
+    place: Arc<Place>,
+    last_logged: String,
+    owner: u64,
+    /// The clients that have not hung up.
+    watched: Vec<Arc<Peer>>,
+    links: Links,
+}
+
+impl Acceptor {
+    fn run(mut self) -> Links {
+        loop {
+            self.listener.restock();
+            match self.step() {
+                Ok(true) => {}
+                Ok(false) => return self.links,
+                Err(_) if self.listener.is_stopped() => return self.links,
+                Err(error) => {
+                    self.log(&error);
+                    thread::sleep(PAUSE_AFTER_FAILURE);
+                }
+            }
+        }
+    }
+
+    fn log(&mut self, error: &io::Error) {
+        let message = format!("cannot serve a client: {error}");
+        if message != self.last_logged {
+            self.engine.home.log(Level::Warn, &message);
+        }
+        self.last_logged = message;
+    }
+
+    /// False once it has been stopped.
+    fn step(&mut self) -> io::Result<bool> {
+        let events = self.listener.wait(self.watched.iter().map(|peer| &peer.stream))?;
+        let mut hung_up = events.hung_up.into_iter();
+        for peer in self.watched.extract_if(.., |_| hung_up.next() == Some(true)) {
+            peer.hang_up(&self.engine);
+        }
+        if events.stopped {
+            return Ok(false);
+        }
+        if events.arrived
+            && let Some(Newcomer { mut stream, shortage }) = self.listener.accept()?
+            && let Err(error) = shortage.map_or_else(|| self.admit(stream.clone()), Err)
+        {
+            let refusal = Error::Protocol(format!("the owner turned this client away: {error}"));
+            // Into an empty buffer, so it cannot wait. The reason is logged even if it is not heard.
+            drop(stream.write_all(&frame::reply(Standing::default(), Err(&refusal))));
+            // The log needs the descriptor. There is no pause: clients take a refusal as a sign of life.
+            drop(stream);
+            self.log(&error);
+        }
+        Ok(true)
+    }
+
+    fn admit(&mut self, stream: Stream) -> io::Result<()> {
+        let peer = Arc::new(Peer::new(stream)?);
+        self.links.0.retain(|(_, thread)| !thread.is_finished());
+        if self.links.0.len() >= MAX_LINKS {
+            let problem = format!("it serves {MAX_LINKS} connections and snapshots already");
+            return Err(io::Error::other(problem));
+        }
+        let (engine, served, owner) = (self.engine.clone(), peer.clone(), self.owner);
+        let place = self.place.clone();
+        let serve = move || link::serve(engine, &place, &served, owner);
+        let thread = thread::Builder::new().name("tlevel-client".into()).spawn(serve)?;
+        self.links.0.push((Arc::downgrade(&peer), thread));
+        self.watched.push(peer);
+        Ok(())
+    }
+}

@@ -1,0 +1,145 @@
+//! Reading committed data without locks.
+
+use std::fmt;
+use std::ops::RangeBounds;
+use std::sync::Arc;
+
+use tlevel_btree::Span;
+
+use super::database::Side;
+use super::scan::Fetch;
+use crate::data::navigate::{Ordered, Region, Step};
+use crate::data::value;
+use crate::remote::{Link, Op};
+use crate::running::pinned::Pinned;
+use crate::running::pinned_scan::FrozenScan;
+use crate::{Data, Database, Direction, FromValue, Key, Result, Scan};
+
+/// The committed data of one moment. It never changes, takes no locks and blocks nobody.
+///
+/// Threads can share it. The pages that it reads are not reused while it or a scan of it lives, so
+/// a long-lived one makes a busy database's file grow.
+///
+/// ```
+/// # use tlevel::key;
+/// # let dir = tempfile::tempdir()?;
+/// # let db = tlevel::Database::open(dir.path().join("shop.db"))?;
+/// let mut conn = db.connect();
+/// conn.set(&key!("Stock", 42), 10)?;
+/// let mut sale = conn.begin()?;
+/// sale.set(&key!("Stock", 42), 9)?;
+/// let snapshot = db.snapshot()?;
+/// sale.commit()?;
+/// assert_eq!(snapshot.get_as(&key!("Stock", 42))?, Some(10));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Snapshot(Backend);
+
+#[derive(Clone)]
+enum Backend {
+    Local(Arc<Pinned>),
+    Remote(Arc<Link>),
+}
+
+impl Snapshot {
+    pub(crate) fn take(database: &Database) -> Result<Self> {
+        Ok(Self(match database.side()? {
+            Side::Owner(owner) => Backend::Local(Arc::new(Pinned::take(database, &owner.engine)?)),
+            Side::Client(client) => Backend::Remote(client.snapshot()?),
+        }))
+    }
+
+    /// A node's value.
+    #[inline]
+    pub fn get(&self, key: &Key) -> Result<Option<Vec<u8>>> {
+        key.validate()?;
+        match &self.0 {
+            Backend::Local(pinned) => pinned.get(key.encoded()),
+            Backend::Remote(link) => link.call(Op::Get, key),
+        }
+    }
+
+    /// A node's value as a number, a string or another type.
+    pub fn get_as<T: FromValue>(&self, key: &Key) -> Result<Option<T>> {
+        value::typed(key, self.get(key)?)
+    }
+
+    /// One bit of a node's value, counted from 1.
+    pub fn get_bit(&self, key: &Key, position: u64) -> Result<bool> {
+        let index = value::bit_index(position)?;
+        Ok(tlevel_recovery::Effect::bit(self.get(key)?.as_deref(), index))
+    }
+
+    /// Whether a node has a value, and whether it has children.
+    pub fn data(&self, key: &Key) -> Result<Data> {
+        key.validate()?;
+        match &self.0 {
+            Backend::Local(pinned) => (&**pinned).data(key.encoded()),
+            Backend::Remote(link) => link.call(Op::Data, key),
+        }
+    }
+
+    /// As [`Connection::order`](crate::Connection::order).
+    pub fn order(&self, key: &Key, direction: Direction) -> Result<Option<Key>> {
+        self.step(Step::Sibling, key, direction)
+    }
+
+    /// As [`Connection::first_child`](crate::Connection::first_child).
+    pub fn first_child(&self, key: &Key, direction: Direction) -> Result<Option<Key>> {
+        self.step(Step::Child, key, direction)
+    }
+
+    /// As [`Connection::query`](crate::Connection::query).
+    pub fn query(&self, key: &Key, direction: Direction) -> Result<Option<Key>> {
+        self.step(Step::Value, key, direction)
+    }
+
+    pub(crate) fn step(&self, step: Step, from: &Key, direction: Direction) -> Result<Option<Key>> {
+        from.validate()?;
+        match &self.0 {
+            Backend::Local(pinned) => (&**pinned).step(step, from.encoded(), direction),
+            Backend::Remote(link) => link.call(Op::Step, &(step, from, direction)),
+        }
+    }
+
+    /// The globals that hold anything, in order.
+    pub fn globals(&self) -> Result<Vec<Key>> {
+        match &self.0 {
+            Backend::Local(pinned) => (&**pinned).globals(),
+            Backend::Remote(link) => link.call(Op::Globals, &()),
+        }
+    }
+
+    /// A node and its descendants.
+    pub fn scan(&self, key: &Key) -> Scan<'static> {
+        self.scan_region(Region::subtree(key))
+    }
+
+    /// The nodes between two keys; `..` is every node. A node comes before its descendants, so
+    /// `..=key` leaves them out.
+    pub fn range(&self, range: impl RangeBounds<Key>) -> Scan<'static> {
+        self.scan_region(Region::range(range))
+    }
+
+    pub(crate) fn scan_region(&self, region: Result<Region>) -> Scan<'static> {
+        match self.0.clone() {
+            Backend::Local(pinned) => {
+                Scan::frozen(region.and_then(|region| FrozenScan::new(pinned, region.span)))
+            }
+            Backend::Remote(link) => {
+                let fetch: Fetch<'_> = Box::new(move |span: &Span, direction| {
+                    let rest = Region { span: span.clone(), ancestor: Vec::new() };
+                    link.call(Op::Scan, &(rest, direction))
+                });
+                Scan::batches(region.map(|region| (region.span, fetch)))
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Snapshot").finish_non_exhaustive()
+    }
+}

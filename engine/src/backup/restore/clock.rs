@@ -1,0 +1,58 @@
+//! Where a time lies in a journal whose clock may have been set back.
+//!
+//! | Commits, by address     | Stop  | Kept     | Because                                   |
+//! |-------------------------|-------|----------|-------------------------------------------|
+//! | 10:00 15:00 16:00       | 15:59 | 2        |                                           |
+//! | 10:00 18:02 15:00 16:00 | 15:59 | 3        | 18:02 came before a commit that is wanted |
+//! | 10:00 18:02 16:00       | 15:59 | 2        | 18:02 was wrong, and may have been 10:02  |
+//! | 10:00 16:00 17:00 16:30 | 15:59 | 1        | Nothing casts doubt on 16:00              |
+
+use crate::history::{Item, Journal, Kind, Record};
+use crate::{Address, Result, Timestamp};
+
+/// A record that a restore replayed although its time is after the [stop](crate::Until::Time),
+/// because the clock was set back after it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ClockStep {
+    /// The first such record. A restore [until this address](crate::Until::Address) has none.
+    pub address: Address,
+    /// Its time.
+    pub time: Timestamp,
+}
+
+/// The commits that a restore up to a time must hold.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Reach {
+    /// The address of the last one, or zero.
+    pub last: Address,
+    /// Whether any is stamped with that time or an earlier one.
+    pub is_met: bool,
+}
+
+impl Reach {
+    /// Reads to the end, past any gap, since the last record may be the one that shows a step.
+    pub fn find(journal: &Journal, from: Address, until: Timestamp) -> Result<Self> {
+        let (mut reach, mut reader) = (Self::default(), journal.read_from(from)?);
+        let (mut previous, mut earliest_beyond) = (Address::default(), None);
+        while let Some(item) = reader.next_item()? {
+            let Item::Record(record) = item else { continue };
+            if !takes_effect(&record) {
+                continue;
+            }
+            if record.time() <= until {
+                (reach, earliest_beyond) = (Self { last: record.address(), is_met: true }, None);
+            } else if earliest_beyond.is_none_or(|earliest| record.time() < earliest) {
+                (reach.last, earliest_beyond) = (previous, Some(record.time()));
+            }
+            previous = record.address();
+        }
+        Ok(reach)
+    }
+}
+
+/// These have exact times, too. An update in a transaction may be stamped a little early.
+fn takes_effect(record: &Record<'_>) -> bool {
+    let is_change = record.is_update() || record.kind() == Kind::NotJournaled;
+    record.kind() == Kind::Commit || is_change && record.transaction().is_none()
+}

@@ -1,0 +1,13 @@
+//! Plain values that every other folder uses: keys, values, settings, options, errors and reports.
+
+pub(crate) mod error;
+pub(crate) mod key;
+pub(crate) mod limits;
+pub(crate) mod local_time;
+pub(crate) mod navigate;
+pub(crate) mod options;
+pub(crate) mod quantity;
+pub(crate) mod report;
+pub(crate) mod restore_options;
+pub(crate) mod settings;
+pub(crate) mod value;

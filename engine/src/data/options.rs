@@ -1,0 +1,234 @@
+//! How to open a database.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tlevel_disk::{Disk, RealDisk};
+
+use crate::backup::restore;
+use crate::history::Journal;
+use crate::{
+    Database, Durability, Error, PurgeOptions, PurgeReport, RecoveryReport, RestoreOptions,
+    RestoreReport, Result, Settings, open,
+};
+
+/// How long an open that is waiting its turn sleeps between tries.
+const RETRY_AFTER: Duration = Duration::from_millis(10);
+
+/// How long an owner may be silent, unless the options say otherwise.
+pub(crate) const OWNER_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// How to open a database. These last until it is closed; [`Settings`] are kept with it.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// let db = tlevel::Options::new()
+///     .cache_size(16 << 20)
+///     .durability(tlevel::Durability::Os)
+///     .open(dir.path().join("bank.db"))?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) disk: Arc<dyn Disk>,
+    pub(crate) create: bool,
+    pub(crate) initial_settings: Settings,
+    pub(crate) cache_size: Option<u64>,
+    pub(crate) durability: Option<Durability>,
+    pub(crate) read_only: bool,
+    pub(crate) salvage: bool,
+    pub(crate) accept_rollfail: bool,
+    pub(crate) automatic_purge: bool,
+    /// Off on a simulated disk and within a restore, which have no socket either.
+    pub(crate) background_threads: bool,
+    pub(crate) serve: bool,
+    pub(crate) attach: bool,
+    pub(crate) wait: Option<Duration>,
+    pub(crate) owner_timeout: Option<Duration>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            disk: Arc::new(RealDisk::default()),
+            create: true,
+            initial_settings: Settings::default(),
+            cache_size: None,
+            durability: None,
+            read_only: false,
+            salvage: false,
+            accept_rollfail: false,
+            automatic_purge: true,
+            background_threads: true,
+            serve: false,
+            attach: false,
+            wait: None,
+            owner_timeout: None,
+        }
+    }
+}
+
+impl Options {
+    /// The options that [`Database::open`] uses.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether to create the database if the path is missing or an empty directory. On by default.
+    pub fn create(self, create: bool) -> Self {
+        Self { create, ..self }
+    }
+
+    /// The settings of a database that is created. One that exists keeps its own.
+    pub fn initial_settings(self, initial_settings: Settings) -> Self {
+        Self { initial_settings, ..self }
+    }
+
+    /// Overrides the setting `cache_size`: the bytes of memory for the page cache.
+    pub fn cache_size(self, bytes: u64) -> Self {
+        Self { cache_size: Some(bytes), ..self }
+    }
+
+    /// Overrides the setting `durability`.
+    pub fn durability(self, durability: Durability) -> Self {
+        Self { durability: Some(durability), ..self }
+    }
+
+    /// Opens an existing database without writing a byte of it, so it works on a full disk. Updates
+    /// fail with [`Error::ReadOnly`]. A database that crashed is recovered in memory, and beyond
+    /// 16 MiB in a temporary file. Off by default.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
+    }
+
+    /// If the journal that recovery needs is damaged, recovers up to the damage and gives up the
+    /// commits after it. The damaged files are kept under other names.
+    pub fn salvage(self, salvage: bool) -> Self {
+        Self { salvage, ..self }
+    }
+
+    /// Opens even if recovery meets a ROLLFAIL while `freeze_on_error` is on.
+    pub fn accept_rollfail(self, accept_rollfail: bool) -> Self {
+        Self { accept_rollfail, ..self }
+    }
+
+    /// Whether the journal files that the settings do not keep are removed in the background. On by
+    /// default. Without it, only [`Database::purge_journal`] removes any.
+    pub fn automatic_purge(self, automatic_purge: bool) -> Self {
+        Self { automatic_purge, ..self }
+    }
+
+    /// Lets this user's other processes [`attach`](Self::attach), through a socket in the database's
+    /// directory. Off by default, and ignored on a simulated disk. They do not keep the database
+    /// open, and their commits follow the setting `durability`, not this process's override of it.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("shop.db");
+    /// let owner = Options::new().serve(true).open(&path)?;
+    /// owner.connect().set(&key!("Stock", 42), 10)?;
+    ///
+    /// // In another process:
+    /// let db = Options::new().attach(true).open(&path)?;
+    /// assert!(db.is_attached());
+    /// assert_eq!(db.connect().get_as(&key!("Stock", 42))?, Some(10));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn serve(self, serve: bool) -> Self {
+        Self { serve, ..self }
+    }
+
+    /// If another process has the database and [serves](Self::serve) it, works through that one, as
+    /// [`Database::attach`] does. Of the other options, only `durability`, `wait` and
+    /// `owner_timeout` then matter. Off by default.
+    pub fn attach(self, attach: bool) -> Self {
+        Self { attach, ..self }
+    }
+
+    /// How long to keep trying while another process has the database, before [`Error::InUse`].
+    /// Zero by default. If it is set, it is also the default of [`owner_timeout`](Self::owner_timeout).
+    pub fn wait(self, wait: Duration) -> Self {
+        Self { wait: Some(wait), ..self }
+    }
+
+    /// How long the owner of an attached database may show no sign of life, as when it is suspended.
+    /// A call then fails with an [`Error::Io`] of the kind `TimedOut`, or [`Error::OutcomeUnknown`] if
+    /// it may commit, and its connection or snapshot is over. New ones work once the owner is back.
+    ///
+    /// It does not limit a call that a running owner takes long over, such as a backup or a wait for
+    /// a lock. The default is [`wait`](Self::wait) if that is set, and otherwise 30 seconds. Less than
+    /// a second counts as one, and `Duration::MAX` waits for ever.
+    pub fn owner_timeout(self, timeout: Duration) -> Self {
+        Self { owner_timeout: Some(timeout), ..self }
+    }
+
+    /// Keeps the database on a simulated disk. It then has no threads of its own, so that a seed
+    /// replays exactly: call [`Database::step_background`] for their work.
+    #[cfg(feature = "sim")]
+    pub fn simulated_disk(self, disk: &crate::sim::SimDisk) -> Self {
+        Self { disk: Arc::new(disk.clone()), background_threads: false, ..self }
+    }
+
+    /// Opens the database in the directory `path`, recovering it if it was not closed.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        let (started, wait) = (Instant::now(), self.wait.unwrap_or_default());
+        loop {
+            match self.open_or_attach(path.as_ref()) {
+                Err(Error::InUse { .. }) if started.elapsed() < wait => {
+                    std::thread::sleep(RETRY_AFTER.min(wait));
+                }
+                opened => return opened,
+            }
+        }
+    }
+
+    fn open_or_attach(&self, path: &Path) -> Result<Database> {
+        match open::open(self, path) {
+            Ok((engine, recovery)) => Database::start(engine, recovery, self),
+            Err(in_use @ Error::InUse { .. }) if self.attach && self.background_threads => {
+                let timeout = self.owner_timeout.or(self.wait).unwrap_or(OWNER_TIMEOUT);
+                match Database::attach_with(path, self.durability, timeout) {
+                    // Its owner does not serve, or is starting, or is closing.
+                    Err(Error::NotServed { .. } | Error::OwnerGone { .. }) => Err(in_use),
+                    attached => attached,
+                }
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// As [`Database::restore`], with the disk and the cache that these options name.
+    pub fn restore(
+        &self,
+        backup: impl AsRef<Path>,
+        path: impl AsRef<Path>,
+        what: &RestoreOptions,
+    ) -> Result<RestoreReport> {
+        restore::run(self, backup.as_ref(), path.as_ref(), what)
+    }
+
+    /// As [`Journal::open`], on the disk that these options name.
+    pub fn open_journal(&self, path: impl AsRef<Path>) -> Result<Journal> {
+        Journal::find(self.disk.clone(), path.as_ref())
+    }
+
+    /// Purges the journal of a database that nobody has open, without recovering it and without
+    /// needing any free space. This is the way out when [`open`](Self::open) fails with
+    /// [`Error::DiskFull`]. Otherwise [`Database::purge_journal`] can remove more.
+    pub fn purge_journal(
+        &self,
+        path: impl AsRef<Path>,
+        what: &PurgeOptions,
+    ) -> Result<PurgeReport> {
+        open::purge(self, path.as_ref(), what)
+    }
+
+    /// What [`open`](Self::open) would recover, without changing anything. `None` if the database
+    /// was closed cleanly.
+    pub fn preview_recovery(&self, path: impl AsRef<Path>) -> Result<Option<RecoveryReport>> {
+        open::preview(self, path.as_ref())
+    }
+}

@@ -1,0 +1,153 @@
+//! How to undo, what came of it, and what can stand in the way.
+
+use std::fmt;
+
+use crate::history::Kind;
+use crate::{Address, Error, Key, Timestamp};
+
+const MAX_LISTED: usize = 20;
+
+/// How [`Connection::undo`](crate::Connection::undo) goes about it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[must_use]
+pub struct UndoOptions {
+    pub(crate) dry_run: bool,
+    pub(crate) force: bool,
+}
+
+impl UndoOptions {
+    /// Undoes, unless a node has changed since.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Gives the same report or refusal, but changes nothing and journals nothing.
+    pub fn dry_run(self, dry_run: bool) -> Self {
+        Self { dry_run, ..self }
+    }
+
+    /// Undoes even the nodes that have changed since, and so overwrites those changes.
+    pub fn force(self, force: bool) -> Self {
+        Self { force, ..self }
+    }
+}
+
+/// What an undo did, or would do.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct UndoReport {
+    /// The transaction's id, or the lone update's address.
+    pub target: Address,
+    /// When that was committed.
+    pub time: Timestamp,
+    /// How many nodes it had updated.
+    pub nodes: u64,
+    /// How many of them no longer held what it left.
+    pub changed_nodes: u64,
+    /// The first 20 of those, in order.
+    pub changed: Vec<Key>,
+}
+
+impl UndoReport {
+    pub(crate) fn empty(target: Address, time: Timestamp) -> Self {
+        Self { target, time, nodes: 0, changed_nodes: 0, changed: Vec::new() }
+    }
+
+    pub(crate) fn add_changed(&mut self, key: Key) {
+        self.changed_nodes += 1;
+        self.changed.insert(self.changed.partition_point(|listed| *listed < key), key);
+        self.changed.truncate(MAX_LISTED);
+    }
+}
+
+/// An undo that was refused. Nothing was changed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CannotUndo {
+    /// What was to be undone.
+    pub target: Address,
+    /// What stood in the way.
+    pub obstacle: UndoObstacle,
+}
+
+/// Why an undo was refused.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum UndoObstacle {
+    /// Nodes have changed since. [`UndoOptions::force`] overrides this, and nothing else.
+    Changed(UndoReport),
+    /// No record starts at that address.
+    NoRecord,
+    /// The record is of this type, and neither begins a transaction nor updates a node.
+    NoUpdate(Kind),
+    /// The record is only a part of this transaction.
+    PartOf(Address),
+    /// The journal's oldest file starts later, at this address, because of a purge or a restore.
+    Purged(Address),
+    /// The journal is another database's. If this one was restored from that, the commit came after
+    /// the two parted.
+    OtherDatabase,
+    /// The transaction has not ended.
+    Open,
+    /// The transaction was rolled back.
+    RolledBack,
+    /// The transaction ended in a ROLLFAIL.
+    RollFail,
+    /// The transaction updated this global, and perhaps others, without the journal.
+    NotJournaled(Key),
+    /// Journaling is suspended, so the undo itself could not be rolled back or traced.
+    JournalingSuspended,
+    /// The connection is inside a transaction.
+    InTransaction,
+}
+
+impl UndoObstacle {
+    pub(crate) fn of(self, target: Address) -> Error {
+        Error::CannotUndo(Box::new(CannotUndo { target, obstacle: self }))
+    }
+}
+
+impl fmt::Display for CannotUndo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "cannot undo {}: {}", self.target, self.obstacle)
+    }
+}
+
+impl fmt::Display for UndoObstacle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Changed(report) => {
+                let verb = if report.changed_nodes == 1 { "has" } else { "have" };
+                write!(f, "{} of its nodes {verb} changed since:", report.changed_nodes)?;
+                report.changed.iter().try_for_each(|key| write!(f, "\n    {key}"))?;
+                match report.changed_nodes.saturating_sub(report.changed.len() as u64) {
+                    0 => Ok(()),
+                    more => write!(f, "\n    and {more} more"),
+                }
+            }
+            Self::NoRecord => f.write_str("no record of the journal starts at that address"),
+            Self::NoUpdate(kind) => {
+                write!(f, "it is a record of type {kind}, and not a transaction or an update")
+            }
+            Self::PartOf(id) => {
+                write!(f, "it is part of transaction {id}, which can only be undone whole")
+            }
+            Self::Purged(oldest) => {
+                write!(f, "a purge or a restore has left the journal starting later, at {oldest}")
+            }
+            Self::OtherDatabase => f.write_str("it was committed in another database"),
+            Self::Open => f.write_str("the transaction is still open"),
+            Self::RolledBack => f.write_str("the transaction was rolled back"),
+            Self::RollFail => f.write_str(
+                "the transaction ended in a ROLLFAIL, and what is left of it is not in the journal",
+            ),
+            Self::NotJournaled(global) => {
+                write!(f, "the transaction updated {global} with journaling suspended")
+            }
+            Self::JournalingSuspended => f.write_str("journaling is suspended; resume it first"),
+            Self::InTransaction => f.write_str("the connection is in a transaction; end it first"),
+        }
+    }
+}
+
+impl std::error::Error for CannotUndo {}

@@ -1,0 +1,91 @@
+//! What a follower delivers, and where it resumes.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::witness::Witness;
+use crate::history::{Gap, Record};
+use crate::{Address, ConnectionId, DatabaseId, Error, Timestamp};
+
+/// What a [`Follower`](super::Follower) delivers next. It will never have another variant, so a
+/// `match` cannot overlook one.
+#[derive(Clone, Debug)]
+pub enum Event<'a> {
+    /// An update of one node. A [`Commit`](Self::Commit) follows the last of a transaction's, and
+    /// each that was made outside a transaction.
+    Update(Record<'a>),
+    /// The updates since the last commit or gap belong together, and there are no more of them.
+    Commit(Commit),
+    /// There may be changes that cannot be delivered. Drop any updates since the last commit.
+    /// [`Follower::position`](super::Follower::position) says where to resume after it.
+    Gap(Box<Gap>),
+}
+
+/// The end of a transaction, or of a lone update.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Commit {
+    /// Where to resume after it.
+    pub position: Position,
+    /// The transaction's id, or `None` for a lone update.
+    pub transaction: Option<Address>,
+    /// Who committed.
+    pub connection: ConnectionId,
+    /// When.
+    pub time: Timestamp,
+    /// Whether the transaction also made updates without the journal, of which a gap has warned.
+    pub unjournaled: bool,
+}
+
+/// A place between two commits of one database. Keep it as its text, which `parse` reads back.
+///
+/// It carries a digest of the commit or other record before it, so a copy of the database that has
+/// diverged refuses it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    pub(super) database: DatabaseId,
+    /// The commits below this address have been dealt with.
+    pub(super) next: Address,
+    /// `None` in release 1's positions, at the journal's start, and where it cannot be read.
+    pub(super) witness: Option<Witness>,
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-", self.database)?;
+        if let Some(Witness { address, record, transaction }) = self.witness {
+            write!(f, "{address}.{record:08x}")?;
+            transaction.iter().try_for_each(|digest| write!(f, ".{digest:08x}"))?;
+            f.write_str("-")?;
+        }
+        write!(f, "{}", self.next)
+    }
+}
+
+impl FromStr for Position {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let parse = || {
+            let (database, rest) = text.split_once('-')?;
+            let (witness, next) = match rest.split_once('-') {
+                Some((witness, next)) => (Some(parse_witness(witness)?), next),
+                None => (None, rest),
+            };
+            let database = DatabaseId::new(u128::from_str_radix(database, 16).ok()?);
+            let next = Address::new(next.parse().ok()?);
+            let is_ordered = witness.is_none_or(|witness| witness.address < next);
+            is_ordered.then_some(Self { database, next, witness })
+        };
+        let position = parse().filter(|position| position.to_string() == text);
+        position.ok_or(Error::BadPosition("it is not one that a follower gave"))
+    }
+}
+
+/// The caller finds out whether anything was left over, by writing it out again.
+fn parse_witness(text: &str) -> Option<Witness> {
+    let mut parts = text.split('.');
+    let address = Address::new(parts.next()?.parse().ok()?);
+    let mut digest = || u32::from_str_radix(parts.next()?, 16).ok();
+    Some(Witness { address, record: digest()?, transaction: digest() })
+}

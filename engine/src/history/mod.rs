@@ -1,0 +1,140 @@
+//! Reading a journal without its database. Users reach this as `tlevel::journal`.
+
+mod filter;
+mod follow;
+mod gap;
+mod history;
+mod listing;
+mod outcome;
+mod pairing;
+mod profile;
+mod reader;
+mod record;
+mod roster;
+mod select;
+mod strangers;
+pub(crate) mod trail;
+mod transactions;
+mod verify;
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use tlevel_disk::{Disk, IoFailure};
+pub use tlevel_journal::Kind;
+use tlevel_journal::{Directory, Segment};
+
+pub use self::filter::Filter;
+pub use self::follow::{Commit, Event, Follower, Position};
+pub use self::gap::{Gap, GapCause};
+pub use self::history::{Change, History};
+pub use self::listing::Listed;
+pub use self::outcome::Outcome;
+pub use self::profile::{Profile, Usage};
+pub use self::reader::{Item, Reader};
+pub use self::record::{BitUpdate, Record, Who};
+pub use self::transactions::{TransactionSummary, Transactions};
+pub use self::verify::VerifyReport;
+use crate::running::header::Header;
+use crate::running::home::{DATA, Home, SETTINGS};
+use crate::{Address, DatabaseId, Error, Options, Result};
+
+/// How many gaps or problems a report lists.
+const MAX_LISTED: usize = 100;
+
+/// A journal to read.
+#[derive(Clone, Debug)]
+pub struct Journal {
+    directory: Directory,
+    /// The one file to read, if not all of the directory's.
+    lone_file: Option<Segment>,
+    /// The database's last checkpoint. The journal was synced that far, so it cannot end sooner.
+    checkpoint: Option<Header>,
+    /// The directory with the data file, where a follower looks for later checkpoints.
+    database: Option<PathBuf>,
+    /// The database whose files these are. Those of any other are passed over.
+    owner: Option<DatabaseId>,
+}
+
+impl Journal {
+    /// Finds the journal at `path`: a database, a directory of journal files, or one such file.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open_journal(path)
+    }
+
+    pub(crate) fn find(disk: Arc<dyn Disk>, path: &Path) -> Result<Self> {
+        let not_one = |reason| Error::NotADatabase { path: path.to_owned(), reason };
+        let within = |path: PathBuf| Directory { disk: disk.clone(), path };
+        let names = match disk.list(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                return Err(not_one("there is no such file or directory"));
+            }
+            Err(error) if error.kind() == ErrorKind::NotADirectory => {
+                let lone_file = Some(Segment::read(&*disk, path)?);
+                let directory = within(path.parent().unwrap_or(path).to_owned());
+                return Ok(Self {
+                    directory,
+                    lone_file,
+                    checkpoint: None,
+                    database: None,
+                    owner: None,
+                });
+            }
+            listed => listed.map_err(IoFailure::of("list", path))?,
+        };
+        let has = |wanted: &str| names.iter().any(|name| name == wanted);
+        let home = Home::new(disk.clone(), path);
+        let checkpoint = home.read_header()?;
+        let named = match has(SETTINGS).then(|| home.read_settings()) {
+            Some(Ok(settings)) => Ok(home.journal(&settings)),
+            // Spoiled settings should not hide a journal that is in the usual place.
+            Some(Err(Error::Settings(_))) | None if has("journal") => {
+                Ok(within(path.join("journal")))
+            }
+            Some(Err(error)) => Err(error),
+            None => Ok(within(path.to_owned())),
+        };
+        // Among journal files, a stranger may have the name of the settings or of their directory.
+        let has_files =
+            |directory: &Directory| matches!(directory.numbers().as_deref(), Ok([_, ..]));
+        let is_bare = checkpoint.is_none()
+            && !named.as_ref().is_ok_and(has_files)
+            && strangers::owner(&within(path.to_owned()), None)?.is_some();
+        let directory = if is_bare { within(path.to_owned()) } else { named? };
+        if checkpoint.is_none() && directory.numbers()?.is_empty() {
+            return Err(not_one("it has no journal files"));
+        }
+        Ok(Self {
+            owner: strangers::owner(&directory, checkpoint.map(|it| it.lineage.database))?,
+            directory,
+            lone_file: None,
+            checkpoint,
+            database: has(DATA).then_some(home.path),
+        })
+    }
+
+    fn reread_checkpoint(&self) -> Result<Option<Header>> {
+        let Some(path) = &self.database else { return Ok(None) };
+        Home::new(self.directory.disk.clone(), path).read_header()
+    }
+
+    pub(crate) fn is_lone_file(&self) -> bool {
+        self.lone_file.is_some()
+    }
+
+    /// The directory that holds its files.
+    pub fn directory(&self) -> &Path {
+        &self.directory.path
+    }
+
+    /// Reads from the oldest record that is still there.
+    pub fn read(&self) -> Result<Reader> {
+        self.read_from(Address::new(0))
+    }
+
+    /// Reads from the first record at or after `address`.
+    pub fn read_from(&self, address: Address) -> Result<Reader> {
+        Reader::start(self.clone(), address)
+    }
+}

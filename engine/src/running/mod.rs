@@ -1,0 +1,180 @@
+//! What all connections to one database share.
+//!
+//! Locks are taken in this order: a session, the checkpointer, the latch, the journal's own.
+
+mod background;
+pub(crate) mod batch;
+pub(crate) mod checkpoint;
+mod clock;
+mod compact;
+pub(crate) mod header;
+pub(crate) mod home;
+pub(crate) mod lock;
+pub(crate) mod lookahead;
+pub(crate) mod manifest;
+mod pace;
+pub(crate) mod pinned;
+pub(crate) mod pinned_scan;
+pub(crate) mod purge;
+pub(crate) mod replay;
+pub(crate) mod reserve;
+pub(crate) mod session;
+mod settings_file;
+pub(crate) mod shadow;
+mod space;
+pub(crate) mod state;
+#[cfg(test)]
+mod tests;
+mod unjournaled;
+mod watch;
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::{Mutex, MutexGuard, RwLock};
+use tlevel_btree::SharedCache;
+use tlevel_btree::file::DataFile;
+use tlevel_disk::IoFailure;
+use tlevel_journal::{Author, ConnectionId, Journal};
+
+pub(crate) use self::background::Background;
+use self::checkpoint::Checkpointer;
+use self::home::Home;
+use self::lock::LockTable;
+use self::session::SharedSession;
+use self::state::{Owed, State};
+use crate::{Error, Result, Settings};
+
+pub(crate) struct Engine {
+    pub home: Home,
+    pub journal: Journal,
+    pub file: Arc<DataFile>,
+    pub cache: Arc<SharedCache>,
+    latch: Mutex<State>,
+    pub checkpointer: Mutex<Checkpointer>,
+    pub locks: LockTable,
+    pub settings: RwLock<Settings>,
+    /// Every connection, and those that are gone but whose rollback is not finished.
+    pub sessions: Mutex<BTreeMap<ConnectionId, Arc<SharedSession>>>,
+    /// For every `ReadUncommitted` connection.
+    pub transactions_suspended: AtomicBool,
+    /// Whether the background purges by the settings.
+    pub automatic_purge: bool,
+    pub next_connection: AtomicU64,
+    pub next_age: AtomicU64,
+    pub closing: AtomicBool,
+    pub closed: AtomicBool,
+    /// What updates fail with, in a database that was opened read-only or is about to stop.
+    pub refusal: OnceLock<Error>,
+    /// The last failure for lack of space, until the background has logged it.
+    unlogged_refusal: Mutex<Option<IoFailure>>,
+    /// Whether there has been such a failure since the background last purged for one.
+    wants_space: AtomicBool,
+    process: (u32, Arc<str>),
+}
+
+impl Engine {
+    pub fn new(
+        home: Home,
+        settings: Settings,
+        journal: Journal,
+        state: State,
+        checkpointer: Checkpointer,
+        next_connection: u64,
+    ) -> Self {
+        let (process, user) = home.disk.process();
+        Self {
+            home,
+            journal,
+            file: state.pager.file().clone(),
+            cache: state.pager.shared_cache().clone(),
+            latch: Mutex::new(state),
+            checkpointer: Mutex::new(checkpointer),
+            locks: LockTable::default(),
+            settings: RwLock::new(settings),
+            sessions: Mutex::default(),
+            transactions_suspended: false.into(),
+            automatic_purge: true,
+            next_connection: next_connection.into(),
+            next_age: 1.into(),
+            closing: false.into(),
+            closed: false.into(),
+            refusal: OnceLock::new(),
+            unlogged_refusal: Mutex::default(),
+            wants_space: false.into(),
+            process: (process, user.into()),
+        }
+    }
+
+    pub fn process(&self) -> u32 {
+        self.process.0
+    }
+
+    /// Only the owner's user can attach, so that is the user of any `process`.
+    pub fn new_author(&self, process: u32, label: &str) -> Author {
+        let id = ConnectionId::new(self.next_connection.fetch_add(1, Ordering::Relaxed));
+        Author::new(id, process, self.process.1.clone(), label.into())
+    }
+
+    #[inline]
+    pub fn check_open(&self) -> Result<()> {
+        if self.closed.load(Ordering::Acquire) { Err(Error::Closed) } else { Ok(()) }
+    }
+
+    /// Fails if the database has been closed or has stopped.
+    pub fn check_running(&self) -> Result<()> {
+        self.latched(|_| Ok(()))
+    }
+
+    /// Works under the latch, unless the database has stopped. A failed write there stops it.
+    #[inline]
+    pub fn latched<T>(&self, work: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
+        let mut state = self.latch.lock();
+        self.check_open()?;
+        if state.half_changed {
+            return Err(self.stop_for("an update of the tree was cut short"));
+        }
+        self.journal.check()?;
+        work(&mut state).map_err(|error| self.stop_if_write_failed(error))
+    }
+
+    /// The latch for looking and for bookkeeping, which go on even when the database has stopped.
+    pub fn state(&self) -> MutexGuard<'_, State> {
+        self.latch.lock()
+    }
+
+    pub fn stop_if_write_failed(&self, error: Error) -> Error {
+        match error {
+            Error::Stopped(failure) => self.journal.stop(failure).into(),
+            Error::DiskFull(failure) => {
+                *self.unlogged_refusal.lock() = Some(failure.clone());
+                self.wants_space.store(true, Ordering::Relaxed);
+                Error::DiskFull(failure)
+            }
+            other => other,
+        }
+    }
+
+    /// Stops the database because what it has in memory can no longer be trusted.
+    pub fn stop_for(&self, reason: impl ToString) -> Error {
+        let cause = io::Error::other(reason.to_string());
+        self.journal.stop(IoFailure::of("update", &self.file.path)(cause)).into()
+    }
+
+    /// Waits until commits are as durable as their writers asked.
+    #[inline]
+    pub fn settle(&self, owed: Owed) -> Result<()> {
+        self.journal.sync_record(owed.sync)?;
+        Ok(self.journal.write_record(owed.write)?)
+    }
+
+    pub fn session(&self, id: ConnectionId) -> Option<Arc<SharedSession>> {
+        self.sessions.lock().get(&id).cloned()
+    }
+
+    pub fn all_sessions(&self) -> Vec<Arc<SharedSession>> {
+        self.sessions.lock().values().cloned().collect()
+    }
+}

@@ -1,0 +1,79 @@
+//! A commit covers what it read: its caller may act on that, so it must be as durable as was asked.
+//!
+//! A commit that writes a record covers all earlier commits, since the journal is durable in order.
+//! That leaves those that write none, and what was read of unjournaled updates.
+
+use std::ops::Bound;
+
+use super::Session;
+use crate::running::Engine;
+use crate::running::state::{Owed, State};
+use crate::{Address, Durability, Result};
+
+impl Session {
+    /// Notes what a read of the keys from `low` to `high` may show.
+    #[inline]
+    pub(super) fn see(&mut self, state: &State, low: &[u8], high: Bound<&[u8]>) {
+        self.seen = state.owed;
+        if !state.unjournaled.is_empty() && (self.main.level() > 0 || self.is_updating_alone) {
+            let epoch = state.unjournaled.newest_within(low, high);
+            self.seen_unjournaled = self.seen_unjournaled.max(epoch);
+        }
+    }
+
+    /// A new transaction does not answer for what was read before it.
+    #[inline]
+    pub(super) fn forget_reads(&mut self) {
+        (self.seen.newest, self.seen_unjournaled) = (Address::default(), None);
+    }
+
+    #[inline]
+    pub(super) fn cover_unjournaled(&self, engine: &Engine, durability: Durability) -> Result<()> {
+        let Some(epoch) = self.seen_unjournaled else { return Ok(()) };
+        if durability == Durability::Buffered || !engine.state().unjournaled.is_pending(epoch) {
+            return Ok(());
+        }
+        engine.checkpoint_unjournaled()
+    }
+
+    #[inline]
+    pub(super) fn cover_commits(&self, engine: &Engine, durability: Durability) -> Result<()> {
+        let mut owed = Owed::default();
+        owed.add(self.seen.newest, durability);
+        engine.settle(owed)
+    }
+
+    /// Runs an update that may find nothing to do. Outside the transaction, that is a commit too.
+    #[inline]
+    pub(super) fn operate_if_needed(
+        &mut self,
+        engine: &Engine,
+        work: impl FnOnce(&mut Self, bool) -> Result<()>,
+    ) -> Result<()> {
+        let mut was_idle = false;
+        self.operate(engine, |session| {
+            let outside = session.are_transactions_suspended(engine);
+            if session.main.level() == 0 {
+                session.forget_reads();
+            }
+            session.is_updating_alone = outside || session.main.level() == 0;
+            let result = work(session, outside);
+            was_idle = std::mem::take(&mut session.is_updating_alone) && !session.committed_alone;
+            result
+        })?;
+        if was_idle { self.cover_idle_update(engine) } else { Ok(()) }
+    }
+
+    fn cover_idle_update(&self, engine: &Engine) -> Result<()> {
+        // Without the journal, an update that did something would not be durable either.
+        let is_journaled = !self.modes.journaling_suspended && {
+            let state = engine.state();
+            state.journal_state && !state.journal_stopped
+        };
+        if is_journaled {
+            self.cover_unjournaled(engine, self.modes.durability)?;
+            self.cover_commits(engine, self.modes.durability)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,138 @@
+//! Which locks a connection's calls take, and for how long.
+
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use super::Session;
+use crate::running::Engine;
+use crate::running::lock::{Asker, Claim, Hold, Refusal, Scope};
+use crate::{Error, Isolation, Key, LockMode, Result, Unlock};
+
+impl Session {
+    #[inline]
+    fn is_read_uncommitted(&self) -> bool {
+        self.modes.isolation == Isolation::ReadUncommitted
+    }
+
+    #[inline]
+    pub fn are_transactions_suspended(&self, engine: &Engine) -> bool {
+        self.modes.transactions_suspended
+            || self.is_read_uncommitted() && engine.transactions_suspended.load(Ordering::Relaxed)
+    }
+
+    /// Whether its next update could commit by itself, with no other call of its own before it. At
+    /// any moment an operator may suspend transactions, and a stalled rollback may end.
+    pub fn may_bypass_transaction(&self) -> bool {
+        self.modes.transactions_suspended || self.is_read_uncommitted() || self.stall.is_some()
+    }
+
+    #[inline]
+    pub(super) fn lock_to_read(&mut self, engine: &Engine, key: &[u8], scope: Scope) -> Result<()> {
+        if self.is_read_uncommitted() {
+            return Ok(());
+        }
+        self.claim(engine, Claim { key, scope, mode: LockMode::Shared, lenient: false }, false)
+    }
+
+    /// `outside` is for an update that is no part of the transaction.
+    #[inline]
+    pub(super) fn lock_to_write(
+        &mut self,
+        engine: &Engine,
+        key: &[u8],
+        scope: Scope,
+        outside: bool,
+    ) -> Result<()> {
+        if self.modes.read_only {
+            return Err(Error::ReadOnly);
+        }
+        let lenient = self.is_read_uncommitted() && !outside;
+        self.claim(engine, Claim { key, scope, mode: LockMode::Exclusive, lenient }, outside)
+    }
+
+    #[inline]
+    fn claim(&mut self, engine: &Engine, claim: Claim<'_>, briefly: bool) -> Result<()> {
+        let briefly = briefly || self.main.level() == 0;
+        self.holds_brief_locks |= briefly;
+        let hold = if briefly { Hold::Operation } else { Hold::Transaction };
+        let asker = self.asker(self.modes.lock_timeout);
+        let claimed = engine.locks.claim(asker, claim, hold, &mut self.escalated);
+        claimed.map_err(|refusal| self.refused(engine, refusal, true))
+    }
+
+    #[inline]
+    fn asker(&self, timeout: Option<Duration>) -> Asker {
+        // Outside a transaction nobody would try again, so such a call counts as the oldest.
+        Asker { seat: self.seat, age: if self.main.level() == 0 { 0 } else { self.age }, timeout }
+    }
+
+    fn refused(&mut self, engine: &Engine, refusal: Refusal, automatic: bool) -> Error {
+        match refusal {
+            Refusal::Deadlock | Refusal::OwnThread => {
+                self.doom(&Error::Deadlock, 1, automatic && refusal == Refusal::Deadlock);
+                Error::Deadlock
+            }
+            Refusal::TimedOut => Error::LockTimeout,
+            Refusal::Interrupted => Error::Interrupted,
+            Refusal::Dismissed => {
+                let error = match engine.closing.load(Ordering::Acquire) {
+                    true => Error::Closed,
+                    false => engine.check_running().err().unwrap_or(Error::Terminated),
+                };
+                // Its next call may come before the rollback of whoever dismissed it.
+                self.doom(&error, 1, false);
+                error
+            }
+        }
+    }
+
+    #[inline]
+    pub fn release_brief_locks(&mut self, engine: &Engine) {
+        // An operation whose rollback has not finished keeps them.
+        if self.holds_brief_locks && self.aside.level() == 0 {
+            self.holds_brief_locks = false;
+            engine.locks.end_operation(self.seat);
+        }
+    }
+
+    pub fn lock(
+        &mut self,
+        engine: &Engine,
+        locks: &[(Key, LockMode)],
+        timeout: Option<Duration>,
+        release_first: bool,
+    ) -> Result<bool> {
+        self.ensure_ready(engine)?;
+        engine.check_running()?;
+        locks.iter().try_for_each(|(key, _)| key.validate())?;
+        if release_first {
+            self.unlock_all(engine)?;
+        }
+        let shared = locks.iter().filter(|(key, _)| !key.is_private());
+        let wanted = shared.map(|(key, mode)| (key.encoded().to_vec(), *mode)).collect();
+        match engine.locks.lock(self.asker(timeout), wanted) {
+            Ok(()) => Ok(true),
+            Err(Refusal::TimedOut) => Ok(false),
+            Err(refusal) => Err(self.refused(engine, refusal, false)),
+        }
+    }
+
+    pub fn unlock(
+        &mut self,
+        engine: &Engine,
+        key: &Key,
+        mode: LockMode,
+        how: Unlock,
+    ) -> Result<()> {
+        self.ensure_alive()?;
+        key.validate()?;
+        engine.locks.unlock(self.seat, key.encoded(), mode, how, self.main.level() > 0);
+        Ok(())
+    }
+
+    pub fn unlock_all(&mut self, engine: &Engine) -> Result<()> {
+        self.ensure_alive()?;
+        engine.locks.unlock_all(self.seat, self.main.level() > 0);
+        Ok(())
+    }
+}

@@ -1,0 +1,296 @@
+//! One connection, on the engine's side. Its own thread works in it, and so do the cleaner and an
+//! operator's `terminate`.
+
+mod bulk;
+mod counter;
+mod cover;
+mod levels;
+mod locking;
+mod read;
+mod rollback;
+mod txn;
+mod write;
+mod written;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tlevel_journal::{Author, ConnectionId};
+
+pub(crate) use self::levels::{Closed, ScopeId};
+use self::rollback::Stall;
+use self::txn::{Announced, Txn};
+use self::written::Written;
+use super::Engine;
+use super::lock::{OwnedClaim, Seat};
+use super::state::Owed;
+use crate::{Durability, Error, Isolation, Result};
+
+pub(crate) struct SharedSession {
+    pub id: ConnectionId,
+    pub seat: Seat,
+    /// Copies for those who cannot wait for the session, which may be waiting for a lock.
+    pub described: Mutex<Author>,
+    level: AtomicU8,
+    stalled_by: Mutex<Option<Error>>,
+    session: Mutex<Session>,
+}
+
+/// How a connection has asked to be treated.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Modes {
+    pub isolation: Isolation,
+    pub durability: Durability,
+    pub read_only: bool,
+    pub lock_timeout: Option<Duration>,
+    pub journaling_suspended: bool,
+    pub transactions_suspended: bool,
+}
+
+impl Modes {
+    pub fn new(durability: Durability) -> Self {
+        Self {
+            isolation: Isolation::default(),
+            durability,
+            read_only: false,
+            lock_timeout: None,
+            journaling_suspended: false,
+            transactions_suspended: false,
+        }
+    }
+}
+
+/// Why a transaction can only be rolled back.
+struct Doom {
+    error: Error,
+    /// Rolling this level back lifts it.
+    level: u8,
+    /// Whether running the transaction again can succeed.
+    worth_retrying: bool,
+}
+
+pub(crate) struct Session {
+    seat: Seat,
+    author: Author,
+    modes: Modes,
+    main: Txn,
+    /// The transaction of its own that a kill or merge outside `main` gets.
+    aside: Txn,
+    written: Written,
+    /// The `NJ` records of updates outside any transaction.
+    announced: Announced,
+    private: BTreeMap<Vec<u8>, Vec<u8>>,
+    /// The level of each closure and guard that is running.
+    scopes: Vec<u8>,
+    /// The first of them whose level has been rolled back under it.
+    first_lost_scope: Option<usize>,
+    /// The ROLLFAIL that took away outer levels whose owners may not have heard of it. Lost scopes
+    /// get it until they close, and bare levels once.
+    unheard: Option<Error>,
+    age: u64,
+    holds_brief_locks: bool,
+    /// The lock that the transaction last escalated to.
+    escalated: Option<OwnedClaim>,
+    /// The commits that it may have seen, which its transaction's end waits for.
+    seen: Owed,
+    /// The newest epoch of the unjournaled updates that its transaction may have seen.
+    seen_unjournaled: Option<u64>,
+    /// Whether the present operation is an update outside the transaction that may do nothing.
+    is_updating_alone: bool,
+    /// Whether the present operation has committed something by itself.
+    committed_alone: bool,
+    doom: Option<Doom>,
+    stall: Option<Stall>,
+    /// What every call gets once the connection is over.
+    ended: Option<Error>,
+    has_seat: bool,
+}
+
+impl SharedSession {
+    pub fn open(engine: &Engine, author: Author, durability: Durability) -> Arc<Self> {
+        let (id, seat) = (author.id(), engine.locks.join(author.id()));
+        let session = Session {
+            seat,
+            author: author.clone(),
+            modes: Modes::new(durability),
+            main: Txn::default(),
+            aside: Txn::default(),
+            written: Written::default(),
+            announced: Announced::default(),
+            private: BTreeMap::new(),
+            scopes: Vec::new(),
+            first_lost_scope: None,
+            unheard: None,
+            age: 0,
+            holds_brief_locks: false,
+            escalated: None,
+            seen: Owed::default(),
+            seen_unjournaled: None,
+            is_updating_alone: false,
+            committed_alone: false,
+            doom: None,
+            stall: None,
+            ended: None,
+            has_seat: true,
+        };
+        let (described, session) = (Mutex::new(author), Mutex::new(session));
+        let shared = Arc::new(Self {
+            id,
+            seat,
+            described,
+            level: 0.into(),
+            stalled_by: Mutex::new(None),
+            session,
+        });
+        engine.sessions.lock().insert(id, shared.clone());
+        shared
+    }
+
+    #[inline]
+    pub fn with<T>(&self, work: impl FnOnce(&mut Session) -> T) -> T {
+        self.work_in(&mut self.session.lock(), work)
+    }
+
+    /// Does nothing if the session is in a call, which may be waiting for a lock.
+    fn with_if_idle(&self, work: impl FnOnce(&mut Session)) {
+        if let Some(mut session) = self.session.try_lock() {
+            self.work_in(&mut session, work);
+        }
+    }
+
+    #[inline]
+    fn work_in<T>(&self, session: &mut Session, work: impl FnOnce(&mut Session) -> T) -> T {
+        let was_stalled = session.stall.is_some();
+        let result = work(session);
+        if was_stalled || session.stall.is_some() {
+            *self.stalled_by.lock() = session.stall.as_ref().map(Stall::error);
+        }
+        self.level.store(session.main.level(), Ordering::Relaxed);
+        result
+    }
+
+    pub fn level(&self) -> u8 {
+        self.level.load(Ordering::Relaxed)
+    }
+
+    /// What keeps its rollback from finishing, if anything does.
+    pub fn stalled_by(&self) -> Option<Error> {
+        self.stalled_by.lock().clone()
+    }
+
+    pub fn set_label(&self, label: &str) {
+        let mut described = self.described.lock();
+        let (process, user, _) = described.description();
+        let author = Author::new(self.id, process, user.into(), label.into());
+        *described = author.clone();
+        drop(described);
+        self.with(|session| session.author = author);
+    }
+
+    /// Rolls back and frees the locks. Later calls get `reason`.
+    pub fn end(&self, engine: &Engine, reason: Error) -> Result<()> {
+        engine.locks.dismiss(self.seat, self.id);
+        self.with(|session| session.end(engine, reason))
+    }
+}
+
+impl Session {
+    pub fn modes(&self) -> Modes {
+        self.modes
+    }
+
+    /// For the modes that can change at any time with no further step.
+    pub fn modes_mut(&mut self) -> &mut Modes {
+        &mut self.modes
+    }
+
+    pub fn set_isolation(&mut self, engine: &Engine, isolation: Isolation) -> Result<()> {
+        self.ensure_alive()?;
+        if isolation != self.modes.isolation && engine.locks.holds_automatic(self.seat) {
+            return Err(Error::IsolationInUse);
+        }
+        self.modes.isolation = isolation;
+        Ok(())
+    }
+
+    pub fn resume_journaling(&mut self, engine: &Engine) -> Result<()> {
+        self.ensure_alive()?;
+        self.modes.journaling_suspended = false;
+        engine.checkpoint_unjournaled()
+    }
+
+    #[inline]
+    fn ensure_alive(&self) -> Result<()> {
+        self.ended.as_ref().map_or(Ok(()), |reason| Err(reason.clone()))
+    }
+
+    /// Fails unless the connection can take work.
+    #[inline]
+    fn ensure_ready(&mut self, engine: &Engine) -> Result<()> {
+        self.ensure_alive()?;
+        if self.stall.is_some() && self.unheard.is_none() {
+            self.abort(engine)?;
+        }
+        self.tell_unheard()?;
+        match &self.doom {
+            Some(doom) => Err(doom.error.clone()),
+            // Its updates would otherwise commit one by one, outside the transaction they are in.
+            None if self.first_lost_scope.is_some() => Err(Error::Unbalanced),
+            None => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn tell_unheard(&mut self) -> Result<()> {
+        let Some(failure) = self.unheard.clone() else { return Ok(()) };
+        if self.first_lost_scope.is_none() {
+            self.unheard = None;
+        }
+        Err(failure)
+    }
+
+    /// Runs one read or update.
+    #[inline]
+    fn operate<T>(
+        &mut self,
+        engine: &Engine,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.ensure_ready(engine)?;
+        let result = work(self);
+        self.release_brief_locks(engine);
+        match std::mem::take(&mut self.committed_alone) {
+            true => engine.settle(self.seen).map_err(Error::in_flight)?,
+            false if result.is_ok() && self.main.level() == 0 => engine.settle(self.seen)?,
+            false => {}
+        }
+        result
+    }
+
+    fn doom(&mut self, error: &Error, level: u8, worth_retrying: bool) {
+        if self.main.level() > 0 && self.doom.as_ref().is_none_or(|doom| level < doom.level) {
+            self.doom = Some(Doom { error: error.clone(), level, worth_retrying });
+        }
+    }
+
+    fn end(&mut self, engine: &Engine, reason: Error) -> Result<()> {
+        if self.ended.is_some() {
+            return Ok(());
+        }
+        self.ended = Some(reason);
+        self.private.clear();
+        self.abort(engine)
+    }
+
+    /// Gives up its place, once the connection has ended and so has its transaction.
+    fn leave(&mut self, engine: &Engine) {
+        if std::mem::take(&mut self.has_seat) {
+            engine.locks.leave(self.seat);
+            engine.state().forget_ranges_of(self.author.id());
+            engine.sessions.lock().remove(&self.author.id());
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! Updating one node: which transaction the update belongs to, and whether it is journaled.
+
+use std::ops::Bound;
+
+use tlevel_journal::{Body, Entry, Kind, Origin};
+use tlevel_recovery::Effect;
+
+use super::Session;
+use crate::data::key::is_private;
+use crate::running::Engine;
+use crate::running::lock::Scope;
+use crate::running::state::State;
+use crate::{Error, MAX_VALUE_BYTES, Result};
+
+/// Where an update goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Route {
+    Main,
+    Aside,
+    /// It commits by itself.
+    Lone,
+}
+
+impl Session {
+    #[inline]
+    pub fn set(&mut self, engine: &Engine, key: &[u8], value: &[u8]) -> Result<()> {
+        if value.len() > MAX_VALUE_BYTES {
+            return Err(Error::ValueTooLong(value.len()));
+        }
+        self.update_node(engine, key, |_| Some(Effect::Put(value)))
+    }
+
+    pub fn zkill(&mut self, engine: &Engine, key: &[u8]) -> Result<()> {
+        self.operate_if_needed(engine, |session, outside| {
+            if !is_private(key) {
+                session.lock_to_write(engine, key, Scope::Node, outside)?;
+            }
+            let remove = |old: Option<&[u8]>| old.map(|_| Effect::Remove(Kind::ZKill));
+            session.update_locked(engine, key, outside, remove)
+        })
+    }
+
+    pub fn set_bit(&mut self, engine: &Engine, key: &[u8], index: u32, value: bool) -> Result<()> {
+        self.update_node(engine, key, |old| {
+            let length = (old.map_or(0, <[u8]>::len) as u32).max(index / 8 + 1);
+            Some(Effect::Bit { index, value, length: Some(length) })
+        })
+    }
+
+    #[inline]
+    fn update_node<'a>(
+        &mut self,
+        engine: &Engine,
+        key: &[u8],
+        decide: impl FnOnce(Option<&[u8]>) -> Option<Effect<'a>>,
+    ) -> Result<()> {
+        self.operate(engine, |session| {
+            let outside = session.are_transactions_suspended(engine);
+            if !is_private(key) {
+                session.lock_to_write(engine, key, Scope::Node, outside)?;
+            }
+            session.update_locked(engine, key, outside, decide)
+        })
+    }
+
+    /// Applies what `decide` makes of the node's value, if anything.
+    #[inline]
+    pub(super) fn update_locked<'a>(
+        &mut self,
+        engine: &Engine,
+        key: &[u8],
+        outside: bool,
+        decide: impl FnOnce(Option<&[u8]>) -> Option<Effect<'a>>,
+    ) -> Result<()> {
+        if is_private(key) {
+            let old = self.private.get(key).map(Vec::as_slice);
+            match decide(old).map(|effect| effect.outcome(old)) {
+                Some(Some(new)) => drop(self.private.insert(key.to_vec(), new.into_owned())),
+                Some(None) => drop(self.private.remove(key)),
+                None => {}
+            }
+            return Ok(());
+        }
+        let route = self.route(engine, key, outside)?;
+        engine.latched(|state| match decide(state.seek(key)?) {
+            Some(effect) => self.apply(engine, state, route, key, effect, Origin::Plain),
+            // Doing nothing is an answer too, and may rest on a commit that is not yet durable.
+            None => {
+                self.see(state, key, Bound::Included(key));
+                Ok(())
+            }
+        })
+    }
+
+    /// An update from outside the transaction joins it if the transaction has updated that node,
+    /// since a rollback would overwrite it anyway.
+    #[inline]
+    pub(super) fn route(&mut self, engine: &Engine, key: &[u8], outside: bool) -> Result<Route> {
+        Ok(if self.main.level() > 0 && (!outside || self.has_written(engine, key)?) {
+            Route::Main
+        } else if self.aside.level() > 0 {
+            Route::Aside
+        } else {
+            Route::Lone
+        })
+    }
+
+    /// Journals and makes an update of the node last sought.
+    #[inline]
+    pub(super) fn apply(
+        &mut self,
+        engine: &Engine,
+        state: &mut State,
+        route: Route,
+        key: &[u8],
+        effect: Effect<'_>,
+        origin: Origin,
+    ) -> Result<()> {
+        engine.admit_update()?;
+        let (journal, author) = (&engine.journal, &mut self.author);
+        let suspended = self.modes.journaling_suspended || state.journal_stopped;
+        if route == Route::Lone {
+            let place = Entry { origin, ..Entry::lone(Body::Begin) };
+            if suspended || !state.journal_state && origin == Origin::Plain {
+                self.announced.announce(state, journal, author, place, key)?;
+                return state.update(key, effect, None).map(drop);
+            }
+            let address = match state.update(key, effect, Some((journal, author, place))) {
+                // Its record has been appended, and another connection's sync may have taken it along.
+                Err(error) if state.half_changed => {
+                    return Err(engine.stop_if_write_failed(error).in_flight());
+                }
+                updated => updated?,
+            };
+            if let Some(address) = address {
+                state.owed.add(address, self.modes.durability);
+                self.seen.add(address, self.modes.durability);
+                self.committed_alone = true;
+            }
+            return Ok(());
+        }
+        let txn = if route == Route::Main { &mut self.main } else { &mut self.aside };
+        txn.begin(state, journal, author)?;
+        let place = Entry { origin, ..txn.entry(state, txn.level(), Body::Begin) };
+        if suspended && let (Some(id), Some(level)) = (place.transaction, txn.levels.last_mut()) {
+            level.announced.announce(state, journal, author, place, key)?;
+            level.unjournaled = true;
+            state.keep_for_snapshots(id, key);
+        }
+        // The kill of a node without a value only names the subtree, and no undo touches that node.
+        let only_names =
+            matches!(effect, Effect::Remove(_)) && state.tree.value(&state.pager).is_none();
+        state.update(key, effect, (!suspended).then_some((journal, author, place)))?;
+        txn.updates += 1;
+        if route == Route::Main && !suspended && !only_names {
+            self.written.note(key);
+        }
+        Ok(())
+    }
+}
