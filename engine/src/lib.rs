@@ -44,29 +44,31 @@ pub use tlevel_btree::check::CheckReport;
 pub use tlevel_disk::{Damage, IoFailure};
 pub use tlevel_journal::{Address, ConnectionId, DatabaseId, Timestamp};
 
-pub use crate::api::connection::{Connection, Interrupter, Isolation, Transaction};
-pub use crate::api::database::{
-    CompactReport, ConnectionInfo, Database, JournalFile, Keeper, LastBackup, PurgeOptions,
-    PurgeReport, PurgeScope, Status, TransactionInfo,
-};
-pub use crate::api::scan::{Node, Scan};
+pub use crate::api::connection::{Connection, Interrupter, Transaction};
+pub use crate::api::database::Database;
+pub use crate::api::scan::Scan;
 pub use crate::api::snapshot::Snapshot;
-pub use crate::backup::BackupReport;
-pub use crate::backup::restore::{ClockStep, Parent, RestoreReport};
 pub use crate::data::error::{Error, Result, RollFail, RollFailCause};
 pub use crate::data::key::{Key, KeyError, Subscript, Subscripts, ToSubscript};
 pub use crate::data::limits::{
     MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_LEVEL, MAX_TEXT_BYTES, MAX_VALUE_BYTES,
 };
+pub use crate::data::lock::{LockInfo, LockKind, LockMode, Unlock};
+pub use crate::data::modes::Isolation;
 pub use crate::data::navigate::Data;
+pub use crate::data::node::Node;
 pub use crate::data::options::Options;
+pub use crate::data::purge::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope};
+pub use crate::data::report::backup::{BackupReport, ClockStep, Parent, RestoreReport};
 pub use crate::data::report::recovery::{RecoveryReport, RolledBack, Salvage, TornTail};
 pub use crate::data::report::refusal::RestoreRefusal;
+pub use crate::data::report::status::{
+    CompactReport, ConnectionInfo, LastBackup, Status, TransactionInfo,
+};
 pub use crate::data::report::undo::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
 pub use crate::data::restore_options::{RestoreOptions, Until};
 pub use crate::data::settings::{Durability, Settings};
 pub use crate::data::value::{FromValue, ToValue};
-pub use crate::running::lock::{LockInfo, LockKind, LockMode, Unlock};
 
 /// The number type of `rust_decimal` 1, which is part of this API.
 pub use rust_decimal::Decimal;

@@ -1,9 +1,12 @@
 //! The public handles, and the server that calls them for other processes.
 
+mod backup;
 pub(crate) mod connection;
 pub(crate) mod database;
+mod forward;
+mod opening;
+mod restore;
 pub(crate) mod scan;
 pub(crate) mod server;
 pub(crate) mod snapshot;
-pub(crate) mod trim;
 pub(crate) mod undo;

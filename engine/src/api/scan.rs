@@ -3,20 +3,13 @@
 use std::collections::VecDeque;
 use std::fmt;
 
-use tlevel_btree::Span;
+use tlevel_btree::{Direction, Span};
 use tlevel_disk::fork::Birthplace;
 
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::node::Node;
 use crate::running::pinned_scan::FrozenScan;
-use crate::{Direction, Key, Result};
-
-/// A key and its value.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Node {
-    /// Where it is.
-    pub key: Key,
-    /// What it holds.
-    pub value: Vec<u8>,
-}
 
 /// Fetches the next few nodes of a span. None means that there are no more.
 pub(crate) type Fetch<'a> = Box<dyn FnMut(&Span, Direction) -> Result<Vec<Node>> + Send + 'a>;
@@ -47,7 +40,7 @@ pub struct Scan<'a> {
 enum Source<'a> {
     Frozen(Box<FrozenScan>),
     Batches(Box<Batches<'a>>),
-    Failed(crate::Error),
+    Failed(crate::data::error::Error),
 }
 
 struct Batches<'a> {
@@ -58,7 +51,7 @@ struct Batches<'a> {
     front: VecDeque<Node>,
     back: VecDeque<Node>,
     current: Option<Node>,
-    failure: Option<crate::Error>,
+    failure: Option<crate::data::error::Error>,
 }
 
 impl Batches<'_> {
@@ -105,7 +98,7 @@ impl<'a> Scan<'a> {
     #[inline]
     pub fn next_borrowed(&mut self) -> Result<Option<(&Key, &[u8])>> {
         match &mut self.source {
-            _ if self.birthplace.is_left() => Err(crate::Error::Forked),
+            _ if self.birthplace.is_left() => Err(crate::data::error::Error::Forked),
             Source::Frozen(scan) => scan.take(Direction::Forward),
             Source::Batches(batches) => {
                 batches.current = batches.take(Direction::Forward)?;
@@ -120,7 +113,7 @@ impl<'a> Scan<'a> {
         let owned = |(key, value): (&Key, &[u8])| Node { key: key.clone(), value: value.to_vec() };
         let item = match &mut self.source {
             _ if self.failed => return None,
-            _ if self.birthplace.is_left() => Err(crate::Error::Forked),
+            _ if self.birthplace.is_left() => Err(crate::data::error::Error::Forked),
             Source::Frozen(scan) => scan.take(direction).map(|node| node.map(owned)),
             Source::Batches(batches) => batches.take(direction),
             Source::Failed(error) => Err(error.clone()),

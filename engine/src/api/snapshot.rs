@@ -4,16 +4,17 @@ use std::fmt;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
-use tlevel_btree::Span;
+use tlevel_btree::{Direction, Span};
 
-use super::database::Side;
-use super::scan::Fetch;
-use crate::data::navigate::{Ordered, Region, Step};
-use crate::data::value;
+use super::database::{Database, Side};
+use super::scan::{Fetch, Scan};
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::navigate::{Data, Ordered, Region, Step};
+use crate::data::value::{self, FromValue};
 use crate::remote::{Link, Op};
 use crate::running::pinned::Pinned;
 use crate::running::pinned_scan::FrozenScan;
-use crate::{Data, Database, Direction, FromValue, Key, Result, Scan};
 
 /// The committed data of one moment. It never changes, takes no locks and blocks nobody.
 ///
@@ -45,7 +46,9 @@ enum Backend {
 impl Snapshot {
     pub(crate) fn take(database: &Database) -> Result<Self> {
         Ok(Self(match database.side()? {
-            Side::Owner(owner) => Backend::Local(Arc::new(Pinned::take(database, &owner.engine)?)),
+            Side::Owner(owner) => {
+                Backend::Local(Arc::new(Pinned::take(Box::new(database.clone()), &owner.engine)?))
+            }
             Side::Client(client) => Backend::Remote(client.snapshot()?),
         }))
     }

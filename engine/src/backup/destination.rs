@@ -8,12 +8,13 @@ use std::sync::Arc;
 use tlevel_disk::{Access, Disk, File, IoFailure, socket};
 use tlevel_journal::Directory;
 
+use crate::data::error::{Error, Result};
+use crate::data::settings::Settings;
 use crate::running::home::{
     BACKUP_DATA, DATA, Home, LAST_BACKUP, LOCK, MANIFEST, MESSAGES, RESTORING, SETTINGS,
     is_furniture,
 };
 use crate::running::reserve;
-use crate::{Error, Result, Settings};
 
 pub(crate) struct Destination {
     home: Home,

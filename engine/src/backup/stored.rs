@@ -6,17 +6,19 @@ use std::sync::Arc;
 
 use tlevel_btree::file::DataFile;
 use tlevel_btree::page::PageNumber;
-use tlevel_disk::{Access, Disk, IoFailure};
+use tlevel_disk::{Access, Damage, Disk, IoFailure};
 use tlevel_journal::{Directory, Segment};
 
-use super::BackupReport;
 use super::restore::Plan;
-use crate::api::database::{check_pages, require_clean};
+use crate::data::error::{Error, Result};
+use crate::data::report::backup::BackupReport;
+use crate::data::restore_options::RestoreOptions;
+use crate::data::settings::Settings;
+use crate::running::check::{check_pages, require_clean};
 use crate::running::checkpoint::SavedState;
 use crate::running::header::{Header, HeaderSlots};
 use crate::running::home::{BACKUP_DATA, DATA, Home, MANIFEST};
 use crate::running::manifest::Manifest;
-use crate::{Damage, Error, RestoreOptions, Result, Settings};
 
 pub(crate) struct Backup {
     pub home: Home,
@@ -52,7 +54,7 @@ impl Backup {
         }
     }
 
-    pub(super) fn described_by(home: Home, manifest: Manifest) -> Result<Self> {
+    pub(crate) fn described_by(home: Home, manifest: Manifest) -> Result<Self> {
         let path = home.path.join(BACKUP_DATA);
         let file = match home.disk.open(&path, Access::Read) {
             Err(error) if error.kind() == ErrorKind::NotFound => {
@@ -84,7 +86,7 @@ impl Backup {
     }
 
     /// Reads every page and record that a restore would.
-    pub(super) fn verify(self) -> Result<BackupReport> {
+    pub(crate) fn verify(self) -> Result<BackupReport> {
         Plan::make(&self, None, &RestoreOptions::new())?;
         let journal_bytes = self.journal().files()?.iter().map(|file| file.bytes).sum();
         let open_transaction_count = self.saved.ledger.open().len() as u64;

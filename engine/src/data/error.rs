@@ -6,7 +6,9 @@ use std::path::PathBuf;
 use tlevel_disk::{Damage, IoFailure, printable_path};
 use tlevel_journal::{Address, ConnectionId};
 
-use crate::{Key, KeyError, MAX_BIT_POSITION, MAX_LEVEL, MAX_VALUE_BYTES, RestoreRefusal};
+use super::key::{Key, KeyError};
+use super::limits::{MAX_BIT_POSITION, MAX_LEVEL, MAX_VALUE_BYTES};
+use super::report::refusal::RestoreRefusal;
 
 /// The result of a tlevel operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -148,7 +150,7 @@ pub enum Error {
     #[error("a value of {0} bytes is longer than the limit of {MAX_VALUE_BYTES}")]
     ValueTooLong(usize),
     /// A label, a marker or a savepoint's name of this many bytes is past the limit.
-    #[error("a text of {0} bytes is longer than the limit of {limit}", limit = crate::MAX_TEXT_BYTES)]
+    #[error("a text of {0} bytes is longer than the limit of {limit}", limit = crate::data::limits::MAX_TEXT_BYTES)]
     TextTooLong(usize),
     /// A node's value cannot be read as the type that was asked for.
     #[error("the value of {key} is not a valid {wanted}")]
@@ -208,7 +210,7 @@ pub enum Error {
     NotFrozen(Address),
     /// An undo was refused.
     #[error(transparent)]
-    CannotUndo(Box<crate::CannotUndo>),
+    CannotUndo(Box<crate::data::report::undo::CannotUndo>),
     /// A follower cannot resume from a position, for this reason.
     #[error("cannot follow from this position: {0}")]
     BadPosition(&'static str),

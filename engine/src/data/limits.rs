@@ -11,6 +11,10 @@ pub const MAX_LEVEL: u8 = 255;
 /// The longest marker, label or savepoint name, in bytes.
 pub const MAX_TEXT_BYTES: usize = 1024;
 
-pub(crate) fn check_text(text: &str) -> crate::Result<()> {
-    if text.len() > MAX_TEXT_BYTES { Err(crate::Error::TextTooLong(text.len())) } else { Ok(()) }
+pub(crate) fn check_text(text: &str) -> crate::data::error::Result<()> {
+    if text.len() > MAX_TEXT_BYTES {
+        Err(crate::data::error::Error::TextTooLong(text.len()))
+    } else {
+        Ok(())
+    }
 }

@@ -1,8 +1,7 @@
 //! Times in messages.
 
 use jiff::tz::TimeZone;
-
-use crate::Timestamp;
+use tlevel_journal::Timestamp;
 
 /// RFC 3339 in the local zone, which the command's reports use too. The offset is always there, so
 /// the text is right even where that zone is unknown.

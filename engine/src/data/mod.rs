@@ -4,7 +4,12 @@ pub(crate) mod error;
 pub(crate) mod key;
 pub(crate) mod limits;
 pub(crate) mod local_time;
+pub(crate) mod lock;
+pub(crate) mod modes;
 pub(crate) mod navigate;
+pub(crate) mod node;
+pub(crate) mod purge;
+
 pub(crate) mod options;
 pub(crate) mod quantity;
 pub(crate) mod report;

@@ -5,8 +5,8 @@ use std::ops::{Bound, RangeBounds};
 
 use tlevel_btree::{AFTER_CHILDREN, BEFORE_CHILDREN, Direction, Span};
 
-use super::key::{common_ancestor_len, global_len, next_boundary};
-use crate::{Key, Result};
+use super::error::Result;
+use super::key::{Key, common_ancestor_len, global_len, next_boundary};
 
 /// What is at a node: M's `$DATA`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,7 +44,7 @@ impl Region {
                 key.validate()?;
                 let mut bytes = key.encoded().to_vec();
                 bytes.extend(after.then_some(BEFORE_CHILDREN));
-                Ok::<_, crate::Error>(Some(bytes))
+                Ok::<_, crate::data::error::Error>(Some(bytes))
             }
             Bound::Unbounded => Ok(None),
         };

@@ -1,20 +1,11 @@
 //! How to open a database.
 
-use std::path::Path;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tlevel_disk::{Disk, RealDisk};
 
-use crate::backup::restore;
-use crate::history::Journal;
-use crate::{
-    Database, Durability, Error, PurgeOptions, PurgeReport, RecoveryReport, RestoreOptions,
-    RestoreReport, Result, Settings, open,
-};
-
-/// How long an open that is waiting its turn sleeps between tries.
-const RETRY_AFTER: Duration = Duration::from_millis(10);
+use super::settings::{Durability, Settings};
 
 /// How long an owner may be silent, unless the options say otherwise.
 pub(crate) const OWNER_TIMEOUT: Duration = Duration::from_secs(30);
@@ -168,67 +159,7 @@ impl Options {
     /// Keeps the database on a simulated disk. It then has no threads of its own, so that a seed
     /// replays exactly: call [`Database::step_background`] for their work.
     #[cfg(feature = "sim")]
-    pub fn simulated_disk(self, disk: &crate::sim::SimDisk) -> Self {
+    pub fn simulated_disk(self, disk: &tlevel_disk::sim::SimDisk) -> Self {
         Self { disk: Arc::new(disk.clone()), background_threads: false, ..self }
-    }
-
-    /// Opens the database in the directory `path`, recovering it if it was not closed.
-    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
-        let (started, wait) = (Instant::now(), self.wait.unwrap_or_default());
-        loop {
-            match self.open_or_attach(path.as_ref()) {
-                Err(Error::InUse { .. }) if started.elapsed() < wait => {
-                    std::thread::sleep(RETRY_AFTER.min(wait));
-                }
-                opened => return opened,
-            }
-        }
-    }
-
-    fn open_or_attach(&self, path: &Path) -> Result<Database> {
-        match open::open(self, path) {
-            Ok((engine, recovery)) => Database::start(engine, recovery, self),
-            Err(in_use @ Error::InUse { .. }) if self.attach && self.background_threads => {
-                let timeout = self.owner_timeout.or(self.wait).unwrap_or(OWNER_TIMEOUT);
-                match Database::attach_with(path, self.durability, timeout) {
-                    // Its owner does not serve, or is starting, or is closing.
-                    Err(Error::NotServed { .. } | Error::OwnerGone { .. }) => Err(in_use),
-                    attached => attached,
-                }
-            }
-            Err(error) => Err(error),
-        }
-    }
-
-    /// As [`Database::restore`], with the disk and the cache that these options name.
-    pub fn restore(
-        &self,
-        backup: impl AsRef<Path>,
-        path: impl AsRef<Path>,
-        what: &RestoreOptions,
-    ) -> Result<RestoreReport> {
-        restore::run(self, backup.as_ref(), path.as_ref(), what)
-    }
-
-    /// As [`Journal::open`], on the disk that these options name.
-    pub fn open_journal(&self, path: impl AsRef<Path>) -> Result<Journal> {
-        Journal::find(self.disk.clone(), path.as_ref())
-    }
-
-    /// Purges the journal of a database that nobody has open, without recovering it and without
-    /// needing any free space. This is the way out when [`open`](Self::open) fails with
-    /// [`Error::DiskFull`]. Otherwise [`Database::purge_journal`] can remove more.
-    pub fn purge_journal(
-        &self,
-        path: impl AsRef<Path>,
-        what: &PurgeOptions,
-    ) -> Result<PurgeReport> {
-        open::purge(self, path.as_ref(), what)
-    }
-
-    /// What [`open`](Self::open) would recover, without changing anything. `None` if the database
-    /// was closed cleanly.
-    pub fn preview_recovery(&self, path: impl AsRef<Path>) -> Result<Option<RecoveryReport>> {
-        open::preview(self, path.as_ref())
     }
 }

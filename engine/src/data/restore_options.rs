@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use crate::{Address, Timestamp};
+use tlevel_journal::{Address, Timestamp};
 
 /// Where a restore stops. The transactions that are open there are rolled back.
 #[derive(Clone, Debug, PartialEq, Eq)]

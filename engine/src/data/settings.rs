@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
+use super::error::{Error, Result};
 use super::quantity::{self, A_SIZE, A_TIME};
-use crate::{Error, Result};
 
 /// Release 1 refuses these names, in `settings.toml` and from a client.
 const AFTER_RELEASE_1: [&str; 1] = ["keep_whole_transactions"];

@@ -4,8 +4,9 @@ use std::borrow::Cow;
 
 use rust_decimal::Decimal;
 
-use super::key::Canonical;
-use crate::{Error, Key, MAX_BIT_POSITION, Result};
+use super::error::{Error, Result};
+use super::key::{Canonical, Key};
+use super::limits::MAX_BIT_POSITION;
 
 /// What can be stored in a node: strings, bytes, integers, [`Decimal`], and `bool` as 0 or 1.
 pub trait ToValue {

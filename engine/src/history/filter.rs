@@ -1,12 +1,11 @@
 //! Which records are wanted.
 
 use memchr::memmem::Finder;
-use tlevel_journal::{Body, Change};
+use tlevel_journal::{Address, Body, Change, ConnectionId, Timestamp};
 use wildmatch::WildMatch;
 
 use super::{Kind, Record};
-use crate::data::key::global_len;
-use crate::{Address, ConnectionId, Key, Timestamp};
+use crate::data::key::{Key, global_len};
 
 /// Picks records out of a journal. A new one picks them all.
 ///

@@ -3,8 +3,11 @@
 use std::fmt;
 use std::path::PathBuf;
 
+use tlevel_disk::Damage;
+use tlevel_journal::Address;
+
 use super::Journal;
-use crate::{Address, Damage, Key};
+use crate::data::key::Key;
 
 const SALVAGED: &str = "a salvage took this file out of the journal; it can be read by itself";
 

@@ -2,7 +2,7 @@
 
 use super::select::{FIRST_WINDOW_BYTES, minus};
 use super::{Filter, Gap, Journal};
-use crate::Result;
+use crate::data::error::Result;
 
 /// What a list of transactions or changes holds. Like [`Item`](super::Item), it will never have
 /// another variant.

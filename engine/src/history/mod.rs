@@ -21,9 +21,9 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tlevel_disk::{Disk, IoFailure};
+use tlevel_disk::{Disk, IoFailure, RealDisk};
 pub use tlevel_journal::Kind;
-use tlevel_journal::{Directory, Segment};
+use tlevel_journal::{Address, DatabaseId, Directory, Segment};
 
 pub use self::filter::Filter;
 pub use self::follow::{Commit, Event, Follower, Position};
@@ -36,9 +36,9 @@ pub use self::reader::{Item, Reader};
 pub use self::record::{BitUpdate, Record, Who};
 pub use self::transactions::{TransactionSummary, Transactions};
 pub use self::verify::VerifyReport;
+use crate::data::error::{Error, Result};
 use crate::running::header::Header;
 use crate::running::home::{DATA, Home, SETTINGS};
-use crate::{Address, DatabaseId, Error, Options, Result};
 
 /// How many gaps or problems a report lists.
 const MAX_LISTED: usize = 100;
@@ -60,7 +60,7 @@ pub struct Journal {
 impl Journal {
     /// Finds the journal at `path`: a database, a directory of journal files, or one such file.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Options::new().open_journal(path)
+        Self::find(Arc::new(RealDisk::default()), path.as_ref())
     }
 
     pub(crate) fn find(disk: Arc<dyn Disk>, path: &Path) -> Result<Self> {

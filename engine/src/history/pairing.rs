@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use tlevel_journal::Address;
+
 use super::{Kind, Record};
-use crate::Address;
 
 #[derive(Clone, Copy)]
 struct Place {

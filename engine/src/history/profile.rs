@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use std::ops::AddAssign;
 use std::time::Duration;
 
+use tlevel_journal::Timestamp;
+
 use super::{Filter, Gap, Item, Journal, Kind, MAX_LISTED};
-use crate::data::key::global_len;
-use crate::{Key, Result, Timestamp};
+use crate::data::error::Result;
+use crate::data::key::{Key, global_len};
 
 /// At this many globals, the smaller half is counted together.
 const MAX_GLOBALS: usize = 1 << 16;

@@ -1,10 +1,11 @@
 //! Going through a journal's files, past whatever is wrong with them.
 
-use tlevel_journal::{Error as JournalError, FileReader, Scanner, Segment, Step, Tail};
+use tlevel_disk::Damage;
+use tlevel_journal::{Address, Error as JournalError, FileReader, Scanner, Segment, Step, Tail};
 
 use super::select::Selection;
 use super::{Gap, GapCause, Journal, Record};
-use crate::{Address, Damage, Result};
+use crate::data::error::Result;
 
 /// What a reader meets next. It will never have another variant, so a `match` cannot overlook one.
 #[derive(Clone, Debug)]

@@ -1,8 +1,8 @@
 //! One record, as a reader sees it.
 
-use tlevel_journal::{Body, Kind, Origin};
+use tlevel_journal::{Address, Body, ConnectionId, Kind, Origin, Timestamp};
 
-use crate::{Address, ConnectionId, Key, Timestamp};
+use crate::data::key::Key;
 
 /// One record of the journal.
 #[derive(Clone, Copy, Debug)]

@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
+use tlevel_journal::{Address, ConnectionId};
+
 use super::select::{FIRST_WINDOW_BYTES, minus};
 use super::{Filter, Item, Journal, Kind, Record, Who};
-use crate::{Address, ConnectionId, Result};
+use crate::data::error::Result;
 
 /// Past this many, all are forgotten and looked up again as needed.
 const MAX_CONNECTIONS: usize = 1 << 16;

@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 use std::ops::{Range, RangeInclusive};
 
 use tlevel_disk::Disk;
-use tlevel_journal::{FileReader, Frame, Scanner};
+use tlevel_journal::{Address, FileReader, Frame, Scanner, Timestamp};
 
 use super::reader::file_holding;
 use super::{Filter, Item, Journal, Reader, Record};
-use crate::{Address, Result, Timestamp};
+use crate::data::error::Result;
 
 /// After a frame this long, a search by time reads the next head alone, and not ahead of it.
 const LONG_FRAME_BYTES: u64 = 16 << 10;

@@ -3,10 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use tlevel_journal::{Directory, Error as JournalError, Segment};
+use tlevel_journal::{DatabaseId, Directory, Error as JournalError, Segment};
 
 use super::Journal;
-use crate::{DatabaseId, Result};
+use crate::data::error::Result;
 
 /// Whose journal `directory` holds: that of `expected` if it has any file of it, or else that of the
 /// database with the most files, and among those the one with the lowest number.

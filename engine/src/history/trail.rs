@@ -3,10 +3,10 @@
 //! Each record of a transaction points at the one before it, and an `RT` points past the levels that
 //! it undid. So the way back from a `CT` meets nothing that was rolled back.
 
-use tlevel_journal::{Error as JournalError, Header, Lookup, Segment};
+use tlevel_journal::{Address, DatabaseId, Error as JournalError, Header, Lookup, Segment};
 
 use super::{Journal, Record};
-use crate::{Address, DatabaseId, Result};
+use crate::data::error::Result;
 
 /// How many stretches a long one is cut into. Three cuts get through 68 billion records.
 const STRETCHES: u64 = 4096;

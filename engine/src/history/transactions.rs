@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use tlevel_journal::Body;
+use tlevel_journal::{Address, Body, ConnectionId, Timestamp};
 
 use super::listing::{Listing, Pass};
 use super::roster::Roster;
 use super::select::minus;
 use super::{Filter, Item, Journal, Listed, Outcome, Reader, Record, Who};
-use crate::{Address, ConnectionId, Result, Timestamp};
+use crate::data::error::Result;
 
 /// What the journal holds of one transaction.
 #[derive(Clone, Debug, PartialEq, Eq)]

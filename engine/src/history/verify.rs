@@ -1,12 +1,12 @@
 //! Checking a whole journal.
 
-use tlevel_disk::{Access, IoFailure};
-use tlevel_journal::{Error as JournalError, Segment};
+use tlevel_disk::{Access, Damage, IoFailure};
+use tlevel_journal::{Address, Error as JournalError, Segment};
 
 use super::pairing::Pairing;
 use super::reader::file_holding;
 use super::{Gap, GapCause, Item, Journal, MAX_LISTED};
-use crate::{Address, Damage, Result};
+use crate::data::error::Result;
 
 /// The report of [`Journal::verify`].
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

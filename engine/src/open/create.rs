@@ -13,10 +13,11 @@ use tlevel_disk::{Access, IoFailure};
 use tlevel_journal::{Directory, Header as JournalHeader, Journal, Lineage, Scanner, Step};
 use tlevel_recovery::Ledger;
 
+use crate::data::error::{Error, Result};
+use crate::data::settings::Settings;
 use crate::running::checkpoint::SavedState;
 use crate::running::header::{Header, HeaderSlots};
 use crate::running::home::{DATA, Home};
-use crate::{Error, Result, Settings};
 
 /// The data file until it is whole. Its presence says that the other files may be thrown away.
 pub(super) const DRAFT: &str = "data.new";

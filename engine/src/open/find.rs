@@ -7,10 +7,12 @@ use std::path::Path;
 use tlevel_disk::{Damage, IoFailure, socket};
 
 use super::create::{self, DRAFT};
+use crate::data::error::{Error, Result};
+use crate::data::options::Options;
+use crate::data::settings::Settings;
 use crate::running::home::{
     BACKUP_DATA, DATA, Home, LOCK, LOCK_BYTES, MANIFEST, RESTORING, SETTINGS, is_furniture,
 };
-use crate::{Error, Options, Result, Settings};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Found {

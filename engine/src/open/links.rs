@@ -12,9 +12,9 @@ use tlevel_disk::{Access, Disk, IoFailure, draft};
 use tlevel_journal::{Directory, Tail};
 
 use super::owner::{Claim, named_owner, resolve};
+use crate::data::error::{Error, Result};
 use crate::running::home::{DATA, Home, LOCK, MESSAGES, metadata};
 use crate::running::reserve;
-use crate::{Error, Result};
 
 /// Fails if `data` is a symbolic link to the data file of another database.
 pub(super) fn claim_data(home: &Home) -> Result<Option<Claim>> {

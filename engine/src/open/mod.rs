@@ -21,11 +21,13 @@ use tlevel_disk::Overlay;
 use self::owner::Claim;
 use self::plan::Plan;
 pub(crate) use self::stored::Stored;
+use crate::data::error::{Error, Result, RollFail};
+use crate::data::options::Options;
+use crate::data::purge::{Keeper, PurgeOptions, PurgeReport};
 use crate::data::report::recovery::RecoveryReport;
 use crate::running::Engine;
 use crate::running::home::{DATA, Home};
 use crate::running::purge::Judge;
-use crate::{Error, Keeper, Options, PurgeOptions, PurgeReport, Result, RollFail};
 
 pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<RecoveryReport>)> {
     if options.read_only {

@@ -8,10 +8,11 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use tlevel_disk::{IoFailure, draft, path_from_bytes};
+use tlevel_journal::DatabaseId;
 
 use super::Stored;
+use crate::data::error::{Error, Result};
 use crate::running::home::Home;
-use crate::{DatabaseId, Error, Result};
 
 const OWNER: &str = "owner";
 const OWNER_LOCK: &str = "owner.lock";

@@ -5,7 +5,8 @@ use tlevel_journal::{Address, Directory, Error as JournalError, FileReader, Tail
 use tlevel_recovery::{Counts, Ledger, Loss, Start, Survey, survey};
 
 use super::stored::Stored;
-use crate::{RecoveryReport, Result, RollFail, Salvage};
+use crate::data::error::{Result, RollFail};
+use crate::data::report::recovery::{RecoveryReport, Salvage};
 
 pub(super) struct Plan {
     pub start: Start,

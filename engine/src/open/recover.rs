@@ -7,10 +7,12 @@ use tlevel_recovery::{Survey, Walk, redo, undo};
 
 use super::plan::Plan;
 use super::stored::Stored;
+use crate::data::error::Result;
+use crate::data::options::Options;
+use crate::data::report::recovery::RecoveryReport;
 use crate::running::Engine;
 use crate::running::lookahead::with_lookahead;
 use crate::running::replay::Compensate;
-use crate::{Options, RecoveryReport, Result};
 
 fn whole(survey: Option<Survey>, stored: &Stored) -> Result<Survey> {
     Ok(survey.ok_or_else(|| Damage::new(&stored.journal().path, 0, "the journal is missing"))?)

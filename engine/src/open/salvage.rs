@@ -9,10 +9,13 @@ use tlevel_recovery::{Compensation, Effect, Ledger, Store, Walk, redo, undo};
 
 use super::plan::Plan;
 use super::stored::{Loaded, Stored};
+use crate::data::error::{Error, Result};
+use crate::data::options::Options;
+use crate::data::report::recovery::RecoveryReport;
+use crate::data::settings::Settings;
 use crate::running::Engine;
 use crate::running::home::metadata;
 use crate::running::replay::{Replay, accepts};
-use crate::{Error, Options, RecoveryReport, Result, Settings};
 
 /// Ids that the lost records may have used are not given out again.
 const CONNECTIONS_SKIPPED: u64 = 1 << 20;

@@ -11,6 +11,9 @@ use tlevel_disk::{Access, IoFailure};
 use tlevel_journal::{Directory, Journal};
 use tlevel_recovery::{Ledger, Start};
 
+use crate::data::error::Result;
+use crate::data::options::Options;
+use crate::data::settings::Settings;
 use crate::running::Engine;
 use crate::running::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
 use crate::running::header::{FoundHeader, Header, HeaderSlots};
@@ -18,7 +21,6 @@ use crate::running::home::{Home, metadata};
 use crate::running::replay::Replay;
 use crate::running::reserve::{LEAST_BYTES, MOST_BYTES};
 use crate::running::state::State;
-use crate::{Options, Result, Settings};
 
 /// What the files say. Nothing has been written.
 pub(crate) struct Stored {

@@ -13,7 +13,8 @@ use tlevel_journal::Address;
 use super::Engine;
 use super::clock::TrustedClock;
 use super::pace::Pace;
-use crate::{Error, PurgeOptions, Result};
+use crate::data::error::{Error, Result};
+use crate::data::purge::PurgeOptions;
 
 const TICK: Duration = Duration::from_millis(50);
 const SYNC_AFTER_TICKS: u32 = 8;

@@ -4,7 +4,9 @@ use tlevel_btree::page::Value;
 use tlevel_btree::tree::{Cursor, Pages, Root};
 use tlevel_btree::{Direction, Span, chain};
 
-use crate::{Key, Node, Result};
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::node::Node;
 
 /// A batch ends once its values take this much.
 const BATCH_BYTES: usize = 256 << 10;

@@ -15,7 +15,7 @@ use super::header::{Header, HeaderSlots};
 use super::replay::accepts;
 use super::reserve::Spending;
 use super::state::State;
-use crate::{Error, Result};
+use crate::data::error::{Error, Result};
 
 /// How many stamps a header promises away. Those that a crash leaves unused are never issued.
 pub(crate) const STAMP_LEASE: u64 = 1 << 36;

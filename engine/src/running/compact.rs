@@ -12,7 +12,7 @@ use tlevel_disk::IoFailure;
 
 use super::Engine;
 use super::state::State;
-use crate::{Error, Result};
+use crate::data::error::{Error, Result};
 
 /// A copied page is free only after a checkpoint, so this bounds how much the file grows first.
 const PAGES_PER_CHECKPOINT: usize = 4096;

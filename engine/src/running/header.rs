@@ -10,7 +10,7 @@ use tlevel_disk::codec::Fields;
 use tlevel_disk::{Damage, File, IoFailure};
 use tlevel_journal::{Address, Lineage, Timestamp};
 
-use crate::{Error, Result};
+use crate::data::error::{Error, Result};
 
 pub(crate) const FORMAT_VERSION: u32 = 1;
 const MAGIC: &[u8; 8] = b"tlevel-d";

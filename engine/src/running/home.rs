@@ -8,11 +8,12 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tlevel_disk::{Access, Disk, File, IoFailure, Metadata, draft, printable_path};
-use tlevel_journal::{Directory, Timestamp};
+use tlevel_journal::{DatabaseId, Directory, Timestamp};
 
 use super::header::{Header, HeaderSlots};
 use super::reserve::Reserve;
-use crate::{DatabaseId, Error, Result, Settings};
+use crate::data::error::{Error, Result};
+use crate::data::settings::Settings;
 
 pub(crate) const DATA: &str = "data";
 pub(crate) const LOCK: &str = "lock";

@@ -3,7 +3,7 @@
 use tlevel_btree::tree::PREFETCH_KEYS;
 use tlevel_recovery::{Compensation, Effect, Store};
 
-use crate::{Error, Result};
+use crate::data::error::{Error, Result};
 
 /// A longer value is not worth copying.
 const MAX_VALUE_BYTES: usize = 1024;

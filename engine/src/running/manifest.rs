@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use tlevel_disk::codec::{Fields, put_bytes};
-use tlevel_disk::draft;
-use tlevel_journal::Header as JournalHeader;
+use tlevel_disk::{Damage, IoFailure, draft};
+use tlevel_journal::{Address, DatabaseId, Header as JournalHeader, Timestamp};
 
 use super::header::Header;
 use super::home::{Home, LAST_BACKUP};
-use crate::{Address, Damage, DatabaseId, Error, IoFailure, Result, Timestamp};
+use crate::data::error::{Error, Result};
 
 const FORMAT_VERSION: u32 = 1;
 const MAGIC: &[u8; 8] = b"tlevel-b";

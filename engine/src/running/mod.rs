@@ -4,6 +4,7 @@
 
 mod background;
 pub(crate) mod batch;
+pub(crate) mod check;
 pub(crate) mod checkpoint;
 mod clock;
 mod compact;
@@ -45,7 +46,8 @@ use self::home::Home;
 use self::lock::LockTable;
 use self::session::SharedSession;
 use self::state::{Owed, State};
-use crate::{Error, Result, Settings};
+use crate::data::error::{Error, Result};
+use crate::data::settings::Settings;
 
 pub(crate) struct Engine {
     pub home: Home,

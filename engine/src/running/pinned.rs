@@ -7,21 +7,22 @@ use tlevel_btree::frozen::FrozenPages;
 use tlevel_btree::page::Page;
 use tlevel_btree::pager::Owner;
 use tlevel_btree::tree::{Pages, Root, Tree};
-use tlevel_btree::{Frozen, Span};
+use tlevel_btree::{Direction, Frozen, Span};
 use tlevel_disk::fork::Birthplace;
 use tlevel_recovery::{Compensation, Effect, OpenTransaction, Store, Walk, undo};
 
 use super::Engine;
 use super::replay::Replay;
 use super::shadow::Shadows;
+use crate::data::error::{Error, Result};
+use crate::data::key::Key;
 use crate::data::navigate::Ordered;
-use crate::{Database, Direction, Error, Key, Result};
 
 pub(crate) struct Pinned {
     engine: Arc<Engine>,
     birthplace: Birthplace,
     /// Keeps it open.
-    _database: Database,
+    _database: Box<dyn Send + Sync>,
     pub root: Root,
     /// The first keeps the database's pages. A second, if any, covers the fork's own.
     frozen: Vec<Frozen>,
@@ -31,7 +32,7 @@ pub(crate) struct Pinned {
 }
 
 impl Pinned {
-    pub fn take(database: &Database, engine: &Arc<Engine>) -> Result<Self> {
+    pub fn take(database: Box<dyn Send + Sync>, engine: &Arc<Engine>) -> Result<Self> {
         let (root, frozen, owed, unfinished) = engine.latched(|state| {
             let unfinished = state.ledger.open().first().map(|oldest| {
                 let file = engine.journal.file_holding(oldest.id).number;
@@ -41,7 +42,7 @@ impl Pinned {
             });
             Ok((state.tree.root(), vec![state.pager.freeze()], state.owed, unfinished))
         })?;
-        let (_database, in_doubt) = (database.clone(), BTreeSet::new());
+        let (_database, in_doubt) = (database, BTreeSet::new());
         let birthplace = Birthplace::here();
         let mut pinned = Self {
             engine: engine.clone(),

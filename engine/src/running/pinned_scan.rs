@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use tlevel_btree::page::{Link, Value};
 use tlevel_btree::tree::{Cursor, Pages};
-use tlevel_btree::{Span, chain};
+use tlevel_btree::{Direction, Span, chain};
 
 use super::pinned::Pinned;
-use crate::{Direction, Error, Key, Result};
+use crate::data::error::{Error, Result};
+use crate::data::key::Key;
 
 pub(crate) struct FrozenScan {
     pinned: Arc<Pinned>,

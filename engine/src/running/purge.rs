@@ -8,7 +8,9 @@ use super::checkpoint::Checkpointer;
 use super::home::Home;
 use super::manifest::Manifest;
 use super::{Engine, reserve};
-use crate::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope, Result, Settings};
+use crate::data::error::Result;
+use crate::data::purge::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope};
+use crate::data::settings::Settings;
 
 /// The journal's files, with what a purge would make of them.
 pub(crate) struct Verdict {

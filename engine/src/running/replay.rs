@@ -7,7 +7,8 @@ use tlevel_recovery::{Compensation, Effect, Store};
 
 use super::Engine;
 use super::lookahead::Prefetch;
-use crate::{Error, MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_VALUE_BYTES, Result};
+use crate::data::error::{Error, Result};
+use crate::data::limits::{MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 
 /// Whether an update read from a journal is within the tree's limits.
 pub(crate) fn accepts(key: &[u8], effect: &Effect<'_>) -> bool {

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use parking_lot::Mutex;
 use tlevel_disk::{Access, Disk, File, IoFailure, draft};
 
-use crate::{Error, Result};
+use crate::data::error::{Error, Result};
 
 pub(crate) const NAME: &str = "space.reserve";
 const MAGIC: &[u8] = b"tlevel-r: space kept for when the disk is full; safe to remove\n";

@@ -8,7 +8,8 @@ use toml_edit::{DocumentMut, Item, RawString, Value};
 
 use super::Engine;
 use super::home::{Home, MAX_SMALL_FILE_BYTES, SETTINGS};
-use crate::{Error, Result, Settings};
+use crate::data::error::{Error, Result};
+use crate::data::settings::Settings;
 
 impl Home {
     pub fn read_settings(&self) -> Result<Settings> {

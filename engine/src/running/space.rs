@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use log::Level;
 
 use super::Engine;
-use crate::{Error, Result};
+use crate::data::error::{Error, Result};
 
 impl Engine {
     /// Fails if updates are being refused. Rollbacks and commits do not ask.

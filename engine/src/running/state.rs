@@ -10,7 +10,8 @@ use tlevel_recovery::{Effect, Ledger};
 
 use super::shadow::Shadows;
 use super::unjournaled::Unjournaled;
-use crate::{Durability, Result};
+use crate::data::error::Result;
+use crate::data::settings::Durability;
 
 /// The newest commits that their writers wanted synced, and handed to the OS. Whoever may have seen
 /// them waits for that too, or it could act on a commit that a crash takes away.

@@ -8,7 +8,7 @@ use tlevel_disk::{Disk, File, IoFailure};
 
 use super::Engine;
 use super::home::{LOCK, metadata};
-use crate::{Error, Result};
+use crate::data::error::{Error, Result};
 
 impl Engine {
     /// Stops the database if the next open would not find what it writes, and repairs what it can.

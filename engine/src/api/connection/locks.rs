@@ -4,14 +4,17 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use tlevel_disk::fork::Birthplace;
+use tlevel_journal::ConnectionId;
 
 use super::{Backend, Connection};
 use crate::api::database::Side;
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::lock::{LockMode, Unlock};
 use crate::remote::{Client, Op};
 use crate::running::Engine;
 use crate::running::lock::Seat;
 use crate::running::session::Session;
-use crate::{ConnectionId, Key, LockMode, Result, Unlock};
 
 impl Connection {
     /// `LOCK +`: adds one to this connection's count of a lock. False if `timeout` passed first.

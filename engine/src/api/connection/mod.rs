@@ -9,42 +9,18 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use tlevel_disk::fork::Birthplace;
-use tlevel_journal::Lineage;
+use tlevel_journal::{ConnectionId, Lineage};
 
 pub use self::locks::Interrupter;
 pub use self::transactions::Transaction;
-use super::database::Owner;
+use super::database::{Database, Owner};
+use crate::data::error::{Error, Result};
+use crate::data::limits::MAX_TEXT_BYTES;
+use crate::data::modes::{Isolation, Modes};
+use crate::data::settings::Durability;
 use crate::remote::{Op, Put, RemoteConnection, Take};
 use crate::running::Engine;
-use crate::running::session::{Modes, Session, SharedSession};
-use crate::{ConnectionId, Database, Durability, Error, MAX_TEXT_BYTES, Result};
-
-/// How a connection is kept apart from others.
-///
-/// ```
-/// # use tlevel::*;
-/// # let dir = tempfile::tempdir()?;
-/// # let db = Database::open(dir.path().join("shop.db"))?;
-/// # let mut conn = db.connect();
-/// let mut sale = conn.begin()?;
-/// sale.set(&key!("Stock", 42), 9)?;
-/// let mut onlooker = db.connect();
-/// onlooker.set_isolation(Isolation::ReadUncommitted)?;
-/// assert_eq!(onlooker.get_as(&key!("Stock", 42))?, Some(9));
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Isolation {
-    /// Each operation takes the lock that it needs, and a transaction holds its locks to its end.
-    /// Transactions then act as if they ran one after another.
-    #[default]
-    Serializable,
-    /// Caché's way. Reads take no locks and see updates at once, and only
-    /// [`lock`](Connection::lock) keeps two such connections apart. Their updates still wait for
-    /// `Serializable` connections, and make those wait.
-    ReadUncommitted,
-}
+use crate::running::session::{Session, SharedSession};
 
 /// One line of work on a database, with its own transaction, locks and private globals: what Caché
 /// calls a process. Use one for each thread.

@@ -2,16 +2,19 @@
 
 use std::ops::RangeBounds;
 
-use tlevel_btree::Span;
+use rust_decimal::Decimal;
+use tlevel_btree::{Direction, Span};
 use tlevel_recovery::Effect;
 
 use super::{Backend, Connection};
-use crate::api::scan::Fetch;
-use crate::data::navigate::{Region, Step};
-use crate::data::value;
+use crate::api::scan::{Fetch, Scan};
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::navigate::{Data, Region, Step};
+use crate::data::node::Node;
+use crate::data::value::{self, FromValue, ToValue};
 use crate::remote::Op;
 use crate::running::session::Session;
-use crate::{Data, Decimal, Direction, FromValue, Key, Node, Result, Scan, ToValue};
 
 #[inline]
 fn checked(key: &Key) -> Result<&[u8]> {

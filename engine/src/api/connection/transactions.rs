@@ -3,9 +3,10 @@
 use std::ops::{Deref, DerefMut};
 
 use super::{Backend, Connection};
+use crate::data::error::{Error, Result};
+use crate::data::settings::Durability;
 use crate::remote::Op;
 use crate::running::session::{Closed, ScopeId, Session};
-use crate::{Durability, Error, Result};
 
 impl Connection {
     /// Runs `work` one level deeper. It commits on `Ok`, and rolls back on `Err` or a panic.

@@ -1,14 +1,13 @@
 //! Verifying the data file of a database in use.
 
-use tlevel_btree::check::Checker;
-use tlevel_btree::file::DataFile;
-use tlevel_btree::free_map::FreeMap;
+use tlevel_btree::check::CheckReport;
 
 use super::Database;
-use crate::remote::engine_or_forward;
+use crate::api::forward::engine_or_forward;
+use crate::data::error::Result;
+use crate::running::check::check_pages;
 use crate::running::checkpoint::SavedState;
-use crate::running::header::{Header, HeaderSlots};
-use crate::{CheckReport, Error, Key, Result};
+use crate::running::header::HeaderSlots;
 
 impl Database {
     /// Checkpoints, then reads every page of that checkpoint from the file. It verifies checksums,
@@ -27,43 +26,5 @@ impl Database {
         engine.state().pager.release(kept).map_err(|damage| engine.stop_for(damage))?;
         // After a close, the next owner may have reused the pages.
         engine.check_open().and(report)
-    }
-}
-
-pub(crate) fn check_pages(
-    file: &DataFile,
-    header: &Header,
-    saved: Result<SavedState>,
-    bad_copy: Result<Option<tlevel_btree::page::PageNumber>>,
-) -> Result<CheckReport> {
-    let free =
-        saved.as_ref().map_or_else(|_| FreeMap::new(header.page_count), |saved| saved.free.clone());
-    let mut checker =
-        Checker::new(file, free, header.stamp_limit, |key| Key::from_encoded(key).is_some());
-    if let Some(number) = note(&mut checker, bad_copy)?.flatten() {
-        checker.flag(number, "this copy of the header is unreadable")?;
-    }
-    for link in note(&mut checker, saved)?.map(|saved| saved.pages).unwrap_or_default() {
-        checker.claim(link)?;
-    }
-    Ok(checker.finish(header.root)?)
-}
-
-/// Notes damage and goes on. Any other error ends the check.
-fn note<T>(checker: &mut Checker<'_>, result: Result<T>) -> Result<Option<T>> {
-    match result {
-        Err(Error::Damaged(damage)) => {
-            checker.add(damage);
-            Ok(None)
-        }
-        other => other.map(Some),
-    }
-}
-
-/// Fails with the first problem, if there is any.
-pub(crate) fn require_clean(report: CheckReport) -> Result<CheckReport> {
-    match report.problems.first() {
-        Some(damage) => Err(damage.clone().into()),
-        None => Ok(report),
     }
 }

@@ -3,18 +3,9 @@
 use tlevel_disk::IoFailure;
 
 use super::Database;
-use crate::Result;
-use crate::remote::engine_or_forward;
-
-/// What [`Database::compact`] achieved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct CompactReport {
-    /// The size of the data file before.
-    pub bytes_before: u64,
-    /// Its size after.
-    pub bytes_after: u64,
-}
+use crate::api::forward::engine_or_forward;
+use crate::data::error::Result;
+use crate::data::report::status::CompactReport;
 
 impl Database {
     /// Packs the nodes into as few pages as it can, and shortens the data file. Readers and

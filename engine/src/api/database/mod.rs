@@ -15,17 +15,16 @@ use std::time::Duration;
 
 use tlevel_journal::Lineage;
 
-pub(crate) use self::check::{check_pages, require_clean};
-pub use self::compact::CompactReport;
-pub use self::operator::ConnectionInfo;
 pub(crate) use self::owner::Owner;
-pub use self::purge::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope};
-pub use self::status::{LastBackup, Status};
-pub use self::transactions::TransactionInfo;
-use crate::data::options::OWNER_TIMEOUT;
-use crate::remote::{Client, Op, RemoteConnection, engine_or_forward};
+use super::connection::Connection;
+use super::forward::engine_or_forward;
+use super::snapshot::Snapshot;
+use crate::data::error::{Error, Result};
+use crate::data::options::{OWNER_TIMEOUT, Options};
+use crate::data::report::recovery::RecoveryReport;
+use crate::data::settings::{Durability, Settings};
+use crate::remote::{Client, Op, RemoteConnection};
 use crate::running::Engine;
-use crate::{Connection, Durability, Error, Options, RecoveryReport, Result, Settings, Snapshot};
 
 /// An open database. Clones are handles to the same one, and threads can share them.
 ///

@@ -3,33 +3,15 @@
 use std::sync::atomic::Ordering;
 
 use log::Level;
-use tlevel_journal::{Body, Entry};
+use tlevel_journal::{Address, Body, ConnectionId, Entry};
 
 use super::Database;
+use crate::api::forward::engine_or_forward;
+use crate::data::error::{Error, Result, RollFail};
 use crate::data::limits;
-use crate::remote::engine_or_forward;
+use crate::data::lock::LockInfo;
+use crate::data::report::status::ConnectionInfo;
 use crate::running::Engine;
-use crate::{Address, ConnectionId, Error, LockInfo, Result, RollFail};
-
-/// A connection, as an operator sees it.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct ConnectionInfo {
-    /// Its number.
-    pub id: ConnectionId,
-    /// The id of its process.
-    pub process: u32,
-    /// The name of its user.
-    pub user: String,
-    /// What it calls itself.
-    pub label: String,
-    /// How many transaction levels it has open.
-    pub level: u8,
-    /// Its transaction, if that has updated anything.
-    pub transaction: Option<Address>,
-    /// What keeps its rollback from finishing, if anything does.
-    pub pending_rollback: Option<Error>,
-}
 
 impl Database {
     /// Every connection, and those that are gone but whose rollback has not finished.

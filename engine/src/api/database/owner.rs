@@ -4,13 +4,17 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
+use tlevel_disk::IoFailure;
 use tlevel_disk::fork::{self, Birthplace};
 use tlevel_disk::socket::{self, Place};
 use tlevel_journal::Author;
 
 use crate::api::server::Server;
+use crate::data::error::{Error, Result};
+use crate::data::options::Options;
+use crate::data::report::recovery::RecoveryReport;
+use crate::data::settings::Durability;
 use crate::running::{Background, Engine};
-use crate::{Durability, Error, IoFailure, Options, RecoveryReport, Result};
 
 pub(crate) struct Owner {
     pub engine: Arc<Engine>,

@@ -3,26 +3,9 @@
 use tlevel_journal::Error as JournalError;
 
 use super::Database;
+use crate::data::error::Result;
+use crate::data::report::status::TransactionInfo;
 use crate::running::Engine;
-use crate::{Address, ConnectionId, Result, Timestamp};
-
-/// An open transaction that has updated something.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct TransactionInfo {
-    /// The address of its `BT` record.
-    pub id: Address,
-    /// When it made its first update. `None` if that record cannot be read.
-    pub began: Option<Timestamp>,
-    /// The connection that began it.
-    pub connection: ConnectionId,
-    /// The id of that connection's process.
-    pub process: u32,
-    /// The name of its user.
-    pub user: String,
-    /// What it calls itself.
-    pub label: String,
-}
 
 impl Database {
     /// Oldest first.

@@ -1,10 +1,17 @@
 //! The requests of a link that has a connection.
 
+use rust_decimal::Decimal;
+use tlevel_btree::Direction;
+
 use super::request::{Answer, Request, batch, refuse};
+use crate::api::connection::Connection;
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::lock::LockMode;
 use crate::data::navigate::Region;
+use crate::data::node::Node;
 use crate::remote::Op;
 use crate::remote::wire::Byte;
-use crate::{Connection, Decimal, Direction, Key, LockMode, Node, Result};
 
 pub(super) fn answer(conn: &mut Connection, op: Op, request: Request<'_>) -> Answer {
     match op {

@@ -2,12 +2,14 @@
 
 use std::path::PathBuf;
 
+use tlevel_disk::IoFailure;
 use tlevel_disk::socket::Place;
 
 use super::request::{Answer, Request, refuse};
+use crate::api::database::Database;
+use crate::data::error::{Error, Result};
 use crate::remote::Op;
 use crate::running::Engine;
-use crate::{Database, Error, IoFailure, Result};
 
 pub(super) fn answer(
     db: &Database,

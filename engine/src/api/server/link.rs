@@ -7,13 +7,18 @@ use std::sync::Arc;
 use log::Level;
 use parking_lot::Mutex;
 use tlevel_disk::socket::{Place, Stream};
+use tlevel_journal::ConnectionId;
 
 use super::request::{Answer, Request, refuse};
 use super::{connection, database, snapshot};
+use crate::api::connection::Connection;
+use crate::api::database::Database;
+use crate::api::snapshot::Snapshot;
+use crate::data::error::Error;
+use crate::data::settings::Durability;
 use crate::remote::Op;
 use crate::remote::wire::frame::{self, MAGIC, MAX_REQUEST_BYTES, Standing, VERSION};
 use crate::running::{Engine, lock};
-use crate::{Connection, ConnectionId, Database, Durability, Error, Snapshot};
 
 /// What a link's thread shares with the one that watches for its client's death.
 pub(super) struct Peer {

@@ -14,12 +14,13 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use log::Level;
+use tlevel_disk::IoFailure;
 use tlevel_disk::socket::{self, Listener, Newcomer, Place, Stopper, Stream};
 
 use self::link::Peer;
+use crate::data::error::{Error, Result};
 use crate::remote::wire::frame::{self, Standing};
 use crate::running::Engine;
-use crate::{Error, IoFailure, Result};
 
 /// Each takes a thread and a file descriptor, and the journal must not run out of those.
 const MAX_LINKS: usize = 512;

@@ -1,8 +1,9 @@
 //! A request's arguments, and its answer.
 
+use crate::data::error::{Error, Result};
+use crate::data::node::Node;
 use crate::remote::wire::Input;
 use crate::remote::{Put, Take};
-use crate::{Error, Node, Result};
 
 /// A batch ends once it has this much, so it may be longer by one node.
 const BATCH_BYTES: usize = 64 << 10;

@@ -1,8 +1,10 @@
 //! The requests of a link that has a snapshot.
 
+use tlevel_btree::Direction;
+
 use super::request::{Answer, Request, batch, refuse};
+use crate::api::snapshot::Snapshot;
 use crate::remote::Op;
-use crate::{Direction, Snapshot};
 
 pub(super) fn answer(snapshot: &Snapshot, op: Op, request: Request<'_>) -> Answer {
     match op {

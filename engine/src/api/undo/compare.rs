@@ -11,9 +11,10 @@ use tlevel_journal::Body;
 use tlevel_recovery::Effect;
 
 use super::find::Target;
+use crate::data::error::Result;
+use crate::data::key::Key;
 use crate::data::report::undo::UndoReport;
 use crate::history::trail::Tracker;
-use crate::{Key, Result};
 
 const NOTES_BYTES: usize = if cfg!(test) { 4 << 10 } else { 32 << 20 };
 /// What a note takes apart from its key and value, with the table's slack.

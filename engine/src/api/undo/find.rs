@@ -1,9 +1,12 @@
 //! From an address to what it names, if that can be undone.
 
+use tlevel_journal::{Address, Timestamp};
+
+use crate::data::error::Result;
+use crate::data::key::Key;
 use crate::data::report::undo::UndoObstacle;
 use crate::history::trail::{Tracker, Trail};
 use crate::history::{Item, Journal, Kind, Record};
-use crate::{Address, Key, Result, Timestamp};
 
 /// What is to be undone.
 pub(super) struct Target {

@@ -5,13 +5,17 @@
 mod compare;
 mod find;
 
+use tlevel_journal::Address;
 use tlevel_recovery::Effect;
 
 use self::find::Target;
+use super::connection::Connection;
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::modes::Isolation;
 use crate::data::report::undo::{UndoObstacle, UndoOptions, UndoReport};
 use crate::history::Journal;
 use crate::history::trail::{Tracker, Trail};
-use crate::{Address, Connection, Isolation, Key, Result};
 
 impl Connection {
     /// Reverses a committed transaction, or an update made outside any, with one new transaction.

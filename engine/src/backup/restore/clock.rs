@@ -7,23 +7,14 @@
 //! | 10:00 18:02 16:00       | 15:59 | 2        | 18:02 was wrong, and may have been 10:02  |
 //! | 10:00 16:00 17:00 16:30 | 15:59 | 1        | Nothing casts doubt on 16:00              |
 
-use crate::history::{Item, Journal, Kind, Record};
-use crate::{Address, Result, Timestamp};
+use tlevel_journal::{Address, Timestamp};
 
-/// A record that a restore replayed although its time is after the [stop](crate::Until::Time),
-/// because the clock was set back after it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ClockStep {
-    /// The first such record. A restore [until this address](crate::Until::Address) has none.
-    pub address: Address,
-    /// Its time.
-    pub time: Timestamp,
-}
+use crate::data::error::Result;
+use crate::history::{Item, Journal, Kind, Record};
 
 /// The commits that a restore up to a time must hold.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Reach {
+pub(crate) struct Reach {
     /// The address of the last one, or zero.
     pub last: Address,
     /// Whether any is stamped with that time or an earlier one.

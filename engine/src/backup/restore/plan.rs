@@ -2,15 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tlevel_journal::{Body, Directory, Record};
+use tlevel_disk::Damage;
+use tlevel_journal::{Address, Body, Directory, Record, Timestamp};
 use tlevel_recovery::{Start, Survey, survey_chain};
 
-use super::clock::{ClockStep, Reach};
+use super::clock::Reach;
 use super::source::Source;
 use crate::backup::Backup;
-use crate::{
-    Address, Damage, Key, RecoveryReport, RestoreOptions, RestoreRefusal, Result, Timestamp, Until,
-};
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::report::backup::ClockStep;
+use crate::data::report::recovery::RecoveryReport;
+use crate::data::report::refusal::RestoreRefusal;
+use crate::data::restore_options::{RestoreOptions, Until};
 
 pub(crate) struct Plan {
     pub directory: Directory,

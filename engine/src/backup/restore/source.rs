@@ -2,12 +2,14 @@
 
 use std::path::Path;
 
-use tlevel_journal::{Directory, Error as JournalError, Lineage, Segment};
+use tlevel_disk::Damage;
+use tlevel_journal::{Address, Directory, Error as JournalError, Lineage, Segment};
 
 use crate::backup::Backup;
+use crate::data::error::{Error, Result};
+use crate::data::report::refusal::RestoreRefusal;
 use crate::history::Journal;
 use crate::running::home::Home;
-use crate::{Address, Damage, Error, RestoreRefusal, Result};
 
 pub(crate) struct Source {
     pub journal: Journal,

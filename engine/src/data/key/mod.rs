@@ -13,7 +13,7 @@ use tinyvec::TinyVec;
 pub(crate) use self::encoding::{common_ancestor_len, global_len, next_boundary, parent_len};
 pub(crate) use self::number::Canonical;
 pub use self::subscript::{Subscript, Subscripts, ToSubscript};
-use crate::MAX_KEY_BYTES;
+use super::limits::MAX_KEY_BYTES;
 
 const MAX_SUBSCRIPTS: usize = 255;
 const PRIVATE_MARK: &str = "||";

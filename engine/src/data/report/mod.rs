@@ -1,5 +1,7 @@
 //! What operations report, and why they refuse.
 
+pub(crate) mod backup;
 pub(crate) mod recovery;
 pub(crate) mod refusal;
+pub(crate) mod status;
 pub(crate) mod undo;

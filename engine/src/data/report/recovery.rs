@@ -3,9 +3,11 @@
 use std::fmt;
 use std::path::PathBuf;
 
+use tlevel_disk::Damage;
+use tlevel_journal::{Address, ConnectionId};
 use tlevel_recovery::{OpenTransaction, Start, Survey};
 
-use crate::{Address, ConnectionId, Damage, RollFail, RollFailCause};
+use crate::data::error::{RollFail, RollFailCause};
 
 /// What a recovery did, or would do.
 #[derive(Clone, Debug)]

@@ -2,9 +2,12 @@
 
 use std::path::PathBuf;
 
-use tlevel_disk::printable_path;
+use tlevel_disk::{Damage, printable_path};
+use tlevel_journal::{Address, DatabaseId, Timestamp};
 
-use crate::{Address, Damage, DatabaseId, Error, Key, Timestamp, Until};
+use crate::data::error::Error;
+use crate::data::key::Key;
+use crate::data::restore_options::Until;
 
 /// Why a restore cannot give what was asked for. It has left nothing behind.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -2,8 +2,11 @@
 
 use std::fmt;
 
+use tlevel_journal::{Address, Timestamp};
+
+use crate::data::error::Error;
+use crate::data::key::Key;
 use crate::history::Kind;
-use crate::{Address, Error, Key, Timestamp};
 
 const MAX_LISTED: usize = 20;
 

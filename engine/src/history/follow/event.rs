@@ -3,9 +3,11 @@
 use std::fmt;
 use std::str::FromStr;
 
+use tlevel_journal::{Address, ConnectionId, DatabaseId, Timestamp};
+
 use super::witness::Witness;
+use crate::data::error::Error;
 use crate::history::{Gap, Record};
-use crate::{Address, ConnectionId, DatabaseId, Error, Timestamp};
 
 /// What a [`Follower`](super::Follower) delivers next. It will never have another variant, so a
 /// `match` cannot overlook one.

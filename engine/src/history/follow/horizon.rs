@@ -1,9 +1,9 @@
 //! How far the journal is proven to be on the disk.
 
-use tlevel_journal::{Error as JournalError, FileReader, Header, Scanner, Segment, Step};
+use tlevel_journal::{Address, Error as JournalError, FileReader, Header, Scanner, Segment, Step};
 
+use crate::data::error::{Error, Result};
 use crate::history::Journal;
-use crate::{Address, Error, Result};
 
 /// Watches the newest file, since all before it are synced.
 #[derive(Debug)]

@@ -9,8 +9,10 @@
 use std::collections::{BTreeMap, HashMap};
 use std::hash::BuildHasher;
 
+use tlevel_journal::Address;
+
+use crate::data::error::Result;
 use crate::history::{Item, Journal, Kind, Record};
-use crate::{Address, Result};
 
 /// How many tops of one transaction are told apart.
 const MAX_TOPS: usize = 1 << 14;

@@ -8,8 +8,9 @@ mod horizon;
 mod kills;
 mod witness;
 
-use tlevel_journal::Header;
+use tlevel_disk::Damage;
 use tlevel_journal::frame::HEAD_BYTES;
+use tlevel_journal::{Address, Header};
 
 pub use self::event::{Commit, Event, Position};
 use self::horizon::Horizon;
@@ -17,7 +18,7 @@ use self::kills::{Kills, Watch, only_names_subtree};
 use self::witness::{Witness, digest};
 use super::trail::{Onward, Tracker, Trail};
 use super::{Gap, GapCause, Item, Journal, Kind, Reader, Record};
-use crate::{Address, Damage, Error, Result};
+use crate::data::error::{Error, Result};
 
 /// Delivers committed changes: whole transactions in commit order, without their rolled-back levels,
 /// and only once the journal proves that they are on the disk. No crash takes back what it has

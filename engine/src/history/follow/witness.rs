@@ -3,13 +3,13 @@
 //! Copies of a database share its id, its salts and its addresses, so only the records can tell.
 
 use crc32fast::Hasher;
-use tlevel_journal::Body;
+use tlevel_journal::{Address, Body};
 
 use super::Position;
+use crate::data::error::{Error, Result};
 use crate::history::select::minus;
 use crate::history::trail::{Tracker, Trail};
 use crate::history::{Filter, Item, Journal, Kind, Record};
-use crate::{Address, Error, Result};
 
 const DIVERGED: &str = "this journal has other records there: it is of a copy that has diverged; \
                         copy the data afresh and follow from its present end";

@@ -2,12 +2,14 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use tlevel_journal::Address;
+
 use super::pending::{Kill, Pending};
 use super::{Change, Terms};
+use crate::data::error::Result;
 use crate::history::filter::reaches;
 use crate::history::roster::Roster;
 use crate::history::{Gap, Item, Kind, Listed, Outcome, Reader, Record};
-use crate::{Address, Result};
 
 /// A batch is full once its changes take about this much memory.
 const BATCH_BYTES: usize = 32 << 20;

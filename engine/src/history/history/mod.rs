@@ -8,11 +8,14 @@ mod pending;
 
 use std::collections::VecDeque;
 
+use tlevel_journal::{Address, ConnectionId, Timestamp};
+
 use self::batch::Batch;
 use super::listing::{Listing, Pass};
 use super::roster::Roster;
 use super::{BitUpdate, Filter, Gap, GapCause, Journal, Kind, Listed, Outcome, Who};
-use crate::{Address, ConnectionId, Key, Result, Timestamp};
+use crate::data::error::Result;
+use crate::data::key::Key;
 
 /// One change in a node's or a subtree's history.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,8 +1,10 @@
 //! The changes of a transaction that has not ended, and what decides them.
 
+use tlevel_journal::{Address, Timestamp};
+
 use super::Change;
+use crate::data::key::Key;
 use crate::history::{Kind, Outcome, Record};
-use crate::{Address, Key, Timestamp};
 
 /// A kill whose `KILLD` records are still coming.
 #[derive(Debug)]

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use tlevel_journal::ConnectionId;
 
 use super::Link;
+use crate::data::error::Result;
+use crate::data::modes::Modes;
+use crate::data::settings::Durability;
 use crate::remote::wire::Byte;
 use crate::remote::{Op, Put, Take};
-use crate::running::session::Modes;
-use crate::{ConnectionId, Durability, Result};
 
 pub(crate) struct RemoteConnection {
     /// 0 if it could not be opened.

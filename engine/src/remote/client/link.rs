@@ -7,14 +7,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
+use tlevel_disk::IoFailure;
 use tlevel_disk::fork::Birthplace;
 use tlevel_disk::socket::{self, Stream};
 
 use super::pulse::{Pulse, Watched};
+use crate::data::error::{Error, Result};
 use crate::remote::wire::frame::{self, MAGIC, MAX_REPLY_BYTES, Standing, VERSION};
 use crate::remote::{Op, Put, Take};
 use crate::running::lock::this_thread;
-use crate::{Error, IoFailure, Result};
 
 pub(crate) struct Link {
     path: PathBuf,

@@ -12,6 +12,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use tlevel_disk::IoFailure;
 use tlevel_disk::fork::{self, Birthplace};
 use tlevel_disk::socket::{self, Identity, Place};
 
@@ -19,7 +20,8 @@ pub(crate) use self::connection::RemoteConnection;
 pub(crate) use self::link::Link;
 use self::pulse::Pulse;
 use super::{Op, Put, Take};
-use crate::{Durability, Error, IoFailure, Result};
+use crate::data::error::{Error, Result};
+use crate::data::settings::Durability;
 
 const MAX_SPARE_LINKS: usize = 2;
 

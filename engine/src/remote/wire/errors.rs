@@ -6,9 +6,11 @@ use std::io::{self, ErrorKind};
 use std::path::PathBuf;
 
 use parking_lot::Mutex;
+use tlevel_disk::{Damage, IoFailure};
 
 use super::{Byte, Input, Output, Put, Take};
-use crate::{Damage, Error, IoFailure, KeyError};
+use crate::data::error::Error;
+use crate::data::key::KeyError;
 
 const MAX_PHRASES: usize = 256;
 const MAX_PHRASE_BYTES: usize = 256;

@@ -3,7 +3,8 @@
 use std::io::{self, ErrorKind, Read};
 
 use super::{Byte, Input, Output, Put};
-use crate::{Error, MAX_VALUE_BYTES, Result};
+use crate::data::error::{Error, Result};
+use crate::data::limits::MAX_VALUE_BYTES;
 
 /// The first argument of a `Hello`.
 pub const MAGIC: u64 = u64::from_le_bytes(*b"tlevel\r\n");

@@ -5,7 +5,8 @@ pub(crate) mod frame;
 mod reports;
 mod values;
 
-use crate::{Error, MAX_VALUE_BYTES};
+use crate::data::error::Error;
+use crate::data::limits::MAX_VALUE_BYTES;
 
 /// A message that is being written.
 #[derive(Default)]

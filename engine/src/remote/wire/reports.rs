@@ -1,11 +1,17 @@
 //! Reports. Each is a record, and a new field goes at its end.
 
+use tlevel_btree::check::CheckReport;
+
 use super::{Byte, Input, Output, Put, Take};
-use crate::running::session::Modes;
-use crate::{
-    BackupReport, CheckReport, CompactReport, ConnectionInfo, JournalFile, LastBackup, LockInfo,
-    PurgeReport, RollFail, Settings, Status, TransactionInfo,
+use crate::data::error::RollFail;
+use crate::data::lock::LockInfo;
+use crate::data::modes::Modes;
+use crate::data::purge::{JournalFile, PurgeReport};
+use crate::data::report::backup::BackupReport;
+use crate::data::report::status::{
+    CompactReport, ConnectionInfo, LastBackup, Status, TransactionInfo,
 };
+use crate::data::settings::Settings;
 
 macro_rules! records {
     // Another crate's struct that is not exhaustive has no literal here.

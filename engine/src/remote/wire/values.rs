@@ -3,18 +3,23 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use tlevel_btree::Span;
+use rust_decimal::Decimal;
+use tlevel_btree::{Direction, Span};
 use tlevel_disk::path_from_bytes;
-use tlevel_journal::Lineage;
+use tlevel_journal::{Address, ConnectionId, DatabaseId, Lineage, Timestamp};
 
 use super::{Byte, Input, Output, Put, Take};
-use crate::data::navigate::{Region, Step};
+use crate::data::error::RollFailCause;
+use crate::data::key::Key;
+use crate::data::limits::MAX_KEY_BYTES;
+use crate::data::lock::{LockKind, LockMode, Unlock};
+use crate::data::modes::Isolation;
+use crate::data::navigate::{Data, Region, Step};
+use crate::data::node::Node;
+use crate::data::purge::{Keeper, PurgeOptions, PurgeScope};
+use crate::data::report::backup::Parent;
+use crate::data::settings::Durability;
 use crate::running::session::{Closed, ScopeId};
-use crate::{
-    Address, ConnectionId, Data, DatabaseId, Decimal, Direction, Durability, Isolation, Keeper,
-    Key, LockKind, LockMode, MAX_KEY_BYTES, Node, Parent, PurgeOptions, PurgeScope, RollFailCause,
-    Timestamp, Unlock,
-};
 
 /// An enum as one byte, and then its variant's field if it has one.
 macro_rules! numbered {

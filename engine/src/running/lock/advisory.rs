@@ -4,35 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
 use crate::data::key::{global_len, next_boundary};
-
-/// Whether a lock leaves room for others.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum LockMode {
-    /// Others may hold shared locks too.
-    Shared,
-    /// Nobody else may hold any.
-    Exclusive,
-}
-
-impl LockMode {
-    #[inline]
-    pub(super) fn excludes(self, other: Self) -> bool {
-        self == Self::Exclusive || other == Self::Exclusive
-    }
-}
-
-/// When the last unlock of a lock takes effect inside a transaction. Outside one, it is at once.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Unlock {
-    /// At the transaction's end.
-    #[default]
-    Deferred,
-    /// At once: `#"I"`.
-    Immediate,
-    /// As this lock's previous unlock in this transaction did, or at once if it had none: `#"D"`.
-    AsBefore,
-}
+use crate::data::lock::{LockMode, Unlock};
 
 #[derive(Default)]
 pub(super) struct AdvisoryLocks {

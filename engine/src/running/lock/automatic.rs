@@ -4,8 +4,8 @@ use std::hash::BuildHasher;
 
 use hashbrown::HashTable;
 
-use super::LockMode;
 use crate::data::key::{common_ancestor_len, global_len};
+use crate::data::lock::LockMode;
 
 /// A transaction with this many locks trades some of them for a wider one.
 const ESCALATE_AT: usize = 1024;

@@ -1,40 +1,9 @@
 //! The table as an operator sees it.
 
-use tlevel_journal::ConnectionId;
-
 use super::table::{Table, Want};
-use super::{Claim, LockMode, Scope};
-use crate::Key;
-
-/// How a lock came to be.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum LockKind {
-    /// A `LOCK`, which covers a subtree and conflicts with other `LOCK`s alone.
-    Advisory,
-    /// An operation's own lock on one node.
-    Node,
-    /// An operation's own lock on a subtree, or on the database.
-    Subtree,
-}
-
-/// A lock that is held or awaited.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct LockInfo {
-    /// Whose it is.
-    pub connection: ConnectionId,
-    /// What it is on. `None` is the whole database.
-    pub key: Option<Key>,
-    /// How it came to be.
-    pub kind: LockKind,
-    /// Shared or exclusive.
-    pub mode: LockMode,
-    /// How many times it is held. Zero for a `LOCK` that goes when its transaction ends.
-    pub count: u64,
-    /// Whether the connection is still waiting for it.
-    pub waiting: bool,
-}
+use super::{Claim, Scope};
+use crate::data::key::Key;
+use crate::data::lock::{LockInfo, LockKind};
 
 /// The locks that are held, by key, and then those awaited, in order of arrival.
 pub(super) fn list(table: &Table) -> Vec<LockInfo> {

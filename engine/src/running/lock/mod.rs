@@ -16,11 +16,10 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use tlevel_journal::ConnectionId;
 
-pub use self::advisory::{LockMode, Unlock};
 pub(crate) use self::automatic::{Claim, Hold, OwnedClaim, Scope};
-pub use self::listing::{LockInfo, LockKind};
 use self::table::{Holder, Table, Verdict, Want};
 pub(crate) use self::thread::{act_for, this_thread};
+use crate::data::lock::{LockInfo, LockMode, Unlock};
 
 /// A thread that waits for a connection which it last used itself is most likely waiting for
 /// ever. The delay allows for that connection being on its way to another thread.

@@ -7,7 +7,8 @@ use tlevel_journal::ConnectionId;
 
 use super::advisory::AdvisoryLocks;
 use super::automatic::{AutomaticLocks, OwnedClaim, Probe};
-use super::{Asker, Hold, LockMode, Refusal, Seat, this_thread};
+use super::{Asker, Hold, Refusal, Seat, this_thread};
+use crate::data::lock::LockMode;
 
 pub(super) enum Want {
     Automatic(OwnedClaim, Hold),

@@ -1,17 +1,18 @@
 //! Kill and merge: updates of any number of nodes that are whole or not at all.
 
-use tlevel_btree::Span;
+use tlevel_btree::{Direction, Span};
 use tlevel_journal::Kind;
 use tlevel_recovery::Effect;
 
 use super::Session;
 use super::txn::Level;
-use crate::data::key::is_private;
+use crate::data::error::{Error, Result};
+use crate::data::key::{Key, is_private};
 use crate::data::navigate::Ordered;
+use crate::data::node::Node;
 use crate::running::Engine;
 use crate::running::batch::Wanted;
 use crate::running::lock::Scope;
-use crate::{Direction, Error, Key, Node, Result};
 
 impl Session {
     pub fn kill(&mut self, engine: &Engine, key: &[u8]) -> Result<()> {

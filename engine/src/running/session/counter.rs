@@ -2,16 +2,17 @@
 
 use std::ops::Bound;
 
+use rust_decimal::Decimal;
 use rust_decimal::prelude::ToPrimitive;
 use tlevel_journal::Origin;
 use tlevel_recovery::Effect;
 
 use super::Session;
-use crate::data::key::is_private;
+use crate::data::error::{Error, Result};
+use crate::data::key::{Key, is_private};
 use crate::data::value::{canonical, numeric_prefix};
 use crate::running::Engine;
 use crate::running::lock::Scope;
-use crate::{Decimal, Error, Key, Result};
 
 /// A connection's ranges double up to this, so that one who takes few numbers wastes few.
 const MAX_RANGE: i64 = 1024;

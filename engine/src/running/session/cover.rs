@@ -5,10 +5,13 @@
 
 use std::ops::Bound;
 
+use tlevel_journal::Address;
+
 use super::Session;
+use crate::data::error::Result;
+use crate::data::settings::Durability;
 use crate::running::Engine;
 use crate::running::state::{Owed, State};
-use crate::{Address, Durability, Result};
 
 impl Session {
     /// Notes what a read of the keys from `low` to `high` may show.

@@ -4,9 +4,10 @@ use std::sync::atomic::Ordering;
 
 use super::Session;
 use super::txn::Level;
-use crate::data::limits;
+use crate::data::error::{Error, Result};
+use crate::data::limits::{self, MAX_LEVEL};
+use crate::data::settings::Durability;
 use crate::running::Engine;
-use crate::{Durability, Error, MAX_LEVEL, Result};
 
 /// Names a closure's or a guard's level.
 #[derive(Clone, Copy, Debug)]

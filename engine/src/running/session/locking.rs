@@ -4,9 +4,12 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use super::Session;
+use crate::data::error::{Error, Result};
+use crate::data::key::Key;
+use crate::data::lock::{LockMode, Unlock};
+use crate::data::modes::Isolation;
 use crate::running::Engine;
 use crate::running::lock::{Asker, Claim, Hold, Refusal, Scope};
-use crate::{Error, Isolation, Key, LockMode, Result, Unlock};
 
 impl Session {
     #[inline]

@@ -15,7 +15,6 @@ mod written;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
-use std::time::Duration;
 
 use parking_lot::Mutex;
 use tlevel_journal::{Author, ConnectionId};
@@ -27,7 +26,9 @@ use self::written::Written;
 use super::Engine;
 use super::lock::{OwnedClaim, Seat};
 use super::state::Owed;
-use crate::{Durability, Error, Isolation, Result};
+use crate::data::error::{Error, Result};
+use crate::data::modes::{Isolation, Modes};
+use crate::data::settings::Durability;
 
 pub(crate) struct SharedSession {
     pub id: ConnectionId,
@@ -37,30 +38,6 @@ pub(crate) struct SharedSession {
     level: AtomicU8,
     stalled_by: Mutex<Option<Error>>,
     session: Mutex<Session>,
-}
-
-/// How a connection has asked to be treated.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Modes {
-    pub isolation: Isolation,
-    pub durability: Durability,
-    pub read_only: bool,
-    pub lock_timeout: Option<Duration>,
-    pub journaling_suspended: bool,
-    pub transactions_suspended: bool,
-}
-
-impl Modes {
-    pub fn new(durability: Durability) -> Self {
-        Self {
-            isolation: Isolation::default(),
-            durability,
-            read_only: false,
-            lock_timeout: None,
-            journaling_suspended: false,
-            transactions_suspended: false,
-        }
-    }
 }
 
 /// Why a transaction can only be rolled back.

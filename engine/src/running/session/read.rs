@@ -2,15 +2,16 @@
 
 use std::ops::Bound;
 
-use tlevel_btree::Span;
+use tlevel_btree::{Direction, Span};
 
 use super::Session;
-use crate::data::key::is_private;
-use crate::data::navigate::{Ordered, Region, Step};
+use crate::data::error::Result;
+use crate::data::key::{Key, is_private};
+use crate::data::navigate::{Data, Ordered, Region, Step};
+use crate::data::node::Node;
 use crate::running::Engine;
 use crate::running::batch::{Wanted, read_batch};
 use crate::running::lock::Scope;
-use crate::{Data, Direction, Key, Node, Result};
 
 const PRIVATE_BATCH_NODES: usize = 64;
 

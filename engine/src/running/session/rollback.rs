@@ -12,8 +12,8 @@ use tlevel_journal::{Address, Author, Body};
 
 use super::Session;
 use super::txn::Txn;
+use crate::data::error::{Error, Result, RollFail, RollFailCause};
 use crate::running::Engine;
-use crate::{Error, Result, RollFail, RollFailCause};
 
 /// A rollback of the whole transaction that has not finished. The locks stay until it has.
 pub(super) enum Stall {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use tlevel_journal::{Address, Author, Body, Entry, Journal, Origin};
 use tlevel_recovery::{OpenTransaction, Walk, undo};
 
-use crate::Result;
+use crate::data::error::Result;
 use crate::data::key::global_len;
 use crate::running::Engine;
 use crate::running::lookahead::with_lookahead;

@@ -6,11 +6,12 @@ use tlevel_journal::{Body, Entry, Kind, Origin};
 use tlevel_recovery::Effect;
 
 use super::Session;
+use crate::data::error::{Error, Result};
 use crate::data::key::is_private;
+use crate::data::limits::MAX_VALUE_BYTES;
 use crate::running::Engine;
 use crate::running::lock::Scope;
 use crate::running::state::State;
-use crate::{Error, MAX_VALUE_BYTES, Result};
 
 /// Where an update goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

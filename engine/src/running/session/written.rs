@@ -10,9 +10,10 @@ use std::hash::BuildHasher;
 use tlevel_recovery::{Compensation, Effect, Store, Walk, undo};
 
 use super::Session;
+use crate::data::error::{Error, Result};
+use crate::data::lock::LockMode;
 use crate::running::Engine;
 use crate::running::lock::{Claim, Scope};
-use crate::{Error, LockMode, Result};
 
 const MAX_ANSWERS: usize = 4096;
 /// A transaction with fewer updates than this is quicker to read again than to filter.

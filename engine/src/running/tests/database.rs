@@ -3,15 +3,21 @@
 use std::path::Path;
 
 use fastrand::Rng;
+use tlevel_btree::Direction;
 use tlevel_btree::file::DataFile;
 use tlevel_btree::page::{Cell, Link, Page, PageBytes, PageMut, Run};
 use tlevel_btree::testing::{awkward_key, awkward_value, corrupt, used_pages};
 use tlevel_disk::{Access, Disk, RealDisk};
 
+use crate::api::database::Database;
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::node::Node;
+use crate::data::options::Options;
+use crate::data::settings::Durability;
 use crate::key;
 use crate::running::checkpoint::SavedState;
 use crate::running::header::HeaderSlots;
-use crate::{Database, Direction, Durability, Key, Node, Options, Result};
 
 const NODES: usize = 300;
 

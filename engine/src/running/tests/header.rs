@@ -8,9 +8,9 @@ use tlevel_btree::tree::Root;
 use tlevel_journal::{Address, DatabaseId, Lineage, Timestamp};
 use tlevel_recovery::Ledger;
 
+use crate::data::error::{Error, Result};
 use crate::running::checkpoint::SavedState;
 use crate::running::header::{FoundHeader, Header, HeaderSlots};
-use crate::{Error, Result};
 
 const PAGES: u32 = 8;
 type HeaderBytes = [u8; 512];

@@ -1,19 +1,21 @@
 //! Leaving things out of a restored database. A replay is never filtered, since that would split
 //! transactions, so this comes after it.
 
-use tlevel_btree::Span;
-use tlevel_journal::Kind;
+use tlevel_btree::{Direction, Span};
+use tlevel_journal::{Address, Kind};
 use tlevel_recovery::Effect;
 use wildmatch::WildMatch;
 
+use crate::api::database::Database;
 use crate::backup::restore::Plan;
+use crate::data::error::{Error, Result};
+use crate::data::key::Key;
+use crate::data::report::refusal::RestoreRefusal;
+use crate::data::report::undo::{UndoObstacle, UndoOptions};
 use crate::history::Journal;
 use crate::history::trail::{Tracker, Trail};
 use crate::running::batch::{Wanted, read_batch};
 use crate::running::state::State;
-use crate::{
-    Address, Database, Direction, Error, Key, RestoreRefusal, Result, UndoObstacle, UndoOptions,
-};
 
 const TOO_LATE: &str = "it had not committed where the restore stops";
 

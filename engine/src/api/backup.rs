@@ -1,0 +1,39 @@
+//! Backing a database up while it is in use.
+
+use std::path::Path;
+
+use tlevel_disk::IoFailure;
+
+use super::database::Database;
+use super::forward::engine_or_forward;
+use crate::backup;
+use crate::data::error::Result;
+use crate::data::report::backup::BackupReport;
+
+impl Database {
+    /// Copies the database to the directory `destination`, which must be missing or empty. Readers
+    /// and writers go on, and the backup holds every commit made before this call.
+    ///
+    /// It succeeds only once the copy is on the disk, and has been read back and checked. A backup
+    /// is not a database: [`restore`](Self::restore) makes one from it. A failure removes
+    /// the copy, unless it is whole and only the database's own note of it could not be written.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let [path, monday, copy] = ["shop.db", "monday", "copy.db"].map(|name| dir.path().join(name));
+    /// let db = Database::open(&path)?;
+    /// db.connect().set(&key!("Stock", 42), 10)?;
+    /// db.backup(&monday)?;
+    ///
+    /// Database::restore(&monday, &copy, &RestoreOptions::new())?;
+    /// assert_eq!(Database::open(&copy)?.connect().get_as(&key!("Stock", 42))?, Some(10));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn backup(&self, destination: impl AsRef<Path>) -> Result<BackupReport> {
+        let path = destination.as_ref();
+        let absolute = || std::path::absolute(path).map_err(IoFailure::of("find", path));
+        let engine = engine_or_forward!(self, Backup, absolute()?);
+        backup::make(engine, self.owner()?.new_author("backup"), path)
+    }
+}

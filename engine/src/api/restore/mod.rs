@@ -1,0 +1,123 @@
+//! Restoring a backup: a replay, and then what is to be left out.
+
+mod trim;
+
+use std::path::Path;
+
+use log::Level;
+use tlevel_disk::IoFailure;
+use tlevel_journal::Lineage;
+
+use super::database::Database;
+use crate::backup::restore::plan::Plan;
+use crate::backup::restore::replay;
+use crate::backup::restore::source::Source;
+use crate::backup::{Backup, Destination};
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::options::Options;
+use crate::data::report::backup::{ClockStep, Parent, RestoreReport};
+use crate::data::restore_options::RestoreOptions;
+use crate::running::Engine;
+use crate::running::check::require_clean;
+use crate::running::home::{DATA, RESTORING};
+
+impl Database {
+    /// Makes a new database in the directory `path`, which must be missing or empty, from a
+    /// [`backup`](Self::backup). It is checked and closed, and has an identity and a journal of its
+    /// own. A failure leaves nothing behind.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let [path, monday, copy] = ["shop.db", "monday", "copy.db"].map(|name| dir.path().join(name));
+    /// let db = Database::open(&path)?;
+    /// db.backup(&monday)?;
+    /// db.connect().set(&key!("Stock", 42), 10)?;
+    /// db.mark("before the upgrade")?;
+    /// db.connect().kill(&key!("Stock"))?;
+    ///
+    /// let until = Until::Mark("before the upgrade".into());
+    /// Database::restore(&monday, &copy, &RestoreOptions::new().journal(&path).until(until))?;
+    /// assert_eq!(Database::open(&copy)?.connect().get_as(&key!("Stock", 42))?, Some(10));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn restore(
+        backup: impl AsRef<Path>,
+        path: impl AsRef<Path>,
+        what: &RestoreOptions,
+    ) -> Result<RestoreReport> {
+        Options::new().restore(backup, path, what)
+    }
+}
+
+pub(crate) fn run(
+    options: &Options,
+    backup: &Path,
+    path: &Path,
+    what: &RestoreOptions,
+) -> Result<RestoreReport> {
+    let backup = Backup::open(&options.disk, backup)?;
+    let source = what.journal.as_ref().map(|path| Source::open(&backup, path)).transpose()?;
+    Destination::fill(&options.disk, path, RESTORING, |destination, file| {
+        let plan = Plan::make(&backup, source.as_ref(), what)?;
+        let parent = Parent { id: backup.manifest.database, address: plan.report.to };
+        let home = destination.home();
+        let id = home.new_identity()?;
+        let lineage = Lineage { database: id, parent: Some((parent.id, parent.address)) };
+        let engine = replay(options, &backup, &plan, lineage, destination, file)?;
+        let db = Database::start(
+            engine,
+            None,
+            &Options { background_threads: false, ..options.clone() },
+        )?;
+
+        let journal = match &source {
+            Some(source) => source.journal.clone(),
+            None => options.open_journal(&backup.home.path)?,
+        };
+        let skipped = trim::skip_transactions(&db, &journal, &plan)?;
+        let dropped = trim::keep_globals(&db, &what.globals)?;
+        let Plan { report: replay, passed, survey, .. } = plan;
+        let report = RestoreReport {
+            id,
+            parent,
+            time: passed.time,
+            reached_end: !passed.stopped,
+            clock_step: passed.clock_step,
+            torn_bytes: survey.tail.torn_bytes,
+            replay,
+            in_doubt: passed.unjournaled.iter().map(|global| Key::from_stored(global)).collect(),
+            skipped,
+            dropped,
+            nodes: require_clean(db.check()?)?.nodes,
+        };
+        log_restore(&db.owner()?.engine, &backup, &report);
+        db.close()?;
+        let draft = path.join(RESTORING);
+        home.disk.rename(&draft, &path.join(DATA)).map_err(IoFailure::of("rename", &draft))?;
+        home.sync().map(|()| report)
+    })
+}
+
+fn log_restore(engine: &Engine, backup: &Backup, report: &RestoreReport) {
+    let (home, RestoreReport { parent, replay, .. }) = (&engine.home, report);
+    let level = if replay.failed.is_empty() { Level::Info } else { Level::Warn };
+    let (path, original) = (&backup.home.path, parent.id);
+    home.log(level, &format_args!("restored from {path:?}, a backup of {original}:\n{replay}"));
+    if let Some(ClockStep { address, .. }) = report.clock_step {
+        let message = format_args!(
+            "the clock was set back after address {address}, so records from there on were kept although they are later than the stop"
+        );
+        home.log(Level::Warn, &message);
+    }
+    for global in &report.in_doubt {
+        home.log(Level::Warn, &format_args!("{global} lacks updates that were not journaled"));
+    }
+    for transaction in &report.skipped {
+        home.log(Level::Info, &format_args!("transaction {transaction} was skipped"));
+    }
+    for global in &report.dropped {
+        home.log(Level::Info, &format_args!("{global} was left out"));
+    }
+}

@@ -1,0 +1,64 @@
+//! Locks, as a program asks for them and an operator sees them.
+
+use tlevel_journal::ConnectionId;
+
+use super::key::Key;
+
+/// Whether a lock leaves room for others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum LockMode {
+    /// Others may hold shared locks too.
+    Shared,
+    /// Nobody else may hold any.
+    Exclusive,
+}
+
+impl LockMode {
+    #[inline]
+    pub(crate) fn excludes(self, other: Self) -> bool {
+        self == Self::Exclusive || other == Self::Exclusive
+    }
+}
+
+/// When the last unlock of a lock takes effect inside a transaction. Outside one, it is at once.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Unlock {
+    /// At the transaction's end.
+    #[default]
+    Deferred,
+    /// At once: `#"I"`.
+    Immediate,
+    /// As this lock's previous unlock in this transaction did, or at once if it had none: `#"D"`.
+    AsBefore,
+}
+
+/// How a lock came to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum LockKind {
+    /// A `LOCK`, which covers a subtree and conflicts with other `LOCK`s alone.
+    Advisory,
+    /// An operation's own lock on one node.
+    Node,
+    /// An operation's own lock on a subtree, or on the database.
+    Subtree,
+}
+
+/// A lock that is held or awaited.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LockInfo {
+    /// Whose it is.
+    pub connection: ConnectionId,
+    /// What it is on. `None` is the whole database.
+    pub key: Option<Key>,
+    /// How it came to be.
+    pub kind: LockKind,
+    /// Shared or exclusive.
+    pub mode: LockMode,
+    /// How many times it is held. Zero for a `LOCK` that goes when its transaction ends.
+    pub count: u64,
+    /// Whether the connection is still waiting for it.
+    pub waiting: bool,
+}

@@ -1,0 +1,116 @@
+//! What an operator sees of a database in use.
+
+use std::path::PathBuf;
+
+use tlevel_journal::{Address, ConnectionId, DatabaseId, Timestamp};
+
+use super::backup::Parent;
+use crate::data::error::Error;
+use crate::data::purge::JournalFile;
+
+/// What [`Database::status`] found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Status {
+    /// The identity that ties the database's files together.
+    pub id: DatabaseId,
+    /// Where it came from, if it was restored.
+    pub parent: Option<Parent>,
+    /// The size of the data file.
+    pub data_bytes: u64,
+    /// Pages in the data file.
+    pub pages: u64,
+    /// Pages that can be reused now. Those that a checkpoint or a snapshot still holds are not.
+    pub free_pages: u64,
+    /// Where the journal is.
+    pub journal_directory: PathBuf,
+    /// How many numbered files it has.
+    pub journal_files: u64,
+    /// Their size, with the space reserved for records to come.
+    pub journal_bytes: u64,
+    /// Where the oldest of them with a readable header starts.
+    pub first_address: Address,
+    /// Where the journal ends.
+    pub last_address: Address,
+    /// Where a recovery would start to replay.
+    pub checkpoint_address: Address,
+    /// When that checkpoint began.
+    pub checkpoint_time: Timestamp,
+    /// Whether journaling is suspended for every connection.
+    pub journal_stopped: bool,
+    /// The open transactions that have updated anything, oldest first.
+    pub open_transactions: Vec<TransactionInfo>,
+    /// The oldest journal file, with what keeps a purge by the settings from removing it.
+    pub oldest_journal_file: Option<JournalFile>,
+    /// The last backup that was made. `None` if there is none, or the record of it is damaged.
+    pub last_backup: Option<LastBackup>,
+    /// The space left on the data file's disk.
+    pub data_disk_free_bytes: u64,
+    /// The space left on the journal's disk.
+    pub journal_disk_free_bytes: u64,
+}
+
+/// A database's last backup, and how far the journal can take it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LastBackup {
+    /// Where it was put. Nothing checks that it is still there.
+    pub path: PathBuf,
+    /// The moment that it holds.
+    pub time: Timestamp,
+    /// The address of its `MARK`: the earliest that it can be restored to.
+    pub address: Address,
+    /// How far it can be restored, by the headers of the journal's files. Damage or an
+    /// unjournaled stretch within a file shows only in a restore.
+    pub restorable_to: Address,
+    /// Whether the journal's files lead from it to the present without a break.
+    pub is_chain_whole: bool,
+}
+
+/// A connection, as an operator sees it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ConnectionInfo {
+    /// Its number.
+    pub id: ConnectionId,
+    /// The id of its process.
+    pub process: u32,
+    /// The name of its user.
+    pub user: String,
+    /// What it calls itself.
+    pub label: String,
+    /// How many transaction levels it has open.
+    pub level: u8,
+    /// Its transaction, if that has updated anything.
+    pub transaction: Option<Address>,
+    /// What keeps its rollback from finishing, if anything does.
+    pub pending_rollback: Option<Error>,
+}
+
+/// An open transaction that has updated something.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TransactionInfo {
+    /// The address of its `BT` record.
+    pub id: Address,
+    /// When it made its first update. `None` if that record cannot be read.
+    pub began: Option<Timestamp>,
+    /// The connection that began it.
+    pub connection: ConnectionId,
+    /// The id of that connection's process.
+    pub process: u32,
+    /// The name of its user.
+    pub user: String,
+    /// What it calls itself.
+    pub label: String,
+}
+
+/// What [`Database::compact`] achieved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CompactReport {
+    /// The size of the data file before.
+    pub bytes_before: u64,
+    /// Its size after.
+    pub bytes_after: u64,
+}
