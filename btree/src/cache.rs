@@ -1,13 +1,13 @@
-//! The memory that holds pages. One owner changes it while any number of readers look on, and a
+//! The memory that holds pages. One writer changes it while any number of readers look on, and a
 //! reader's hit writes to no memory that another thread uses.
 //!
 //! Two rules make that sound, and both are kept within this file:
 //!
 //! 1. A reader sees a frame only if its stamp is no later than a [`Frozen`] that the reader
-//!    borrows, and the owner writes to a frame in the table only if its stamp is later than every
+//!    borrows, and the writer writes to a frame in the table only if its stamp is later than every
 //!    `Frozen` that exists.
 //! 2. A reader holds the gate while it looks, and a frame that has left the table is reused only
-//!    after the owner has passed through the gate alone.
+//!    after the writer has passed through the gate alone.
 #![allow(unsafe_code)]
 
 use std::io;
@@ -101,11 +101,11 @@ impl SharedCache {
         }
     }
 
-    /// Lets a reader in. It must not wait for the owner until the view is dropped.
+    /// Lets a reader in. It must not wait for the writer until the visit is dropped.
     #[inline]
-    pub fn view<'a>(&'a self, frozen: &'a Frozen) -> View<'a> {
+    pub fn enter<'a>(&'a self, frozen: &'a Frozen) -> Visit<'a> {
         assert_eq!(frozen.issuer, self.identity);
-        View {
+        Visit {
             cache: self,
             table: self.gate.read().unwrap_or_else(PoisonError::into_inner),
             frozen,
@@ -114,18 +114,18 @@ impl SharedCache {
 }
 
 /// A reader's look at the frozen pages in the cache.
-pub struct View<'a> {
+pub struct Visit<'a> {
     cache: &'a SharedCache,
     table: ShardedLockReadGuard<'a, Table>,
     frozen: &'a Frozen,
 }
 
-impl View<'_> {
+impl Visit<'_> {
     #[inline]
     pub fn page(&self, link: Link) -> Option<Page<'_>> {
         let frame = self.cache.find(&self.table, link.number)?;
         let stamp = Stamp(self.cache.stamps()[frame.index()].load(Acquire));
-        // SAFETY: the pointer is inside the arena. By rule 1 the owner does not write to a frame
+        // SAFETY: the pointer is inside the arena. By rule 1 the writer does not write to a frame
         // with this stamp while `self.frozen` exists, and by rule 2 it does not reuse the frame
         // while `self.table` is held. The page borrows `self`, so it outlives neither.
         (stamp == link.stamp && stamp <= self.frozen.stamp)
@@ -133,7 +133,7 @@ impl View<'_> {
     }
 }
 
-/// The owner's side of the cache.
+/// The writer's side of the cache.
 pub struct Cache {
     shared: Arc<SharedCache>,
     table: Table,
@@ -226,7 +226,7 @@ impl Cache {
     pub fn page_mut(&mut self, frame: FrameId) -> PageMut<'_> {
         assert!(!self.is_frozen(self.stamp(frame)), "a shared page must be copied, not changed");
         // SAFETY: the pointer is inside the arena. The assertion is rule 1, so no reader sees the
-        // frame, and `&mut self` excludes the owner's other references and any new `Frozen`.
+        // frame, and `&mut self` excludes the writer's other references and any new `Frozen`.
         PageMut(unsafe { &mut *self.shared.pointer(frame) })
     }
 
@@ -259,7 +259,7 @@ impl Cache {
         let Some(frame) = self.take_vacant() else { return Ok(None) };
         let source = source.filter(|source| *source != frame).map(|source| self.page(source));
         // SAFETY: the pointer is inside the arena, and is not `source`'s. A vacant frame is in no
-        // table and by rule 2 under no reader's eyes, and `&mut self` excludes the owner.
+        // table and by rule 2 under no reader's eyes, and `&mut self` excludes the writer.
         if let Err(error) = fill(unsafe { &mut *self.shared.pointer(frame) }, source) {
             self.vacant.push(frame);
             return Err(error);

@@ -1,6 +1,6 @@
 //! Reading a frozen tree without the latch.
 
-use super::cache::{Frozen, SharedCache, View};
+use super::cache::{Frozen, SharedCache, Visit};
 use super::file::DataFile;
 use super::page::{self, Link, Page};
 use super::prefetch::Place;
@@ -12,24 +12,24 @@ pub struct FrozenPages<'a, F> {
     file: &'a DataFile,
     cache: &'a SharedCache,
     frozen: &'a Frozen,
-    view: Option<View<'a>>,
-    /// Hands a page from the file to the cache's owner.
+    visiting: Option<Visit<'a>>,
+    /// Hands a page from the file to the cache's writer.
     offer: F,
 }
 
 impl<'a, F: FnMut(Page<'_>) -> Result<()>> FrozenPages<'a, F> {
     #[inline]
     pub fn new(file: &'a DataFile, cache: &'a SharedCache, frozen: &'a Frozen, offer: F) -> Self {
-        Self { file, cache, frozen, view: None, offer }
+        Self { file, cache, frozen, visiting: None, offer }
     }
 }
 
 impl<F: FnMut(Page<'_>) -> Result<()>> Pages for FrozenPages<'_, F> {
     #[inline]
     fn visit<T>(&mut self, link: Link, height: u8, visit: impl FnOnce(Page<'_>) -> T) -> Result<T> {
-        let view = self.view.get_or_insert_with(|| self.cache.view(self.frozen));
+        let visiting = self.visiting.get_or_insert_with(|| self.cache.enter(self.frozen));
         if let Some(page) =
-            view.page(link).filter(|page| page.prefetch_if_leaf(height).height() == height)
+            visiting.page(link).filter(|page| page.prefetch_if_leaf(height).height() == height)
         {
             return Ok(visit(page));
         }
@@ -40,12 +40,12 @@ impl<F: FnMut(Page<'_>) -> Result<()>> Pages for FrozenPages<'_, F> {
     }
 
     fn place_of(&mut self, link: Link) -> Option<Place> {
-        Some(Place::of(self.view.as_ref()?.page(link)?.0))
+        Some(Place::of(self.visiting.as_ref()?.page(link)?.0))
     }
 
     fn file(&mut self) -> &DataFile {
-        // The cache's owner must not have to wait for a reader's disk.
-        self.view = None;
+        // The cache's writer must not have to wait for a reader's disk.
+        self.visiting = None;
         self.file
     }
 }

@@ -20,8 +20,8 @@ const MAX_GROWTH_PAGES: u32 = 2048;
 
 /// Whose tree a page belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Owner {
-    Database,
+pub enum TreeId {
+    Live,
     /// A snapshot's private tree, which shares the pages that it has not changed.
     Fork(u64),
 }
@@ -175,25 +175,25 @@ impl Pager {
     /// A second link to a page that has left the database's tree would free it again, perhaps
     /// after it has been reused.
     #[inline]
-    fn check_not_left(&self, link: Link, owner: Owner) -> Result<()> {
-        match owner == Owner::Database && self.held_numbers.contains(link.number) {
+    fn check_not_left(&self, link: Link, tree_id: TreeId) -> Result<()> {
+        match tree_id == TreeId::Live && self.held_numbers.contains(link.number) {
             true => Err(self.file.damage(link.number, "it was in use in two places")),
             false => Ok(()),
         }
     }
 
-    /// As [`Self::load`], for a page that `owner` may go on to change or free.
+    /// As [`Self::load`], for a page that `tree_id` may go on to change or free.
     #[inline(always)]
-    pub fn load_for(&mut self, owner: Owner, link: Link, height: u8) -> Result<Resident> {
-        self.check_not_left(link, owner)?;
+    pub fn load_for(&mut self, tree_id: TreeId, link: Link, height: u8) -> Result<Resident> {
+        self.check_not_left(link, tree_id)?;
         self.load(link, height)
     }
 
-    /// Fails unless `owner` may free the pages of a chain.
-    pub fn check_chain(&self, owner: Owner, links: &[Link]) -> Result<()> {
+    /// Fails unless `tree_id` may free the pages of a chain.
+    pub fn check_chain(&self, tree_id: TreeId, links: &[Link]) -> Result<()> {
         links.iter().try_for_each(|link| {
             self.check_in_use(*link)?;
-            self.check_not_left(*link, owner)
+            self.check_not_left(*link, tree_id)
         })
     }
 
@@ -235,16 +235,16 @@ impl Pager {
 
     /// Makes a page fit to change. True if that gave it a new link, which its parent must get.
     #[inline]
-    pub fn unshare(&mut self, resident: &mut Resident, owner: Owner) -> Result<bool> {
+    pub fn unshare(&mut self, resident: &mut Resident, tree_id: TreeId) -> Result<bool> {
         let old = *resident;
         if self.kept.last().is_some_and(|newest| old.link.stamp <= *newest) {
-            self.relocate(resident, owner)?;
+            self.relocate(resident, tree_id)?;
         } else if !self.dirty[old.frame.index()] {
             // The file has this version, so a lost write of the next must not pass for it.
             resident.link.stamp = self.next_stamp()?;
             self.cache.restamp(old.frame, resident.link);
             self.dirty[old.frame.index()] = true;
-            self.register(resident.link, owner);
+            self.register(resident.link, tree_id);
         } else {
             return Ok(false);
         }
@@ -252,17 +252,17 @@ impl Pager {
     }
 
     /// Moves a page to the lowest free one. Its parent must get the new link.
-    pub fn relocate(&mut self, resident: &mut Resident, owner: Owner) -> Result<()> {
+    pub fn relocate(&mut self, resident: &mut Resident, tree_id: TreeId) -> Result<()> {
         let old = *resident;
         if self.cache.is_frozen(old.link.stamp) {
-            *resident = self.create_from(Some(old.frame), owner)?;
+            *resident = self.create_from(Some(old.frame), tree_id)?;
         } else {
             // Whoever keeps the old version has it in the file, so the frame need not be copied.
-            resident.link = self.allocate(owner)?;
+            resident.link = self.allocate(tree_id)?;
             self.cache.renumber(old.frame, resident.link);
             self.dirty[old.frame.index()] = true;
         }
-        self.free(old.link, owner)
+        self.free(old.link, tree_id)
     }
 
     /// How many pages the file would have if none were free.
@@ -284,12 +284,12 @@ impl Pager {
     }
 
     /// A new page, for the caller to fill.
-    pub fn create(&mut self, owner: Owner) -> Result<Resident> {
-        self.create_from(None, owner)
+    pub fn create(&mut self, tree_id: TreeId) -> Result<Resident> {
+        self.create_from(None, tree_id)
     }
 
-    fn create_from(&mut self, source: Option<FrameId>, owner: Owner) -> Result<Resident> {
-        let link = self.allocate(owner)?;
+    fn create_from(&mut self, source: Option<FrameId>, tree_id: TreeId) -> Result<Resident> {
+        let link = self.allocate(tree_id)?;
         let Ok(frame) = self.cache.insert(link, copy, source);
         let resident = self.admit(frame, link, true)?;
         self.page_mut(resident).set_link(link);
@@ -334,16 +334,16 @@ impl Pager {
     }
 
     /// A page that is not in the cache. Its space must have been reserved.
-    pub fn allocate(&mut self, owner: Owner) -> Result<Link> {
+    pub fn allocate(&mut self, tree_id: TreeId) -> Result<Link> {
         let stamp = self.next_stamp()?;
         let number = self.free.take_lowest().ok_or_else(|| self.exhausted("no page is free"))?;
         let link = Link { number, stamp };
-        self.register(link, owner);
+        self.register(link, tree_id);
         Ok(link)
     }
 
-    fn register(&mut self, link: Link, owner: Owner) {
-        if let Owner::Fork(fork) = owner {
+    fn register(&mut self, link: Link, tree_id: TreeId) {
+        if let TreeId::Fork(fork) = tree_id {
             self.fork_pages.insert((fork, link.number), link.stamp);
         }
     }
@@ -357,30 +357,30 @@ impl Pager {
     }
 
     /// Writes `bytes` to a new chain, and returns its first page.
-    pub fn write_chain(&mut self, bytes: &[u8], owner: Owner) -> Result<Link> {
-        let links = (0..chain::pages_for(bytes.len())).map(|_| self.allocate(owner));
+    pub fn write_chain(&mut self, bytes: &[u8], tree_id: TreeId) -> Result<Link> {
+        let links = (0..chain::pages_for(bytes.len())).map(|_| self.allocate(tree_id));
         let links = links.collect::<Result<Vec<_>>>()?;
         chain::write(&self.file, &links, bytes)?;
         Ok(links.first().copied().unwrap_or_default())
     }
 
-    /// Takes a page out of `owner`'s tree. It is reused once nothing frozen reaches it.
-    pub fn free(&mut self, link: Link, owner: Owner) -> Result<()> {
-        match owner {
-            Owner::Fork(fork) if self.fork_pages.remove(&(fork, link.number)).is_none() => Ok(()),
+    /// Takes a page out of `tree_id`'s tree. It is reused once nothing frozen reaches it.
+    pub fn free(&mut self, link: Link, tree_id: TreeId) -> Result<()> {
+        match tree_id {
+            TreeId::Fork(fork) if self.fork_pages.remove(&(fork, link.number)).is_none() => Ok(()),
             _ => self.hold_or_release(link, Stamp(u64::MAX)),
         }
     }
 
     pub fn free_all(&mut self, links: &[Link]) -> Result<()> {
-        links.iter().try_for_each(|link| self.free(*link, Owner::Database))
+        links.iter().try_for_each(|link| self.free(*link, TreeId::Live))
     }
 
     /// Frees all that a fork has of its own.
     pub fn free_fork(&mut self, fork: u64) -> Result<()> {
         let pages = self.fork_pages.range((fork, PageNumber(0))..=(fork, PageNumber(u32::MAX)));
         let links: Vec<_> = pages.map(|(&(_, number), &stamp)| Link { number, stamp }).collect();
-        links.into_iter().try_for_each(|link| self.free(link, Owner::Fork(fork)))
+        links.into_iter().try_for_each(|link| self.free(link, TreeId::Fork(fork)))
     }
 
     /// `link` left its tree before anything later than `bound` was frozen.

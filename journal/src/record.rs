@@ -1,4 +1,4 @@
-//! Journal records and their bytes.
+//! JournalWriter records and their bytes.
 
 use std::fmt;
 

@@ -18,7 +18,7 @@ use crate::frozen::FrozenPages;
 use crate::page::{
     Cell, Link, MAX_INLINE_BYTES, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Run, Stamp,
 };
-use crate::pager::{Owner, Pager};
+use crate::pager::{Pager, TreeId};
 use crate::tree::{Cursor, Pages, Root, Tree};
 use crate::{Direction, Result};
 
@@ -111,7 +111,7 @@ impl Rig {
         let cache_bytes = cache_pages * PAGE_BYTES as u64;
         let mut pager = Pager::new(file, free, Stamp(1 << 20), cache_bytes).unwrap();
         pager.allow_stamps_up_to(Stamp(u64::MAX));
-        Self { checkpoint: pager.freeze(), pager, tree: Tree::new(root, Owner::Database) }
+        Self { checkpoint: pager.freeze(), pager, tree: Tree::new(root, TreeId::Live) }
     }
 
     pub fn assign(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
@@ -122,9 +122,10 @@ impl Rig {
     pub fn checkpoint(&mut self) -> Result<()> {
         let frozen = self.pager.freeze();
         let dirty = self.pager.dirty_pages(&self.pager.unreachable());
-        let view = self.pager.shared_cache().view(&frozen);
-        let mut pages: Vec<PageBytes> = dirty.iter().map(|at| *view.page(*at).unwrap().0).collect();
-        drop(view);
+        let visiting = self.pager.shared_cache().enter(&frozen);
+        let mut pages: Vec<PageBytes> =
+            dirty.iter().map(|at| *visiting.page(*at).unwrap().0).collect();
+        drop(visiting);
         self.pager.file().write(&mut pages)?;
         self.pager.mark_written(&dirty);
         self.pager.thaw(std::mem::replace(&mut self.checkpoint, frozen))

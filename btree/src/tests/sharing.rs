@@ -11,16 +11,16 @@ fn cache_with_page_five() -> Cache {
 }
 
 #[test]
-fn a_reader_sees_no_page_that_the_owner_may_change() {
+fn a_reader_sees_no_page_that_the_writer_may_change() {
     let mut cache = cache_with_page_five();
     let [before, after] = [4, 5].map(|stamp| cache.freeze(Stamp(stamp)));
-    assert!(cache.shared().view(&before).page(link(5)).is_none());
-    assert!(cache.shared().view(&after).page(link(5)).is_some());
+    assert!(cache.shared().enter(&before).page(link(5)).is_none());
+    assert!(cache.shared().enter(&after).page(link(5)).is_some());
 }
 
 #[test]
 #[should_panic(expected = "must be copied")]
-fn the_owner_cannot_change_a_page_that_a_reader_may_see() {
+fn the_writer_cannot_change_a_page_that_a_reader_may_see() {
     let mut cache = cache_with_page_five();
     let _frozen = cache.freeze(Stamp(5));
     cache.page_mut(cache.find(link(5).number).unwrap());
@@ -31,7 +31,7 @@ fn a_cache_does_not_honour_the_freeze_of_one_that_is_gone() {
     for _ in 0..20 {
         let frozen = Cache::new(4).unwrap().freeze(Stamp(5));
         let cache = Cache::new(4).unwrap();
-        let look = std::panic::AssertUnwindSafe(|| drop(cache.shared().view(&frozen)));
+        let look = std::panic::AssertUnwindSafe(|| drop(cache.shared().enter(&frozen)));
         assert!(std::panic::catch_unwind(look).is_err());
     }
 }

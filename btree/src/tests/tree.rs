@@ -3,7 +3,7 @@ use fastrand::Rng;
 use crate::Frozen;
 use crate::free_map::FreeMap;
 use crate::page::{Link, PAGE_BYTES};
-use crate::pager::{Owner, Pager};
+use crate::pager::{Pager, TreeId};
 use crate::testing::{
     Model, Rig, assign, awkward_key, awkward_value, data_file, link, numbered_key, text_key,
     write_page,
@@ -37,7 +37,7 @@ impl Fork {
     fn begin(id: u64, rig: &mut Rig, model: &Model) -> Self {
         let root = rig.tree.root();
         let base = (rig.pager.freeze(), root, model.clone());
-        Self { id, base, tree: Tree::new(root, Owner::Fork(id)), model: model.clone() }
+        Self { id, base, tree: Tree::new(root, TreeId::Fork(id)), model: model.clone() }
     }
 
     fn verify_and_end(self, rig: &mut Rig) {
@@ -79,7 +79,7 @@ fn forks_and_checkpoints_keep_their_pages_and_then_give_every_one_back() {
         assert_eq!((report.depth, report.pages - report.free_pages), (1, 3), "seed {seed}");
         let unreachable = rig.pager.unreachable();
         for _ in 0..unreachable.free_count() {
-            rig.pager.allocate(Owner::Database).expect("a page is still held");
+            rig.pager.allocate(TreeId::Live).expect("a page is still held");
         }
     }
 }

@@ -37,11 +37,11 @@ impl Tree {
         self.unshare(pager, 1)?;
         pager.page_mut(self.path[0].page).fill(0, Link::default(), Run(kept));
         pager.page_mut(self.path[1].page).remove(self.path[1].index);
-        pager.free(donor.link, self.owner)?;
+        pager.free(donor.link, self.tree_id)?;
         let (Some(last), Some(first)) = (kept.last(), rest.first()) else {
             return self.rebalance_from(pager, 1, false);
         };
-        let right = pager.create(self.owner)?;
+        let right = pager.create(self.tree_id)?;
         pager.page_mut(right).fill(0, Link::default(), Run(rest));
         let (separator, link) = (shortest_separator(last, first), right.link.to_bytes());
         self.insert_above(pager, 0, &Cell::new(&separator, &link))
@@ -55,7 +55,7 @@ impl Tree {
             if !pager.can_move_down(self.path[height].page.link.number, limit) {
                 continue;
             }
-            pager.relocate(&mut self.path[height].page, self.owner)?;
+            pager.relocate(&mut self.path[height].page, self.tree_id)?;
             moved += 1;
             let link = self.path[height].page.link;
             if height == usize::from(self.root.height) {

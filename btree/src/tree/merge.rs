@@ -26,7 +26,7 @@ impl Tree {
             let (page, parent) = (self.path[usize::from(height)].page, usize::from(height) + 1);
             if empty {
                 self.path_valid_at = None;
-                pager.free(page.link, self.owner)?;
+                pager.free(page.link, self.tree_id)?;
                 empty = pager.page(self.path[parent].page).count() == 0;
                 if !empty {
                     self.unshare(pager, parent)?;
@@ -53,7 +53,7 @@ impl Tree {
             return Ok(());
         }
         let child = Root { link: root.first_link(), height: height - 1 };
-        pager.free(std::mem::replace(&mut self.root, child).link, self.owner)
+        pager.free(std::mem::replace(&mut self.root, child).link, self.tree_id)
     }
 
     /// Moves a sibling's cells into the path's page at `height`, if there is room for either's.
@@ -98,7 +98,7 @@ impl Tree {
         }
         self.path_valid_at = None;
         pager.page_mut(own).fill(height, left.first_link(), Run(&cells));
-        pager.free(sibling.link, self.owner)?;
+        pager.free(sibling.link, self.tree_id)?;
         self.unshare(pager, above)?;
         let mut parent = pager.page_mut(self.path[above].page);
         parent.set_child(between, own.link);
@@ -115,7 +115,7 @@ impl Tree {
     ) -> Result<Resident> {
         let own = self.path[usize::from(height)].page;
         let Stop { page: parent, index } = self.path[usize::from(height) + 1];
-        let sibling = pager.load_for(self.owner, pager.page(parent).child(other), height)?;
+        let sibling = pager.load_for(self.tree_id, pager.page(parent).child(other), height)?;
         let (left, right) = if other < index { (sibling, own) } else { (own, sibling) };
         let separator = pager.page(parent).cell(index.min(other)).key();
         match sibling.link != own.link

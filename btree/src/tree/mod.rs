@@ -15,7 +15,7 @@ pub use read::Pages;
 
 use super::chain;
 use super::page::{Cell, Link, MAX_HEIGHT, MAX_INLINE_BYTES, Value};
-use super::pager::{Owner, Pager, Resident};
+use super::pager::{Pager, Resident, TreeId};
 use crate::Result;
 
 /// One version of a tree.
@@ -36,7 +36,7 @@ struct Stop {
 /// and then a [`Tree::assign`]. The journal is written between the two.
 pub struct Tree {
     root: Root,
-    owner: Owner,
+    tree_id: TreeId,
     /// The way to the last key sought, by height. It is often the way to the next.
     path: [Stop; MAX_HEIGHT as usize + 1],
     /// The pager's count of evictions when the path was last whole.
@@ -47,10 +47,10 @@ pub struct Tree {
 }
 
 impl Tree {
-    pub fn new(root: Root, owner: Owner) -> Self {
+    pub fn new(root: Root, tree_id: TreeId) -> Self {
         Self {
             root,
-            owner,
+            tree_id,
             path: [Stop::default(); _],
             path_valid_at: None,
             found: false,
@@ -78,7 +78,7 @@ impl Tree {
         if let Some(Value::Chained { first, length }) = self.stored_value(pager) {
             self.chained_pages =
                 chain::read_value(pager.file(), first, length, &mut self.chained_value)?;
-            pager.check_chain(self.owner, &self.chained_pages)?;
+            pager.check_chain(self.tree_id, &self.chained_pages)?;
         }
         Ok(())
     }
@@ -119,12 +119,12 @@ impl Tree {
         self.path_valid_at = None;
         let mut link = self.root.link;
         for height in (1..=self.root.height).rev() {
-            let page = pager.load_for(self.owner, link, height)?;
+            let page = pager.load_for(self.tree_id, link, height)?;
             let index = pager.page(page).child_index(key);
             link = pager.page(page).child(index);
             self.path[usize::from(height)] = Stop { page, index };
         }
-        self.path[0].page = pager.load_for(self.owner, link, 0)?;
+        self.path[0].page = pager.load_for(self.tree_id, link, 0)?;
         self.path_valid_at = Some(pager.evictions());
         Ok(pager.page(self.path[0].page).search(key))
     }
@@ -166,7 +166,7 @@ impl Tree {
         let cell = if key.len() + value.len() <= MAX_INLINE_BYTES {
             Cell::new(key, value)
         } else {
-            let first = pager.write_chain(value, self.owner)?;
+            let first = pager.write_chain(value, self.tree_id)?;
             reference = Value::chained_bytes(first, value.len() as u32);
             Cell { chained: true, ..Cell::new(key, &reference) }
         };
@@ -194,7 +194,7 @@ impl Tree {
 
     #[inline]
     fn free_chained_value(&mut self, pager: &mut Pager) -> Result<()> {
-        self.chained_pages.iter().try_for_each(|link| pager.free(*link, self.owner))
+        self.chained_pages.iter().try_for_each(|link| pager.free(*link, self.tree_id))
     }
 
     /// Makes the path's page at `height` fit to change, and those above as far as links change.
@@ -202,7 +202,7 @@ impl Tree {
     fn unshare(&mut self, pager: &mut Pager, height: usize) -> Result<()> {
         let mut child = None;
         for stop in &mut self.path[height..=self.root.height.into()] {
-            let moved = pager.unshare(&mut stop.page, self.owner)?;
+            let moved = pager.unshare(&mut stop.page, self.tree_id)?;
             if let Some(child) = child {
                 pager.page_mut(stop.page).set_child(stop.index, child);
             }

@@ -20,7 +20,7 @@ impl Tree {
         let gap = usize::from(height > 0);
         let at = split_point(&cells, ascending.then_some(index), gap);
 
-        let right = pager.create(self.owner)?;
+        let right = pager.create(self.tree_id)?;
         let (separator, first_link) = match height {
             0 => (shortest_separator(&cells[at - 1], &cells[at]), Link::default()),
             _ => (cells[at].key(), Link::read(cells[at].stored)),
@@ -57,7 +57,7 @@ impl Tree {
         if height > MAX_HEIGHT {
             return Err(pager.file().damage(self.root.link.number, "the tree is impossibly tall"));
         }
-        let root = pager.create(self.owner)?;
+        let root = pager.create(self.tree_id)?;
         pager.page_mut(root).fill(height, self.root.link, Run(&[*cell]));
         self.root = Root { link: root.link, height };
         Ok(())

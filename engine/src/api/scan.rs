@@ -9,7 +9,7 @@ use tlevel_disk::fork::Birthplace;
 use crate::data::error::Result;
 use crate::data::key::Key;
 use crate::data::node::Node;
-use crate::running::pinned_scan::FrozenScan;
+use crate::running::view_scan::ViewScan;
 
 /// Fetches the next few nodes of a span. None means that there are no more.
 pub(crate) type Fetch<'a> = Box<dyn FnMut(&Span, Direction) -> Result<Vec<Node>> + Send + 'a>;
@@ -38,7 +38,7 @@ pub struct Scan<'a> {
 }
 
 enum Source<'a> {
-    Frozen(Box<FrozenScan>),
+    Frozen(Box<ViewScan>),
     Batches(Box<Batches<'a>>),
     Failed(crate::data::error::Error),
 }
@@ -80,7 +80,7 @@ impl Batches<'_> {
 }
 
 impl<'a> Scan<'a> {
-    pub(crate) fn frozen(scan: Result<FrozenScan>) -> Self {
+    pub(crate) fn frozen(scan: Result<ViewScan>) -> Self {
         let source = scan.map_or_else(Source::Failed, |scan| Source::Frozen(Box::new(scan)));
         Self { source, birthplace: Birthplace::here(), failed: false }
     }

@@ -13,8 +13,8 @@ use crate::data::key::Key;
 use crate::data::navigate::{Data, Ordered, Region, Step};
 use crate::data::value::{self, FromValue};
 use crate::remote::{Link, Op};
-use crate::running::pinned::Pinned;
-use crate::running::pinned_scan::FrozenScan;
+use crate::running::view::View;
+use crate::running::view_scan::ViewScan;
 
 /// The committed data of one moment. It never changes, takes no locks and blocks nobody.
 ///
@@ -39,7 +39,7 @@ pub struct Snapshot(Backend);
 
 #[derive(Clone)]
 enum Backend {
-    Local(Arc<Pinned>),
+    Local(Arc<View>),
     Remote(Arc<Link>),
 }
 
@@ -47,7 +47,7 @@ impl Snapshot {
     pub(crate) fn take(database: &Database) -> Result<Self> {
         Ok(Self(match database.side()? {
             Side::Owner(owner) => {
-                Backend::Local(Arc::new(Pinned::take(Box::new(database.clone()), &owner.engine)?))
+                Backend::Local(Arc::new(View::take(Box::new(database.clone()), &owner.engine)?))
             }
             Side::Client(client) => Backend::Remote(client.snapshot()?),
         }))
@@ -58,7 +58,7 @@ impl Snapshot {
     pub fn get(&self, key: &Key) -> Result<Option<Vec<u8>>> {
         key.validate()?;
         match &self.0 {
-            Backend::Local(pinned) => pinned.get(key.encoded()),
+            Backend::Local(view) => view.get(key.encoded()),
             Backend::Remote(link) => link.call(Op::Get, key),
         }
     }
@@ -78,7 +78,7 @@ impl Snapshot {
     pub fn data(&self, key: &Key) -> Result<Data> {
         key.validate()?;
         match &self.0 {
-            Backend::Local(pinned) => (&**pinned).data(key.encoded()),
+            Backend::Local(view) => (&**view).data(key.encoded()),
             Backend::Remote(link) => link.call(Op::Data, key),
         }
     }
@@ -101,7 +101,7 @@ impl Snapshot {
     pub(crate) fn step(&self, step: Step, from: &Key, direction: Direction) -> Result<Option<Key>> {
         from.validate()?;
         match &self.0 {
-            Backend::Local(pinned) => (&**pinned).step(step, from.encoded(), direction),
+            Backend::Local(view) => (&**view).step(step, from.encoded(), direction),
             Backend::Remote(link) => link.call(Op::Step, &(step, from, direction)),
         }
     }
@@ -109,7 +109,7 @@ impl Snapshot {
     /// The globals that hold anything, in order.
     pub fn globals(&self) -> Result<Vec<Key>> {
         match &self.0 {
-            Backend::Local(pinned) => (&**pinned).globals(),
+            Backend::Local(view) => (&**view).globals(),
             Backend::Remote(link) => link.call(Op::Globals, &()),
         }
     }
@@ -127,8 +127,8 @@ impl Snapshot {
 
     pub(crate) fn scan_region(&self, region: Result<Region>) -> Scan<'static> {
         match self.0.clone() {
-            Backend::Local(pinned) => {
-                Scan::frozen(region.and_then(|region| FrozenScan::new(pinned, region.span)))
+            Backend::Local(view) => {
+                Scan::frozen(region.and_then(|region| ViewScan::new(view, region.span)))
             }
             Backend::Remote(link) => {
                 let fetch: Fetch<'_> = Box::new(move |span: &Span, direction| {

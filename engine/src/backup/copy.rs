@@ -16,7 +16,7 @@ use crate::data::limits::MAX_TEXT_BYTES;
 use crate::data::report::backup::BackupReport;
 use crate::running::Engine;
 use crate::running::checkpoint::SavedState;
-use crate::running::header::{Header, HeaderSlots};
+use crate::running::header::{DataHeader, HeaderSlots};
 use crate::running::home::{BACKUP_DATA, MANIFEST};
 use crate::running::manifest::Manifest;
 
@@ -46,7 +46,7 @@ pub(crate) fn make(engine: &Engine, author: Author, path: &Path) -> Result<Backu
 /// A checkpoint whose pages and journal files stay as they are until this is dropped.
 struct Pinned<'a> {
     engine: &'a Engine,
-    header: Header,
+    header: DataHeader,
     saved: SavedState,
     manifest: Manifest,
     /// From the oldest file that is needed to the one that follows the backup.

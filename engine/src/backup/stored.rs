@@ -9,14 +9,14 @@ use tlevel_btree::page::PageNumber;
 use tlevel_disk::{Access, Damage, Disk, IoFailure};
 use tlevel_journal::{Directory, Segment};
 
-use super::restore::Plan;
+use super::restore::RestorePlan;
 use crate::data::error::{Error, Result};
 use crate::data::report::backup::BackupReport;
 use crate::data::restore_options::RestoreOptions;
 use crate::data::settings::Settings;
 use crate::running::check::{check_pages, require_clean};
 use crate::running::checkpoint::SavedState;
-use crate::running::header::{Header, HeaderSlots};
+use crate::running::header::{DataHeader, HeaderSlots};
 use crate::running::home::{BACKUP_DATA, DATA, Home, MANIFEST};
 use crate::running::manifest::Manifest;
 
@@ -25,7 +25,7 @@ pub(crate) struct Backup {
     pub manifest: Manifest,
     pub settings: Settings,
     pub file: DataFile,
-    pub header: Header,
+    pub header: DataHeader,
     pub saved: SavedState,
     /// Its journal files, oldest first.
     pub chain: Vec<Segment>,
@@ -87,7 +87,7 @@ impl Backup {
 
     /// Reads every page and record that a restore would.
     pub(crate) fn verify(self) -> Result<BackupReport> {
-        Plan::make(&self, None, &RestoreOptions::new())?;
+        RestorePlan::make(&self, None, &RestoreOptions::new())?;
         let journal_bytes = self.journal().files()?.iter().map(|file| file.bytes).sum();
         let open_transaction_count = self.saved.ledger.open().len() as u64;
         require_clean(check_pages(&self.file, &self.header, Ok(self.saved), Ok(self.bad_copy))?)?;

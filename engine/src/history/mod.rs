@@ -37,7 +37,7 @@ pub use self::record::{BitUpdate, Record, Who};
 pub use self::transactions::{TransactionSummary, Transactions};
 pub use self::verify::VerifyReport;
 use crate::data::error::{Error, Result};
-use crate::running::header::Header;
+use crate::running::header::DataHeader;
 use crate::running::home::{DATA, Home, SETTINGS};
 
 /// How many gaps or problems a report lists.
@@ -50,7 +50,7 @@ pub struct Journal {
     /// The one file to read, if not all of the directory's.
     lone_file: Option<Segment>,
     /// The database's last checkpoint. The journal was synced that far, so it cannot end sooner.
-    checkpoint: Option<Header>,
+    checkpoint: Option<DataHeader>,
     /// The directory with the data file, where a follower looks for later checkpoints.
     database: Option<PathBuf>,
     /// The database whose files these are. Those of any other are passed over.
@@ -114,7 +114,7 @@ impl Journal {
         })
     }
 
-    fn reread_checkpoint(&self) -> Result<Option<Header>> {
+    fn reread_checkpoint(&self) -> Result<Option<DataHeader>> {
         let Some(path) = &self.database else { return Ok(None) };
         Home::new(self.directory.disk.clone(), path).read_header()
     }

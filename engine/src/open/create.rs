@@ -10,13 +10,13 @@ use tlevel_btree::page::{self, Link, PageMut, PageNumber, Run, Stamp};
 use tlevel_btree::pager::Pager;
 use tlevel_btree::tree::Root;
 use tlevel_disk::{Access, IoFailure};
-use tlevel_journal::{Directory, Header as JournalHeader, Journal, Lineage, Scanner, Step};
+use tlevel_journal::{Directory, Header as JournalHeader, JournalWriter, Lineage, Scanner, Step};
 use tlevel_recovery::Ledger;
 
 use crate::data::error::{Error, Result};
 use crate::data::settings::Settings;
 use crate::running::checkpoint::SavedState;
-use crate::running::header::{Header, HeaderSlots};
+use crate::running::header::{DataHeader, HeaderSlots};
 use crate::running::home::{DATA, Home};
 
 /// The data file until it is whole. Its presence says that the other files may be thrown away.
@@ -61,8 +61,8 @@ pub(super) fn database(home: &Home, settings: &Settings) -> Result<()> {
 
     let database = home.new_identity()?;
     let (lineage, start) = (Lineage { database, parent: None }, JournalHeader::FIRST_ADDRESS);
-    let first =
-        Journal::create(journal, lineage, 1, start, settings.journal_sizes())?.file_holding(start);
+    let first = JournalWriter::create(journal, lineage, 1, start, settings.journal_sizes())?
+        .file_holding(start);
     home.write_settings(settings)?;
     write_empty_tree(home, &file, &first)?;
     home.disk
@@ -127,7 +127,7 @@ fn write_empty_tree(home: &Home, file: &DataFile, journal: &JournalHeader) -> Re
     PageMut(&mut leaf).set_link(root);
     file.write(&mut [*leaf])?;
     chain::write(file, &[state], &state_bytes)?;
-    let header = Header {
+    let header = DataHeader {
         lineage: journal.lineage,
         page_salt: file.salt,
         closed: true,

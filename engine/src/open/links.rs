@@ -11,13 +11,13 @@ use log::Level;
 use tlevel_disk::{Access, Disk, IoFailure, draft};
 use tlevel_journal::{Directory, Tail};
 
-use super::owner::{Claim, named_owner, resolve};
+use super::registration::{Registration, named_owner, resolve};
 use crate::data::error::{Error, Result};
 use crate::running::home::{DATA, Home, LOCK, MESSAGES, metadata};
 use crate::running::reserve;
 
 /// Fails if `data` is a symbolic link to the data file of another database.
-pub(super) fn claim_data(home: &Home) -> Result<Option<Claim>> {
+pub(super) fn register_data(home: &Home) -> Result<Option<Registration>> {
     let link = home.path.join(DATA);
     if !home.metadata(&link)?.is_some_and(|found| found.is_symlink) {
         return Ok(None);
@@ -38,7 +38,7 @@ pub(super) fn claim_data(home: &Home) -> Result<Option<Claim>> {
         }
     }
     let new_owner = (named.as_ref() != Some(&own)).then_some(own);
-    Ok(Some(Claim { place: (directory, name), new_owner }))
+    Ok(Some(Registration { place: (directory, name), new_owner }))
 }
 
 pub(super) fn unshare_home(home: &Home) -> Result<()> {

@@ -5,9 +5,9 @@
 mod create;
 mod find;
 mod links;
-mod owner;
 mod plan;
 mod recover;
+mod registration;
 mod salvage;
 mod stored;
 
@@ -18,8 +18,8 @@ use std::sync::Arc;
 use log::Level;
 use tlevel_disk::Overlay;
 
-use self::owner::Claim;
 use self::plan::Plan;
+use self::registration::Registration;
 pub(crate) use self::stored::Stored;
 use crate::data::error::{Error, Result, RollFail};
 use crate::data::options::Options;
@@ -60,13 +60,13 @@ fn open_to_write(
     spend_reserve: bool,
 ) -> Result<(Engine, Option<RecoveryReport>)> {
     let home = find::lock_or_create(options, path, options.create)?;
-    let data_claim = links::claim_data(&home)?;
+    let data_registration = links::register_data(&home)?;
     links::unshare_home(&home)?;
-    let (stored, claim, plan) = prepare(options, home)?;
+    let (stored, registration, plan) = prepare(options, home)?;
     links::unshare_journal(&stored.journal(), plan.survey.as_ref().map(|survey| &survey.tail))?;
     stored.plan_reserve()?;
     let spending = spend_reserve.then(|| stored.home.reserve.spend());
-    claim.into_iter().chain(data_claim).try_for_each(Claim::record)?;
+    registration.into_iter().chain(data_registration).try_for_each(Registration::record)?;
     let (engine, report) = start(options, stored, plan)?;
     if spending.is_some() {
         engine
@@ -129,9 +129,9 @@ pub(crate) fn purge(options: &Options, path: &Path, what: &PurgeOptions) -> Resu
     Ok(verdict.report())
 }
 
-fn prepare(options: &Options, home: Home) -> Result<(Stored, Option<Claim>, Plan)> {
+fn prepare(options: &Options, home: Home) -> Result<(Stored, Option<Registration>, Plan)> {
     let stored = Stored::read(home, DATA)?;
-    let claim = Claim::make(&stored, stored.header().lineage.database)?;
+    let registration = Registration::make(&stored, stored.header().lineage.database)?;
     let plan = Plan::make(&stored, options.salvage)?;
-    Ok((stored, claim, plan))
+    Ok((stored, registration, plan))
 }

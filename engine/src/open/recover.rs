@@ -2,7 +2,7 @@
 
 use log::Level;
 use tlevel_disk::Damage;
-use tlevel_journal::{Body, Entry, Journal, Origin};
+use tlevel_journal::{Body, Entry, JournalWriter, Origin};
 use tlevel_recovery::{Survey, Walk, redo, undo};
 
 use super::plan::Plan;
@@ -23,7 +23,7 @@ pub(super) fn resume(stored: Stored, plan: Plan, options: &Options) -> Result<En
     let (survey, directory) = (whole(plan.survey, &stored)?, stored.journal());
     let (sizes, resumed) = (stored.settings.journal_sizes(), survey.resumed(stored.header().time));
     let loaded = stored.load(options)?;
-    let journal = Journal::resume(directory, survey.chain, &survey.tail, sizes, resumed)?;
+    let journal = JournalWriter::resume(directory, survey.chain, &survey.tail, sizes, resumed)?;
     Ok(loaded.into_engine(journal, survey.ledger, 0))
 }
 
@@ -35,7 +35,7 @@ pub(super) fn run(
     let (survey, directory) = (whole(plan.survey, &stored)?, stored.journal());
     let (sizes, resumed) = (stored.settings.journal_sizes(), survey.resumed(stored.header().time));
     let mut loaded = stored.load(options)?;
-    let journal = Journal::restart(directory, survey.chain, &survey.tail, sizes, resumed)?;
+    let journal = JournalWriter::restart(directory, survey.chain, &survey.tail, sizes, resumed)?;
     let mut scanner = plan.start.scan(journal.directory(), &journal.chain())?;
     with_lookahead(&mut loaded.replay(), |store| redo(&mut scanner, survey.tail.end, store))?;
     let engine = loaded.into_engine(journal, survey.ledger, survey.highest_connection);

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use tlevel_disk::{IoFailure, draft};
-use tlevel_journal::{Address, Directory, Error as JournalError, FileInfo, Journal, Lookup};
+use tlevel_journal::{Address, Directory, Error as JournalError, FileInfo, JournalWriter, Lookup};
 use tlevel_recovery::{Compensation, Effect, Ledger, Store, Walk, redo, undo};
 
 use super::plan::Plan;
@@ -42,7 +42,7 @@ pub(super) fn run(
     super::create::directory(&loaded.home, &directory.path)?;
     loaded.home.hold_journal(&loaded.settings)?;
     let directory = loaded.home.journal(&loaded.settings);
-    let journal = Journal::create(
+    let journal = JournalWriter::create(
         directory.clone(),
         header.lineage,
         number,
@@ -86,8 +86,8 @@ fn replay(loaded: &mut Loaded, directory: &Directory, plan: &Plan) -> Result<()>
     for open in survey.ledger.open().iter().rev() {
         match undo(&mut lookup, [Walk::whole(open)], &mut Undoing(loaded.replay())) {
             // The plan has it as a ROLLFAIL. What could be read has been undone.
-            Ok(()) | Err(Failure::Journal(JournalError::Damaged(_))) => {}
-            Err(Failure::Journal(error)) => return Err(error.into()),
+            Ok(()) | Err(Failure::JournalWriter(JournalError::Damaged(_))) => {}
+            Err(Failure::JournalWriter(error)) => return Err(error.into()),
             Err(Failure::Tree(error)) => return Err(error),
         }
     }
@@ -96,13 +96,13 @@ fn replay(loaded: &mut Loaded, directory: &Directory, plan: &Plan) -> Result<()>
 
 /// Keeps damage to the journal, which is expected, apart from damage to the tree.
 enum Failure {
-    Journal(JournalError),
+    JournalWriter(JournalError),
     Tree(Error),
 }
 
 impl From<JournalError> for Failure {
     fn from(error: JournalError) -> Self {
-        Self::Journal(error)
+        Self::JournalWriter(error)
     }
 }
 

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use log::Level;
 use tlevel_btree::file::DataFile;
 use tlevel_btree::page::Stamp;
-use tlevel_btree::pager::{Owner, Pager};
+use tlevel_btree::pager::{Pager, TreeId};
 use tlevel_btree::tree::Tree;
 use tlevel_disk::{Access, IoFailure};
-use tlevel_journal::{Directory, Journal};
+use tlevel_journal::{Directory, JournalWriter};
 use tlevel_recovery::{Ledger, Start};
 
 use crate::data::error::Result;
@@ -16,7 +16,7 @@ use crate::data::options::Options;
 use crate::data::settings::Settings;
 use crate::running::Engine;
 use crate::running::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
-use crate::running::header::{FoundHeader, Header, HeaderSlots};
+use crate::running::header::{DataHeader, FoundHeader, HeaderSlots};
 use crate::running::home::{Home, metadata};
 use crate::running::replay::Replay;
 use crate::running::reserve::{LEAST_BYTES, MOST_BYTES};
@@ -54,7 +54,7 @@ impl Stored {
         Ok(Self { home, settings, file, found, saved })
     }
 
-    pub fn header(&self) -> &Header {
+    pub fn header(&self) -> &DataHeader {
         &self.found.header
     }
 
@@ -98,7 +98,7 @@ impl Stored {
         let mut pager = Pager::new(file.clone(), saved.free, header.stamp_limit, cache_bytes)?;
         // The process that named these files may have died before it synced their names.
         home.sync()?;
-        let header = Header {
+        let header = DataHeader {
             closed: false,
             stamp_limit: Stamp(header.stamp_limit.0 + STAMP_LEASE),
             ..header
@@ -117,7 +117,7 @@ impl Stored {
         let kept = pager.keep_in_file(frozen);
         pager.free_all(&saved.pages)?;
         let (tree, checkpointer) =
-            (Tree::new(header.root, Owner::Database), Checkpointer::new(slots, header, kept));
+            (Tree::new(header.root, TreeId::Live), Checkpointer::new(slots, header, kept));
         Ok(Loaded { home, settings, pager, tree, checkpointer })
     }
 }
@@ -127,7 +127,12 @@ impl Loaded {
         Replay { pager: &mut self.pager, tree: &mut self.tree }
     }
 
-    pub fn into_engine(self, journal: Journal, ledger: Ledger, highest_connection: u64) -> Engine {
+    pub fn into_engine(
+        self,
+        journal: JournalWriter,
+        ledger: Ledger,
+        highest_connection: u64,
+    ) -> Engine {
         let state = State::new(self.pager, self.tree, ledger, self.settings.journal_state);
         let next_connection =
             self.checkpointer.durable.next_connection.max(highest_connection.saturating_add(1));

@@ -5,13 +5,13 @@ use tlevel_btree::file::DataFile;
 use tlevel_btree::free_map::FreeMap;
 
 use super::checkpoint::SavedState;
-use super::header::Header;
+use super::header::DataHeader;
 use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 
 pub(crate) fn check_pages(
     file: &DataFile,
-    header: &Header,
+    header: &DataHeader,
     saved: Result<SavedState>,
     bad_copy: Result<Option<tlevel_btree::page::PageNumber>>,
 ) -> Result<CheckReport> {

@@ -5,13 +5,13 @@ use std::sync::atomic::Ordering;
 use tlevel_btree::file::{BATCH_PAGES, DataFile};
 use tlevel_btree::free_map::FreeMap;
 use tlevel_btree::page::{Link, PAGE_BYTES, Stamp};
-use tlevel_btree::pager::Owner;
+use tlevel_btree::pager::TreeId;
 use tlevel_btree::{Frozen, Kept, chain};
 use tlevel_disk::codec::Fields;
 use tlevel_recovery::{Ledger, Start};
 
 use super::Engine;
-use super::header::{Header, HeaderSlots};
+use super::header::{DataHeader, HeaderSlots};
 use super::replay::accepts;
 use super::reserve::Spending;
 use super::state::State;
@@ -36,7 +36,7 @@ impl SavedState {
         bytes
     }
 
-    pub fn read(file: &DataFile, header: &Header) -> Result<Self> {
+    pub fn read(file: &DataFile, header: &DataHeader) -> Result<Self> {
         file.check_holds(header.page_count)?;
         let mut bytes = Vec::new();
         let pages = chain::read(file, header.state, header.state_bytes, &mut bytes)?;
@@ -51,7 +51,7 @@ impl SavedState {
     }
 
     /// Where a recovery from this checkpoint starts.
-    pub fn start(&self, header: &Header) -> Start {
+    pub fn start(&self, header: &DataHeader) -> Start {
         Start {
             database: header.lineage.database,
             first_file: header.first_file,
@@ -63,7 +63,7 @@ impl SavedState {
     }
 
     /// A page that is listed as free, or stamped past the limit, would be overwritten.
-    fn protects_own_pages(&self, header: &Header) -> bool {
+    fn protects_own_pages(&self, header: &DataHeader) -> bool {
         let mut links = self.pages.iter().chain([&header.root.link]);
         links.all(|link| self.free.is_used(link.number) && link.stamp <= header.stamp_limit)
     }
@@ -71,7 +71,7 @@ impl SavedState {
 
 /// A checkpoint that has been frozen, and what is left to write of it.
 struct Running {
-    header: Header,
+    header: DataHeader,
     frozen: Frozen,
     dirty: Vec<Link>,
     state_pages: Vec<Link>,
@@ -92,14 +92,14 @@ enum Phase {
 pub(crate) struct Checkpointer {
     slots: HeaderSlots,
     /// What both headers say.
-    pub durable: Header,
+    pub durable: DataHeader,
     /// Keeps its pages from being overwritten.
     pub kept: Kept,
     running: Option<Running>,
 }
 
 impl Checkpointer {
-    pub fn new(slots: HeaderSlots, durable: Header, kept: Kept) -> Self {
+    pub fn new(slots: HeaderSlots, durable: DataHeader, kept: Kept) -> Self {
         Self { slots, durable, kept, running: None }
     }
 
@@ -187,8 +187,8 @@ impl Checkpointer {
         self.slots.write(&engine.file, &header)?;
         self.durable = header;
         let mut state = engine.state();
-        let epoch = state.epoch;
-        state.unjournaled.checkpointed(epoch);
+        let round = state.round;
+        state.unjournaled.checkpointed(round);
         state.pager.allow_stamps_up_to(header.stamp_limit);
         let previous = std::mem::replace(&mut self.kept, state.pager.keep_in_file(frozen));
         state.pager.release(previous).map_err(|damage| engine.stop_for(damage))
@@ -238,7 +238,7 @@ impl Checkpointer {
             Ok((settled, state.pager.last_stamp()))
         })?;
         engine.journal.sync()?;
-        let mut header = Header { closed, stamp_limit, ..self.durable };
+        let mut header = DataHeader { closed, stamp_limit, ..self.durable };
         if closed {
             header.address = engine.journal.boundary();
             header.journal_salt = engine.journal.file_holding(header.address).salt;
@@ -250,7 +250,7 @@ impl Checkpointer {
     }
 }
 
-fn freeze(engine: &Engine, state: &mut State, previous: Header) -> Result<Running> {
+fn freeze(engine: &Engine, state: &mut State, previous: DataHeader) -> Result<Running> {
     // The state's own pages change the list of free ones, and so perhaps the state's length.
     let mut state_pages = Vec::new();
     let (free, state_bytes) = loop {
@@ -262,7 +262,7 @@ fn freeze(engine: &Engine, state: &mut State, previous: Header) -> Result<Runnin
         }
         let allocated = state.pager.reserve(missing).and_then(|()| {
             (0..missing).try_for_each(|_| {
-                state.pager.allocate(Owner::Database).map(|page| state_pages.push(page))
+                state.pager.allocate(TreeId::Live).map(|page| state_pages.push(page))
             })
         });
         if let Err(error) = allocated {
@@ -274,11 +274,11 @@ fn freeze(engine: &Engine, state: &mut State, previous: Header) -> Result<Runnin
     // They are in no tree, so they last exactly as long as this checkpoint is frozen.
     state.pager.free_all(&state_pages)?;
     state.unjournaled_bytes = 0;
-    state.epoch += 1;
+    state.round += 1;
 
     let address = engine.journal.boundary();
     let oldest_needed = state.ledger.open().first().map_or(address, |oldest| oldest.id);
-    let header = Header {
+    let header = DataHeader {
         closed: false,
         root: state.tree.root(),
         page_count: free.page_count(),
@@ -299,10 +299,10 @@ fn freeze(engine: &Engine, state: &mut State, previous: Header) -> Result<Runnin
 
 fn write_pages(engine: &Engine, frozen: &Frozen, links: &[Link]) -> Result<()> {
     let mut pages = Vec::with_capacity(links.len());
-    let view = engine.cache.view(frozen);
+    let visit = engine.cache.enter(frozen);
     // A page that is not in the cache was written when it was evicted.
-    pages.extend(links.iter().filter_map(|link| view.page(*link)).map(|page| *page.0));
-    drop(view);
+    pages.extend(links.iter().filter_map(|link| visit.page(*link)).map(|page| *page.0));
+    drop(visit);
     engine.file.write(&mut pages)?;
     if let [first, .., last] = links {
         let (start, end) = (first.number.offset(), last.number.offset() + PAGE_BYTES as u64);

@@ -19,7 +19,7 @@ const COPY_BYTES: usize = 512;
 const MAX_COUNTER: u64 = 1 << 62;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Header {
+pub(crate) struct DataHeader {
     pub lineage: Lineage,
     pub page_salt: u32,
     /// Whether the database was closed with this checkpoint.
@@ -41,7 +41,7 @@ pub(crate) struct Header {
     pub time: Timestamp,
 }
 
-impl Header {
+impl DataHeader {
     fn encode(&self, sequence: u64) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
         for field in [FORMAT_VERSION, PAGE_BYTES as u32, self.page_salt, self.page_count] {
@@ -114,7 +114,7 @@ pub(crate) struct HeaderSlots {
 
 /// What the start of a data file holds.
 pub(crate) struct FoundHeader {
-    pub header: Header,
+    pub header: DataHeader,
     pub slots: HeaderSlots,
     /// The copy that was unreadable, if one was.
     pub bad_copy: Option<PageNumber>,
@@ -130,7 +130,7 @@ impl HeaderSlots {
             let mut bytes = [0; COPY_BYTES];
             let read = file.read_fully_at(&mut bytes, PageNumber(slot).offset());
             read.map_err(IoFailure::of("read", path))?;
-            *copy = Header::decode(&bytes, path)?;
+            *copy = DataHeader::decode(&bytes, path)?;
         }
         let (first, (sequence, header), bad) = match copies {
             [Some(zero), Some(one)] if zero.0 > one.0 => (0, zero, false),
@@ -148,12 +148,12 @@ impl HeaderSlots {
     }
 
     /// Makes `header` durable in both places.
-    pub fn write(&mut self, file: &DataFile, header: &Header) -> Result<()> {
+    pub fn write(&mut self, file: &DataFile, header: &DataHeader) -> Result<()> {
         for slot in [self.first, 1 - self.first] {
             self.sequence += 1;
             let copy = header.encode(self.sequence);
             // A counter that a damaged file set near its end must not cost us the good copies.
-            if Header::decode_fields(&mut Fields::new(&copy[MAGIC.len() + 4..])).is_none() {
+            if DataHeader::decode_fields(&mut Fields::new(&copy[MAGIC.len() + 4..])).is_none() {
                 let cause = io::Error::other("a counter in its header has run out");
                 return Err(file.stopped("write")(cause).into());
             }

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use tlevel_disk::{Access, Disk, File, IoFailure, Metadata, draft, printable_path};
 use tlevel_journal::{DatabaseId, Directory, Timestamp};
 
-use super::header::{Header, HeaderSlots};
+use super::header::{DataHeader, HeaderSlots};
 use super::reserve::Reserve;
 use crate::data::error::{Error, Result};
 use crate::data::settings::Settings;
@@ -229,7 +229,7 @@ impl Home {
     }
 
     /// The data file's newest header. `None` if there is no such file, or no readable header.
-    pub fn read_header(&self) -> Result<Option<Header>> {
+    pub fn read_header(&self) -> Result<Option<DataHeader>> {
         use io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
         let path = self.path.join(DATA);
         let file = match self.disk.open(&path, Access::Read) {

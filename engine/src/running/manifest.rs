@@ -6,7 +6,7 @@ use tlevel_disk::codec::{Fields, put_bytes};
 use tlevel_disk::{Damage, IoFailure, draft};
 use tlevel_journal::{Address, DatabaseId, Header as JournalHeader, Timestamp};
 
-use super::header::Header;
+use super::header::DataHeader;
 use super::home::{Home, LAST_BACKUP};
 use crate::data::error::{Error, Result};
 
@@ -32,7 +32,7 @@ pub(crate) struct Manifest {
 }
 
 impl Manifest {
-    pub fn new(header: &Header, marker: Address, next: &JournalHeader, path: PathBuf) -> Self {
+    pub fn new(header: &DataHeader, marker: Address, next: &JournalHeader, path: PathBuf) -> Self {
         Self {
             database: header.lineage.database,
             checkpoint: header.address,

@@ -1,6 +1,6 @@
 //! What all connections to one database share.
 //!
-//! Locks are taken in this order: a session, the checkpointer, the latch, the journal's own.
+//! Locks are taken in this order: a connection, the checkpointer, the latch, the journal's own.
 
 mod background;
 pub(crate) mod batch;
@@ -8,18 +8,16 @@ pub(crate) mod check;
 pub(crate) mod checkpoint;
 mod clock;
 mod compact;
+pub(crate) mod connection;
 pub(crate) mod header;
 pub(crate) mod home;
 pub(crate) mod lock;
 pub(crate) mod lookahead;
 pub(crate) mod manifest;
 mod pace;
-pub(crate) mod pinned;
-pub(crate) mod pinned_scan;
 pub(crate) mod purge;
 pub(crate) mod replay;
 pub(crate) mod reserve;
-pub(crate) mod session;
 mod settings_file;
 pub(crate) mod shadow;
 mod space;
@@ -27,6 +25,8 @@ pub(crate) mod state;
 #[cfg(test)]
 mod tests;
 mod unjournaled;
+pub(crate) mod view;
+pub(crate) mod view_scan;
 mod watch;
 
 use std::collections::BTreeMap;
@@ -38,20 +38,20 @@ use parking_lot::{Mutex, MutexGuard, RwLock};
 use tlevel_btree::SharedCache;
 use tlevel_btree::file::DataFile;
 use tlevel_disk::IoFailure;
-use tlevel_journal::{Author, ConnectionId, Journal};
+use tlevel_journal::{Author, ConnectionId, JournalWriter};
 
 pub(crate) use self::background::Background;
 use self::checkpoint::Checkpointer;
+use self::connection::SharedConnection;
 use self::home::Home;
 use self::lock::LockTable;
-use self::session::SharedSession;
 use self::state::{Owed, State};
 use crate::data::error::{Error, Result};
 use crate::data::settings::Settings;
 
 pub(crate) struct Engine {
     pub home: Home,
-    pub journal: Journal,
+    pub journal: JournalWriter,
     pub file: Arc<DataFile>,
     pub cache: Arc<SharedCache>,
     latch: Mutex<State>,
@@ -59,7 +59,7 @@ pub(crate) struct Engine {
     pub locks: LockTable,
     pub settings: RwLock<Settings>,
     /// Every connection, and those that are gone but whose rollback is not finished.
-    pub sessions: Mutex<BTreeMap<ConnectionId, Arc<SharedSession>>>,
+    pub connections: Mutex<BTreeMap<ConnectionId, Arc<SharedConnection>>>,
     /// For every `ReadUncommitted` connection.
     pub transactions_suspended: AtomicBool,
     /// Whether the background purges by the settings.
@@ -81,7 +81,7 @@ impl Engine {
     pub fn new(
         home: Home,
         settings: Settings,
-        journal: Journal,
+        journal: JournalWriter,
         state: State,
         checkpointer: Checkpointer,
         next_connection: u64,
@@ -96,7 +96,7 @@ impl Engine {
             checkpointer: Mutex::new(checkpointer),
             locks: LockTable::default(),
             settings: RwLock::new(settings),
-            sessions: Mutex::default(),
+            connections: Mutex::default(),
             transactions_suspended: false.into(),
             automatic_purge: true,
             next_connection: next_connection.into(),
@@ -172,11 +172,11 @@ impl Engine {
         Ok(self.journal.write_record(owed.write)?)
     }
 
-    pub fn session(&self, id: ConnectionId) -> Option<Arc<SharedSession>> {
-        self.sessions.lock().get(&id).cloned()
+    pub fn connection(&self, id: ConnectionId) -> Option<Arc<SharedConnection>> {
+        self.connections.lock().get(&id).cloned()
     }
 
-    pub fn all_sessions(&self) -> Vec<Arc<SharedSession>> {
-        self.sessions.lock().values().cloned().collect()
+    pub fn all_connections(&self) -> Vec<Arc<SharedConnection>> {
+        self.connections.lock().values().cloned().collect()
     }
 }

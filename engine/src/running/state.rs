@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use tlevel_btree::pager::Pager;
 use tlevel_btree::tree::Tree;
-use tlevel_journal::{Address, Author, Body, ConnectionId, Entry, Journal};
+use tlevel_journal::{Address, Author, Body, ConnectionId, Entry, JournalWriter};
 use tlevel_recovery::{Effect, Ledger};
 
 use super::shadow::Shadows;
@@ -53,9 +53,9 @@ pub(crate) struct State {
     /// Roughly how many bytes of updates only the next checkpoint will make durable.
     pub unjournaled_bytes: u64,
     pub unjournaled: Unjournaled,
-    /// Changes with each checkpoint. An unjournaled stretch is announced anew in each epoch, so a
+    /// Counts the checkpoints begun. An unjournaled stretch is announced anew in each round, so a
     /// restore meets an `NJ` for any that its backup lacks.
-    pub epoch: u64,
+    pub round: u64,
     pub shadows: Shadows,
     pub sequences: HashMap<Vec<u8>, SequenceRanges>,
     /// The oldest journal file that each snapshot under construction needs.
@@ -77,7 +77,7 @@ impl State {
             journal_stopped: false,
             unjournaled_bytes: 0,
             unjournaled: Unjournaled::default(),
-            epoch: 0,
+            round: 0,
             shadows: Shadows::default(),
             sequences: HashMap::new(),
             journal_pins: Vec::new(),
@@ -96,7 +96,7 @@ impl State {
     #[inline]
     pub fn append(
         &mut self,
-        journal: &Journal,
+        journal: &JournalWriter,
         author: &mut Author,
         entry: &Entry<'_>,
     ) -> Result<Address> {
@@ -152,7 +152,7 @@ impl State {
         &mut self,
         key: &[u8],
         effect: Effect<'_>,
-        record: Option<(&Journal, &mut Author, Entry<'static>)>,
+        record: Option<(&JournalWriter, &mut Author, Entry<'static>)>,
     ) -> Result<Option<Address>> {
         let new = effect.outcome(self.tree.value(&self.pager));
         let new = new.as_deref();

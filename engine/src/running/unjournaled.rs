@@ -5,10 +5,10 @@ use std::ops::Bound;
 
 #[derive(Default)]
 pub(crate) struct Unjournaled {
-    /// With the epoch of each one's newest such update.
+    /// With the round of each one's newest such update.
     globals: BTreeMap<Vec<u8>, u64>,
-    /// The updates of all earlier epochs are durable.
-    first_pending_epoch: u64,
+    /// The updates of all earlier rounds are durable.
+    first_pending_round: u64,
 }
 
 impl Unjournaled {
@@ -17,25 +17,25 @@ impl Unjournaled {
         self.globals.is_empty()
     }
 
-    pub fn note(&mut self, global: &[u8], epoch: u64) {
-        self.globals.insert(global.to_vec(), epoch);
+    pub fn note(&mut self, global: &[u8], round: u64) {
+        self.globals.insert(global.to_vec(), round);
     }
 
-    /// The checkpoint that began `epoch` has become durable.
-    pub fn checkpointed(&mut self, epoch: u64) {
-        self.first_pending_epoch = epoch;
-        self.globals.retain(|_, updated| *updated >= epoch);
+    /// The checkpoint that began `round` has become durable.
+    pub fn checkpointed(&mut self, round: u64) {
+        self.first_pending_round = round;
+        self.globals.retain(|_, updated| *updated >= round);
     }
 
-    pub fn is_pending(&self, epoch: u64) -> bool {
-        epoch >= self.first_pending_epoch
+    pub fn is_pending(&self, round: u64) -> bool {
+        round >= self.first_pending_round
     }
 
-    /// The newest epoch among the globals that have keys from `low` to `high`.
+    /// The newest round among the globals that have keys from `low` to `high`.
     #[cold]
     pub fn newest_within(&self, low: &[u8], high: Bound<&[u8]>) -> Option<u64> {
         let below = self.globals.range::<[u8], _>((Bound::Unbounded, high)).rev();
         let within = below.take_while(|(global, _)| &global[..] >= low || low.starts_with(global));
-        within.map(|(_, epoch)| *epoch).max()
+        within.map(|(_, round)| *round).max()
     }
 }

@@ -7,11 +7,11 @@ use tlevel_disk::IoFailure;
 use super::buffer::Batch;
 use super::output::Output;
 use super::turn::Turn;
-use super::{HAND_OVER_BYTES, Journal};
+use super::{HAND_OVER_BYTES, JournalWriter};
 use crate::frame::HEAD_BYTES;
 use crate::{Address, Result};
 
-impl Journal {
+impl JournalWriter {
     /// Everything below this address has been handed to the OS.
     #[inline]
     pub fn written(&self) -> Address {

@@ -92,7 +92,7 @@ impl Author {
 
 /// The journal, open for appending. Threads share it.
 #[derive(Debug)]
-pub struct Journal {
+pub struct JournalWriter {
     directory: Directory,
     file_bytes: AtomicU64,
     buffer: Mutex<Buffer>,
@@ -111,7 +111,7 @@ pub struct Journal {
     failure: OnceLock<IoFailure>,
 }
 
-impl Journal {
+impl JournalWriter {
     /// Starts a journal that follows no other, with a file of this number and first address.
     pub fn create(
         directory: Directory,

@@ -7,7 +7,7 @@
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::Journal;
+use super::JournalWriter;
 use crate::Address;
 
 const LONGEST_GATHERING: Duration = Duration::from_millis(2);
@@ -60,7 +60,7 @@ struct Gathering {
 
 /// The right to sync. Dropping it wakes those who wait.
 pub(super) struct Turn<'a> {
-    journal: &'a Journal,
+    journal: &'a JournalWriter,
     started: Instant,
 }
 
@@ -77,7 +77,7 @@ impl Turns {
         None
     }
 
-    fn take<'a>(&mut self, journal: &'a Journal) -> Turn<'a> {
+    fn take<'a>(&mut self, journal: &'a JournalWriter) -> Turn<'a> {
         (self.taken, self.gathering) = (true, None);
         Turn { journal, started: Instant::now() }
     }
@@ -100,7 +100,7 @@ impl Drop for Turn<'_> {
     }
 }
 
-impl Journal {
+impl JournalWriter {
     /// Waits until everything below `end` is synced, or it is the caller's turn to sync.
     pub(super) fn turn_unless_synced(&self, end: Address) -> Option<Turn<'_>> {
         let mut turns = self.queue.lock();

@@ -7,7 +7,7 @@ use crate::*;
 const COMMITS: usize = 24;
 
 /// Writes until something fails, syncing two values in three. Returns how many are acknowledged.
-fn work(journal: &Journal) -> usize {
+fn work(journal: &JournalWriter) -> usize {
     let mut acknowledged = 0;
     for number in 0..COMMITS {
         let done = match number % 3 {
@@ -30,9 +30,14 @@ fn at_every_io(fault: Fault, sizes: Sizes, check: impl Fn(&SimDisk, usize)) {
     for step in 0.. {
         let start = create(sizes).0;
         let (disk, scan) = (start.fork(step), Scan::of(&start));
-        let journal =
-            Journal::resume(directory(&disk), scan.chain, &scan.tail, sizes, Default::default())
-                .unwrap();
+        let journal = JournalWriter::resume(
+            directory(&disk),
+            scan.chain,
+            &scan.tail,
+            sizes,
+            Default::default(),
+        )
+        .unwrap();
         disk.arm(fault, Trigger::after(step));
         let acknowledged = work(&journal);
         disk.kill();
@@ -105,7 +110,7 @@ fn a_fault_at_any_io_of_a_restart_loses_nothing() {
 
 #[test]
 fn a_commit_seen_only_in_the_cache_is_durable_after_reopening() {
-    for open in [Journal::restart, Journal::resume] {
+    for open in [JournalWriter::restart, JournalWriter::resume] {
         let (disk, journal) = create(ONE_FILE);
         disk.arm(Fault::SyncDropsPages, Trigger::after(2).of_kind(IoKind::Sync));
         commit_many(&journal, 2);
@@ -135,7 +140,8 @@ fn a_power_cut_during_creation_leaves_no_file_or_an_empty_one() {
         let disk = SimDisk::new(step);
         disk.create_dir_all("/journal").unwrap();
         disk.arm(Fault::PowerCut, Trigger::after(step % 10));
-        let create = || Journal::create(directory(&disk), LINEAGE, 1, Address::new(1), ONE_FILE);
+        let create =
+            || JournalWriter::create(directory(&disk), LINEAGE, 1, Address::new(1), ONE_FILE);
         let created = create().is_ok();
         cut_power(&disk);
         if directory(&disk).numbers().unwrap().is_empty() {

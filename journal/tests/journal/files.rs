@@ -75,9 +75,14 @@ fn reopening_after_a_clean_close_goes_on_in_the_same_file() {
     for number in 0..20 {
         commit(&journal, number).unwrap();
         let scan = Scan::knowing(&disk, journal.boundary()).unwrap();
-        journal =
-            Journal::resume(directory(&disk), scan.chain, &scan.tail, ONE_FILE, Default::default())
-                .unwrap();
+        journal = JournalWriter::resume(
+            directory(&disk),
+            scan.chain,
+            &scan.tail,
+            ONE_FILE,
+            Default::default(),
+        )
+        .unwrap();
     }
     assert_eq!((Scan::of(&disk).whole_count(), disk.files().len()), (20, 1));
 }
@@ -114,7 +119,7 @@ fn the_last_of_the_space_is_used() {
 }
 
 /// Commits, restarts and switches with records on both sides of 2^32.
-fn crosses_four_gibibytes(disk: &SimDisk, journal: &Journal, from: Address) {
+fn crosses_four_gibibytes(disk: &SimDisk, journal: &JournalWriter, from: Address) {
     let addresses = commit_many(journal, 20);
     assert!(addresses[0].get() < 1 << 32 && addresses[19].get() > 1 << 32);
     let scan = |chain: Vec<Segment>| {
@@ -146,7 +151,8 @@ fn offsets_pass_two_to_the_thirty_second() {
     let tail =
         Tail { end, proven: end, segment: chain[0].clone(), torn_bytes: 0, continues: false };
     let journal =
-        Journal::resume(directory(&disk), chain, &tail, ONE_FILE, Default::default()).unwrap();
+        JournalWriter::resume(directory(&disk), chain, &tail, ONE_FILE, Default::default())
+            .unwrap();
     crosses_four_gibibytes(&disk, &journal, end);
 }
 

@@ -19,7 +19,7 @@ fn on_threads<T: Send>(work: impl Fn(usize) -> T + Sync) -> Vec<T> {
 }
 
 /// Every thread appends, and then every thread waits for its record. Also counts the syncs.
-fn commit_together(disk: &SimDisk, journal: &Journal) -> (Vec<Result<()>>, u64) {
+fn commit_together(disk: &SimDisk, journal: &JournalWriter) -> (Vec<Result<()>>, u64) {
     let (appended, before) = (Barrier::new(THREADS), disk.counters().ios_of(IoKind::Sync));
     let results = on_threads(|index| {
         let address = journal.append(&mut author(index as u64), &set(b"v"));

@@ -16,7 +16,7 @@ use std::sync::Arc;
 use tlevel_disk::SimDisk;
 use tlevel_journal::{
     Address, Author, Body, Change, ConnectionId, DatabaseId, Directory, Entry, Gap, Header,
-    Journal, Kind, Lineage, Record, Result, Scanner, Segment, Sizes, Step, Tail,
+    JournalWriter, Kind, Lineage, Record, Result, Scanner, Segment, Sizes, Step, Tail,
 };
 
 const LINEAGE: Lineage = Lineage { database: DatabaseId::new(7), parent: None };
@@ -28,15 +28,15 @@ fn directory(disk: &SimDisk) -> Directory {
     Directory { disk: Arc::new(disk.clone()), path: "/journal".into() }
 }
 
-fn create_at(start: Address, sizes: Sizes) -> (SimDisk, Journal) {
+fn create_at(start: Address, sizes: Sizes) -> (SimDisk, JournalWriter) {
     let disk = SimDisk::new(1);
     disk.create_dir_all("/journal").unwrap();
-    let journal = Journal::create(directory(&disk), LINEAGE, 1, start, sizes).unwrap();
+    let journal = JournalWriter::create(directory(&disk), LINEAGE, 1, start, sizes).unwrap();
     (disk, journal)
 }
 
 /// A new journal, in whose first file addresses are offsets.
-fn create(sizes: Sizes) -> (SimDisk, Journal) {
+fn create(sizes: Sizes) -> (SimDisk, JournalWriter) {
     create_at(Header::FIRST_ADDRESS, sizes)
 }
 
@@ -65,12 +65,12 @@ fn values(count: usize) -> Vec<Vec<u8>> {
 }
 
 /// Appends a numbered value and syncs it.
-fn commit(journal: &Journal, number: usize) -> Result<Address> {
+fn commit(journal: &JournalWriter, number: usize) -> Result<Address> {
     let address = journal.append(&mut author(1), &set(&value(number)))?;
     journal.sync_record(address).map(|()| address)
 }
 
-fn commit_many(journal: &Journal, count: usize) -> Vec<Address> {
+fn commit_many(journal: &JournalWriter, count: usize) -> Vec<Address> {
     (0..count).map(|number| commit(journal, number).unwrap()).collect()
 }
 
@@ -118,8 +118,8 @@ impl Scan {
         }
     }
 
-    fn restart(&self, disk: &SimDisk) -> Result<Journal> {
-        Journal::restart(
+    fn restart(&self, disk: &SimDisk) -> Result<JournalWriter> {
+        JournalWriter::restart(
             directory(disk),
             self.chain.clone(),
             &self.tail,

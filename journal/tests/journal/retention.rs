@@ -13,7 +13,7 @@ const NOTHING: Retention = Retention {
 };
 
 /// Five sealed files with a commit in each, and the current one.
-fn six_files() -> (SimDisk, Journal, Vec<FileInfo>) {
+fn six_files() -> (SimDisk, JournalWriter, Vec<FileInfo>) {
     let (disk, journal) = create(ONE_FILE);
     for number in 0..5 {
         commit(&journal, number).unwrap();

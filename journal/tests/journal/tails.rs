@@ -6,7 +6,7 @@ use tlevel_journal::Error;
 use crate::*;
 
 /// Three commits, the last of which nothing proves synced, and where that one's frame starts.
-fn three_commits() -> (SimDisk, Journal, Address) {
+fn three_commits() -> (SimDisk, JournalWriter, Address) {
     let (disk, journal) = create(ONE_FILE);
     commit_many(&journal, 2);
     let last = journal.boundary();
@@ -122,7 +122,7 @@ fn a_good_frame_after_a_hole_proves_nothing() {
 
 #[test]
 fn frames_after_a_hole_never_come_back_when_a_new_frame_fills_it() {
-    for open in [Journal::restart, Journal::resume] {
+    for open in [JournalWriter::restart, JournalWriter::resume] {
         let disk = hole_before_a_good_frame();
         let scan = Scan::of(&disk);
         let journal =

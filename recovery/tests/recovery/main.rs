@@ -13,8 +13,8 @@ use std::sync::Arc;
 
 use tlevel_disk::SimDisk;
 use tlevel_journal::{
-    Address, Author, Body, ConnectionId, DatabaseId, Directory, Entry, Error, Header, Journal,
-    Kind, Lineage, Origin, Result, Sizes,
+    Address, Author, Body, ConnectionId, DatabaseId, Directory, Entry, Error, Header,
+    JournalWriter, Kind, Lineage, Origin, Result, Sizes,
 };
 use tlevel_recovery::{
     Compensation, Effect, Ledger, Start, Store, Survey, Walk, redo, survey, undo,
@@ -95,7 +95,7 @@ impl Checkpoint {
             survey.rehearse_undo(&directory(disk), &self.start, transaction)?;
         }
         let map = self.redo(disk, &survey)?;
-        let journal = Journal::restart(
+        let journal = JournalWriter::restart(
             directory(disk),
             survey.chain,
             &survey.tail,
@@ -113,7 +113,7 @@ impl Checkpoint {
 
 /// The least database that can use this crate.
 struct Db {
-    journal: Journal,
+    journal: JournalWriter,
     author: Author,
     ledger: Ledger,
     map: Map,
@@ -124,13 +124,14 @@ impl Db {
     fn create() -> (SimDisk, Self, Checkpoint) {
         let disk = SimDisk::new(1);
         disk.create_dir_all("/journal").unwrap();
-        let journal = Journal::create(directory(&disk), LINEAGE, 1, Header::FIRST_ADDRESS, SIZES);
+        let journal =
+            JournalWriter::create(directory(&disk), LINEAGE, 1, Header::FIRST_ADDRESS, SIZES);
         let db = Self::over(journal.unwrap(), Ledger::default(), Map::default());
         let checkpoint = db.checkpoint();
         (disk, db, checkpoint)
     }
 
-    fn over(journal: Journal, ledger: Ledger, map: Map) -> Self {
+    fn over(journal: JournalWriter, ledger: Ledger, map: Map) -> Self {
         let author = Author::new(ConnectionId::new(9), 1, "ada".into(), "test".into());
         Self { journal, author, ledger, map, compensations: 0 }
     }

@@ -13,8 +13,8 @@ use crate::data::key::Key;
 use crate::data::lock::{LockMode, Unlock};
 use crate::remote::{Client, Op};
 use crate::running::Engine;
+use crate::running::connection::ConnectionState;
 use crate::running::lock::Seat;
-use crate::running::session::Session;
 
 impl Connection {
     /// `LOCK +`: adds one to this connection's count of a lock. False if `timeout` passed first.
@@ -67,8 +67,8 @@ impl Connection {
         timeout: Option<Duration>,
         release_first: bool,
     ) -> Result<bool> {
-        self.call(Op::Lock, (locks, timeout, release_first), |session, engine| {
-            session.lock(engine, locks, timeout, release_first)
+        self.call(Op::Lock, (locks, timeout, release_first), |conn, engine| {
+            conn.lock(engine, locks, timeout, release_first)
         })
     }
 
@@ -89,14 +89,12 @@ impl Connection {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn unlock(&mut self, key: &Key, mode: LockMode, how: Unlock) -> Result<()> {
-        self.call(Op::Unlock, (key, mode, how), |session, engine| {
-            session.unlock(engine, key, mode, how)
-        })
+        self.call(Op::Unlock, (key, mode, how), |conn, engine| conn.unlock(engine, key, mode, how))
     }
 
     /// `LOCK` without arguments: frees every lock; inside a transaction, at its end.
     pub fn unlock_all(&mut self) -> Result<()> {
-        self.call(Op::UnlockAll, (), Session::unlock_all)
+        self.call(Op::UnlockAll, (), ConnectionState::unlock_all)
     }
 
     /// A handle with which another thread can end this connection's waits for locks.

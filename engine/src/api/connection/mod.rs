@@ -20,7 +20,7 @@ use crate::data::modes::{Isolation, Modes};
 use crate::data::settings::Durability;
 use crate::remote::{Op, Put, RemoteConnection, Take};
 use crate::running::Engine;
-use crate::running::session::{Session, SharedSession};
+use crate::running::connection::{ConnectionState, SharedConnection};
 
 /// One line of work on a database, with its own transaction, locks and private globals: what Caché
 /// calls a process. Use one for each thread.
@@ -57,21 +57,21 @@ enum Backend {
 }
 
 struct Local {
-    shared: Arc<SharedSession>,
+    shared: Arc<SharedConnection>,
     engine: Arc<Engine>,
 }
 
 impl Local {
     #[inline]
-    fn with<T>(&self, work: impl FnOnce(&mut Session, &Engine) -> T) -> T {
-        self.shared.with(|session| work(session, &self.engine))
+    fn with<T>(&self, work: impl FnOnce(&mut ConnectionState, &Engine) -> T) -> T {
+        self.shared.with(|conn| work(conn, &self.engine))
     }
 }
 
 impl Connection {
     pub(crate) fn local(database: &Database, owner: &Owner, durability: Durability) -> Self {
         let engine = owner.engine.clone();
-        let shared = SharedSession::open(&engine, owner.new_author(""), durability);
+        let shared = SharedConnection::open(&engine, owner.new_author(""), durability);
         Self::new(database, Backend::Local(Local { shared, engine }))
     }
 
@@ -100,7 +100,7 @@ impl Connection {
         &self,
         op: Op,
         arguments: impl Put,
-        work: impl FnOnce(&mut Session, &Engine) -> Result<T>,
+        work: impl FnOnce(&mut ConnectionState, &Engine) -> Result<T>,
     ) -> Result<T> {
         let result = match self.backend() {
             Some(Backend::Local(local)) => local.with(work),
@@ -123,7 +123,7 @@ impl Connection {
 
     pub(crate) fn modes(&self) -> Modes {
         match self.backend() {
-            Some(Backend::Local(local)) => local.with(|session, _| session.modes()),
+            Some(Backend::Local(local)) => local.with(|conn, _| conn.modes()),
             Some(Backend::Remote(remote)) => remote.modes(),
             None => Modes::new(Durability::default()),
         }
@@ -131,7 +131,7 @@ impl Connection {
 
     fn change_modes(&mut self, change: impl FnOnce(&mut Modes)) {
         match self.backend() {
-            Some(Backend::Local(local)) => local.with(|session, _| change(session.modes_mut())),
+            Some(Backend::Local(local)) => local.with(|conn, _| change(conn.modes_mut())),
             Some(Backend::Remote(remote)) => remote.change_modes(change),
             None => {}
         }
@@ -139,7 +139,7 @@ impl Connection {
 
     pub(crate) fn may_bypass_transaction(&self) -> bool {
         matches!(&self.backend, Backend::Local(local)
-            if local.with(|session, _| session.may_bypass_transaction()))
+            if local.with(|conn, _| conn.may_bypass_transaction()))
     }
 
     /// What dropping it does. A remote one ends with its link.
@@ -188,9 +188,7 @@ impl Connection {
 
     /// Changes the isolation. Fails inside a transaction that has taken locks.
     pub fn set_isolation(&mut self, isolation: Isolation) -> Result<()> {
-        self.call(Op::SetIsolation, isolation, |session, engine| {
-            session.set_isolation(engine, isolation)
-        })
+        self.call(Op::SetIsolation, isolation, |conn, engine| conn.set_isolation(engine, isolation))
     }
 
     /// What its commits wait for.
@@ -258,7 +256,7 @@ impl Connection {
 
     /// Journals its updates again, and makes the unjournaled ones durable.
     pub fn resume_journaling(&mut self) -> Result<()> {
-        self.call(Op::ResumeJournaling, (), Session::resume_journaling)
+        self.call(Op::ResumeJournaling, (), ConnectionState::resume_journaling)
     }
 
     /// Whether this connection has suspended its transactions.

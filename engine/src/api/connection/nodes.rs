@@ -14,7 +14,7 @@ use crate::data::navigate::{Data, Region, Step};
 use crate::data::node::Node;
 use crate::data::value::{self, FromValue, ToValue};
 use crate::remote::Op;
-use crate::running::session::Session;
+use crate::running::connection::ConnectionState;
 
 #[inline]
 fn checked(key: &Key) -> Result<&[u8]> {
@@ -26,7 +26,7 @@ impl Connection {
     /// A node's value.
     #[inline]
     pub fn get(&mut self, key: &Key) -> Result<Option<Vec<u8>>> {
-        self.call(Op::Get, key, |session, engine| session.get(engine, checked(key)?, false))
+        self.call(Op::Get, key, |conn, engine| conn.get(engine, checked(key)?, false))
     }
 
     /// A node's value as a number, a string or another type. Fails with
@@ -53,9 +53,7 @@ impl Connection {
     pub fn get_for_update<T: FromValue>(&mut self, key: &Key) -> Result<Option<T>> {
         value::typed(
             key,
-            self.call(Op::GetForUpdate, key, |session, engine| {
-                session.get(engine, checked(key)?, true)
-            })?,
+            self.call(Op::GetForUpdate, key, |conn, engine| conn.get(engine, checked(key)?, true))?,
         )
     }
 
@@ -66,19 +64,17 @@ impl Connection {
     }
 
     fn set_bytes(&mut self, key: &Key, value: &[u8]) -> Result<()> {
-        self.call(Op::Set, (key, value), |session, engine| {
-            session.set(engine, checked(key)?, value)
-        })
+        self.call(Op::Set, (key, value), |conn, engine| conn.set(engine, checked(key)?, value))
     }
 
     /// Removes a node's value and all of its descendants.
     pub fn kill(&mut self, key: &Key) -> Result<()> {
-        self.call(Op::Kill, key, |session, engine| session.kill(engine, checked(key)?))
+        self.call(Op::Kill, key, |conn, engine| conn.kill(engine, checked(key)?))
     }
 
     /// Removes a node's value, and leaves its descendants.
     pub fn zkill(&mut self, key: &Key) -> Result<()> {
-        self.call(Op::ZKill, key, |session, engine| session.zkill(engine, checked(key)?))
+        self.call(Op::ZKill, key, |conn, engine| conn.zkill(engine, checked(key)?))
     }
 
     /// Copies the subtree `from` over the subtree `to`, whole or not at all. Nodes that only `to`
@@ -96,7 +92,7 @@ impl Connection {
     /// ```
     pub fn merge(&mut self, to: &Key, from: &Key) -> Result<()> {
         to.validate().and(from.validate())?;
-        self.call(Op::Merge, (to, from), |session, engine| session.merge(engine, to, from))
+        self.call(Op::Merge, (to, from), |conn, engine| conn.merge(engine, to, from))
     }
 
     /// Adds to a node's number and returns the sum. No value counts as 0, and text as the number
@@ -119,8 +115,8 @@ impl Connection {
     /// ```
     pub fn increment(&mut self, key: &Key, by: impl Into<Decimal>) -> Result<Decimal> {
         let by = by.into();
-        self.call(Op::Increment, (key, by), |session, engine| {
-            session.increment(engine, checked(key)?, by)
+        self.call(Op::Increment, (key, by), |conn, engine| {
+            conn.increment(engine, checked(key)?, by)
         })
     }
 
@@ -138,7 +134,7 @@ impl Connection {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn sequence(&mut self, key: &Key) -> Result<i64> {
-        self.call(Op::Sequence, key, |session, engine| session.sequence(engine, checked(key)?))
+        self.call(Op::Sequence, key, |conn, engine| conn.sequence(engine, checked(key)?))
     }
 
     /// One bit of a node's value, counted from 1. Bits past its end are clear.
@@ -160,14 +156,14 @@ impl Connection {
     /// ```
     pub fn set_bit(&mut self, key: &Key, position: u64, bit: bool) -> Result<()> {
         let index = value::bit_index(position)?;
-        self.call(Op::SetBit, (key, position, bit), |session, engine| {
-            session.set_bit(engine, checked(key)?, index, bit)
+        self.call(Op::SetBit, (key, position, bit), |conn, engine| {
+            conn.set_bit(engine, checked(key)?, index, bit)
         })
     }
 
     /// Whether a node has a value, and whether it has children.
     pub fn data(&mut self, key: &Key) -> Result<Data> {
-        self.call(Op::Data, key, |session, engine| session.data(engine, checked(key)?))
+        self.call(Op::Data, key, |conn, engine| conn.data(engine, checked(key)?))
     }
 
     /// The next or previous sibling that has a value or children: M's `$ORDER`. `key` need not
@@ -205,14 +201,14 @@ impl Connection {
         from: &Key,
         direction: Direction,
     ) -> Result<Option<Key>> {
-        self.call(Op::Step, (step, from, direction), |session, engine| {
-            session.step(engine, step, checked(from)?, direction)
+        self.call(Op::Step, (step, from, direction), |conn, engine| {
+            conn.step(engine, step, checked(from)?, direction)
         })
     }
 
     /// The globals that hold anything, in order, other than private ones.
     pub fn globals(&mut self) -> Result<Vec<Key>> {
-        self.call(Op::Globals, (), |session, engine| session.globals(engine))
+        self.call(Op::Globals, (), |conn, engine| conn.globals(engine))
     }
 
     /// A node and its descendants. Outside a transaction, a `Serializable` scan holds its lock
@@ -241,15 +237,13 @@ impl Connection {
     }
 
     pub(crate) fn scan_batch(&self, rest: &Region, direction: Direction) -> Result<Vec<Node>> {
-        self.call(Op::Scan, (rest, direction), |session, engine| {
-            session.scan(engine, rest, direction)
-        })
+        self.call(Op::Scan, (rest, direction), |conn, engine| conn.scan(engine, rest, direction))
     }
 
     /// Frees the lock of a scan outside a transaction.
     pub(crate) fn end_scan(&self) {
         match self.backend() {
-            Some(Backend::Local(local)) => local.with(Session::release_brief_locks),
+            Some(Backend::Local(local)) => local.with(ConnectionState::release_brief_locks),
             Some(Backend::Remote(remote)) => remote.tell(Op::EndScan, &()),
             None => {}
         }

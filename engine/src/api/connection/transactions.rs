@@ -6,7 +6,7 @@ use super::{Backend, Connection};
 use crate::data::error::{Error, Result};
 use crate::data::settings::Durability;
 use crate::remote::Op;
-use crate::running::session::{Closed, ScopeId, Session};
+use crate::running::connection::{Closed, ConnectionState, ScopeId};
 
 impl Connection {
     /// Runs `work` one level deeper. It commits on `Ok`, and rolls back on `Err` or a panic.
@@ -83,7 +83,7 @@ impl Connection {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn tstart(&mut self) -> Result<()> {
-        self.call(Op::Start, (), |session, engine| session.start_level(engine, None))
+        self.call(Op::Start, (), |conn, engine| conn.start_level(engine, None))
     }
 
     /// `TCOMMIT`: ends the current level, for good if it is the outermost. On an error other than
@@ -99,30 +99,28 @@ impl Connection {
     }
 
     pub(crate) fn commit_level(&mut self, durability: Option<Durability>) -> Result<()> {
-        self.call(Op::Commit, durability, |session, engine| {
-            session.commit_level(engine, durability)
-        })
+        self.call(Op::Commit, durability, |conn, engine| conn.commit_level(engine, durability))
     }
 
     /// `TROLLBACK`, and SQL's `ROLLBACK`: undoes every level. Outside a transaction it does nothing.
     pub fn trollback(&mut self) -> Result<()> {
-        self.call(Op::Rollback, (), |session, engine| session.roll_back(engine, 0))
+        self.call(Op::Rollback, (), |conn, engine| conn.roll_back(engine, 0))
     }
 
     /// `TROLLBACK 1`: undoes the current level, with whatever was committed into it. Locks stay
     /// until level 0.
     pub fn trollback_one(&mut self) -> Result<()> {
-        self.call(Op::RollbackOne, (), Session::roll_back_one)
+        self.call(Op::RollbackOne, (), ConnectionState::roll_back_one)
     }
 
     /// SQL's `START TRANSACTION`: goes to level 1, unless a transaction is open.
     pub fn start_transaction(&mut self) -> Result<()> {
-        self.call(Op::StartUnlessStarted, (), Session::start_unless_started)
+        self.call(Op::StartUnlessStarted, (), ConnectionState::start_unless_started)
     }
 
     /// SQL's `COMMIT`: commits every level. Outside a transaction it does nothing.
     pub fn commit_all(&mut self) -> Result<()> {
-        self.call(Op::CommitAll, (), Session::commit_all)
+        self.call(Op::CommitAll, (), ConnectionState::commit_all)
     }
 
     /// `SAVEPOINT`: goes one level deeper, under a name whose letter case does not matter.
@@ -142,14 +140,14 @@ impl Connection {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn savepoint(&mut self, name: &str) -> Result<()> {
-        self.call(Op::Savepoint, name, |session, engine| session.start_level(engine, Some(name)))
+        self.call(Op::Savepoint, name, |conn, engine| conn.start_level(engine, Some(name)))
     }
 
     /// Goes back to the level before the newest savepoint with this name. If there is none, it
     /// rolls everything back and fails with [`Error::UnknownSavepoint`].
     pub fn rollback_to_savepoint(&mut self, name: &str) -> Result<()> {
-        self.call(Op::RollbackToSavepoint, name, |session, engine| {
-            session.roll_back_to_savepoint(engine, name)
+        self.call(Op::RollbackToSavepoint, name, |conn, engine| {
+            conn.roll_back_to_savepoint(engine, name)
         })
     }
 
@@ -164,7 +162,7 @@ impl Connection {
 
     #[inline]
     pub(crate) fn open_scope(&mut self, is_retry: bool) -> Result<ScopeId> {
-        self.call(Op::OpenScope, is_retry, |session, engine| session.open_scope(engine, is_retry))
+        self.call(Op::OpenScope, is_retry, |conn, engine| conn.open_scope(engine, is_retry))
     }
 
     #[inline]
@@ -176,7 +174,7 @@ impl Connection {
         let closed = match (self.backend(), commit) {
             (None, _) => Err(Error::Forked),
             (Some(Backend::Local(local)), _) => {
-                return local.with(|session, engine| session.close_scope(engine, scope, commit));
+                return local.with(|conn, engine| conn.close_scope(engine, scope, commit));
             }
             (Some(Backend::Remote(remote)), Some(how)) => {
                 remote.call(Op::CommitScope, &(scope, how))
@@ -187,7 +185,7 @@ impl Connection {
     }
 
     pub(crate) fn drop_scope(&mut self, scope: ScopeId) -> Result<()> {
-        self.call(Op::DropScope, scope, |session, engine| session.drop_scope(engine, scope))
+        self.call(Op::DropScope, scope, |conn, engine| conn.drop_scope(engine, scope))
     }
 }
 

@@ -18,23 +18,23 @@ impl Database {
     pub fn connections(&self) -> Result<Vec<ConnectionInfo>> {
         let engine = engine_or_forward!(self, Connections, ());
         let open = engine.state().ledger.open().to_vec();
-        let describe = |session: &crate::running::session::SharedSession| {
-            let author = session.described.lock().clone();
+        let describe = |conn: &crate::running::connection::SharedConnection| {
+            let author = conn.described.lock().clone();
             let (process, user, label) = author.description();
             ConnectionInfo {
-                id: session.id,
+                id: conn.id,
                 process,
                 user: user.into(),
                 label: label.into(),
-                level: session.level(),
+                level: conn.level(),
                 transaction: open
                     .iter()
-                    .find(|open| open.connection == session.id)
+                    .find(|open| open.connection == conn.id)
                     .map(|open| open.id),
-                pending_rollback: session.stalled_by(),
+                pending_rollback: conn.stalled_by(),
             }
         };
-        Ok(engine.all_sessions().iter().map(|session| describe(session)).collect())
+        Ok(engine.all_connections().iter().map(|conn| describe(conn)).collect())
     }
 
     /// The locks that are held, by key, and then those awaited, in order of arrival.
@@ -61,9 +61,9 @@ impl Database {
     pub fn terminate(&self, connection: ConnectionId) -> Result<()> {
         let engine = engine_or_forward!(self, Terminate, connection);
         engine.check_open()?;
-        let session = engine.session(connection).ok_or(Error::NoSuchConnection(connection))?;
+        let conn = engine.connection(connection).ok_or(Error::NoSuchConnection(connection))?;
         engine.home.log(Level::Info, &format_args!("connection {connection} is being terminated"));
-        session.end(engine, Error::Terminated)
+        conn.end(engine, Error::Terminated)
     }
 
     /// Ends a transaction that `freeze_on_error` has kept open after a ROLLFAIL, and frees its

@@ -107,7 +107,7 @@ impl Owner {
 fn close_engine(engine: &Engine) -> Result<()> {
     engine.locks.dismiss_all();
     let ended: Vec<_> =
-        engine.all_sessions().iter().map(|session| session.end(engine, Error::Closed)).collect();
+        engine.all_connections().iter().map(|conn| conn.end(engine, Error::Closed)).collect();
     // These locks are held so that nothing is still writing when another process takes over.
     let mut checkpointer = engine.checkpointer.lock();
     let closed = checkpointer.close(engine);

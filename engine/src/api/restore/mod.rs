@@ -9,7 +9,7 @@ use tlevel_disk::IoFailure;
 use tlevel_journal::Lineage;
 
 use super::database::Database;
-use crate::backup::restore::plan::Plan;
+use crate::backup::restore::plan::RestorePlan;
 use crate::backup::restore::replay;
 use crate::backup::restore::source::Source;
 use crate::backup::{Backup, Destination};
@@ -60,7 +60,7 @@ pub(crate) fn run(
     let backup = Backup::open(&options.disk, backup)?;
     let source = what.journal.as_ref().map(|path| Source::open(&backup, path)).transpose()?;
     Destination::fill(&options.disk, path, RESTORING, |destination, file| {
-        let plan = Plan::make(&backup, source.as_ref(), what)?;
+        let plan = RestorePlan::make(&backup, source.as_ref(), what)?;
         let parent = Parent { id: backup.manifest.database, address: plan.report.to };
         let home = destination.home();
         let id = home.new_identity()?;
@@ -78,7 +78,7 @@ pub(crate) fn run(
         };
         let skipped = trim::skip_transactions(&db, &journal, &plan)?;
         let dropped = trim::keep_globals(&db, &what.globals)?;
-        let Plan { report: replay, passed, survey, .. } = plan;
+        let RestorePlan { report: replay, passed, survey, .. } = plan;
         let report = RestoreReport {
             id,
             parent,

@@ -7,7 +7,7 @@ use tlevel_recovery::Effect;
 use wildmatch::WildMatch;
 
 use crate::api::database::Database;
-use crate::backup::restore::Plan;
+use crate::backup::restore::RestorePlan;
 use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 use crate::data::report::refusal::RestoreRefusal;
@@ -23,7 +23,7 @@ const TOO_LATE: &str = "it had not committed where the restore stops";
 pub(crate) fn skip_transactions(
     db: &Database,
     journal: &Journal,
-    plan: &Plan,
+    plan: &RestorePlan,
 ) -> Result<Vec<Address>> {
     let mut skipped: Vec<_> = plan.passed.commits.keys().copied().collect();
     skipped.sort_by_key(|id| std::cmp::Reverse(plan.passed.commits.get(id)));

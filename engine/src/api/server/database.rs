@@ -63,8 +63,8 @@ pub(super) fn answer(
         Op::Terminate => request.run(|connection| db.terminate(connection)),
         Op::GiveUp => request.run(|transaction| db.give_up(transaction)),
         Op::Interrupt => request.run(|connection| {
-            if let Some(session) = engine.session(connection) {
-                engine.locks.interrupt(session.seat, connection);
+            if let Some(conn) = engine.connection(connection) {
+                engine.locks.interrupt(conn.seat, connection);
             }
             Ok(())
         }),

@@ -48,8 +48,8 @@ impl Peer {
         let mut watch = self.watch.lock();
         change(&mut watch);
         let doomed = watch.connection.filter(|_| watch.has_hung_up);
-        if let Some(session) = doomed.and_then(|id| engine.session(id)) {
-            engine.locks.dismiss(session.seat, session.id);
+        if let Some(conn) = doomed.and_then(|id| engine.connection(id)) {
+            engine.locks.dismiss(conn.seat, conn.id);
         }
     }
 }

@@ -11,16 +11,16 @@ use std::sync::Arc;
 
 use tlevel_btree::file::DataFile;
 use tlevel_disk::File;
-use tlevel_journal::{Journal, Lineage, Lookup};
+use tlevel_journal::{JournalWriter, Lineage, Lookup};
 use tlevel_recovery::{Ledger, Walk, redo, undo};
 
-pub(crate) use self::plan::Plan;
+pub(crate) use self::plan::RestorePlan;
 use super::{Backup, Destination};
 use crate::data::error::Result;
 use crate::data::options::Options;
 use crate::open::Stored;
 use crate::running::Engine;
-use crate::running::header::{Header, HeaderSlots};
+use crate::running::header::{DataHeader, HeaderSlots};
 use crate::running::home::RESTORING;
 use crate::running::lookahead::with_lookahead;
 
@@ -28,7 +28,7 @@ use crate::running::lookahead::with_lookahead;
 pub(crate) fn replay(
     options: &Options,
     backup: &Backup,
-    Plan { directory, start, survey, .. }: &Plan,
+    RestorePlan { directory, start, survey, .. }: &RestorePlan,
     lineage: Lineage,
     destination: &Destination,
     file: Arc<dyn File>,
@@ -38,7 +38,7 @@ pub(crate) fn replay(
     let journal = destination.settle(backup.settings.clone())?;
     let file = DataFile::new(file, home.path.join(RESTORING), home.random()? as u32);
     backup.file.copy_used_pages(&backup.saved.free, &file)?;
-    let header = Header { lineage, page_salt: file.salt, ..backup.header };
+    let header = DataHeader { lineage, page_salt: file.salt, ..backup.header };
     HeaderSlots::default().write(&file, &header)?;
 
     let mut loaded = Stored::read(home, RESTORING)?.load(options)?;
@@ -48,7 +48,7 @@ pub(crate) fn replay(
         redo(&mut scanner, end, store)?;
         undo(&mut lookup, survey.ledger.open().iter().map(Walk::whole), store)
     })?;
-    let journal = Journal::create(journal, lineage, 1, end, loaded.settings.journal_sizes())?;
+    let journal = JournalWriter::create(journal, lineage, 1, end, loaded.settings.journal_sizes())?;
     let engine = loaded.into_engine(journal, Ledger::default(), survey.highest_connection);
     engine.checkpointer.lock().run(&engine)?;
     Ok(engine)

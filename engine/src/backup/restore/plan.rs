@@ -16,7 +16,7 @@ use crate::data::report::recovery::RecoveryReport;
 use crate::data::report::refusal::RestoreRefusal;
 use crate::data::restore_options::{RestoreOptions, Until};
 
-pub(crate) struct Plan {
+pub(crate) struct RestorePlan {
     pub directory: Directory,
     pub start: Start,
     pub survey: Survey,
@@ -40,7 +40,7 @@ pub(crate) struct Passed {
     refusal: Option<RestoreRefusal>,
 }
 
-impl Plan {
+impl RestorePlan {
     pub fn make(
         backup: &Backup,
         source: Option<&Source>,

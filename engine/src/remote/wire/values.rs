@@ -19,7 +19,7 @@ use crate::data::node::Node;
 use crate::data::purge::{Keeper, PurgeOptions, PurgeScope};
 use crate::data::report::backup::Parent;
 use crate::data::settings::Durability;
-use crate::running::session::{Closed, ScopeId};
+use crate::running::connection::{Closed, ScopeId};
 
 /// An enum as one byte, and then its variant's field if it has one.
 macro_rules! numbered {

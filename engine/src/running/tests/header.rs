@@ -10,13 +10,13 @@ use tlevel_recovery::Ledger;
 
 use crate::data::error::{Error, Result};
 use crate::running::checkpoint::SavedState;
-use crate::running::header::{FoundHeader, Header, HeaderSlots};
+use crate::running::header::{DataHeader, FoundHeader, HeaderSlots};
 
 const PAGES: u32 = 8;
 type HeaderBytes = [u8; 512];
 
-fn header(next_connection: u64) -> Header {
-    Header {
+fn header(next_connection: u64) -> DataHeader {
+    DataHeader {
         lineage: Lineage { database: DatabaseId::new(5), parent: None },
         page_salt: 7,
         closed: false,
@@ -99,17 +99,17 @@ fn one_copy_in_a_newer_format_refuses_the_file() {
 fn a_header_that_could_not_be_read_back_is_never_written() {
     let (file, mut slots) = (data_file(), HeaderSlots::default());
     slots.write(&file, &header(1)).unwrap();
-    for spent in [header(u64::MAX), Header { stamp_limit: Stamp(1 << 62), ..header(1) }] {
+    for spent in [header(u64::MAX), DataHeader { stamp_limit: Stamp(1 << 62), ..header(1) }] {
         assert!(slots.write(&file, &spent).is_err());
         assert_eq!(read(&file).unwrap().header, header(1));
     }
 }
 
-fn with_state(file: &DataFile, bytes: &[u8]) -> Header {
+fn with_state(file: &DataFile, bytes: &[u8]) -> DataHeader {
     file.file.allocate(PageNumber(PAGES).offset()).unwrap();
     write_page(file, 2, 0, Link::default(), &[]);
     chain::write(file, &[link(3)], bytes).unwrap();
-    Header { state_bytes: bytes.len() as u64, ..header(1) }
+    DataHeader { state_bytes: bytes.len() as u64, ..header(1) }
 }
 
 fn state_freeing(page: u32, page_count: u32) -> Vec<u8> {
@@ -125,8 +125,8 @@ fn a_checkpoint_whose_own_pages_could_be_overwritten_is_damaged() {
     assert!(!damaged(with_state(&file, &state_freeing(4, PAGES))));
     assert!(damaged(with_state(&file, &state_freeing(3, PAGES))));
     assert!(damaged(with_state(&file, &state_freeing(2, PAGES))));
-    assert!(damaged(Header { page_count: 3, ..with_state(&file, &state_freeing(4, 3)) }));
-    assert!(damaged(Header {
+    assert!(damaged(DataHeader { page_count: 3, ..with_state(&file, &state_freeing(4, 3)) }));
+    assert!(damaged(DataHeader {
         stamp_limit: Stamp(2),
         ..with_state(&file, &state_freeing(4, PAGES))
     }));

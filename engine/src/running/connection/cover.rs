@@ -7,20 +7,20 @@ use std::ops::Bound;
 
 use tlevel_journal::Address;
 
-use super::Session;
+use super::ConnectionState;
 use crate::data::error::Result;
 use crate::data::settings::Durability;
 use crate::running::Engine;
 use crate::running::state::{Owed, State};
 
-impl Session {
+impl ConnectionState {
     /// Notes what a read of the keys from `low` to `high` may show.
     #[inline]
     pub(super) fn see(&mut self, state: &State, low: &[u8], high: Bound<&[u8]>) {
         self.seen = state.owed;
         if !state.unjournaled.is_empty() && (self.main.level() > 0 || self.is_updating_alone) {
-            let epoch = state.unjournaled.newest_within(low, high);
-            self.seen_unjournaled = self.seen_unjournaled.max(epoch);
+            let round = state.unjournaled.newest_within(low, high);
+            self.seen_unjournaled = self.seen_unjournaled.max(round);
         }
     }
 
@@ -32,8 +32,8 @@ impl Session {
 
     #[inline]
     pub(super) fn cover_unjournaled(&self, engine: &Engine, durability: Durability) -> Result<()> {
-        let Some(epoch) = self.seen_unjournaled else { return Ok(()) };
-        if durability == Durability::Buffered || !engine.state().unjournaled.is_pending(epoch) {
+        let Some(round) = self.seen_unjournaled else { return Ok(()) };
+        if durability == Durability::Buffered || !engine.state().unjournaled.is_pending(round) {
             return Ok(());
         }
         engine.checkpoint_unjournaled()
@@ -54,14 +54,14 @@ impl Session {
         work: impl FnOnce(&mut Self, bool) -> Result<()>,
     ) -> Result<()> {
         let mut was_idle = false;
-        self.operate(engine, |session| {
-            let outside = session.are_transactions_suspended(engine);
-            if session.main.level() == 0 {
-                session.forget_reads();
+        self.operate(engine, |conn| {
+            let outside = conn.are_transactions_suspended(engine);
+            if conn.main.level() == 0 {
+                conn.forget_reads();
             }
-            session.is_updating_alone = outside || session.main.level() == 0;
-            let result = work(session, outside);
-            was_idle = std::mem::take(&mut session.is_updating_alone) && !session.committed_alone;
+            conn.is_updating_alone = outside || conn.main.level() == 0;
+            let result = work(conn, outside);
+            was_idle = std::mem::take(&mut conn.is_updating_alone) && !conn.committed_alone;
             result
         })?;
         if was_idle { self.cover_idle_update(engine) } else { Ok(()) }

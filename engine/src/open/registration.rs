@@ -18,14 +18,14 @@ const OWNER: &str = "owner";
 const OWNER_LOCK: &str = "owner.lock";
 
 /// The right to use a journal directory or a data file that copies of the database lead to as well.
-pub(super) struct Claim {
+pub(super) struct Registration {
     /// The directory and the name of the file that names the owner.
     pub place: (Home, String),
     /// The database's path, if that file does not name it yet.
     pub new_owner: Option<PathBuf>,
 }
 
-impl Claim {
+impl Registration {
     /// Fails if the journal is another copy's. `None` if a copy would have one of its own.
     pub fn make(Stored { home, settings, .. }: &Stored, id: DatabaseId) -> Result<Option<Self>> {
         let (Some(own), Some(directory)) =

@@ -6,12 +6,12 @@ use tlevel_btree::page::{Link, Value};
 use tlevel_btree::tree::{Cursor, Pages};
 use tlevel_btree::{Direction, Span, chain};
 
-use super::pinned::Pinned;
+use super::view::View;
 use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 
-pub(crate) struct FrozenScan {
-    pinned: Arc<Pinned>,
+pub(crate) struct ViewScan {
+    view: Arc<View>,
     cursor: Cursor,
     key: Key,
     /// Whether `key` lacks the prefix of the cursor's leaf.
@@ -21,11 +21,11 @@ pub(crate) struct FrozenScan {
     failure: Option<Error>,
 }
 
-impl FrozenScan {
-    pub(crate) fn new(pinned: Arc<Pinned>, span: Span) -> Result<Self> {
-        pinned.ensure_known(&span)?;
+impl ViewScan {
+    pub(crate) fn new(view: Arc<View>, span: Span) -> Result<Self> {
+        view.ensure_known(&span)?;
         let (cursor, key) = (Cursor::new(span), Key::from_stored(&[]));
-        Ok(Self { pinned, cursor, key, leaf_is_new: true, long_value: Vec::new(), failure: None })
+        Ok(Self { view, cursor, key, leaf_is_new: true, long_value: Vec::new(), failure: None })
     }
 
     #[inline]
@@ -42,7 +42,7 @@ impl FrozenScan {
         let value = match cell.value() {
             Value::Inline(bytes) => bytes,
             Value::Chained { first, length } => {
-                let read = read_long(&self.pinned, first, length, &mut self.long_value);
+                let read = read_long(&self.view, first, length, &mut self.long_value);
                 read.inspect_err(|error| self.failure = Some(error.clone()))?;
                 &self.long_value
             }
@@ -55,10 +55,10 @@ impl FrozenScan {
             return Err(failure.clone());
         }
         self.leaf_is_new = true;
-        Ok(self.cursor.refill(&mut self.pinned.pages()?, self.pinned.root, direction)?)
+        Ok(self.cursor.refill(&mut self.view.pages()?, self.view.root, direction)?)
     }
 }
 
-fn read_long(pinned: &Pinned, first: Link, length: u32, value: &mut Vec<u8>) -> Result<()> {
-    Ok(chain::read_value(pinned.pages()?.file(), first, length, value).map(drop)?)
+fn read_long(view: &View, first: Link, length: u32, value: &mut Vec<u8>) -> Result<()> {
+    Ok(chain::read_value(view.pages()?.file(), first, length, value).map(drop)?)
 }

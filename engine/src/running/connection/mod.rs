@@ -30,14 +30,14 @@ use crate::data::error::{Error, Result};
 use crate::data::modes::{Isolation, Modes};
 use crate::data::settings::Durability;
 
-pub(crate) struct SharedSession {
+pub(crate) struct SharedConnection {
     pub id: ConnectionId,
     pub seat: Seat,
-    /// Copies for those who cannot wait for the session, which may be waiting for a lock.
+    /// Copies for those who cannot wait for the connection, which may be waiting for a lock.
     pub described: Mutex<Author>,
     level: AtomicU8,
     stalled_by: Mutex<Option<Error>>,
-    session: Mutex<Session>,
+    conn: Mutex<ConnectionState>,
 }
 
 /// Why a transaction can only be rolled back.
@@ -49,7 +49,7 @@ struct Doom {
     worth_retrying: bool,
 }
 
-pub(crate) struct Session {
+pub(crate) struct ConnectionState {
     seat: Seat,
     author: Author,
     modes: Modes,
@@ -73,7 +73,7 @@ pub(crate) struct Session {
     escalated: Option<OwnedClaim>,
     /// The commits that it may have seen, which its transaction's end waits for.
     seen: Owed,
-    /// The newest epoch of the unjournaled updates that its transaction may have seen.
+    /// The newest round of the unjournaled updates that its transaction may have seen.
     seen_unjournaled: Option<u64>,
     /// Whether the present operation is an update outside the transaction that may do nothing.
     is_updating_alone: bool,
@@ -86,10 +86,10 @@ pub(crate) struct Session {
     has_seat: bool,
 }
 
-impl SharedSession {
+impl SharedConnection {
     pub fn open(engine: &Engine, author: Author, durability: Durability) -> Arc<Self> {
         let (id, seat) = (author.id(), engine.locks.join(author.id()));
-        let session = Session {
+        let conn = ConnectionState {
             seat,
             author: author.clone(),
             modes: Modes::new(durability),
@@ -113,39 +113,43 @@ impl SharedSession {
             ended: None,
             has_seat: true,
         };
-        let (described, session) = (Mutex::new(author), Mutex::new(session));
+        let (described, conn) = (Mutex::new(author), Mutex::new(conn));
         let shared = Arc::new(Self {
             id,
             seat,
             described,
             level: 0.into(),
             stalled_by: Mutex::new(None),
-            session,
+            conn,
         });
-        engine.sessions.lock().insert(id, shared.clone());
+        engine.connections.lock().insert(id, shared.clone());
         shared
     }
 
     #[inline]
-    pub fn with<T>(&self, work: impl FnOnce(&mut Session) -> T) -> T {
-        self.work_in(&mut self.session.lock(), work)
+    pub fn with<T>(&self, work: impl FnOnce(&mut ConnectionState) -> T) -> T {
+        self.work_in(&mut self.conn.lock(), work)
     }
 
-    /// Does nothing if the session is in a call, which may be waiting for a lock.
-    fn with_if_idle(&self, work: impl FnOnce(&mut Session)) {
-        if let Some(mut session) = self.session.try_lock() {
-            self.work_in(&mut session, work);
+    /// Does nothing if the connection is in a call, which may be waiting for a lock.
+    fn with_if_idle(&self, work: impl FnOnce(&mut ConnectionState)) {
+        if let Some(mut conn) = self.conn.try_lock() {
+            self.work_in(&mut conn, work);
         }
     }
 
     #[inline]
-    fn work_in<T>(&self, session: &mut Session, work: impl FnOnce(&mut Session) -> T) -> T {
-        let was_stalled = session.stall.is_some();
-        let result = work(session);
-        if was_stalled || session.stall.is_some() {
-            *self.stalled_by.lock() = session.stall.as_ref().map(Stall::error);
+    fn work_in<T>(
+        &self,
+        conn: &mut ConnectionState,
+        work: impl FnOnce(&mut ConnectionState) -> T,
+    ) -> T {
+        let was_stalled = conn.stall.is_some();
+        let result = work(conn);
+        if was_stalled || conn.stall.is_some() {
+            *self.stalled_by.lock() = conn.stall.as_ref().map(Stall::error);
         }
-        self.level.store(session.main.level(), Ordering::Relaxed);
+        self.level.store(conn.main.level(), Ordering::Relaxed);
         result
     }
 
@@ -164,17 +168,17 @@ impl SharedSession {
         let author = Author::new(self.id, process, user.into(), label.into());
         *described = author.clone();
         drop(described);
-        self.with(|session| session.author = author);
+        self.with(|conn| conn.author = author);
     }
 
     /// Rolls back and frees the locks. Later calls get `reason`.
     pub fn end(&self, engine: &Engine, reason: Error) -> Result<()> {
         engine.locks.dismiss(self.seat, self.id);
-        self.with(|session| session.end(engine, reason))
+        self.with(|conn| conn.end(engine, reason))
     }
 }
 
-impl Session {
+impl ConnectionState {
     pub fn modes(&self) -> Modes {
         self.modes
     }
@@ -267,7 +271,7 @@ impl Session {
         if std::mem::take(&mut self.has_seat) {
             engine.locks.leave(self.seat);
             engine.state().forget_ranges_of(self.author.id());
-            engine.sessions.lock().remove(&self.author.id());
+            engine.connections.lock().remove(&self.author.id());
         }
     }
 }

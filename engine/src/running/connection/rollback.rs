@@ -10,7 +10,7 @@
 use log::Level;
 use tlevel_journal::{Address, Author, Body};
 
-use super::Session;
+use super::ConnectionState;
 use super::txn::Txn;
 use crate::data::error::{Error, Result, RollFail, RollFailCause};
 use crate::running::Engine;
@@ -32,7 +32,7 @@ impl Stall {
     }
 }
 
-impl Session {
+impl ConnectionState {
     /// Undoes the levels above `level`.
     pub fn roll_back(&mut self, engine: &Engine, level: u8) -> Result<()> {
         self.ensure_alive()?;
@@ -170,11 +170,11 @@ fn abort_txn(
 impl Engine {
     /// The cleaner: goes on with each rollback that was held up.
     pub fn retry_rollbacks(&self) {
-        for shared in self.all_sessions().iter().filter(|shared| shared.stalled_by().is_some()) {
-            shared.with_if_idle(|session| {
-                if matches!(session.stall, Some(Stall::Blocked(_))) {
-                    // A failure is in messages.log, and the session stays stalled if another try can help.
-                    drop(session.abort(self));
+        for shared in self.all_connections().iter().filter(|shared| shared.stalled_by().is_some()) {
+            shared.with_if_idle(|conn| {
+                if matches!(conn.stall, Some(Stall::Blocked(_))) {
+                    // A failure is in messages.log, and the connection stays stalled if another try can help.
+                    drop(conn.abort(self));
                 }
             });
         }
@@ -183,10 +183,10 @@ impl Engine {
     pub fn give_up(&self, transaction: Address) -> Result<RollFail> {
         let owner =
             self.latched(|state| Ok(state.ledger.get(transaction).map(|open| open.connection)))?;
-        let shared = owner.and_then(|owner| self.session(owner));
+        let shared = owner.and_then(|owner| self.connection(owner));
         let shared = shared
             .filter(|shared| shared.stalled_by().is_some())
             .ok_or(Error::NotFrozen(transaction))?;
-        shared.with(|session| session.give_up(self, transaction))
+        shared.with(|conn| conn.give_up(self, transaction))
     }
 }

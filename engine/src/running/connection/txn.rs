@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use tlevel_journal::{Address, Author, Body, Entry, Journal, Origin};
+use tlevel_journal::{Address, Author, Body, Entry, JournalWriter, Origin};
 use tlevel_recovery::{OpenTransaction, Walk, undo};
 
 use crate::data::error::Result;
@@ -15,7 +15,7 @@ use crate::running::state::State;
 /// The globals that have an `NJ` record since the last checkpoint began.
 #[derive(Default)]
 pub(super) struct Announced {
-    epoch: u64,
+    round: u64,
     globals: BTreeSet<Vec<u8>>,
 }
 
@@ -25,20 +25,20 @@ impl Announced {
     pub fn announce(
         &mut self,
         state: &mut State,
-        journal: &Journal,
+        journal: &JournalWriter,
         author: &mut Author,
         place: Entry<'_>,
         key: &[u8],
     ) -> Result<()> {
         let global = &key[..global_len(key)];
-        if std::mem::replace(&mut self.epoch, state.epoch) != state.epoch {
+        if std::mem::replace(&mut self.round, state.round) != state.round {
             self.globals.clear();
         }
         if !self.globals.contains(global) {
             let entry = Entry { body: Body::NotJournaled(global), origin: Origin::Plain, ..place };
             journal.write_record(state.append(journal, author, &entry)?)?;
             self.globals.insert(global.to_vec());
-            state.unjournaled.note(global, state.epoch);
+            state.unjournaled.note(global, state.round);
         }
         Ok(())
     }
@@ -107,7 +107,7 @@ impl Txn {
     pub fn begin(
         &mut self,
         state: &mut State,
-        journal: &Journal,
+        journal: &JournalWriter,
         author: &mut Author,
     ) -> Result<()> {
         let begun =

@@ -4,7 +4,7 @@ use std::ops::Bound;
 
 use tlevel_btree::{Direction, Span};
 
-use super::Session;
+use super::ConnectionState;
 use crate::data::error::Result;
 use crate::data::key::{Key, is_private};
 use crate::data::navigate::{Data, Ordered, Region, Step};
@@ -17,7 +17,7 @@ const PRIVATE_BATCH_NODES: usize = 64;
 
 /// The shared globals as they are now, or the connection's private ones.
 pub(super) struct Live<'a> {
-    session: &'a mut Session,
+    conn: &'a mut ConnectionState,
     engine: &'a Engine,
     private: bool,
 }
@@ -32,7 +32,7 @@ impl Live<'_> {
     ) -> Result<Vec<Node>> {
         if !self.private {
             return self.engine.latched(|state| {
-                self.session.see(state, &span.low, Bound::Excluded(&span.high));
+                self.conn.see(state, &span.low, Bound::Excluded(&span.high));
                 read_batch(state.tree.root(), &mut state.pager, span.clone(), direction, wanted)
             });
         }
@@ -49,7 +49,7 @@ impl Live<'_> {
         direction: Direction,
     ) -> impl Iterator<Item = (&[u8], &[u8])> {
         let mut nodes =
-            self.session.private.range(span.low.clone()..span.high.clone().max(span.low.clone()));
+            self.conn.private.range(span.low.clone()..span.high.clone().max(span.low.clone()));
         let next =
             move || if direction == Direction::Forward { nodes.next() } else { nodes.next_back() };
         std::iter::from_fn(next).map(|(key, value)| (&key[..], &value[..]))
@@ -62,16 +62,16 @@ impl Ordered for Live<'_> {
             return Ok(self.private_nodes(&span, direction).next().map(|(key, _)| key.to_vec()));
         }
         self.engine.latched(|state| {
-            self.session.see(state, &span.low, Bound::Excluded(&span.high));
+            self.conn.see(state, &span.low, Bound::Excluded(&span.high));
             Ok(state.tree.root().edge(&mut state.pager, span, direction)?)
         })
     }
 }
 
-impl Session {
+impl ConnectionState {
     /// The side that `key` is on, without a lock.
     pub(super) fn live<'a>(&'a mut self, engine: &'a Engine, key: &[u8]) -> Live<'a> {
-        Live { session: self, engine, private: is_private(key) }
+        Live { conn: self, engine, private: is_private(key) }
     }
 
     /// The side that `key` is on, with a lock on the subtree `within`.
@@ -94,21 +94,21 @@ impl Session {
         key: &[u8],
         for_update: bool,
     ) -> Result<Option<Vec<u8>>> {
-        self.operate(engine, |session| {
+        self.operate(engine, |conn| {
             match for_update {
-                _ if is_private(key) => return Ok(session.private.get(key).cloned()),
-                true => session.lock_to_write(engine, key, Scope::Node, false)?,
-                false => session.lock_to_read(engine, key, Scope::Node)?,
+                _ if is_private(key) => return Ok(conn.private.get(key).cloned()),
+                true => conn.lock_to_write(engine, key, Scope::Node, false)?,
+                false => conn.lock_to_read(engine, key, Scope::Node)?,
             }
             engine.latched(|state| {
-                session.see(state, key, Bound::Included(key));
+                conn.see(state, key, Bound::Included(key));
                 Ok(state.seek(key)?.map(<[u8]>::to_vec))
             })
         })
     }
 
     pub fn data(&mut self, engine: &Engine, key: &[u8]) -> Result<Data> {
-        self.operate(engine, |session| session.locked(engine, key, key)?.data(key))
+        self.operate(engine, |conn| conn.locked(engine, key, key)?.data(key))
     }
 
     pub fn step(
@@ -118,13 +118,13 @@ impl Session {
         from: &[u8],
         direction: Direction,
     ) -> Result<Option<Key>> {
-        self.operate(engine, |session| {
-            session.locked(engine, from, step.within(from))?.step(step, from, direction)
+        self.operate(engine, |conn| {
+            conn.locked(engine, from, step.within(from))?.step(step, from, direction)
         })
     }
 
     pub fn globals(&mut self, engine: &Engine) -> Result<Vec<Key>> {
-        self.operate(engine, |session| session.locked(engine, &[], &[])?.globals())
+        self.operate(engine, |conn| conn.locked(engine, &[], &[])?.globals())
     }
 
     /// The next nodes of a scan. Outside a transaction the lock stays until the brief ones are

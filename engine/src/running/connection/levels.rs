@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
-use super::Session;
+use super::ConnectionState;
 use super::txn::Level;
 use crate::data::error::{Error, Result};
 use crate::data::limits::{self, MAX_LEVEL};
@@ -20,7 +20,7 @@ pub(crate) struct Closed {
     pub retry: bool,
 }
 
-impl Session {
+impl ConnectionState {
     #[inline]
     pub fn start_level(&mut self, engine: &Engine, savepoint: Option<&str>) -> Result<()> {
         self.ensure_ready(engine)?;

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use super::Session;
+use super::ConnectionState;
 use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 use crate::data::lock::{LockMode, Unlock};
@@ -11,7 +11,7 @@ use crate::data::modes::Isolation;
 use crate::running::Engine;
 use crate::running::lock::{Asker, Claim, Hold, Refusal, Scope};
 
-impl Session {
+impl ConnectionState {
     #[inline]
     fn is_read_uncommitted(&self) -> bool {
         self.modes.isolation == Isolation::ReadUncommitted

@@ -9,7 +9,7 @@ use std::hash::BuildHasher;
 
 use tlevel_recovery::{Compensation, Effect, Store, Walk, undo};
 
-use super::Session;
+use super::ConnectionState;
 use crate::data::error::{Error, Result};
 use crate::data::lock::LockMode;
 use crate::running::Engine;
@@ -89,7 +89,7 @@ impl Store for Search<'_> {
     }
 }
 
-impl Session {
+impl ConnectionState {
     pub(super) fn has_written(&mut self, engine: &Engine, key: &[u8]) -> Result<bool> {
         let claim = Claim { key, scope: Scope::Node, mode: LockMode::Exclusive, lenient: false };
         if !engine.locks.may_have_written(self.seat, claim) {

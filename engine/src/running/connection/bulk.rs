@@ -4,7 +4,7 @@ use tlevel_btree::{Direction, Span};
 use tlevel_journal::Kind;
 use tlevel_recovery::Effect;
 
-use super::Session;
+use super::ConnectionState;
 use super::txn::Level;
 use crate::data::error::{Error, Result};
 use crate::data::key::{Key, is_private};
@@ -14,24 +14,22 @@ use crate::running::Engine;
 use crate::running::batch::Wanted;
 use crate::running::lock::Scope;
 
-impl Session {
+impl ConnectionState {
     pub fn kill(&mut self, engine: &Engine, key: &[u8]) -> Result<()> {
-        self.operate_if_needed(engine, |session, outside| {
+        self.operate_if_needed(engine, |conn, outside| {
             if !is_private(key) {
-                session.lock_to_write(engine, key, Scope::Subtree, outside)?;
+                conn.lock_to_write(engine, key, Scope::Subtree, outside)?;
             }
-            let remove = |session: &mut Self, key: &[u8], kind| {
-                session.update_locked(engine, key, outside, |old| old.map(|_| Effect::Remove(kind)))
+            let remove = |conn: &mut Self, key: &[u8], kind| {
+                conn.update_locked(engine, key, outside, |old| old.map(|_| Effect::Remove(kind)))
             };
-            if session.live(engine, key).edge(Span::descendants(key), Direction::Forward)?.is_none()
-            {
-                return remove(session, key, Kind::Kill);
+            if conn.live(engine, key).edge(Span::descendants(key), Direction::Forward)?.is_none() {
+                return remove(conn, key, Kind::Kill);
             }
-            session.as_one(engine, key, |session| {
-                session
-                    .update_locked(engine, key, outside, |_| Some(Effect::Remove(Kind::Kill)))?;
-                session.for_each(engine, Span::descendants(key), Wanted::Keys, |session, node| {
-                    remove(session, node.key.encoded(), Kind::KillDescendant)
+            conn.as_one(engine, key, |conn| {
+                conn.update_locked(engine, key, outside, |_| Some(Effect::Remove(Kind::Kill)))?;
+                conn.for_each(engine, Span::descendants(key), Wanted::Keys, |conn, node| {
+                    remove(conn, node.key.encoded(), Kind::KillDescendant)
                 })
             })
         })
@@ -41,9 +39,9 @@ impl Session {
         if to != from && (to.contains(from) || from.contains(to)) {
             return Err(Error::MergeOverlap);
         }
-        self.operate_if_needed(engine, |session, outside| {
+        self.operate_if_needed(engine, |conn, outside| {
             let source = Span::subtree(from.encoded());
-            session.lock_for_merge(engine, to.encoded(), from.encoded(), outside)?;
+            conn.lock_for_merge(engine, to.encoded(), from.encoded(), outside)?;
             if to == from {
                 return Ok(());
             }
@@ -54,23 +52,23 @@ impl Session {
             };
             // A key that would be too long is found before anything changes.
             if to.encoded().len() > from.encoded().len() || to.depth() > from.depth() {
-                session.for_each(engine, source.clone(), Wanted::Keys, |_, node| {
+                conn.for_each(engine, source.clone(), Wanted::Keys, |_, node| {
                     Ok(moved(node).map(drop)?)
                 })?;
             }
-            let mut live = session.live(engine, from.encoded());
+            let mut live = conn.live(engine, from.encoded());
             let last = live.edge(source.clone(), Direction::Backward)?;
-            let copy = |session: &mut Self, node: &Node| {
-                session.update_locked(engine, moved(node)?.encoded(), outside, |_| {
+            let copy = |conn: &mut Self, node: &Node| {
+                conn.update_locked(engine, moved(node)?.encoded(), outside, |_| {
                     Some(Effect::Put(&node.value))
                 })
             };
             match &live.batch(&source, Direction::Forward, Wanted::Nodes)?[..] {
                 [] => Ok(()),
                 // It may commit by itself, so nothing that can fail may follow it.
-                [only] if last.as_deref() == Some(only.key.encoded()) => copy(session, only),
-                _ => session.as_one(engine, to.encoded(), |session| {
-                    session.for_each(engine, source, Wanted::Nodes, copy)
+                [only] if last.as_deref() == Some(only.key.encoded()) => copy(conn, only),
+                _ => conn.as_one(engine, to.encoded(), |conn| {
+                    conn.for_each(engine, source, Wanted::Nodes, copy)
                 }),
             }
         })

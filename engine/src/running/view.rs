@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tlevel_btree::frozen::FrozenPages;
 use tlevel_btree::page::Page;
-use tlevel_btree::pager::Owner;
+use tlevel_btree::pager::TreeId;
 use tlevel_btree::tree::{Pages, Root, Tree};
 use tlevel_btree::{Direction, Frozen, Span};
 use tlevel_disk::fork::Birthplace;
@@ -18,7 +18,7 @@ use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 use crate::data::navigate::Ordered;
 
-pub(crate) struct Pinned {
+pub(crate) struct View {
     engine: Arc<Engine>,
     birthplace: Birthplace,
     /// Keeps it open.
@@ -31,7 +31,7 @@ pub(crate) struct Pinned {
     in_doubt: BTreeSet<Vec<u8>>,
 }
 
-impl Pinned {
+impl View {
     pub fn take(database: Box<dyn Send + Sync>, engine: &Arc<Engine>) -> Result<Self> {
         let (root, frozen, owed, unfinished) = engine.latched(|state| {
             let unfinished = state.ledger.open().first().map(|oldest| {
@@ -44,7 +44,7 @@ impl Pinned {
         })?;
         let (_database, in_doubt) = (database, BTreeSet::new());
         let birthplace = Birthplace::here();
-        let mut pinned = Self {
+        let mut view = Self {
             engine: engine.clone(),
             birthplace,
             _database,
@@ -54,13 +54,13 @@ impl Pinned {
             in_doubt,
         };
         if let Some((fork, file, open, shadows)) = unfinished {
-            pinned.fork = Some(fork);
-            let undone = pinned.take_back(engine, fork, &open, &shadows);
+            view.fork = Some(fork);
+            let undone = view.take_back(engine, fork, &open, &shadows);
             engine.state().unpin_journal(file);
             undone?;
         }
         engine.settle(owed)?;
-        Ok(pinned)
+        Ok(view)
     }
 
     fn take_back(
@@ -70,7 +70,7 @@ impl Pinned {
         open: &[OpenTransaction],
         shadows: &Shadows,
     ) -> Result<()> {
-        let mut store = Fork { engine, tree: Tree::new(self.root, Owner::Fork(fork)), shadows };
+        let mut store = Fork { engine, tree: Tree::new(self.root, TreeId::Fork(fork)), shadows };
         for shadow in shadows.by_transaction.values() {
             self.in_doubt.extend(shadow.incomplete.iter().cloned());
             for (key, before) in &shadow.nodes {
@@ -116,14 +116,14 @@ impl Pinned {
     }
 }
 
-impl Ordered for &Pinned {
+impl Ordered for &View {
     fn edge(&mut self, span: Span, direction: Direction) -> Result<Option<Vec<u8>>> {
         self.ensure_known(&span)?;
         Ok(self.root.edge(&mut self.pages()?, span, direction)?)
     }
 }
 
-impl Drop for Pinned {
+impl Drop for View {
     fn drop(&mut self) {
         if self.birthplace.is_left() {
             return;

@@ -7,7 +7,7 @@ use rust_decimal::prelude::ToPrimitive;
 use tlevel_journal::Origin;
 use tlevel_recovery::Effect;
 
-use super::Session;
+use super::ConnectionState;
 use crate::data::error::{Error, Result};
 use crate::data::key::{Key, is_private};
 use crate::data::value::{canonical, numeric_prefix};
@@ -30,18 +30,18 @@ fn exact_sum(old: Option<&[u8]>, by: Decimal) -> Option<Decimal> {
         .filter(|sum| sum.checked_sub(old) == Some(by) && sum.checked_sub(by) == Some(old))
 }
 
-impl Session {
+impl ConnectionState {
     pub fn increment(&mut self, engine: &Engine, key: &[u8], by: Decimal) -> Result<Decimal> {
-        self.operate(engine, |session| {
+        self.operate(engine, |conn| {
             if is_private(key) {
-                return session.increment_private(key, by, |sum| Some(sum.normalize()));
+                return conn.increment_private(key, by, |sum| Some(sum.normalize()));
             }
-            session.lock_to_write(engine, key, Scope::Node, true)?;
-            let route = session.route(engine, key, true)?;
+            conn.lock_to_write(engine, key, Scope::Node, true)?;
+            let route = conn.route(engine, key, true)?;
             engine.latched(|state| {
-                session.see(state, key, Bound::Included(key));
+                conn.see(state, key, Bound::Included(key));
                 let sum = exact_sum(state.seek(key)?, by).ok_or_else(|| overflow(key))?;
-                session.apply(
+                conn.apply(
                     engine,
                     state,
                     route,
@@ -68,16 +68,16 @@ impl Session {
     }
 
     pub fn sequence(&mut self, engine: &Engine, key: &[u8]) -> Result<i64> {
-        self.operate(engine, |session| {
+        self.operate(engine, |conn| {
             if is_private(key) {
-                return session.increment_private(key, Decimal::ONE, |sum| sum.floor().to_i64());
+                return conn.increment_private(key, Decimal::ONE, |sum| sum.floor().to_i64());
             }
-            let id = session.author.id();
+            let id = conn.author.id();
             let at_hand = engine.latched(|state| {
                 let own = state.sequences.get_mut(key).and_then(|ranges| ranges.get_mut(&id));
-                Ok(own.filter(|_| !session.modes.read_only).and_then(|(range, _)| range.next()))
+                Ok(own.filter(|_| !conn.modes.read_only).and_then(|(range, _)| range.next()))
             })?;
-            at_hand.map_or_else(|| session.take_range(engine, key), Ok)
+            at_hand.map_or_else(|| conn.take_range(engine, key), Ok)
         })
     }
 

@@ -5,7 +5,7 @@ use std::ops::Bound;
 use tlevel_journal::{Body, Entry, Kind, Origin};
 use tlevel_recovery::Effect;
 
-use super::Session;
+use super::ConnectionState;
 use crate::data::error::{Error, Result};
 use crate::data::key::is_private;
 use crate::data::limits::MAX_VALUE_BYTES;
@@ -22,7 +22,7 @@ pub(super) enum Route {
     Lone,
 }
 
-impl Session {
+impl ConnectionState {
     #[inline]
     pub fn set(&mut self, engine: &Engine, key: &[u8], value: &[u8]) -> Result<()> {
         if value.len() > MAX_VALUE_BYTES {
@@ -32,12 +32,12 @@ impl Session {
     }
 
     pub fn zkill(&mut self, engine: &Engine, key: &[u8]) -> Result<()> {
-        self.operate_if_needed(engine, |session, outside| {
+        self.operate_if_needed(engine, |conn, outside| {
             if !is_private(key) {
-                session.lock_to_write(engine, key, Scope::Node, outside)?;
+                conn.lock_to_write(engine, key, Scope::Node, outside)?;
             }
             let remove = |old: Option<&[u8]>| old.map(|_| Effect::Remove(Kind::ZKill));
-            session.update_locked(engine, key, outside, remove)
+            conn.update_locked(engine, key, outside, remove)
         })
     }
 
@@ -55,12 +55,12 @@ impl Session {
         key: &[u8],
         decide: impl FnOnce(Option<&[u8]>) -> Option<Effect<'a>>,
     ) -> Result<()> {
-        self.operate(engine, |session| {
-            let outside = session.are_transactions_suspended(engine);
+        self.operate(engine, |conn| {
+            let outside = conn.are_transactions_suspended(engine);
             if !is_private(key) {
-                session.lock_to_write(engine, key, Scope::Node, outside)?;
+                conn.lock_to_write(engine, key, Scope::Node, outside)?;
             }
-            session.update_locked(engine, key, outside, decide)
+            conn.update_locked(engine, key, outside, decide)
         })
     }
 
