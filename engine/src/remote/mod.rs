@@ -3,8 +3,9 @@
 
 mod client;
 mod op;
+pub(crate) mod request;
 pub(crate) mod wire;
 
 pub(crate) use self::client::{Client, Link, RemoteConnection};
-pub(crate) use self::op::Op;
+pub(crate) use self::op::{Call, Commits, Op};
 pub(crate) use self::wire::{Put, Take};

@@ -1,4 +1,33 @@
 //! The requests. A number keeps its meaning and its arguments for ever.
+//!
+//! Most requests of a connection are not here: each has its number beside its method.
+
+/// What the client's link must know of a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Call {
+    pub number: u16,
+    pub commits: Commits,
+}
+
+/// When a request can make an update final. If the link then breaks, the outcome is unknown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Commits {
+    Never,
+    /// If it is made outside a transaction.
+    Alone,
+    /// At level 1.
+    Outermost,
+    /// Inside a transaction.
+    AnyLevel,
+    Always,
+}
+
+impl From<Op> for Call {
+    fn from(op: Op) -> Self {
+        let commits = if op == Op::CommitScope { Commits::Outermost } else { Commits::Never };
+        Self { number: op as u16, commits }
+    }
+}
 
 macro_rules! ops {
     ($($name:ident = $number:literal,)*) => {
@@ -30,38 +59,15 @@ ops! {
     Globals = 13,
     Scan = 14,
     EndScan = 15,
-    GetForUpdate = 16,
 
-    Set = 20,
-    Kill = 21,
-    ZKill = 22,
-    Merge = 23,
-    SetBit = 24,
-    Increment = 25,
-    Sequence = 26,
 
-    Start = 30,
-    Commit = 31,
-    Rollback = 32,
-    RollbackOne = 33,
-    StartUnlessStarted = 34,
-    CommitAll = 35,
-    Savepoint = 36,
-    RollbackToSavepoint = 37,
-    OpenScope = 38,
     CommitScope = 39,
     RollbackScope = 40,
-    DropScope = 41,
     Level = 42,
 
-    Lock = 50,
-    Unlock = 51,
-    UnlockAll = 52,
 
     Modes = 60,
     SetModes = 61,
-    SetIsolation = 62,
-    ResumeJournaling = 63,
     SetLabel = 64,
 
     Status = 100,

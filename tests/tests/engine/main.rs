@@ -20,6 +20,7 @@ mod follow;
 mod forks;
 mod full_disk;
 mod host_program;
+mod layout;
 mod levels;
 mod limits;
 mod model;

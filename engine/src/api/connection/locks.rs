@@ -6,6 +6,7 @@ use std::time::Duration;
 use tlevel_disk::fork::Birthplace;
 use tlevel_journal::ConnectionId;
 
+use super::calls::calls;
 use super::{Backend, Connection};
 use crate::api::database::Side;
 use crate::data::error::Result;
@@ -61,17 +62,31 @@ impl Connection {
         self.take_locks(locks, timeout, true)
     }
 
-    pub(crate) fn take_locks(
+    /// A handle with which another thread can end this connection's waits for locks.
+    pub fn interrupter(&self) -> Interrupter {
+        let reach = match (&self.backend, self.database.side()) {
+            (Backend::Local(local), _) => {
+                Reach::Local(Arc::downgrade(&local.engine), local.shared.seat)
+            }
+            (_, Ok(Side::Client(client))) => Reach::Remote(Arc::downgrade(client)),
+            _ => Reach::Remote(Weak::new()),
+        };
+        Interrupter { reach, connection: self.id(), birthplace: self.birthplace }
+    }
+}
+
+calls!(
+    #[request(50)]
+    fn take_locks(
         &mut self,
         locks: &[(Key, LockMode)],
         timeout: Option<Duration>,
         release_first: bool,
     ) -> Result<bool> {
-        self.call(Op::Lock, (locks, timeout, release_first), |conn, engine| {
-            conn.lock(engine, locks, timeout, release_first)
-        })
+        |conn, engine| conn.lock(engine, locks, timeout, release_first)
     }
 
+    #[request(51)]
     /// `LOCK -`: takes one off the count. `how` says when the last one frees the lock inside a
     /// transaction. A lock that is not held is ignored.
     ///
@@ -89,26 +104,15 @@ impl Connection {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn unlock(&mut self, key: &Key, mode: LockMode, how: Unlock) -> Result<()> {
-        self.call(Op::Unlock, (key, mode, how), |conn, engine| conn.unlock(engine, key, mode, how))
+        |conn, engine| conn.unlock(engine, key, mode, how)
     }
 
+    #[request(52)]
     /// `LOCK` without arguments: frees every lock; inside a transaction, at its end.
     pub fn unlock_all(&mut self) -> Result<()> {
-        self.call(Op::UnlockAll, (), ConnectionState::unlock_all)
+        ConnectionState::unlock_all
     }
-
-    /// A handle with which another thread can end this connection's waits for locks.
-    pub fn interrupter(&self) -> Interrupter {
-        let reach = match (&self.backend, self.database.side()) {
-            (Backend::Local(local), _) => {
-                Reach::Local(Arc::downgrade(&local.engine), local.shared.seat)
-            }
-            (_, Ok(Side::Client(client))) => Reach::Remote(Arc::downgrade(client)),
-            _ => Reach::Remote(Weak::new()),
-        };
-        Interrupter { reach, connection: self.id(), birthplace: self.birthplace }
-    }
-}
+);
 
 /// Ends a connection's wait for a lock, from another thread.
 ///

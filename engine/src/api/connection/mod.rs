@@ -1,5 +1,6 @@
 //! A connection, as its user sees it.
 
+mod calls;
 mod locks;
 mod nodes;
 mod transactions;
@@ -11,6 +12,8 @@ use std::time::Duration;
 use tlevel_disk::fork::Birthplace;
 use tlevel_journal::{ConnectionId, Lineage};
 
+pub(crate) use self::calls::answerer;
+use self::calls::calls;
 pub use self::locks::Interrupter;
 pub use self::transactions::Transaction;
 use super::database::{Database, Owner};
@@ -18,7 +21,7 @@ use crate::data::error::{Error, Result};
 use crate::data::limits::MAX_TEXT_BYTES;
 use crate::data::modes::{Isolation, Modes};
 use crate::data::settings::Durability;
-use crate::remote::{Op, Put, RemoteConnection, Take};
+use crate::remote::{Call, Op, Put, RemoteConnection, Take};
 use crate::running::Engine;
 use crate::running::connection::{ConnectionState, SharedConnection};
 
@@ -98,13 +101,13 @@ impl Connection {
     #[inline]
     fn call<T: Take>(
         &self,
-        op: Op,
+        call: impl Into<Call>,
         arguments: impl Put,
         work: impl FnOnce(&mut ConnectionState, &Engine) -> Result<T>,
     ) -> Result<T> {
         let result = match self.backend() {
             Some(Backend::Local(local)) => local.with(work),
-            Some(Backend::Remote(remote)) => remote.call(op, &{ arguments }),
+            Some(Backend::Remote(remote)) => remote.call(call, &{ arguments }),
             None => Err(Error::Forked),
         };
         result.inspect_err(|error| self.note(error))
@@ -186,11 +189,6 @@ impl Connection {
         self.modes().isolation
     }
 
-    /// Changes the isolation. Fails inside a transaction that has taken locks.
-    pub fn set_isolation(&mut self, isolation: Isolation) -> Result<()> {
-        self.call(Op::SetIsolation, isolation, |conn, engine| conn.set_isolation(engine, isolation))
-    }
-
     /// What its commits wait for.
     pub fn durability(&self) -> Durability {
         self.modes().durability
@@ -254,11 +252,6 @@ impl Connection {
         self.change_modes(|modes| modes.journaling_suspended = true);
     }
 
-    /// Journals its updates again, and makes the unjournaled ones durable.
-    pub fn resume_journaling(&mut self) -> Result<()> {
-        self.call(Op::ResumeJournaling, (), ConnectionState::resume_journaling)
-    }
-
     /// Whether this connection has suspended its transactions.
     pub fn are_transactions_suspended(&self) -> bool {
         self.modes().transactions_suspended
@@ -289,6 +282,20 @@ impl Connection {
         self.database.sync()
     }
 }
+
+calls!(
+    #[request(62)]
+    /// Changes the isolation. Fails inside a transaction that has taken locks.
+    pub fn set_isolation(&mut self, isolation: Isolation) -> Result<()> {
+        |conn, engine| conn.set_isolation(engine, isolation)
+    }
+
+    #[request(63)]
+    /// Journals its updates again, and makes the unjournaled ones durable.
+    pub fn resume_journaling(&mut self) -> Result<()> {
+        ConnectionState::resume_journaling
+    }
+);
 
 impl Drop for Connection {
     fn drop(&mut self) {

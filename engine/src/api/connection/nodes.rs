@@ -6,6 +6,7 @@ use rust_decimal::Decimal;
 use tlevel_btree::{Direction, Span};
 use tlevel_recovery::Effect;
 
+use super::calls::calls;
 use super::{Backend, Connection};
 use crate::api::scan::{Fetch, Scan};
 use crate::data::error::Result;
@@ -23,12 +24,6 @@ fn checked(key: &Key) -> Result<&[u8]> {
 }
 
 impl Connection {
-    /// A node's value.
-    #[inline]
-    pub fn get(&mut self, key: &Key) -> Result<Option<Vec<u8>>> {
-        self.call(Op::Get, key, |conn, engine| conn.get(engine, checked(key)?, false))
-    }
-
     /// A node's value as a number, a string or another type. Fails with
     /// [`Error::WrongType`](crate::Error::WrongType) if it is not exactly one.
     ///
@@ -51,48 +46,13 @@ impl Connection {
     /// read and then update one node take turns this way, rather than deadlock and retry.
     #[inline]
     pub fn get_for_update<T: FromValue>(&mut self, key: &Key) -> Result<Option<T>> {
-        value::typed(
-            key,
-            self.call(Op::GetForUpdate, key, |conn, engine| conn.get(engine, checked(key)?, true))?,
-        )
+        value::typed(key, self.get_bytes_for_update(key)?)
     }
 
     /// Gives a node a value.
     #[inline]
     pub fn set(&mut self, key: &Key, value: impl ToValue) -> Result<()> {
         self.set_bytes(key, &value.to_value())
-    }
-
-    fn set_bytes(&mut self, key: &Key, value: &[u8]) -> Result<()> {
-        self.call(Op::Set, (key, value), |conn, engine| conn.set(engine, checked(key)?, value))
-    }
-
-    /// Removes a node's value and all of its descendants.
-    pub fn kill(&mut self, key: &Key) -> Result<()> {
-        self.call(Op::Kill, key, |conn, engine| conn.kill(engine, checked(key)?))
-    }
-
-    /// Removes a node's value, and leaves its descendants.
-    pub fn zkill(&mut self, key: &Key) -> Result<()> {
-        self.call(Op::ZKill, key, |conn, engine| conn.zkill(engine, checked(key)?))
-    }
-
-    /// Copies the subtree `from` over the subtree `to`, whole or not at all. Nodes that only `to`
-    /// has stay.
-    ///
-    /// ```
-    /// # use tlevel::*;
-    /// # let dir = tempfile::tempdir()?;
-    /// # let db = Database::open(dir.path().join("shop.db"))?;
-    /// # let mut conn = db.connect();
-    /// conn.set(&key!("Cart", "nails"), 3)?;
-    /// conn.merge(&key!("Order", 7), &key!("Cart"))?;
-    /// assert_eq!(conn.get_as(&key!("Order", 7, "nails"))?, Some(3));
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    pub fn merge(&mut self, to: &Key, from: &Key) -> Result<()> {
-        to.validate().and(from.validate())?;
-        self.call(Op::Merge, (to, from), |conn, engine| conn.merge(engine, to, from))
     }
 
     /// Adds to a node's number and returns the sum. No value counts as 0, and text as the number
@@ -114,56 +74,13 @@ impl Connection {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn increment(&mut self, key: &Key, by: impl Into<Decimal>) -> Result<Decimal> {
-        let by = by.into();
-        self.call(Op::Increment, (key, by), |conn, engine| {
-            conn.increment(engine, checked(key)?, by)
-        })
-    }
-
-    /// A number that no other call for this node gets. It is cheaper than an increment, since each
-    /// connection takes a range at a time; so numbers ascend within a connection, with gaps.
-    ///
-    /// ```
-    /// # use tlevel::*;
-    /// # let dir = tempfile::tempdir()?;
-    /// # let db = Database::open(dir.path().join("shop.db"))?;
-    /// # let mut conn = db.connect();
-    /// let id = conn.sequence(&key!("LastOrder"))?;
-    /// conn.set(&key!("Order", id), "nails")?;
-    /// assert_ne!(db.connect().sequence(&key!("LastOrder"))?, id);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    pub fn sequence(&mut self, key: &Key) -> Result<i64> {
-        self.call(Op::Sequence, key, |conn, engine| conn.sequence(engine, checked(key)?))
+        self.add(key, by.into())
     }
 
     /// One bit of a node's value, counted from 1. Bits past its end are clear.
     pub fn get_bit(&mut self, key: &Key, position: u64) -> Result<bool> {
         let index = value::bit_index(position)?;
         Ok(Effect::bit(self.get(key)?.as_deref(), index))
-    }
-
-    /// Sets or clears one bit, growing the value to reach it. A rollback undoes that bit alone.
-    ///
-    /// ```
-    /// # use tlevel::*;
-    /// # let dir = tempfile::tempdir()?;
-    /// # let db = Database::open(dir.path().join("shop.db"))?;
-    /// # let mut conn = db.connect();
-    /// conn.set_bit(&key!("InStock"), 42, true)?;
-    /// assert!(conn.get_bit(&key!("InStock"), 42)? && !conn.get_bit(&key!("InStock"), 43)?);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    pub fn set_bit(&mut self, key: &Key, position: u64, bit: bool) -> Result<()> {
-        let index = value::bit_index(position)?;
-        self.call(Op::SetBit, (key, position, bit), |conn, engine| {
-            conn.set_bit(engine, checked(key)?, index, bit)
-        })
-    }
-
-    /// Whether a node has a value, and whether it has children.
-    pub fn data(&mut self, key: &Key) -> Result<Data> {
-        self.call(Op::Data, key, |conn, engine| conn.data(engine, checked(key)?))
     }
 
     /// The next or previous sibling that has a value or children: M's `$ORDER`. `key` need not
@@ -193,22 +110,6 @@ impl Connection {
     /// The next or previous node of the same global that has a value, at any depth: M's `$QUERY`.
     pub fn query(&mut self, key: &Key, direction: Direction) -> Result<Option<Key>> {
         self.step(Step::Value, key, direction)
-    }
-
-    pub(crate) fn step(
-        &mut self,
-        step: Step,
-        from: &Key,
-        direction: Direction,
-    ) -> Result<Option<Key>> {
-        self.call(Op::Step, (step, from, direction), |conn, engine| {
-            conn.step(engine, step, checked(from)?, direction)
-        })
-    }
-
-    /// The globals that hold anything, in order, other than private ones.
-    pub fn globals(&mut self) -> Result<Vec<Key>> {
-        self.call(Op::Globals, (), |conn, engine| conn.globals(engine))
     }
 
     /// A node and its descendants. Outside a transaction, a `Serializable` scan holds its lock
@@ -249,6 +150,118 @@ impl Connection {
         }
     }
 }
+
+calls!(
+    #[request(10)]
+    /// A node's value.
+    #[inline]
+    pub fn get(&mut self, key: &Key) -> Result<Option<Vec<u8>>> {
+        |conn, engine| conn.get(engine, checked(key)?, false)
+    }
+
+    #[request(16)]
+    #[inline]
+    fn get_bytes_for_update(&mut self, key: &Key) -> Result<Option<Vec<u8>>> {
+        |conn, engine| conn.get(engine, checked(key)?, true)
+    }
+
+    #[request(20, commits = Alone)]
+    fn set_bytes(&mut self, key: &Key, value: &[u8]) -> Result<()> {
+        |conn, engine| conn.set(engine, checked(key)?, value)
+    }
+
+    #[request(21, commits = Alone)]
+    /// Removes a node's value and all of its descendants.
+    pub fn kill(&mut self, key: &Key) -> Result<()> {
+        |conn, engine| conn.kill(engine, checked(key)?)
+    }
+
+    #[request(22, commits = Alone)]
+    /// Removes a node's value, and leaves its descendants.
+    pub fn zkill(&mut self, key: &Key) -> Result<()> {
+        |conn, engine| conn.zkill(engine, checked(key)?)
+    }
+
+    #[request(23, commits = Alone)]
+    /// Copies the subtree `from` over the subtree `to`, whole or not at all. Nodes that only `to`
+    /// has stay.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set(&key!("Cart", "nails"), 3)?;
+    /// conn.merge(&key!("Order", 7), &key!("Cart"))?;
+    /// assert_eq!(conn.get_as(&key!("Order", 7, "nails"))?, Some(3));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn merge(&mut self, to: &Key, from: &Key) -> Result<()> {
+        |conn, engine| {
+            to.validate().and(from.validate())?;
+            conn.merge(engine, to, from)
+        }
+    }
+
+    #[request(25, commits = Always)]
+    fn add(&mut self, key: &Key, by: Decimal) -> Result<Decimal> {
+        |conn, engine| conn.increment(engine, checked(key)?, by)
+    }
+
+    #[request(26, commits = Always)]
+    /// A number that no other call for this node gets. It is cheaper than an increment, since each
+    /// connection takes a range at a time; so numbers ascend within a connection, with gaps.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// let id = conn.sequence(&key!("LastOrder"))?;
+    /// conn.set(&key!("Order", id), "nails")?;
+    /// assert_ne!(db.connect().sequence(&key!("LastOrder"))?, id);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn sequence(&mut self, key: &Key) -> Result<i64> {
+        |conn, engine| conn.sequence(engine, checked(key)?)
+    }
+
+    #[request(24, commits = Alone)]
+    /// Sets or clears one bit, growing the value to reach it. A rollback undoes that bit alone.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.set_bit(&key!("InStock"), 42, true)?;
+    /// assert!(conn.get_bit(&key!("InStock"), 42)? && !conn.get_bit(&key!("InStock"), 43)?);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn set_bit(&mut self, key: &Key, position: u64, bit: bool) -> Result<()> {
+        |conn, engine| {
+            let index = value::bit_index(position)?;
+            conn.set_bit(engine, checked(key)?, index, bit)
+        }
+    }
+
+    #[request(11)]
+    /// Whether a node has a value, and whether it has children.
+    pub fn data(&mut self, key: &Key) -> Result<Data> {
+        |conn, engine| conn.data(engine, checked(key)?)
+    }
+
+    #[request(12)]
+    fn step(&mut self, step: Step, from: &Key, direction: Direction) -> Result<Option<Key>> {
+        |conn, engine| conn.step(engine, step, checked(from)?, direction)
+    }
+
+    #[request(13)]
+    /// The globals that hold anything, in order, other than private ones.
+    pub fn globals(&mut self) -> Result<Vec<Key>> {
+        |conn, engine| conn.globals(engine)
+    }
+);
 
 /// A connection for as long as a scan has it.
 struct Scanning<'a>(&'a Connection);

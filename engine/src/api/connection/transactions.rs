@@ -2,6 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
+use super::calls::calls;
 use super::{Backend, Connection};
 use crate::data::error::{Error, Result};
 use crate::data::settings::Durability;
@@ -66,26 +67,6 @@ impl Connection {
         }
     }
 
-    /// `TSTART`: goes one level deeper, up to 255.
-    ///
-    /// ```
-    /// # use tlevel::*;
-    /// # let dir = tempfile::tempdir()?;
-    /// # let db = Database::open(dir.path().join("shop.db"))?;
-    /// # let mut conn = db.connect();
-    /// conn.tstart()?;
-    /// conn.set(&key!("Order", 1), "nails")?;
-    /// conn.tstart()?;
-    /// conn.kill(&key!("Order"))?;
-    /// conn.trollback_one()?;
-    /// conn.tcommit()?;
-    /// assert!(conn.get(&key!("Order", 1))?.is_some());
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    pub fn tstart(&mut self) -> Result<()> {
-        self.call(Op::Start, (), |conn, engine| conn.start_level(engine, None))
-    }
-
     /// `TCOMMIT`: ends the current level, for good if it is the outermost. On an error other than
     /// [`Error::OutcomeUnknown`], nothing is committed and the level is still open.
     pub fn tcommit(&mut self) -> Result<()> {
@@ -98,59 +79,6 @@ impl Connection {
         self.commit_level(Some(durability))
     }
 
-    pub(crate) fn commit_level(&mut self, durability: Option<Durability>) -> Result<()> {
-        self.call(Op::Commit, durability, |conn, engine| conn.commit_level(engine, durability))
-    }
-
-    /// `TROLLBACK`, and SQL's `ROLLBACK`: undoes every level. Outside a transaction it does nothing.
-    pub fn trollback(&mut self) -> Result<()> {
-        self.call(Op::Rollback, (), |conn, engine| conn.roll_back(engine, 0))
-    }
-
-    /// `TROLLBACK 1`: undoes the current level, with whatever was committed into it. Locks stay
-    /// until level 0.
-    pub fn trollback_one(&mut self) -> Result<()> {
-        self.call(Op::RollbackOne, (), ConnectionState::roll_back_one)
-    }
-
-    /// SQL's `START TRANSACTION`: goes to level 1, unless a transaction is open.
-    pub fn start_transaction(&mut self) -> Result<()> {
-        self.call(Op::StartUnlessStarted, (), ConnectionState::start_unless_started)
-    }
-
-    /// SQL's `COMMIT`: commits every level. Outside a transaction it does nothing.
-    pub fn commit_all(&mut self) -> Result<()> {
-        self.call(Op::CommitAll, (), ConnectionState::commit_all)
-    }
-
-    /// `SAVEPOINT`: goes one level deeper, under a name whose letter case does not matter.
-    ///
-    /// ```
-    /// # use tlevel::*;
-    /// # let dir = tempfile::tempdir()?;
-    /// # let db = Database::open(dir.path().join("shop.db"))?;
-    /// # let mut conn = db.connect();
-    /// conn.start_transaction()?;
-    /// conn.set(&key!("Price"), 10)?;
-    /// conn.savepoint("discount")?;
-    /// conn.set(&key!("Price"), 8)?;
-    /// conn.rollback_to_savepoint("DISCOUNT")?;
-    /// conn.commit_all()?;
-    /// assert_eq!(conn.get_as(&key!("Price"))?, Some(10));
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    pub fn savepoint(&mut self, name: &str) -> Result<()> {
-        self.call(Op::Savepoint, name, |conn, engine| conn.start_level(engine, Some(name)))
-    }
-
-    /// Goes back to the level before the newest savepoint with this name. If there is none, it
-    /// rolls everything back and fails with [`Error::UnknownSavepoint`].
-    pub fn rollback_to_savepoint(&mut self, name: &str) -> Result<()> {
-        self.call(Op::RollbackToSavepoint, name, |conn, engine| {
-            conn.roll_back_to_savepoint(engine, name)
-        })
-    }
-
     /// `%INTRANS`: the level, and negative if journaling is suspended for the connection or the
     /// database.
     pub fn intrans(&self) -> i32 {
@@ -158,11 +86,6 @@ impl Connection {
         let suspended = self.is_journaling_suspended()
             || matches!(self.database.is_journal_stopped(), Ok(true));
         i32::from(self.tlevel()) * if suspended { -1 } else { 1 }
-    }
-
-    #[inline]
-    pub(crate) fn open_scope(&mut self, is_retry: bool) -> Result<ScopeId> {
-        self.call(Op::OpenScope, is_retry, |conn, engine| conn.open_scope(engine, is_retry))
     }
 
     #[inline]
@@ -183,11 +106,99 @@ impl Connection {
         };
         closed.unwrap_or_else(|error| Closed { result: Err(error), retry: false })
     }
-
-    pub(crate) fn drop_scope(&mut self, scope: ScopeId) -> Result<()> {
-        self.call(Op::DropScope, scope, |conn, engine| conn.drop_scope(engine, scope))
-    }
 }
+
+calls!(
+    #[request(30)]
+    /// `TSTART`: goes one level deeper, up to 255.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.tstart()?;
+    /// conn.set(&key!("Order", 1), "nails")?;
+    /// conn.tstart()?;
+    /// conn.kill(&key!("Order"))?;
+    /// conn.trollback_one()?;
+    /// conn.tcommit()?;
+    /// assert!(conn.get(&key!("Order", 1))?.is_some());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn tstart(&mut self) -> Result<()> {
+        |conn, engine| conn.start_level(engine, None)
+    }
+
+    #[request(31, commits = Outermost)]
+    fn commit_level(&mut self, durability: Option<Durability>) -> Result<()> {
+        |conn, engine| conn.commit_level(engine, durability)
+    }
+
+    #[request(32)]
+    /// `TROLLBACK`, and SQL's `ROLLBACK`: undoes every level. Outside a transaction it does nothing.
+    pub fn trollback(&mut self) -> Result<()> {
+        |conn, engine| conn.roll_back(engine, 0)
+    }
+
+    #[request(33)]
+    /// `TROLLBACK 1`: undoes the current level, with whatever was committed into it. Locks stay
+    /// until level 0.
+    pub fn trollback_one(&mut self) -> Result<()> {
+        ConnectionState::roll_back_one
+    }
+
+    #[request(34)]
+    /// SQL's `START TRANSACTION`: goes to level 1, unless a transaction is open.
+    pub fn start_transaction(&mut self) -> Result<()> {
+        ConnectionState::start_unless_started
+    }
+
+    #[request(35, commits = AnyLevel)]
+    /// SQL's `COMMIT`: commits every level. Outside a transaction it does nothing.
+    pub fn commit_all(&mut self) -> Result<()> {
+        ConnectionState::commit_all
+    }
+
+    #[request(36)]
+    /// `SAVEPOINT`: goes one level deeper, under a name whose letter case does not matter.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let db = Database::open(dir.path().join("shop.db"))?;
+    /// # let mut conn = db.connect();
+    /// conn.start_transaction()?;
+    /// conn.set(&key!("Price"), 10)?;
+    /// conn.savepoint("discount")?;
+    /// conn.set(&key!("Price"), 8)?;
+    /// conn.rollback_to_savepoint("DISCOUNT")?;
+    /// conn.commit_all()?;
+    /// assert_eq!(conn.get_as(&key!("Price"))?, Some(10));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn savepoint(&mut self, name: &str) -> Result<()> {
+        |conn, engine| conn.start_level(engine, Some(name))
+    }
+
+    #[request(37)]
+    /// Goes back to the level before the newest savepoint with this name. If there is none, it
+    /// rolls everything back and fails with [`Error::UnknownSavepoint`].
+    pub fn rollback_to_savepoint(&mut self, name: &str) -> Result<()> {
+        |conn, engine| conn.roll_back_to_savepoint(engine, name)
+    }
+
+    #[request(38)]
+    #[inline]
+    fn open_scope(&mut self, is_retry: bool) -> Result<ScopeId> {
+        |conn, engine| conn.open_scope(engine, is_retry)
+    }
+
+    #[request(41)]
+    fn drop_scope(&mut self, scope: ScopeId) -> Result<()> {
+        |conn, engine| conn.drop_scope(engine, scope)
+    }
+);
 
 /// One open level, which rolls back when it is dropped. It has all of a [`Connection`]'s methods.
 ///

@@ -1,60 +1,28 @@
-//! The requests of a link that has a connection.
+//! The requests of a link that has a connection, other than those that `calls!` declares.
 
-use rust_decimal::Decimal;
 use tlevel_btree::Direction;
 
-use super::request::{Answer, Request, batch, refuse};
 use crate::api::connection::Connection;
 use crate::data::error::Result;
-use crate::data::key::Key;
-use crate::data::lock::LockMode;
 use crate::data::navigate::Region;
 use crate::data::node::Node;
 use crate::remote::Op;
+use crate::remote::request::{Answer, Request, batch, refuse};
 use crate::remote::wire::Byte;
 
 pub(super) fn answer(conn: &mut Connection, op: Op, request: Request<'_>) -> Answer {
     match op {
-        Op::Get => request.run(|key| conn.get(&key)),
-        Op::GetForUpdate => request.run(|key| conn.get_for_update::<Vec<u8>>(&key)),
-        Op::Data => request.run(|key| conn.data(&key)),
-        Op::Step => request.run(|(step, key, direction)| conn.step(step, &key, direction)),
-        Op::Globals => request.run(|()| conn.globals()),
         Op::Scan => request.run(|(region, direction)| scan(conn, region, direction)),
         Op::EndScan => request.run(|()| {
             conn.end_scan();
             Ok(())
         }),
 
-        Op::Set => request.run(|(key, value): (_, Vec<u8>)| conn.set(&key, value)),
-        Op::Kill => request.run(|key| conn.kill(&key)),
-        Op::ZKill => request.run(|key| conn.zkill(&key)),
-        Op::Merge => request.run(|(to, from)| conn.merge(&to, &from)),
-        Op::SetBit => request.run(|(key, position, bit)| conn.set_bit(&key, position, bit)),
-        Op::Increment => request.run(|(key, by): (_, Decimal)| conn.increment(&key, by)),
-        Op::Sequence => request.run(|key| conn.sequence(&key)),
-
-        Op::Start => request.run(|()| conn.tstart()),
-        Op::Commit => request.run(|durability| conn.commit_level(durability)),
-        Op::Rollback => request.run(|()| conn.trollback()),
-        Op::RollbackOne => request.run(|()| conn.trollback_one()),
-        Op::StartUnlessStarted => request.run(|()| conn.start_transaction()),
-        Op::CommitAll => request.run(|()| conn.commit_all()),
-        Op::Savepoint => request.run(|name: String| conn.savepoint(&name)),
-        Op::RollbackToSavepoint => request.run(|name: String| conn.rollback_to_savepoint(&name)),
-        Op::OpenScope => request.run(|is_retry| conn.open_scope(is_retry)),
         Op::CommitScope => {
             request.run(|(scope, durability)| Ok(conn.close_scope(scope, Some(durability))))
         }
         Op::RollbackScope => request.run(|scope| Ok(conn.close_scope(scope, None))),
-        Op::DropScope => request.run(|scope| conn.drop_scope(scope)),
         Op::Level => request.run(|()| Ok(Byte(conn.tlevel()))),
-
-        Op::Lock => request.run(|(locks, timeout, only): (Vec<(Key, LockMode)>, _, _)| {
-            conn.take_locks(&locks, timeout, only)
-        }),
-        Op::Unlock => request.run(|(key, mode, how)| conn.unlock(&key, mode, how)),
-        Op::UnlockAll => request.run(|()| conn.unlock_all()),
 
         Op::Modes => request.run(|()| Ok(conn.modes())),
         Op::SetModes => {
@@ -70,8 +38,6 @@ pub(super) fn answer(conn: &mut Connection, op: Op, request: Request<'_>) -> Ans
                 Ok(())
             })
         }
-        Op::SetIsolation => request.run(|isolation| conn.set_isolation(isolation)),
-        Op::ResumeJournaling => request.run(|()| conn.resume_journaling()),
         Op::SetLabel => request.run(|label: String| {
             conn.set_label(&label);
             Ok(())

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use tlevel_disk::IoFailure;
 use tlevel_disk::socket::Place;
 
-use super::request::{Answer, Request, refuse};
 use crate::api::database::Database;
 use crate::data::error::{Error, Result};
 use crate::remote::Op;
+use crate::remote::request::{Answer, Request, refuse};
 use crate::running::Engine;
 
 pub(super) fn answer(

@@ -9,14 +9,14 @@ use parking_lot::Mutex;
 use tlevel_disk::socket::{Place, Stream};
 use tlevel_journal::ConnectionId;
 
-use super::request::{Answer, Request, refuse};
 use super::{connection, database, snapshot};
-use crate::api::connection::Connection;
+use crate::api::connection::{Connection, answerer};
 use crate::api::database::Database;
 use crate::api::snapshot::Snapshot;
 use crate::data::error::Error;
 use crate::data::settings::Durability;
 use crate::remote::Op;
+use crate::remote::request::{Answer, Request, refuse};
 use crate::remote::wire::frame::{self, MAGIC, MAX_REQUEST_BYTES, Standing, VERSION};
 use crate::running::{Engine, lock};
 
@@ -104,9 +104,17 @@ impl Served<'_> {
 
     fn answer(&mut self, number: u16, request: Request<'_>) -> Answer {
         let is_closing = self.engine.closing.load(std::sync::atomic::Ordering::Acquire);
+        let declared = answerer(number);
         match (Op::from_number(number), &mut self.held) {
             (Some(Op::Hello), Held::NotGreeted) => self.greet(request),
             (_, Held::NotGreeted) => None,
+            (_, Held::Connection(connection)) if declared.is_some() => match is_closing {
+                true => Some(Err(Error::Closed)),
+                false => declared?(connection, request),
+            },
+            (None, _) if declared.is_some() => {
+                refuse(format!("request {number} needs a connection"))
+            }
             (None, _) => refuse(format!("the owner's release does not know request {number}")),
             (Some(Op::Connect), Held::Nothing) if is_closing => Some(Err(Error::Closed)),
             (Some(Op::Connect), Held::Nothing) => request.run(|durability| {

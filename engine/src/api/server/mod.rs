@@ -4,7 +4,6 @@
 mod connection;
 mod database;
 mod link;
-mod request;
 mod snapshot;
 
 use std::io::{self, Write};

@@ -2,9 +2,9 @@
 
 use tlevel_btree::Direction;
 
-use super::request::{Answer, Request, batch, refuse};
 use crate::api::snapshot::Snapshot;
 use crate::remote::Op;
+use crate::remote::request::{Answer, Request, batch, refuse};
 
 pub(super) fn answer(snapshot: &Snapshot, op: Op, request: Request<'_>) -> Answer {
     match op {

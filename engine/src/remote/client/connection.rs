@@ -10,7 +10,7 @@ use crate::data::error::Result;
 use crate::data::modes::Modes;
 use crate::data::settings::Durability;
 use crate::remote::wire::Byte;
-use crate::remote::{Op, Put, Take};
+use crate::remote::{Call, Op, Put, Take};
 
 pub(crate) struct RemoteConnection {
     /// 0 if it could not be opened.
@@ -35,8 +35,8 @@ impl RemoteConnection {
 
     #[cold]
     #[inline(never)]
-    pub fn call<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
-        self.link.as_ref().map_err(Clone::clone)?.call(op, arguments)
+    pub fn call<T: Take>(&self, call: impl Into<Call>, arguments: &dyn Put) -> Result<T> {
+        self.link.as_ref().map_err(Clone::clone)?.call(call.into(), arguments)
     }
 
     /// For a call that has no way to fail. The next one that has meets the same failure.

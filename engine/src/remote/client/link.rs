@@ -14,7 +14,7 @@ use tlevel_disk::socket::{self, Stream};
 use super::pulse::{Pulse, Watched};
 use crate::data::error::{Error, Result};
 use crate::remote::wire::frame::{self, MAGIC, MAX_REPLY_BYTES, Standing, VERSION};
-use crate::remote::{Op, Put, Take};
+use crate::remote::{Call, Commits, Op, Put, Take};
 use crate::running::lock::this_thread;
 
 pub(crate) struct Link {
@@ -53,22 +53,22 @@ impl Link {
     }
 
     #[cold]
-    pub fn call<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
+    pub fn call<T: Take>(&self, call: impl Into<Call>, arguments: &dyn Put) -> Result<T> {
         if self.birthplace.is_left() {
             return Err(Error::Forked);
         }
-        self.call_in(&mut self.turn.lock(), op, arguments)
+        self.call_in(&mut self.turn.lock(), call.into(), arguments)
     }
 
     /// A call that leaves the owner with something to end.
     pub(super) fn begin<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
         let mut turn = self.turn.lock();
-        self.call_in(&mut turn, op, arguments).inspect(|_| turn.has_begun = true)
+        self.call_in(&mut turn, op.into(), arguments).inspect(|_| turn.has_begun = true)
     }
 
-    fn call_in<T: Take>(&self, turn: &mut Turn, op: Op, arguments: &dyn Put) -> Result<T> {
-        let at_stake = may_commit(op, turn.standing);
-        let body = self.exchange(turn, op, arguments, at_stake)?;
+    fn call_in<T: Take>(&self, turn: &mut Turn, call: Call, arguments: &dyn Put) -> Result<T> {
+        let at_stake = may_commit(call, turn.standing);
+        let body = self.exchange(turn, call, arguments, at_stake)?;
         let answer = frame::parse_reply(&body).and_then(|(standing, answer)| {
             turn.standing = standing;
             answer.map_or_else(|error| Some(Err(error)), |mut value| value.take().map(Ok))
@@ -86,23 +86,23 @@ impl Link {
     fn exchange(
         &self,
         turn: &mut Turn,
-        op: Op,
+        call: Call,
         arguments: &dyn Put,
         at_stake: bool,
     ) -> Result<Vec<u8>> {
-        let request = frame::request(op as u16, this_thread(), arguments)?;
+        let request = frame::request(call.number, this_thread(), arguments)?;
         if self.is_closed() {
             return Err(Error::Closed);
         }
         if let Some(failure) = &turn.failure {
             return Err(failure.clone());
         }
-        if let Err(cause) = self.pulse.refuse_if_silent(op != Op::End) {
+        if let Err(cause) = self.pulse.refuse_if_silent(call != Op::End.into()) {
             return Err(self.fail(turn, cause, false));
         }
         match Watched(turn.reader.get_mut(), &self.pulse).write_all(&request) {
             // An owner that turns a client away says why, and does not wait for its greeting.
-            Err(cause) if op != Op::Hello => Err(self.fail(turn, cause, false)),
+            Err(cause) if call != Op::Hello.into() => Err(self.fail(turn, cause, false)),
             _ => frame::read(&mut Watched(&mut turn.reader, &self.pulse), MAX_REPLY_BYTES)
                 .map_err(|cause| self.fail(turn, cause, at_stake)),
         }
@@ -146,7 +146,7 @@ impl Link {
         if !std::mem::take(&mut turn.has_begun) || turn.failure.is_some() {
             return Ok(());
         }
-        match self.call_in(turn, Op::End, &()) {
+        match self.call_in(turn, Op::End.into(), &()) {
             // Its close, or the next recovery, does the same.
             Err(Error::OwnerGone { .. } | Error::Closed) => Ok(()),
             ended => ended,
@@ -202,12 +202,12 @@ pub(super) fn unreachable(path: &Path, cause: io::Error) -> Error {
 }
 
 /// Whether the request could make an update final.
-fn may_commit(op: Op, Standing { level, may_bypass }: Standing) -> bool {
-    match op {
-        Op::Set | Op::Kill | Op::ZKill | Op::Merge | Op::SetBit => level == 0 || may_bypass,
-        Op::Increment | Op::Sequence => true,
-        Op::Commit | Op::CommitScope => level == 1,
-        Op::CommitAll => level > 0,
-        _ => false,
+fn may_commit(call: Call, Standing { level, may_bypass }: Standing) -> bool {
+    match call.commits {
+        Commits::Never => false,
+        Commits::Alone => level == 0 || may_bypass,
+        Commits::Outermost => level == 1,
+        Commits::AnyLevel => level > 0,
+        Commits::Always => true,
     }
 }

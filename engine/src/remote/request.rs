@@ -9,9 +9,9 @@ use crate::remote::{Put, Take};
 const BATCH_BYTES: usize = 64 << 10;
 
 /// `None` if the request was malformed.
-pub(super) type Answer = Option<Result<Box<dyn Put>>>;
+pub(crate) type Answer = Option<Result<Box<dyn Put>>>;
 
-pub(super) struct Request<'a>(pub Input<'a>);
+pub(crate) struct Request<'a>(pub Input<'a>);
 
 impl Request<'_> {
     /// Runs `work` if the arguments are exactly what it takes.
@@ -20,12 +20,12 @@ impl Request<'_> {
     }
 }
 
-pub(super) fn refuse(problem: impl Into<String>) -> Answer {
+pub(crate) fn refuse(problem: impl Into<String>) -> Answer {
     Some(Err(Error::Protocol(problem.into())))
 }
 
 /// The first few of `nodes`. An error after some is left for the next batch to meet.
-pub(super) fn batch(nodes: impl Iterator<Item = Result<Node>>) -> Result<Vec<Node>> {
+pub(crate) fn batch(nodes: impl Iterator<Item = Result<Node>>) -> Result<Vec<Node>> {
     let (mut batch, mut bytes) = (Vec::new(), 0);
     for node in nodes {
         let node = match node {
