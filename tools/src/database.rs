@@ -59,7 +59,7 @@ impl Opener {
     }
 
     /// Runs `work`, which changes no node, on a database that must exist. If the disk is too full
-    /// to open it, it is opened read-only. An owner lists a connection under the name of `command`.
+    /// to open it, or may not be written, it is opened read-only. An owner lists a connection under the name of `command`.
     pub fn with_readable<T>(
         &self,
         options: &Options,
@@ -71,6 +71,9 @@ impl Opener {
             Err(error) if is_disk_full(&error) => {
                 output::notice("the disk is full, so the database is opened read-only");
                 self.open(&options.clone().read_only(true), path)?
+            }
+            Err(error) if is_unwritable(&error) => {
+                self.open(&options.clone().read_only(true), path).map_err(|_| error)?
             }
             opened => opened.inspect(tell_recovery)?,
         };
@@ -173,6 +176,12 @@ pub fn lack_of_space(error: &anyhow::Error) -> Option<&IoFailure> {
         Error::Stopped(failure) if failure.kind() == ErrorKind::StorageFull => Some(failure),
         _ => None,
     }
+}
+
+fn is_unwritable(error: &anyhow::Error) -> bool {
+    use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
+    matches!(error.downcast_ref(), Some(Error::Io(failure))
+        if matches!(failure.kind(), PermissionDenied | ReadOnlyFilesystem))
 }
 
 /// Adds what to do next to an error from opening the database at `path`.

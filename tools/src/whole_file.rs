@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io;
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -10,7 +11,8 @@ use crate::{protected, text};
 
 /// Has `fill` write a temporary file, which takes the place of `path` once it is whole and synced.
 ///
-/// A new file is readable by its owner alone, like the database; a replaced one keeps its permissions.
+/// A new file is readable by its owner alone, like the database; a replaced one keeps its
+/// owner, group and mode.
 pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Result<T> {
     protected::refuse(path)?;
     let cannot_write = || format!("cannot write {}", text::path(path));
@@ -33,6 +35,11 @@ pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Resul
     let filled = fill(partial.as_file_mut())?;
     let publish = || {
         if let Some(metadata) = existing {
+            // Only root may give a file away, and others may still set its group.
+            let give = |user| fchown(partial.as_file(), user, Some(metadata.gid()));
+            if let Err(error) = give(Some(metadata.uid())).or_else(|_| give(None)) {
+                log::warn!("{} gets a new owner or group: {error}", text::path(path));
+            }
             partial.as_file().set_permissions(metadata.permissions())?;
         }
         partial.as_file().sync_all()?;
@@ -56,7 +63,9 @@ fn is_descriptor(path: &Path) -> bool {
 /// The absolute path, free of links, of a file that need not exist yet.
 pub fn resolve(path: &Path) -> io::Result<PathBuf> {
     path.canonicalize().or_else(|error| {
-        let absolute = std::path::absolute(path)?;
+        // A link that leads nowhere yet names the file to make.
+        let absolute =
+            protected::links(path).last().map_or_else(|| std::path::absolute(path), Ok)?;
         match (absolute.parent(), absolute.file_name()) {
             (Some(directory), Some(name)) => Ok(directory.canonicalize()?.join(name)),
             _ => Err(error),
@@ -69,6 +78,15 @@ mod tests {
     use std::io::Write;
 
     use super::*;
+
+    #[test]
+    fn a_link_that_leads_nowhere_yet_is_written_through() {
+        let directory = tempfile::tempdir().unwrap();
+        let (link, target) = (directory.path().join("link"), directory.path().join("target"));
+        std::os::unix::fs::symlink("target", &link).unwrap();
+        write(&link, |file| Ok(file.write_all(b"new")?)).unwrap();
+        assert!(link.is_symlink() && fs::read(target).unwrap() == b"new");
+    }
 
     #[test]
     fn a_failed_write_leaves_the_old_file_and_nothing_else() {

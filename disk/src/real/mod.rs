@@ -132,8 +132,12 @@ impl Disk for RealDisk {
             Access::Write => (OFlags::RDWR, None),
             Access::Create => (OFlags::RDWR | OFlags::CREATE | OFlags::EXCL, self.model()?),
         };
-        // Or opening a named pipe would wait for ever. It has no effect on a plain file.
-        let handle = self.open_with(path, flags | OFlags::NONBLOCK)?;
+        // Or opening a named pipe would wait for ever.
+        let handle = match self.open_with(path, flags | OFlags::NONBLOCK) {
+            // A file server has a lease on the file, and gives it up for those who wait.
+            Err(error) if error.kind() == ErrorKind::WouldBlock => self.open_with(path, flags)?,
+            opened => opened?,
+        };
         if let Some(model) = model {
             access::imitate(handle.as_fd(), &model, path);
         }

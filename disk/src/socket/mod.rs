@@ -15,7 +15,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::{Errno, fcntl_dupfd_cloexec, retry_on_intr};
 use rustix::net::RecvFlags;
 
-pub use self::place::{Identity, Place};
+pub use self::place::{Identity, Place, has_other_mounts_at};
 
 /// The socket's name in its directory.
 pub const NAME: &str = "socket";
@@ -90,13 +90,19 @@ impl Listener {
     pub fn bind(place: &Arc<Place>) -> io::Result<(Self, Stopper)> {
         let (stop, signal) = UnixStream::pair()?;
         let (stop, signal, reserve) = (lifted(stop)?, lifted(signal)?, place.spare_descriptor()?);
-        let socket = above_standard(platform::private_socket()?)?;
-        rustix::net::bind(&socket, &place.address()?)?;
-        rustix::net::listen(&socket, BACKLOG)?;
-        let socket = UnixListener::from(socket);
-        socket.set_nonblocking(true)?;
+        let socket = listen(place)?;
         let listener = Self { socket, stop, place: place.clone(), reserve: Some(reserve) };
         Ok((listener, Stopper { signal, place: place.clone() }))
+    }
+
+    /// Makes the socket again if someone has removed it. True if it did.
+    pub fn rebind_if_removed(&mut self) -> io::Result<bool> {
+        if !self.place.lacks_socket()? || self.is_stopped() {
+            return Ok(false);
+        }
+        self.socket = listen(&self.place)?;
+        // The stopper may have looked for the socket just before it was there.
+        if self.is_stopped() { self.place.remove_socket().map(|()| false) } else { Ok(true) }
     }
 
     /// Whether the [`Stopper`] was used. Unlike [`Self::wait`], no limit on descriptors fails this.
@@ -111,12 +117,13 @@ impl Listener {
         }
     }
 
-    /// Waits for a newcomer, for one of `streams` to hang up, or for the [`Stopper`].
+    /// Waits for a newcomer, for one of `streams` to hang up, or for the [`Stopper`], but for a
+    /// second at most.
     pub fn wait<'a>(&'a self, streams: impl Iterator<Item = &'a Stream>) -> io::Result<Events> {
         let mut watched =
             vec![PollFd::new(&self.stop, PollFlags::IN), PollFd::new(&self.socket, PollFlags::IN)];
         watched.extend(streams.map(|stream| PollFd::new(&*stream.0, platform::HANG_UP)));
-        retry_on_intr(|| poll(&mut watched, None))?;
+        retry_on_intr(|| poll(&mut watched, Some(&Timespec { tv_sec: 1, tv_nsec: 0 })))?;
         let mut ready = watched.iter().map(|watched| !watched.revents().is_empty());
         let (stopped, arrived) = (ready.next() == Some(true), ready.next() == Some(true));
         Ok(Events { stopped, arrived, hung_up: ready.collect() })
@@ -143,6 +150,14 @@ impl Listener {
             accepted => Ok(Some(Stream(Arc::new(lifted(accepted?.0)?)))),
         }
     }
+}
+
+fn listen(place: &Place) -> io::Result<UnixListener> {
+    let socket = above_standard(platform::private_socket()?)?;
+    rustix::net::bind(&socket, &place.address()?)?;
+    rustix::net::listen(&socket, BACKLOG)?;
+    let socket = UnixListener::from(socket);
+    socket.set_nonblocking(true).map(|()| socket)
 }
 
 impl Stopper {

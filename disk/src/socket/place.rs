@@ -96,6 +96,11 @@ impl Place {
         above_standard(self.directory.try_clone()?.into())
     }
 
+    /// Whether the name is free. A directory that has been removed can take none.
+    pub(super) fn lacks_socket(&self) -> io::Result<bool> {
+        Ok(self.find_socket()?.is_none() && self.directory.metadata()?.nlink() > 0)
+    }
+
     fn find_socket(&self) -> io::Result<Option<Stat>> {
         match statat(&self.directory, NAME, AtFlags::SYMLINK_NOFOLLOW).map_err(io::Error::from) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
@@ -110,4 +115,16 @@ impl Place {
     fn descriptor_path(&self) -> PathBuf {
         format!("/proc/self/fd/{}", self.directory.as_raw_fd()).into()
     }
+}
+
+/// Whether the process `id` is known to find another directory at the absolute `path` than this
+/// process does, as a service with private mounts may. The path need not exist yet.
+pub fn has_other_mounts_at(id: u32, path: &Path) -> bool {
+    let identity = |path: &Path| fs::metadata(path).map(|found| (found.dev(), found.ino()));
+    let root = PathBuf::from(format!("/proc/{id}/root"));
+    let Some(own) = path.ancestors().find_map(|path| path.canonicalize().ok()) else {
+        return false;
+    };
+    let theirs = identity(&root.join(own.strip_prefix("/").unwrap_or(&own)));
+    identity(&root).is_ok() && theirs.ok() != identity(&own).ok()
 }

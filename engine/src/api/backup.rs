@@ -2,13 +2,11 @@
 
 use std::path::Path;
 
-use tlevel_disk::IoFailure;
-
-use super::database::Database;
-use super::forward::engine_or_forward;
+use super::database::{Database, Side};
 use crate::backup;
 use crate::data::error::Result;
 use crate::data::report::backup::BackupReport;
+use crate::remote::Op;
 
 impl Database {
     /// Copies the database to the directory `destination`, which must be missing or empty. Readers
@@ -32,8 +30,9 @@ impl Database {
     /// ```
     pub fn backup(&self, destination: impl AsRef<Path>) -> Result<BackupReport> {
         let path = destination.as_ref();
-        let absolute = || std::path::absolute(path).map_err(IoFailure::of("find", path));
-        let engine = engine_or_forward!(self, Backup, absolute()?);
-        backup::make(engine, self.owner()?.new_author("backup"), path)
+        match self.side()? {
+            Side::Owner(owner) => backup::make(&owner.engine, owner.new_author("backup"), path),
+            Side::Client(client) => client.call(Op::Backup, &client.shared_path(path)?),
+        }
     }
 }

@@ -24,7 +24,7 @@ pub enum Error {
     #[error("{0}; free some space and try again")]
     DiskFull(IoFailure),
     /// A write or a sync has failed, so the database takes no more work until it is opened again.
-    #[error("{0}; the database has stopped, and opening it again will recover it")]
+    #[error("{}; the database has stopped, and {}", .0, outlook(.0))]
     Stopped(IoFailure),
     /// The database stopped during a commit, or its owner went away. After recovery the commit is
     /// there whole, or not at all.
@@ -79,7 +79,8 @@ pub enum Error {
     /// The database is a copy of another, and its settings still lead to that one's journal.
     #[error(
         "the journal in {} belongs to {}, of which this database is a copy; give the copy a copy \
-         of the journal and set its journal_directory, or restore a backup instead",
+         of the journal and set its journal_directory, or restore a backup instead; if this is \
+         the original, remove the file `owner` from that directory",
         printable_path(journal),
         printable_path(owner)
     )]
@@ -223,6 +224,14 @@ pub enum Error {
     /// The database was closed.
     #[error("the database is closed")]
     Closed,
+}
+
+/// What can be said of the commits of a database that has stopped.
+fn outlook(failure: &IoFailure) -> &'static str {
+    match failure.kind() {
+        std::io::ErrorKind::NotFound => "a copy of its files may lack the last commits",
+        _ => "opening it again will recover it",
+    }
 }
 
 impl Error {

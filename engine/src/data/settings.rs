@@ -225,7 +225,7 @@ impl Settings {
         let problem = if self.journal_file_size < LEAST_JOURNAL_FILE_BYTES {
             "journal_file_size must be at least 4KiB"
         } else if self.journal_directory.to_str().is_none_or(str::is_empty) {
-            "journal_directory must be a path in UTF-8"
+            "journal_directory must be a path in UTF-8, and not empty"
         } else if self.journal_directory.to_string_lossy().contains(char::is_control) {
             "journal_directory must have no control characters"
         } else {

@@ -114,6 +114,18 @@ impl Journal {
         })
     }
 
+    /// The same journal, which follows its directories through a rename or a `chdir`.
+    fn held(&self) -> Result<Self> {
+        let mut held = self.clone();
+        for path in self.database.iter().chain([&self.directory.path]) {
+            match held.directory.disk.hold(path, None) {
+                Err(error) if error.kind() == ErrorKind::NotFound => {}
+                disk => held.directory.disk = disk.map_err(IoFailure::of("open", path))?,
+            }
+        }
+        Ok(held)
+    }
+
     fn reread_checkpoint(&self) -> Result<Option<DataHeader>> {
         let Some(path) = &self.database else { return Ok(None) };
         Home::new(self.directory.disk.clone(), path).read_header()

@@ -20,7 +20,11 @@ pub(super) struct Plan {
 impl Plan {
     pub fn make(stored: &Stored, salvage: bool) -> Result<Self> {
         let (directory, mut start) = (stored.journal(), stored.start());
-        let (survey, mut damage) = match survey(&directory, &start, |_| false) {
+        let surveyed = survey(&directory, &start, |_| false);
+        if matches!(surveyed, Err(JournalError::Damaged(_))) {
+            refuse_wrong_directory(&directory, &start, salvage)?;
+        }
+        let (survey, mut damage) = match surveyed {
             Err(JournalError::Damaged(damage)) if salvage => {
                 (survey_later_files(&directory, &mut start)?, Some(damage))
             }
@@ -78,6 +82,27 @@ impl Plan {
     pub fn unfinished_failures(&self) -> impl Iterator<Item = &RollFail> {
         self.report.failed.iter().filter(|failure| self.ledger().get(failure.transaction).is_some())
     }
+}
+
+/// A journal with none of the database's files is more often in another place than lost.
+fn refuse_wrong_directory(directory: &Directory, start: &Start, salvage: bool) -> Result<()> {
+    let files = directory.files()?;
+    if files.iter().any(|file| file.header.is_none_or(|it| it.lineage.database == start.database)) {
+        return Ok(());
+    }
+    let problem = match (files.is_empty(), salvage) {
+        (true, true) => return Ok(()),
+        (true, false) => {
+            "there are no journal files; before any salvage, check that the journal's disk is \
+             mounted and that journal_directory in settings.toml is right"
+        }
+        // A salvage would set the other database's files aside.
+        (false, _) => {
+            "it belongs to another database; correct journal_directory in settings.toml, or move \
+             those files away"
+        }
+    };
+    Err(Damage::new(&directory.path, 0, problem).into())
 }
 
 /// Reserved zeros read as the journal's end wherever reading starts. So a journal with nothing after

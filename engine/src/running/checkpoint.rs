@@ -229,6 +229,7 @@ impl Checkpointer {
         let spending = engine.home.reserve.spend_if_needed();
         // Buffered commits must not be lost to a checkpoint that finds no room.
         engine.journal.sync()?;
+        engine.stop_if_overwritten(self)?;
         self.catch_up(engine)?;
         let (closed, stamp_limit) = engine.latched(|state| {
             engine.closed.store(true, Ordering::Release);

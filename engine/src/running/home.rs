@@ -206,6 +206,11 @@ impl Home {
         Ok(())
     }
 
+    /// The file that was locked under this name.
+    pub fn held_lock(&self, path: &Path) -> Option<Arc<dyn File>> {
+        self.locks.lock().iter().find(|(name, _)| name == path).map(|(_, file)| file.clone())
+    }
+
     /// Frees the lock on a file that had this name before.
     fn keep_lock(&self, path: &Path, file: Arc<dyn File>) {
         let mut locks = self.locks.lock();
@@ -311,8 +316,9 @@ impl Home {
         let file = self.open_or_create(&path)?;
         let append = || {
             let end = file.size()?;
-            // Or a full disk would leave half a line.
-            file.write_all_at(lines.as_bytes(), end)
+            // Space first: a write past a size limit raises a signal, and a full disk leaves half a line.
+            file.allocate(end + lines.len() as u64)
+                .and_then(|()| file.write_all_at(lines.as_bytes(), end))
                 .or_else(|error| file.truncate(end).and(Err(error)))?;
             if level <= log::Level::Warn {
                 file.sync()?;

@@ -22,6 +22,8 @@ pub(crate) struct Verdict {
     pub last_backup: Option<Manifest>,
     /// A transaction that would have been kept whole, if the disk were not nearly full.
     gave_way: Option<Address>,
+    /// Whether the settings keep the journal since a backup of which there is no record.
+    lacks_backup: bool,
 }
 
 impl Verdict {
@@ -44,6 +46,11 @@ impl Verdict {
                 "purging journal file {file}, which follows the last backup: {path:?} can no longer \
                  be restored to a later moment than its own"
             );
+            home.log(Level::Warn, &message);
+        }
+        if self.lacks_backup && !self.expired().is_empty() {
+            let message = "keep_journal_since_backup is on, but the file last_backup records no \
+                           backup, so old journal files are being purged; take a backup";
             home.log(Level::Warn, &message);
         }
         if let Some(id) = self.gave_way {
@@ -101,6 +108,7 @@ impl Judge<'_> {
             Err(error) if error.is_damage() => (None, Some(0)),
             read => read.map(|last| (last.clone(), last.map(|last| last.next_file)))?,
         };
+        let has_backup = after_backup.is_some();
         let guards_backup = !options.break_backup_chain
             && (settings.keep_journal_since_backup || options.scope != PurgeScope::Settings);
         // Later files are of no use to a backup whose chain is broken already.
@@ -124,7 +132,8 @@ impl Judge<'_> {
             gave_way = beginnings.drain(..).find(is_lost).map(|(.., id)| id);
         }
         holds.extend(beginnings.into_iter().map(|(file, keeper, _)| (file, keeper)));
-        Ok(Verdict { files, holds, last_backup, gave_way })
+        let lacks_backup = settings.keep_journal_since_backup && !has_backup;
+        Ok(Verdict { files, holds, last_backup, gave_way, lacks_backup })
     }
 
     /// Each keeps the newest files that fit in a size, and those in use since a time.

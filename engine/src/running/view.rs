@@ -8,6 +8,7 @@ use tlevel_btree::page::Page;
 use tlevel_btree::pager::TreeId;
 use tlevel_btree::tree::{Pages, Root, Tree};
 use tlevel_btree::{Direction, Frozen, Span};
+use tlevel_disk::IoFailure;
 use tlevel_disk::fork::Birthplace;
 use tlevel_recovery::{Compensation, Effect, OpenTransaction, Store, Walk, undo};
 
@@ -15,7 +16,7 @@ use super::Engine;
 use super::replay::Replay;
 use super::shadow::Shadows;
 use crate::data::error::{Error, Result};
-use crate::data::key::Key;
+use crate::data::key::{Key, global_len};
 use crate::data::navigate::Ordered;
 
 pub(crate) struct View {
@@ -29,6 +30,8 @@ pub(crate) struct View {
     fork: Option<u64>,
     /// The globals whose committed state is not known.
     in_doubt: BTreeSet<Vec<u8>>,
+    /// Why not, if that is for lack of space.
+    no_room: Option<IoFailure>,
 }
 
 impl View {
@@ -52,10 +55,14 @@ impl View {
             frozen,
             fork: None,
             in_doubt,
+            no_room: None,
         };
         if let Some((fork, file, open, shadows)) = unfinished {
             view.fork = Some(fork);
-            let undone = view.take_back(engine, fork, &open, &shadows);
+            let undone = match view.take_back(engine, fork, &open, &shadows) {
+                Err(Error::DiskFull(failure)) => view.leave_out(engine, &open, failure),
+                undone => undone,
+            };
             engine.state().unpin_journal(file);
             undone?;
         }
@@ -84,6 +91,19 @@ impl View {
         Ok(())
     }
 
+    /// With no room to take the open transactions back, the globals that they left alone still show.
+    fn leave_out(
+        &mut self,
+        engine: &Engine,
+        open: &[OpenTransaction],
+        why: IoFailure,
+    ) -> Result<()> {
+        self.no_room = Some(why);
+        self.in_doubt.extend(open.iter().flat_map(|open| &open.in_doubt).cloned());
+        let store = &mut Globals(&mut self.in_doubt);
+        undo(&mut engine.journal.lookup()?, open.iter().map(Walk::whole), store)
+    }
+
     /// Reads pages. A stopped database still serves its snapshots; a closed one may have a new owner.
     #[inline]
     pub fn pages(&self) -> Result<impl Pages> {
@@ -104,7 +124,11 @@ impl View {
 
     pub fn ensure_known(&self, span: &Span) -> Result<()> {
         let doubtful = self.in_doubt.iter().find(|global| Span::subtree(global).overlaps(span));
-        doubtful.map_or(Ok(()), |global| Err(Error::InDoubt(Box::new(Key::from_stored(global)))))
+        match (doubtful, &self.no_room) {
+            (None, _) => Ok(()),
+            (Some(_), Some(failure)) => Err(Error::DiskFull(failure.clone())),
+            (Some(global), None) => Err(Error::InDoubt(Box::new(Key::from_stored(global)))),
+        }
     }
 
     #[inline]
@@ -134,6 +158,21 @@ impl Drop for View {
         if let Err(damage) = thawed.and(self.fork.map_or(Ok(()), |fork| pager.free_fork(fork))) {
             engine.stop_for(damage);
         }
+    }
+}
+
+/// Notes the globals that an undo would change.
+struct Globals<'a>(&'a mut BTreeSet<Vec<u8>>);
+
+impl Store for Globals<'_> {
+    type Error = Error;
+
+    fn apply(&mut self, key: &[u8], _: Effect<'_>, _: Option<Compensation>) -> Result<()> {
+        let global = &key[..global_len(key)];
+        if !self.0.contains(global) {
+            self.0.insert(global.to_vec());
+        }
+        Ok(())
     }
 }
 

@@ -146,14 +146,40 @@ pub(super) fn keep_torn_bytes(directory: &Directory, tail: &Tail) -> Result<()> 
     let path = tail.torn_path();
     let disk = &*directory.disk;
     let created = match disk.open(&path, Access::Create) {
-        // An interrupted recovery may have left it, but nothing in it says so.
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-            draft::move_aside(disk, &path).and_then(|_| disk.open(&path, Access::Create))
+            match is_earlier_copy(directory, tail, &path)? {
+                true => disk.open(&path, Access::Write),
+                false => {
+                    draft::move_aside(disk, &path).and_then(|_| disk.open(&path, Access::Create))
+                }
+            }
         }
         created => created,
     };
     let file = created.map_err(IoFailure::of("create", &path))?;
     copy_torn_bytes(directory, tail, &*file, &path).inspect_err(|_| draft::discard(disk, &path))
+}
+
+/// Whether an interrupted recovery left the file: it holds the torn bytes, or the first of them.
+fn is_earlier_copy(directory: &Directory, tail: &Tail, path: &Path) -> Result<bool> {
+    let disk = &*directory.disk;
+    let found = disk.metadata(path).map_err(IoFailure::of("measure", path))?;
+    if !found.is_file || found.is_symlink || found.bytes > tail.torn_bytes {
+        return Ok(false);
+    }
+    let file = disk.open(path, Access::Read).map_err(IoFailure::of("open", path))?;
+    let (mut reader, mut buffer) =
+        (FileReader::open(disk, tail.segment.clone())?, vec![0; COPY_BYTES]);
+    for offset in (0..found.bytes).step_by(COPY_BYTES) {
+        let count = file.read_fully_at(&mut buffer, offset).map_err(IoFailure::of("read", path))?;
+        if !reader
+            .bytes(Address::new(tail.end.get() + offset), count)?
+            .starts_with(&buffer[..count])
+        {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 fn copy_torn_bytes(directory: &Directory, tail: &Tail, file: &dyn File, path: &Path) -> Result<()> {

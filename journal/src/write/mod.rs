@@ -19,9 +19,10 @@ use parking_lot::Mutex;
 use tlevel_disk::{Access, File, IoFailure};
 
 use self::buffer::Buffer;
-use self::output::Output;
+use self::output::{Mark, Output};
 use self::turn::Queue;
 use crate::frame::{HEAD_BYTES, MAX_BYTES};
+use crate::header::{COPY_BYTES, MAGIC};
 use crate::{
     Address, Body, ConnectionId, Directory, Entry, Error, FileInfo, Header, Lineage, Lookup, Past,
     Result, Segment, Tail, Timestamp,
@@ -108,6 +109,8 @@ pub struct JournalWriter {
     chain: Mutex<Arc<[Segment]>>,
     /// The oldest open transaction, or zero. The next file's header records it.
     oldest_open: AtomicU64,
+    /// What [`Self::is_intact`] last saw, and in which file.
+    watched: Mutex<Option<(u64, Mark)>>,
     failure: OnceLock<IoFailure>,
 }
 
@@ -196,6 +199,7 @@ impl JournalWriter {
             synced: end.get().into(),
             chain: Mutex::new(chain.into()),
             oldest_open: 0.into(),
+            watched: Mutex::default(),
             failure: OnceLock::new(),
         })
     }
@@ -220,6 +224,29 @@ impl JournalWriter {
     pub fn current_file(&self) -> (Arc<dyn File>, Arc<Path>) {
         let output = self.output.lock();
         (output.file().clone(), output.segment().path.clone())
+    }
+
+    /// Whether the file being written still holds its header, the last write, and the last write
+    /// before the previous call. If not, someone has cut it or copied another over it.
+    pub fn is_intact(&self) -> Result<bool> {
+        let output = self.output.lock();
+        let (file, segment, last) =
+            (output.file().clone(), output.segment().clone(), output.last_mark);
+        drop(output);
+        let number = segment.header.number;
+        let earlier = std::mem::replace(&mut *self.watched.lock(), last.map(|mark| (number, mark)));
+        let earlier = earlier.filter(|(file, _)| *file == number).map(|(_, mark)| mark);
+        let read = |offset| {
+            let mut bytes = [0; 8];
+            let read = file.read_fully_at(&mut bytes, offset).map(|_| bytes);
+            read.map_err(IoFailure::of("read", &segment.path))
+        };
+        for (offset, bytes) in earlier.into_iter().chain(last) {
+            if read(offset)? != bytes {
+                return Ok(false);
+            }
+        }
+        Ok(read(0)? == *MAGIC || read(COPY_BYTES as u64)? == *MAGIC)
     }
 
     /// Appends a record, after its author's `CONN` if this file lacks that. Its space on the disk

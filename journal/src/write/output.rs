@@ -31,7 +31,11 @@ pub(super) struct Output {
     small_syncs: u32,
     /// The highest synced address that a written frame carries.
     proven: Address,
+    /// Where the last write started, and its first bytes.
+    pub last_mark: Option<Mark>,
 }
+
+pub(super) type Mark = (u64, [u8; 8]);
 
 impl Output {
     pub fn new(segment: Segment, file: Arc<dyn File>, end: Address) -> Self {
@@ -45,6 +49,7 @@ impl Output {
             file_size: offset,
             small_syncs: 0,
             proven: end,
+            last_mark: None,
         }
     }
 
@@ -80,6 +85,8 @@ impl Output {
             self.proven = synced;
         }
         self.file.write_all_at(&batch.bytes, header.offset_of(batch.start))?;
+        let mark = batch.bytes.first_chunk().map(|bytes| (header.offset_of(batch.start), *bytes));
+        self.last_mark = mark.or(self.last_mark);
         let end = batch.start.plus(at);
         (self.end, self.file_size) = (header.offset_of(end), batch.file_size);
         if batch.bytes.capacity() <= MAX_SPARE_BYTES {

@@ -43,14 +43,25 @@ fn removing_the_lock_file_lets_no_second_owner_in() {
 fn a_lock_file_that_was_removed_comes_back() {
     let rig = Rig::new(1);
     let db = rig.open();
-    rig.disk.remove_file("/db/lock").unwrap();
-    idle(&db, 10);
-    assert!(matches!(rig.options.open(PATH), Err(Error::InUse { process: Some(1000), .. })));
+    for is_made_again in [false, true] {
+        rig.disk.remove_file("/db/lock").unwrap();
+        if is_made_again {
+            rig.options.open(PATH).unwrap_err();
+        }
+        idle(&db, 10);
+        assert!(matches!(rig.options.open(PATH), Err(Error::InUse { process: Some(1000), .. })));
+    }
 }
 
 #[test]
 fn a_database_whose_files_are_gone_stops_within_a_second_or_at_its_close() {
-    let mishaps: [fn(&Rig); 4] = [
+    let mishaps: [fn(&Rig); 7] = [
+        |rig| rig.disk.truncate_file("/db/data", 0).unwrap(),
+        |rig| rig.disk.truncate_file("/db/journal/000001", 0).unwrap(),
+        |rig| {
+            drop(rig.options.open("/other").unwrap());
+            rig.disk.put_file("/db/data", &rig.disk.read_file("/other/data").unwrap()).unwrap();
+        },
         |rig| rig.disk.remove_file("/db/data").unwrap(),
         |rig| rig.disk.remove_file("/db/journal/000001").unwrap(),
         |rig| {
@@ -65,6 +76,7 @@ fn a_database_whose_files_are_gone_stops_within_a_second_or_at_its_close() {
     for (mishap, closes) in mishaps.iter().flat_map(|it| [(it, false), (it, true)]) {
         let rig = Rig::new(1);
         let db = rig.open();
+        set(&db, "Before");
         mishap(&rig);
         set(&db, "A");
         let error = match closes {
@@ -86,9 +98,11 @@ fn commits_survive_the_removal_of_the_journal_that_held_them() {
         let db = rig.open();
         set(&db, "A");
         if switches {
-            db.switch_journal().unwrap();
+            (0..2).for_each(|_| _ = db.switch_journal().unwrap());
         }
-        rig.disk.remove_file("/db/journal/000001").unwrap();
+        rig.disk
+            .remove_file(if switches { "/db/journal/000002" } else { "/db/journal/000001" })
+            .unwrap();
         assert!((0..20).any(|_| db.step_background().is_err()));
         rig.disk.power_cut();
         drop(db);
@@ -160,4 +174,79 @@ fn a_journal_older_than_its_data_file_is_refused_until_it_is_salvaged() {
     let error = rig.options.open(PATH).unwrap_err();
     assert!(error.is_damage() && error.to_string().contains("older than the data file"), "{error}");
     assert_eq!(contents(&rig.options.clone().salvage(true).open(PATH).unwrap()), ["^A=1", "^B=1"]);
+}
+
+#[test]
+fn a_writer_that_goes_on_does_not_cost_the_commits_of_a_journal_that_was_removed() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let mut conn = db.connect();
+    (0..2000).try_for_each(|row| conn.set(&key!("Row", row), [1; 1000])).unwrap();
+    rig.disk.remove_file("/db/journal/000001").unwrap();
+    let acknowledged = std::thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            let mut acknowledged = 0;
+            loop {
+                match conn.set(&key!("Count"), acknowledged + 1) {
+                    Ok(()) => acknowledged += 1,
+                    Err(Error::Io(_)) => {}
+                    Err(_) => return acknowledged,
+                }
+            }
+        });
+        while db.step_background().is_ok() {}
+        writer.join().unwrap()
+    });
+    rig.disk.kill();
+    drop((conn, db));
+    rig.disk.restart();
+    let db = rig.options.clone().salvage(true).open(PATH).unwrap();
+    assert_eq!(db.snapshot().unwrap().scan(&key!("Row")).count(), 2000);
+    assert!(db.connect().get_as(&key!("Count")).unwrap().unwrap_or(0) >= acknowledged);
+}
+
+#[test]
+fn an_older_copy_written_over_the_current_journal_file_is_noticed() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let older = rig.disk.read_file("/db/journal/000001").unwrap();
+    set(&db, "A");
+    idle(&db, 10);
+    rig.disk.put_file("/db/journal/000001", &older).unwrap();
+    set(&db, "B");
+    assert!((0..20).any(|_| matches!(db.step_background(), Err(Error::Stopped(_)))));
+}
+
+#[test]
+fn a_journal_directory_that_is_empty_or_another_database_s_is_called_that() {
+    let rig = Rig::new(1);
+    drop((rig.open(), rig.options.open("/other").unwrap()));
+    rig.disk.move_file("/db/journal", "/unmounted").unwrap();
+    assert!(rig.options.open(PATH).unwrap_err().to_string().contains("disk is mounted"));
+    rig.disk.put_file("/db/settings.toml", b"journal_directory = '/other/journal'").unwrap();
+    let before = rig.disk.read_file("/other/journal/000001").unwrap();
+    let refusal = rig.options.clone().salvage(true).open(PATH).unwrap_err().to_string();
+    assert!(refusal.contains("another database; correct journal_directory"), "{refusal}");
+    assert!(rig.disk.read_file("/other/journal/000001").unwrap() == before);
+}
+
+#[test]
+fn a_follower_goes_on_when_the_database_is_renamed() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let mut follower = rig.options.open_journal(PATH).unwrap().follow().unwrap();
+    rig.disk.move_file(PATH, "/renamed").unwrap();
+    db.switch_journal().unwrap();
+    set(&db, "A");
+    idle(&db, 3);
+    assert!(matches!(follower.next_event().unwrap(), Some(tlevel::journal::Event::Update(_))));
+}
+
+#[test]
+fn a_socket_that_was_removed_comes_back() {
+    let directory = tempfile::tempdir().unwrap();
+    let _owner = tlevel::Options::new().serve(true).open(directory.path()).unwrap();
+    fs::remove_file(directory.path().join("socket")).unwrap();
+    let patient = tlevel::Options::new().attach(true).wait(std::time::Duration::from_secs(60));
+    assert!(patient.open(directory.path()).unwrap().is_attached());
 }

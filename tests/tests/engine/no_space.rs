@@ -94,3 +94,17 @@ fn a_read_only_open_recovers_and_backs_up_and_changes_no_byte() {
     assert!(files() == before);
     assert_eq!(rig.restore("/backup", &RestoreOptions::new()).unwrap().0, ["^A=committed"]);
 }
+
+#[test]
+fn a_snapshot_with_no_room_to_undo_in_still_shows_the_globals_that_are_left_alone() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let mut conn = db.connect();
+    conn.set(&key!("Other"), 1).and_then(|()| conn.tstart()).unwrap();
+    (0..500).try_for_each(|row| conn.set(&key!("Row", row), [1; 1000])).unwrap();
+    rig.disk.set_capacity(Some(rig.disk.used_bytes()));
+    assert!((500..).any(|row| conn.set(&key!("Row", row), [1; 1000]).is_err()));
+    let snapshot = db.snapshot().unwrap();
+    assert_eq!(snapshot.get_as(&key!("Other")).unwrap(), Some(1));
+    assert!(matches!(snapshot.get(&key!("Row", 1)), Err(Error::DiskFull(_))));
+}

@@ -212,3 +212,13 @@ fn the_background_believes_a_jump_forwards_only_once_it_has_lasted() {
     idle(&db, 72_000);
     assert_eq!(rig.journal_files().len(), 1);
 }
+
+#[test]
+fn a_purge_says_when_there_is_no_backup_to_keep_the_journal_for() {
+    let rig = rig_keeping(0);
+    let db = rig.open();
+    db.configure("keep_journal_since_backup", "on").and_then(|()| db.backup("/backup")).unwrap();
+    rig.disk.remove_file("/db/last_backup").unwrap();
+    assert!(purged_files(&db) > 0);
+    assert!(rig.messages().contains("records no backup"));
+}

@@ -96,3 +96,14 @@ fn a_backup_takes_no_name_that_the_database_is_going_to_need() {
     }
     db.backup("/db/backups/000009").unwrap();
 }
+
+#[test]
+fn recoveries_that_keep_failing_leave_one_copy_of_a_torn_tail() {
+    let rig = Rig::new(1);
+    drop(rig.open());
+    rig.disk.overwrite_file("/db/journal/000001", 2000, b"torn").unwrap();
+    rig.disk.put_file("/db/journal/000002", TEXT).unwrap();
+    (0..3).for_each(|_| drop(rig.options.open(PATH).unwrap_err()));
+    let is_copy = |file: &&std::path::PathBuf| file.to_string_lossy().contains("torn");
+    assert_eq!(rig.disk.files().iter().filter(is_copy).count(), 1);
+}

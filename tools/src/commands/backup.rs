@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
 use tlevel::{BackupReport, Database, Error};
@@ -11,6 +11,8 @@ use super::describe;
 use crate::database::{self, Opener};
 use crate::failure::Advice;
 use crate::{arguments, json, output, progress, text};
+
+const MANIFEST: &str = "backup.manifest";
 
 /// Copy a database to a new directory, and verify the copy
 ///
@@ -62,13 +64,20 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
 
 fn back_up(db: &Database, dest: &Path) -> Result<BackupReport> {
     let _spinner = progress::waiting("backing up");
-    db.backup(dest).map_err(|error| match &error {
+    let report = db.backup(dest).map_err(|error| match &error {
         Error::Damaged(damage) if damage.path().starts_with(dest) => anyhow!(error)
             .context(Advice("the copy did not read back as written; try another disk".into())),
         Error::Damaged(_) => anyhow!(error)
             .context(Advice("no backup was made; keep the earlier ones, and restore one".into())),
         _ => error.into(),
-    })
+    })?;
+    ensure!(
+        dest.join(MANIFEST).exists(),
+        "the database's owner made the backup, but it is not at {}; that process has mounts of its \
+         own, so back up again to a directory that both can see",
+        text::path(dest)
+    );
+    Ok(report)
 }
 
 /// Whether no copy was made because the database's own disk is full.
@@ -77,7 +86,7 @@ fn is_source_full(error: &anyhow::Error, dest: &Path) -> bool {
         path.starts_with(dest) || std::path::absolute(dest).is_ok_and(|it| path.starts_with(it))
     };
     database::lack_of_space(error).is_some_and(|failure| !is_in_dest(failure.path()))
-        && !dest.join("backup.manifest").exists()
+        && !dest.join(MANIFEST).exists()
 }
 
 fn table(report: &BackupReport) -> String {

@@ -107,7 +107,9 @@ fn backup(last: &LastBackup) -> String {
         (from, to) if from == to => "only that moment: the journal after it is gone".into(),
         (from, to) => format!("addresses {from} to {to}: the journal has a break after that"),
     };
-    format!("last backup   {path}, at {time}\nrestorable    {range}")
+    let gone =
+        if last.path.try_exists().is_ok_and(|is| !is) { "; it is no longer there" } else { "" };
+    format!("last backup   {path}, at {time}{gone}\nrestorable    {range}")
 }
 
 fn to_json(status: &Status, settings: &Settings) -> Value {

@@ -112,8 +112,11 @@ impl Served<'_> {
                 true => Some(Err(Error::Closed)),
                 false => declared?(connection, request),
             },
+            (None, Held::Snapshot(_)) if declared.is_some() => {
+                refuse(format!("request {number} is not one for a snapshot"))
+            }
             (None, _) if declared.is_some() => {
-                refuse(format!("request {number} needs a connection"))
+                refuse(format!("request {number} needs a connection or a snapshot"))
             }
             (None, _) => refuse(format!("the owner's release does not know request {number}")),
             (Some(Op::Connect), Held::Nothing) if is_closing => Some(Err(Error::Closed)),

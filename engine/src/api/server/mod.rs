@@ -132,6 +132,9 @@ impl Acceptor {
         if events.stopped {
             return Ok(false);
         }
+        if !events.arrived && self.listener.rebind_if_removed()? {
+            self.engine.home.log(Level::Warn, &"the socket was removed, and has been made again");
+        }
         if events.arrived
             && let Some(Newcomer { mut stream, shortage }) = self.listener.accept()?
             && let Err(error) = shortage.map_or_else(|| self.admit(stream.clone()), Err)

@@ -152,7 +152,7 @@ impl fmt::Display for RecoveryReport {
             write!(f, "\nsalvaged     {}", salvage.damage)?;
             write!(
                 f,
-                "\nlost         {} after the damage, and any within it",
+                "\nlost         {} after the damage, and an unknown number in what is damaged or missing",
                 Count(salvage.lost_commits, "commit")
             )?;
             salvage.kept.iter().try_for_each(|path| {

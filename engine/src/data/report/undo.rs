@@ -2,11 +2,10 @@
 
 use std::fmt;
 
-use tlevel_journal::{Address, Timestamp};
+use tlevel_journal::{Address, Kind, Timestamp};
 
 use crate::data::error::Error;
 use crate::data::key::Key;
-use crate::history::Kind;
 
 const MAX_LISTED: usize = 20;
 

@@ -123,6 +123,7 @@ fn after(record: Address) -> Address {
 
 impl Follower {
     fn start(journal: &Journal, place: impl FnOnce(&Horizon) -> Result<Position>) -> Result<Self> {
+        let journal = &journal.held()?;
         let horizon = Horizon::find(journal)?;
         let position = place(&horizon)?;
         Ok(Self {

@@ -86,6 +86,17 @@ impl Client {
         answer
     }
 
+    /// `path` as an absolute one, for the owner to write to.
+    pub fn shared_path(&self, path: &Path) -> Result<PathBuf> {
+        let path = std::path::absolute(path).map_err(IoFailure::of("find", path))?;
+        if socket::has_other_mounts_at(self.pulse.process(), &path) {
+            let problem =
+                "the database's owner has mounts of its own, and sees another directory there";
+            return Err(IoFailure::of("write to", &path)(std::io::Error::other(problem)).into());
+        }
+        Ok(path)
+    }
+
     pub fn connect(&self) -> RemoteConnection {
         RemoteConnection::open(self.link(), self.durability)
     }

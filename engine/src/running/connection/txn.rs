@@ -137,6 +137,8 @@ impl Txn {
         }
         if begin.is_some() {
             engine.latched(|state| {
+                // A database that has lost its journal is making its last checkpoint.
+                engine.check_writable()?;
                 let body = if level == 1 { Body::Commit } else { Body::CommitLevel };
                 let entry = self.entry(state, level, body);
                 let address = state.append(&engine.journal, author, &entry)?;
