@@ -1,7 +1,5 @@
 //! What is wrong with an input file, and where.
 
-use indicatif::HumanCount;
-
 use crate::text;
 
 /// How much of a long line is shown on each side of the fault.
@@ -65,11 +63,6 @@ pub(super) fn characters(bytes: &[u8]) -> usize {
 pub(super) fn character_start(line: &[u8], at: usize) -> usize {
     let is_start = |&at: &usize| line.get(at).is_none_or(|byte| byte & 0xC0 != 0x80);
     (at.saturating_sub(3)..=at).rev().find(is_start).unwrap_or(at)
-}
-
-/// The complaint about a line or value past its limit.
-pub(crate) fn too_long(what: &str, limit_bytes: usize) -> String {
-    format!("the {what} is longer than the limit of {} bytes", HumanCount(limit_bytes as u64))
 }
 
 /// The one notice for a file whose text was kept in an unknown encoding.

@@ -3,9 +3,9 @@
 use std::io::{self, BufRead, BufReader, Read};
 
 use super::decode::{self, BUFFER_BYTES, Decoded};
-use super::error::too_long;
 use super::stream::Stream;
 use super::{Encoding, ReadError};
+use crate::text::too_long;
 
 /// The longest value, spelled in the most wasteful way that an export can (7.5 bytes for one), fits.
 const MAX_LINE_BYTES: usize = 8 * tlevel::MAX_VALUE_BYTES;

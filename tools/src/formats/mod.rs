@@ -2,7 +2,7 @@
 
 mod decode;
 mod detect;
-pub(crate) mod error;
+mod error;
 mod go;
 mod input;
 mod jsonl;

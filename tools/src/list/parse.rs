@@ -3,9 +3,8 @@
 use tlevel::MAX_VALUE_BYTES;
 
 use super::{Item, MAX_NESTING};
-use crate::formats::error::too_long;
-use crate::formats::zwr::Charset;
-use crate::formats::zwr::line::{Cursor, Fault, fault};
+use crate::text::cursor::{Cursor, Fault, fault};
+use crate::text::{Charset, too_long};
 
 /// The smallest double, spelled exactly with no exponent, fits.
 const MAX_DOUBLE_BYTES: usize = 1100;

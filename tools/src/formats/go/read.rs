@@ -2,10 +2,10 @@
 
 use tlevel::MAX_VALUE_BYTES;
 
-use crate::formats::error::too_long;
 use crate::formats::input::is_blank;
 use crate::formats::zwr::{Charset, Node};
 use crate::formats::{Input, NodeReader, NodeRef, ReadError};
+use crate::text::too_long;
 
 const OUT_OF_STEP: &str = "\n  in GO, references and values take turns; \
     a value with a line end in it, or a lost line, puts them out of step";

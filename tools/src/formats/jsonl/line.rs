@@ -7,10 +7,11 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use tlevel::{Key, MAX_VALUE_BYTES};
 
 use super::number;
-use crate::formats::error::{NOT_UTF8, too_long};
+use crate::formats::error::NOT_UTF8;
 use crate::formats::reference::stored_key;
 use crate::formats::zwr::Charset;
-use crate::formats::zwr::line::{Cursor, Fault, fault};
+use crate::text::cursor::{Cursor, Fault, fault};
+use crate::text::too_long;
 
 pub(super) fn parse(line: &[u8]) -> Result<(Key, Vec<u8>), Fault> {
     if let Err(error) = str::from_utf8(line) {

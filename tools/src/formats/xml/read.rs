@@ -4,10 +4,9 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use tlevel::{Key, MAX_VALUE_BYTES};
 
 use super::tokens::{Spelling, Tag, Token, Tokens};
-use crate::formats::error::too_long;
 use crate::formats::reference::stored_key;
 use crate::formats::{Input, NodeReader, NodeRef, ReadError};
-use crate::text;
+use crate::text::{self, too_long};
 
 /// How many of the classes, routines and the like are named.
 const MAX_NAMED: usize = 5;

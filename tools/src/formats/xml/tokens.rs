@@ -10,11 +10,11 @@ use quick_xml::errors::{Error, IllFormedError};
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesRef, BytesStart, Event};
 
-use crate::formats::error::{NOT_UTF8, too_long};
+use crate::formats::error::NOT_UTF8;
 use crate::formats::input::is_blank;
 use crate::formats::stream::Stream;
 use crate::formats::{Input, ReadError};
-use crate::text;
+use crate::text::{self, too_long};
 
 /// The longest run of text, or comment. The longest value fits, as base64 over many lines.
 const MAX_TEXT_BYTES: usize = 2 * tlevel::MAX_VALUE_BYTES;

@@ -3,10 +3,10 @@
 use tlevel::{Key, MAX_VALUE_BYTES};
 
 use super::Charset;
-use super::line::{Cursor, Fault, fault};
-use crate::formats::error::{not_utf8, too_long};
+use crate::formats::error::not_utf8;
 use crate::formats::{Encoding, Input};
-use crate::text;
+use crate::text::cursor::{Cursor, Fault, fault};
+use crate::text::{self, too_long};
 
 /// The latest node, and what is worth a notice in those so far. Its buffers are reused.
 pub(in crate::formats) struct Node {

@@ -1,8 +1,22 @@
-//! Users' bytes as text that cannot take over a terminal.
+//! Users' bytes as text that cannot take over a terminal, and M strings, written and read.
+
+pub(crate) mod cursor;
+mod quote;
 
 use std::path::Path;
 
-use crate::formats::zwr::{self, Charset};
+use indicatif::HumanCount;
+
+pub use self::quote::push_string;
+
+/// What the characters of a ZWR file stand for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Charset {
+    /// Valid UTF-8 throughout: $C(n) is a code point and $ZCH(n) a byte
+    Utf8,
+    /// Bytes, as GT.M writes them in M mode: $C(n) is a byte
+    M,
+}
 
 /// Whether a terminal would obey `character`, or rearrange the text around it, rather than show it.
 pub fn is_unprintable(character: char) -> bool {
@@ -38,14 +52,19 @@ pub fn printable_lines(text: &str) -> String {
 /// A value as an M string that reads back to the same bytes: `"a"_$C(10)_$ZCH(255)`.
 pub fn literal(bytes: &[u8]) -> String {
     let mut text = Vec::new();
-    zwr::push_string(&mut text, bytes, Charset::Utf8);
+    push_string(&mut text, bytes, Charset::Utf8);
     String::from_utf8_lossy(&text).into_owned()
 }
 
 /// A number and its noun: `1 node`, `72,943 nodes`.
 pub fn count(number: u64, noun: &str) -> String {
     let plural = if number == 1 { "" } else { "s" };
-    format!("{} {noun}{plural}", indicatif::HumanCount(number))
+    format!("{} {noun}{plural}", HumanCount(number))
+}
+
+/// The complaint about a line or value past its limit.
+pub(crate) fn too_long(what: &str, limit_bytes: usize) -> String {
+    format!("the {what} is longer than the limit of {} bytes", HumanCount(limit_bytes as u64))
 }
 
 /// `word` as a shell needs it, for a command that the user may paste.

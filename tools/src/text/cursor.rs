@@ -2,8 +2,7 @@
 
 use tlevel::MAX_VALUE_BYTES;
 
-use super::Charset;
-use crate::formats::error::too_long;
+use super::{Charset, too_long};
 
 /// What is wrong with a line, and at which byte.
 pub(crate) struct Fault {
