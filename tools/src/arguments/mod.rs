@@ -1,5 +1,6 @@
 //! Parsers for the kinds of argument that several commands take.
 
+mod named;
 mod stop;
 mod time;
 
@@ -10,6 +11,7 @@ use anyhow::Result;
 use clap::error::ContextValue;
 use tlevel::{Key, Settings, Timestamp};
 
+pub use self::named::Named;
 pub use self::stop::stop;
 use self::time::{Clock, NoTime};
 use crate::failure::Status;

@@ -11,11 +11,12 @@ use flate2::write::GzEncoder;
 use indicatif::ProgressBar;
 use tlevel::{Database, Key};
 
+use crate::arguments::{self, Named};
 use crate::database::Opener;
 use crate::failure::Status;
-use crate::formats::zwr::Charset;
 use crate::formats::{self, ExportError, Format};
-use crate::{arguments, output, progress, shut_stdout, text, whole_file};
+use crate::text::{self, Charset};
+use crate::{output, progress, shut_stdout, whole_file};
 
 /// Updating the bar reads the clock, which costs as much as writing a node.
 const NODES_PER_TICK: u64 = 4096;
@@ -36,10 +37,10 @@ pub struct Args {
     roots: Vec<Key>,
     /// The file format [default: the one that FILE's extension names, or else zwr]
     #[arg(long, value_enum)]
-    format: Option<Format>,
+    format: Option<Named<Format>>,
     /// How ZWR, and the references of GO, spell bytes above 127 [default: utf8]
     #[arg(long, value_enum)]
-    charset: Option<Charset>,
+    charset: Option<Named<Charset>>,
     /// Write to this file, which appears only once it is whole; .gz packs it [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -51,11 +52,11 @@ impl Args {
             let path = self.output.as_deref()?;
             let path = if is_gzip(path) { Path::new(path.file_stem()?) } else { path };
             match path.extension()?.to_str()? {
-                json if json.eq_ignore_ascii_case("json") => Some(Format::Jsonl),
-                other => Format::from_str(other, true).ok(),
+                json if json.eq_ignore_ascii_case("json") => Some(Named(Format::Jsonl)),
+                other => Named::from_str(other, true).ok(),
             }
         };
-        self.format.or_else(by_extension).unwrap_or(Format::Zwr)
+        self.format.or_else(by_extension).map_or(Format::Zwr, |named| named.0)
     }
 }
 
@@ -119,7 +120,8 @@ fn export_file(db: &Database, args: &Args, file: &mut File, packs: bool) -> Resu
 
 fn export(db: &Database, args: &Args, out: &mut dyn Write, bar: &ProgressBar) -> Result<u64> {
     let snapshot = db.snapshot()?;
-    let mut writer = formats::writer(args.format(), args.charset.unwrap_or(Charset::Utf8), out);
+    let charset = args.charset.map_or(Charset::Utf8, |named| named.0);
+    let mut writer = formats::writer(args.format(), charset, out);
     let mut nodes = 0;
     let everything = args.roots.is_empty().then_some(None);
     for root in args.roots.iter().map(Some).chain(everything) {

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use tlevel::Error;
 
+use crate::arguments::Named;
 use crate::database::Opener;
 use crate::failure::{self, Advice};
 use crate::formats::{self, Encoding, Format, Input, NodeReader};
@@ -37,7 +38,7 @@ pub struct Args {
     encoding: Option<Encoding>,
     /// Read the files as this format, where their content leaves it open
     #[arg(long, value_enum)]
-    format: Option<Format>,
+    format: Option<Named<Format>>,
     /// Commit after every N nodes, so that a failure keeps the batches before it
     #[arg(long, value_name = "N")]
     batch: Option<NonZeroU64>,
@@ -71,7 +72,7 @@ fn import_file(updater: &mut Patient<'_>, path: &Path, args: &Args) -> Result<()
     let bar = progress::bytes(&name, size);
     let mut load = Load { updater, name: &name, committed: 0 };
     let outcome = Input::new(&name, bar.wrap_read(source), args.encoding)
-        .and_then(|input| formats::open(input, args.format))
+        .and_then(|input| formats::open(input, args.format.map(|named| named.0)))
         .map_err(anyhow::Error::from)
         .and_then(|(mut reader, title)| {
             load.all(&mut *reader, args.batch).map(|()| [title, reader.notice()])

@@ -26,7 +26,7 @@ pub use input::Input;
 pub use transcode::Encoding;
 
 /// The formats that can be read and written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     /// One ref=value a line, as GT.M and YottaDB extract it
     Zwr,
@@ -36,6 +36,11 @@ pub enum Format {
     Xml,
     /// One JSON object a line, with "ref" and "value"
     Jsonl,
+}
+
+#[cfg(test)]
+impl Format {
+    const ALL: [Self; 4] = [Self::Zwr, Self::Go, Self::Xml, Self::Jsonl];
 }
 
 /// How the first line of data starts, in the formats where that is not `^`.

@@ -1,6 +1,5 @@
 //! Arbitrary bytes through every format and back.
 
-use clap::ValueEnum;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use tlevel::{Key, MAX_VALUE_BYTES, key};
@@ -38,7 +37,7 @@ proptest! {
         if is_sorted {
             nodes.sort();
         }
-        for &format in Format::value_variants() {
+        for format in Format::ALL {
             let mut nodes = nodes.clone();
             if format == Format::Go {
                 nodes.retain(|(_, value)| !value.contains(&b'\n') && !value.contains(&b'\r'));

@@ -3,7 +3,6 @@
 use std::io::{self, Read, Write};
 use std::ops::Range;
 
-use clap::ValueEnum;
 use flate2::write::GzEncoder;
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -89,7 +88,7 @@ fn samples() -> (Nodes, Vec<String>) {
         (key!("B"), "^B=1".into()),
     ];
     let file = |&format| String::from_utf8(write(&nodes, format, Charset::Utf8).unwrap()).unwrap();
-    let files = Format::value_variants().iter().map(file).collect();
+    let files = Format::ALL.iter().map(file).collect();
     (nodes, files)
 }
 

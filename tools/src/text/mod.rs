@@ -10,7 +10,7 @@ use indicatif::HumanCount;
 pub use self::quote::push_string;
 
 /// What the characters of a ZWR file stand for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Charset {
     /// Valid UTF-8 throughout: $C(n) is a code point and $ZCH(n) a byte
     Utf8,
