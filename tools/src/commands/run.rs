@@ -8,12 +8,11 @@ use anyhow::{Context, Result};
 use tlevel::Database;
 
 use super::journal::menu;
-use crate::database::{self, Opener};
+use crate::database::Opener;
 use crate::failure::{self, Advice};
 use crate::formats::Input;
-use crate::script::Interpreter;
 use crate::signals::{self, Signal};
-use crate::{output, text};
+use crate::{output, shell, text};
 
 /// Room for the longest string, and for more code than anyone writes.
 const MAX_SCRIPT_BYTES: usize = 4 * tlevel::MAX_VALUE_BYTES;
@@ -43,7 +42,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         None => ("-c".to_owned(), args.code.unwrap_or_default()),
         Some(path) if path.as_os_str() == "-" => read("stdin".to_owned(), io::stdin())?,
         Some(path) => {
-            let name = text::printable(path.as_os_str().as_encoded_bytes());
+            let name = text::path(&path);
             let file = File::open(&path).with_context(|| format!("cannot read {name}"))?;
             read(name, file)?
         }
@@ -57,9 +56,7 @@ fn read(name: String, source: impl io::Read) -> Result<(String, String)> {
 }
 
 fn run_on(db: &Database, opener: &Opener, name: &str, script: &str) -> Result<()> {
-    let mut interpreter = Interpreter::new(db, database::connect(db, "run"), output::stdout())?;
-    let is_terminal = io::stdout().is_terminal();
-    interpreter.set_terminal(is_terminal);
+    let mut interpreter = shell::interpreter(db, "run")?;
     interpreter.on_journal(|db| menu::on(db, opener, &mut io::stdin().lock()));
     let interrupt = interpreter.interrupt();
     signals::watch(&[Signal::Interrupt, Signal::Terminate], move |_| interrupt.interrupt())?;
@@ -67,7 +64,7 @@ fn run_on(db: &Database, opener: &Opener, name: &str, script: &str) -> Result<()
     let outcome = interpreter.run_script(name, script).map(drop);
     let outcome = outcome.map_err(|error| failure::even_if_unread(error.into()));
     let level = interpreter.level();
-    if interpreter.is_mid_line() && is_terminal && (outcome.is_err() || level > 0) {
+    if interpreter.is_mid_line() && io::stdout().is_terminal() && (outcome.is_err() || level > 0) {
         output::to_stderr("");
     }
     let is_rollfail = |error: &anyhow::Error| {

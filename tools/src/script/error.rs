@@ -113,6 +113,10 @@ impl ScriptError {
         self.0.kind
     }
 
+    pub(super) fn engine_error(&self) -> Option<&Error> {
+        self.0.cause.as_ref()
+    }
+
     pub(super) fn explanation(&self) -> &str {
         &self.0.explanation
     }
@@ -199,10 +203,6 @@ impl std::error::Error for ScriptError {
 
 impl From<Error> for ScriptError {
     fn from(cause: Error) -> Self {
-        if let Error::RollFail(failure) = &cause {
-            // The script either traps it, or ends with it as its error.
-            crate::warnings::told(&failure.to_string());
-        }
         let kind = match cause {
             Error::NoTransaction | Error::MergeOverlap => Kind::Command,
             Error::TransactionLevel => Kind::TransactionLevel,

@@ -54,6 +54,17 @@ impl<'a> Interpreter<'a> {
         self.machine.journal_menu = Some(Box::new(menu));
     }
 
+    /// Passes on remarks for the user that are neither output nor errors. By default they are dropped.
+    pub fn on_notice(&mut self, listener: impl FnMut(&str) + Send + 'a) {
+        self.machine.on_notice = Box::new(listener);
+    }
+
+    /// Passes on each ROLLFAIL that the code traps or ends with. The engine also logs these, so a
+    /// caller that shows the log can use this to avoid reporting one twice.
+    pub fn on_rollfail(&mut self, listener: impl FnMut(&str) + Send + 'a) {
+        self.machine.on_rollfail = Box::new(listener);
+    }
+
     /// For a terminal, each write is flushed, and controls other than tab and newline are escaped.
     pub fn set_terminal(&mut self, is_terminal: bool) {
         self.machine.device.is_terminal = is_terminal;

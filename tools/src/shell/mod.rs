@@ -45,9 +45,17 @@ pub fn run(path: &Path, opener: &Opener) -> Result<()> {
     outcome
 }
 
-fn run_on(db: &Database, opener: &Opener, input: &Input) -> Result<()> {
-    let mut interpreter = Interpreter::new(db, database::connect(db, "shell"), output::stdout())?;
+/// An interpreter that is tied to this process's output, on a connection named for `command`.
+pub fn interpreter<'a>(db: &Database, command: &str) -> Result<Interpreter<'a>> {
+    let mut interpreter = Interpreter::new(db, database::connect(db, command), output::stdout())?;
     interpreter.set_terminal(io::stdout().is_terminal());
+    interpreter.on_notice(|notice| output::notice(notice));
+    interpreter.on_rollfail(warnings::told);
+    Ok(interpreter)
+}
+
+fn run_on(db: &Database, opener: &Opener, input: &Input) -> Result<()> {
+    let mut interpreter = interpreter(db, "shell")?;
     interpreter.on_journal(|db| menu::on(db, opener, &mut BufReader::new(Answers::new(input))));
     input.watch_signals(interpreter.interrupt())?;
     if input.is_terminal() {

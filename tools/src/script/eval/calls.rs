@@ -7,7 +7,6 @@ use tlevel::Key;
 
 use super::locals::{Home, Reach};
 use super::{Flow, MAX_CALLS, Machine};
-use crate::output;
 use crate::script::ast::{Command, Expr, Formal, Routine, Term};
 use crate::script::error::{Kind, Result, out_of_scope};
 use crate::script::parse;
@@ -58,7 +57,7 @@ impl Machine<'_> {
         let ran = match routine.labels.iter().min_by_key(|(_, label)| label.at) {
             Some((name, first)) if first.formals.is_none() && first.procedure.is_none() => {
                 if routine.labels.len() == 1 && !routine.source.text.trim().contains('\n') {
-                    output::notice(format_args!(
+                    (self.on_notice)(&format!(
                         "{name} is not a command, so it was taken for a label"
                     ));
                 }
@@ -68,7 +67,7 @@ impl Machine<'_> {
                 if routine.source.name.is_some() && has_only_definitions(&routine) =>
             {
                 if first.formals.iter().flatten().any(|formal| formal.default.is_none()) {
-                    output::notice(format_args!(
+                    (self.on_notice)(&format!(
                         "nothing was run; start the script with DO {name}(...)"
                     ));
                     return Ok(());
@@ -90,7 +89,7 @@ impl Machine<'_> {
 
                 Ok(Flow::Goto(routine, start)) => (routine, start),
                 Err(error) if error.can_be_trapped() && self.frame.trap_state == Trap::Armed => {
-                    self.last_error = Value::text(error.summary());
+                    self.record(&error);
                     self.frame.trap_state = Trap::Sprung;
                     self.destination(&self.frame.trap)?
                 }

@@ -137,7 +137,7 @@ impl Machine<'_> {
     ) -> Result<Flow> {
         let flow = match self.block(body) {
             Err(error) if error.can_be_trapped() => {
-                self.last_error = Value::text(error.summary());
+                self.record(&error);
                 exception
                     .map_or(Ok(()), |variable| self.assign(variable, Value::Exception(error)))?;
                 self.block(handler)?

@@ -17,13 +17,13 @@ use std::collections::HashMap;
 use std::io::Write;
 use std::sync::Arc;
 
-use tlevel::{Connection, Database, Isolation, Key};
+use tlevel::{Connection, Database, Error, Isolation, Key};
 
 use self::calls::Frame;
 use self::device::Device;
 use self::locals::Locals;
 use super::ast::Routine;
-use super::error::{Kind, Result};
+use super::error::{Kind, Result, ScriptError};
 use super::source::Source;
 use super::value::Value;
 use super::{Interrupt, Outcome, parse};
@@ -34,12 +34,15 @@ pub const MAX_CALLS: usize = 2_000;
 pub const MAX_DEPTH: usize = 20_000;
 
 type JournalMenu<'a> = Box<dyn FnMut(&Database) -> anyhow::Result<()> + Send + 'a>;
+type Listener<'a> = Box<dyn FnMut(&str) + Send + 'a>;
 
 pub struct Machine<'a> {
     pub connection: Connection,
     pub device: Device<'a>,
     pub interrupt: Interrupt,
     pub journal_menu: Option<JournalMenu<'a>>,
+    pub on_notice: Listener<'a>,
+    pub on_rollfail: Listener<'a>,
     database: Database,
     locals: Locals,
     /// The routine that last defined each label.
@@ -74,6 +77,8 @@ impl<'a> Machine<'a> {
             device: Device::new(output),
             interrupt: Interrupt::default(),
             journal_menu: None,
+            on_notice: Box::new(|_| ()),
+            on_rollfail: Box::new(|_| ()),
             database,
             locals: Locals::new(),
             labels: HashMap::new(),
@@ -98,11 +103,19 @@ impl<'a> Machine<'a> {
             Ok(()) => Outcome::Finished,
             Err(error) if error.kind() == Kind::Halt => Outcome::Halted,
             Err(error) => {
-                self.last_error = Value::text(error.summary());
+                self.record(&error);
                 return Err(error);
             }
         };
         Ok(flushed.map(|()| outcome)?)
+    }
+
+    /// Takes note of an error that the code traps or ends with.
+    fn record(&mut self, error: &ScriptError) {
+        self.last_error = Value::text(error.summary());
+        if let Some(Error::RollFail(failure)) = error.engine_error() {
+            (self.on_rollfail)(&failure.to_string());
+        }
     }
 
     /// The connection, for what may commit or wait: whoever sees that happen has the output so far.

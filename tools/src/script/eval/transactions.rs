@@ -3,7 +3,6 @@
 use tlevel::{Connection, Error, Key};
 
 use super::Machine;
-use crate::output;
 use crate::script::ast::{Command, Lock, LockAction, Modes, Sql, Utility};
 use crate::script::error::{Kind, Result};
 use crate::script::value::Value;
@@ -58,7 +57,7 @@ impl Machine<'_> {
             ) => {
                 // Whoever types a bare statement is unlikely to look at SQLCODE.
                 if is_bare {
-                    output::notice(format_args!("SQLCODE is {code}: {mistake}"));
+                    (self.on_notice)(&format!("SQLCODE is {code}: {mistake}"));
                 }
                 self.locals.set(&Key::new("%msg"), Value::text(mistake.to_string()));
                 Ok(())
