@@ -1,13 +1,15 @@
-//! Keeps a shell that is leaving from cutting off a command that has only just attached.
+//! Which other processes depend on an owner.
 //!
-//! Each makes a connection before it looks for the other's, so at least one of them sees the other.
+//! A shell that is leaving must not cut off a command that has only just attached. So each makes a
+//! connection before it looks for the other's, and at least one of them sees the other.
 
+use std::process;
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
-use tlevel::{Connection, Database};
+use tlevel::{Connection, ConnectionInfo, Database};
 
-use crate::commands::connections;
+use crate::{output, text};
 
 const LEAVING: &str = "tlevel shell, leaving";
 
@@ -34,5 +36,27 @@ pub fn take_first() -> Option<Connection> {
 pub fn leave(db: &Database) -> Result<Option<Connection>> {
     let mut sign = db.connect();
     sign.set_label(LEAVING);
-    Ok(connections::dependants(db)?.is_none().then_some(sign))
+    Ok(dependants(db)?.is_none().then_some(sign))
+}
+
+/// The other processes that closing `db` would cut off, in words. `None` if there are none.
+pub fn dependants(db: &Database) -> Result<Option<String>> {
+    let mut others = if db.is_attached() { Vec::new() } else { db.connections()? };
+    others.retain(|other| other.process != process::id() && other.pending_rollback.is_none());
+    let names = Vec::from_iter(others.iter().map(who)).join(", ");
+    let count = text::count(others.len() as u64, "other connection");
+    Ok((!others.is_empty()).then(|| format!("{count} ({names})")))
+}
+
+/// For an owner that is about to close.
+pub fn tell_cut_off(db: &Database) -> Result<()> {
+    if let Some(others) = dependants(db)? {
+        output::notice(format_args!("cutting off {others}; open transactions are rolled back"));
+    }
+    Ok(())
+}
+
+/// The user, process and label of a connection.
+pub fn who(ConnectionInfo { user, process, label, .. }: &ConnectionInfo) -> String {
+    text::printable(format!("{user}[{process}] {label}").trim_end())
 }

@@ -6,11 +6,11 @@ use std::process;
 
 use anyhow::Result;
 use serde_json::{Value, json};
-use tlevel::{Address, ConnectionInfo, Database};
+use tlevel::{Address, ConnectionInfo};
 
 use super::describe;
 use crate::database::Opener;
-use crate::{output, text};
+use crate::presence;
 
 /// List the connections to a running database, with their processes and transactions
 ///
@@ -47,7 +47,7 @@ fn to_row(connection: &ConnectionInfo) -> String {
         connection.id.to_string(),
         connection.level.to_string(),
         connection.transaction.map_or("-".into(), |id| id.to_string()),
-        describe::who(connection) + &pending.map_or(String::new(), |why| format!("  ({why})")),
+        presence::who(connection) + &pending.map_or(String::new(), |why| format!("  ({why})")),
     ])
 }
 
@@ -61,21 +61,4 @@ pub fn to_json(connection: &ConnectionInfo) -> Value {
         "txn": connection.transaction.map(Address::get),
         "pending_rollback": connection.pending_rollback.as_ref().map(ToString::to_string),
     })
-}
-
-/// The other processes that closing `db` would cut off, in words. `None` if there are none.
-pub fn dependants(db: &Database) -> Result<Option<String>> {
-    let mut others = if db.is_attached() { Vec::new() } else { db.connections()? };
-    others.retain(|other| other.process != process::id() && other.pending_rollback.is_none());
-    let names = Vec::from_iter(others.iter().map(describe::who)).join(", ");
-    let count = text::count(others.len() as u64, "other connection");
-    Ok((!others.is_empty()).then(|| format!("{count} ({names})")))
-}
-
-/// For an owner that is about to close.
-pub fn tell_cut_off(db: &Database) -> Result<()> {
-    if let Some(others) = dependants(db)? {
-        output::notice(format_args!("cutting off {others}; open transactions are rolled back"));
-    }
-    Ok(())
 }

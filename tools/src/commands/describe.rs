@@ -1,7 +1,7 @@
 //! The parts that several operators' reports share, as text and as JSON.
 
 use serde_json::{Value, json};
-use tlevel::{ConnectionInfo, JournalFile, Keeper, Parent, Timestamp, TransactionInfo};
+use tlevel::{JournalFile, Keeper, Parent, Timestamp, TransactionInfo};
 
 use super::journal::render::instant;
 pub use crate::text::path;
@@ -77,10 +77,6 @@ pub fn file_json(file: &JournalFile) -> Value {
 }
 
 /// As the journal's listings name a connection.
-pub fn who(ConnectionInfo { user, process, label, .. }: &ConnectionInfo) -> String {
-    text::printable(format!("{user}[{process}] {label}").trim_end())
-}
-
 /// Prints the `things` in a running database. `None` stands for one that nobody has open.
 pub fn list<T>(
     listed: Option<Vec<T>>,

@@ -9,6 +9,7 @@ use tlevel::{ConnectionInfo, Database, LockInfo, LockKind, LockMode};
 
 use super::describe;
 use crate::database::Opener;
+use crate::presence;
 
 /// List who holds each lock in a running database, and who waits
 ///
@@ -72,7 +73,7 @@ fn to_json((lock, owner): &Entry) -> Value {
 }
 
 fn who(owner: &Option<ConnectionInfo>) -> String {
-    owner.as_ref().map_or("gone".into(), describe::who)
+    owner.as_ref().map_or("gone".into(), presence::who)
 }
 
 /// Its state, mode and kind.

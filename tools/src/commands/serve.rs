@@ -8,10 +8,10 @@ use std::time::Duration;
 use anyhow::Result;
 use tlevel::{Address, Database, Error};
 
-use super::{connections, describe};
+use super::describe;
 use crate::database::{self, Opener};
 use crate::signals::{self, Signal};
-use crate::{arguments, output, warnings};
+use crate::{arguments, output, presence, warnings};
 
 /// How often it asks whether the database has stopped.
 const PULSE: Duration = Duration::from_secs(1);
@@ -63,5 +63,5 @@ fn until_stopped(db: &Database) -> Result<()> {
         }
         warnings::flush();
     }
-    connections::tell_cut_off(db)
+    presence::tell_cut_off(db)
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::journal::menu;
 use crate::database::Opener;
 use crate::shell;
 
@@ -28,5 +29,5 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    shell::run(&args.db, opener)
+    shell::run(&args.db, opener, menu::on)
 }

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, anyhow};
 use tlevel::{ConnectionId, ConnectionInfo, Database, Error, RollFailCause};
 
-use super::{connections, describe};
+use super::connections;
 use crate::database::Opener;
 use crate::failure::Advice;
-use crate::{output, text};
+use crate::{output, presence, text};
 
 /// End a connection to a running database: roll its transaction back and free its locks
 ///
@@ -39,7 +39,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         return Ok(output::done(output::say_json(&connections::to_json(&ended)))?);
     }
     let undone = ended.transaction.map(|id| format!(", and rolled back transaction {id}"));
-    let (who, undone) = (describe::who(&ended), undone.unwrap_or_default());
+    let (who, undone) = (presence::who(&ended), undone.unwrap_or_default());
     Ok(output::done(output::say(format_args!("terminated connection {id} ({who}){undone}")))?)
 }
 

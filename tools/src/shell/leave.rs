@@ -7,7 +7,6 @@ use anyhow::Result;
 use tlevel::{Connection, Database};
 
 use super::input::{Input, Reply};
-use crate::commands::connections;
 use crate::{output, presence, text, waiting};
 
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -15,7 +14,7 @@ const QUESTION: &str = "Commit or roll back? [c/R] ";
 
 /// Asks before the shell takes the database away from other processes. False to stay.
 pub fn may_cut_off(db: &Database, input: &Input) -> Result<bool> {
-    let Some(others) = connections::dependants(db)?.filter(|_| input.is_terminal()) else {
+    let Some(others) = presence::dependants(db)?.filter(|_| input.is_terminal()) else {
         return Ok(true);
     };
     output::to_stderr(format_args!("This shell serves the database. Leaving cuts off {others}."));
@@ -36,11 +35,11 @@ pub fn see_others_out(db: &Database, input: &Input, limit: Duration) -> Result<O
             return Ok(Some(sign));
         }
         if input.is_terminal() || input.is_stopping() || start.elapsed() >= limit {
-            connections::tell_cut_off(db)?;
+            presence::tell_cut_off(db)?;
             break;
         }
         if start.elapsed() >= waiting::UNNOTICED
-            && let Some(others) = connections::dependants(db)?
+            && let Some(others) = presence::dependants(db)?
             && !std::mem::replace(&mut has_told, true)
         {
             output::notice(format_args!("still serving {others}, for up to {limit:?}"));

@@ -10,7 +10,7 @@ mod input;
 mod leave;
 mod prompt;
 
-use std::io::{self, BufReader, IsTerminal};
+use std::io::{self, BufRead, BufReader, IsTerminal};
 use std::path::Path;
 
 use anyhow::Result;
@@ -19,13 +19,15 @@ use tlevel::Database;
 use self::answers::Answers;
 use self::input::{Input, Reply};
 use self::prompt::Prompt;
-use crate::commands::journal::menu;
 use crate::database::{self, Opener};
 use crate::failure::{self, Status};
 use crate::script::{Interpreter, Outcome};
 use crate::{output, text, warnings};
 
-pub fn run(path: &Path, opener: &Opener) -> Result<()> {
+/// What `DO ^JOURNAL` runs, with the source of its answers.
+pub type Menu = fn(&Database, &Opener, &mut dyn BufRead) -> Result<()>;
+
+pub fn run(path: &Path, opener: &Opener, menu: Menu) -> Result<()> {
     // Before the database starts its threads, which inherit this.
     editor::take_terminal_signals(false)?;
     // It has to outlast the close.
@@ -37,7 +39,7 @@ pub fn run(path: &Path, opener: &Opener) -> Result<()> {
             ));
         }
         let input = Input::new(db)?;
-        let outcome = run_on(db, opener, &input);
+        let outcome = run_on(db, opener, &input, menu);
         let left = leave::see_others_out(db, &input, opener.wait).map(|it| sign = it);
         outcome.and(left)
     });
@@ -54,9 +56,9 @@ pub fn interpreter<'a>(db: &Database, command: &str) -> Result<Interpreter<'a>> 
     Ok(interpreter)
 }
 
-fn run_on(db: &Database, opener: &Opener, input: &Input) -> Result<()> {
+fn run_on(db: &Database, opener: &Opener, input: &Input, menu: Menu) -> Result<()> {
     let mut interpreter = interpreter(db, "shell")?;
-    interpreter.on_journal(|db| menu::on(db, opener, &mut BufReader::new(Answers::new(input))));
+    interpreter.on_journal(|db| menu(db, opener, &mut BufReader::new(Answers::new(input))));
     input.watch_signals(interpreter.interrupt())?;
     if input.is_terminal() {
         output::to_stderr("Type help for the commands, and HALT or Ctrl-D to leave.");
