@@ -8,10 +8,11 @@ use std::time::Duration;
 
 use anyhow::Result;
 use tlevel::{Connection, Database, Error, IoFailure, Options};
+use tlevel_formats::text;
 
 use crate::failure::Advice;
-use crate::waiting::{Patient, Turn};
-use crate::{arguments, output, presence, text, waiting, warnings};
+use crate::waiting::{self, Patient, Turn};
+use crate::{arguments, output, presence, warnings};
 
 /// The options that every command shares.
 #[derive(clap::Args)]

@@ -3,8 +3,9 @@
 use std::process::ExitCode;
 
 use tlevel::{Error, RestoreRefusal};
+use tlevel_formats::text;
 
-use crate::{output, text, warnings};
+use crate::{output, warnings};
 
 /// The exit statuses other than success.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

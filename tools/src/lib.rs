@@ -5,31 +5,27 @@
 
 mod arguments;
 mod commands;
-pub mod crashtest;
 mod database;
 mod failure;
-pub mod formats;
-pub mod json;
-pub mod list;
 mod output;
 mod presence;
 mod progress;
 mod protected;
-pub mod script;
 mod shell;
 mod shut_stdout;
 pub mod signals;
-pub mod text;
 mod waiting;
 mod warnings;
 mod whole_file;
-mod zone;
 
 use std::io;
 use std::process::ExitCode;
 
 use anyhow::Context;
 use clap::Parser;
+pub use tlevel_crashtest as crashtest;
+pub use tlevel_formats::{files as formats, json, list, text};
+pub use tlevel_script as script;
 
 use self::failure::Status;
 

@@ -8,8 +8,9 @@ use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
 use tlevel::{Connection, ConnectionInfo, Database};
+use tlevel_formats::text;
 
-use crate::{output, text};
+use crate::output;
 
 const LEAVING: &str = "tlevel shell, leaving";
 

@@ -1,8 +1,7 @@
 //! Progress bars. They are drawn only when standard error is a terminal, and vanish when dropped.
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-
-use crate::text;
+use tlevel_formats::text;
 
 /// Progress through `total` bytes, or through a stream of unknown length.
 pub fn bytes(label: &str, total: Option<u64>) -> ProgressBar {

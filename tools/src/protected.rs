@@ -9,9 +9,9 @@ use std::{env, iter};
 
 use anyhow::Result;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
+use tlevel_formats::text;
 
 use crate::failure::Status;
-use crate::text;
 
 /// As many as Linux follows.
 const MAX_LINKS: usize = 40;

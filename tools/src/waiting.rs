@@ -5,9 +5,10 @@ use std::{mem, thread};
 
 use anyhow::{Result, anyhow};
 use tlevel::{Connection, Database, Error};
+use tlevel_formats::text;
 
 use crate::failure::Advice;
-use crate::{output, text};
+use crate::output;
 
 /// A shorter wait is not worth a word.
 pub const UNNOTICED: Duration = Duration::from_secs(1);

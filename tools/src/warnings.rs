@@ -7,8 +7,9 @@ use std::mem;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
+use tlevel_formats::text;
 
-use crate::{output, text};
+use crate::output;
 
 /// With this many held, they are printed without more delay.
 const MAX_HELD: usize = 32;

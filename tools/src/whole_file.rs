@@ -6,8 +6,9 @@ use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use tlevel_formats::text;
 
-use crate::{protected, text};
+use crate::protected;
 
 /// Has `fill` write a temporary file, which takes the place of `path` once it is whole and synced.
 ///

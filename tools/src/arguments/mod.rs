@@ -10,12 +10,13 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::error::ContextValue;
 use tlevel::{Key, Settings, Timestamp};
+use tlevel_formats::{text, zone};
 
 pub use self::named::Named;
 pub use self::stop::stop;
 use self::time::{Clock, NoTime};
 use crate::failure::Status;
-use crate::{protected, text, zone};
+use crate::protected;
 
 /// A reference to a stored node, such as `^Account(1,"balance")`.
 pub fn reference(argument: &str) -> Result<Key, String> {

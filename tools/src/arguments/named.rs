@@ -2,9 +2,8 @@
 
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
-
-use crate::formats::Format;
-use crate::text::Charset;
+use tlevel_formats::files::Format;
+use tlevel_formats::text::Charset;
 
 /// A value that is chosen by its name. The wrapper keeps clap out of the crate that defines `T`.
 #[derive(Clone, Copy)]

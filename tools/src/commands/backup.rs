@@ -6,11 +6,12 @@ use anyhow::{Result, anyhow, ensure};
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
 use tlevel::{BackupReport, Database, Error};
+use tlevel_formats::{json, text};
 
 use super::describe;
 use crate::database::{self, Opener};
 use crate::failure::Advice;
-use crate::{arguments, json, output, progress, text};
+use crate::{arguments, output, progress};
 
 const MANIFEST: &str = "backup.manifest";
 

@@ -6,10 +6,11 @@ use anyhow::Result;
 use indicatif::HumanCount;
 use serde_json::{Value, json};
 use tlevel::{CheckReport, Damage, Error};
+use tlevel_formats::{json, text};
 
 use crate::database::Opener;
 use crate::failure::{Advice, Status};
-use crate::{json, output, text};
+use crate::output;
 
 /// Verify every page of the data file
 ///

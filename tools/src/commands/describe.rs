@@ -2,10 +2,11 @@
 
 use serde_json::{Value, json};
 use tlevel::{JournalFile, Keeper, Parent, Timestamp, TransactionInfo};
+pub use tlevel_formats::text::path;
+use tlevel_formats::{json, text, zone};
 
 use super::journal::render::instant;
-pub use crate::text::path;
-use crate::{json, output, text, zone};
+use crate::output;
 
 /// To the millisecond, in the local zone.
 pub fn time(time: Timestamp) -> String {

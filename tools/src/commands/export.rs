@@ -10,12 +10,12 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use indicatif::ProgressBar;
 use tlevel::{Database, Key};
+use tlevel_formats::files::{self, ExportError, Format};
+use tlevel_formats::text::{self, Charset};
 
 use crate::arguments::{self, Named};
 use crate::database::Opener;
 use crate::failure::Status;
-use crate::formats::{self, ExportError, Format};
-use crate::text::{self, Charset};
 use crate::{output, progress, shut_stdout, whole_file};
 
 /// Updating the bar reads the clock, which costs as much as writing a node.
@@ -121,7 +121,7 @@ fn export_file(db: &Database, args: &Args, file: &mut File, packs: bool) -> Resu
 fn export(db: &Database, args: &Args, out: &mut dyn Write, bar: &ProgressBar) -> Result<u64> {
     let snapshot = db.snapshot()?;
     let charset = args.charset.map_or(Charset::Utf8, |named| named.0);
-    let mut writer = formats::writer(args.format(), charset, out);
+    let mut writer = files::writer(args.format(), charset, out);
     let mut nodes = 0;
     let everything = args.roots.is_empty().then_some(None);
     for root in args.roots.iter().map(Some).chain(everything) {

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use tlevel::Key;
+use tlevel_formats::{list, text};
 
 use crate::database::Opener;
-use crate::{arguments, list, output, text};
+use crate::{arguments, output};
 
 /// Print a node's committed value
 ///

@@ -7,13 +7,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use tlevel::Error;
+use tlevel_formats::files::{self, Encoding, Format, Input, NodeReader};
+use tlevel_formats::text;
 
 use crate::arguments::Named;
 use crate::database::Opener;
 use crate::failure::{self, Advice};
-use crate::formats::{self, Encoding, Format, Input, NodeReader};
 use crate::waiting::Patient;
-use crate::{output, progress, text, warnings};
+use crate::{output, progress, warnings};
 
 /// Load exported globals, creating the database if there is none
 ///
@@ -72,7 +73,7 @@ fn import_file(updater: &mut Patient<'_>, path: &Path, args: &Args) -> Result<()
     let bar = progress::bytes(&name, size);
     let mut load = Load { updater, name: &name, committed: 0 };
     let outcome = Input::new(&name, bar.wrap_read(source), args.encoding)
-        .and_then(|input| formats::open(input, args.format.map(|named| named.0)))
+        .and_then(|input| files::open(input, args.format.map(|named| named.0)))
         .map_err(anyhow::Error::from)
         .and_then(|(mut reader, title)| {
             load.all(&mut *reader, args.batch).map(|()| [title, reader.notice()])

@@ -53,7 +53,7 @@ pub enum Command {
     Crashtest(crashtest::Args),
     Completions(completions::Args),
     #[command(hide = true)]
-    CrashtestWriter(crate::crashtest::kill::child::Args),
+    CrashtestWriter(crashtest::kill::child::Args),
 }
 
 impl Command {
@@ -82,7 +82,7 @@ impl Command {
             Command::Restore(args) => restore::run(args, opener),
             Command::Completions(args) => completions::run(args),
             Command::Crashtest(args) => crashtest::run(args),
-            Command::CrashtestWriter(args) => crate::crashtest::kill::child::run(args),
+            Command::CrashtestWriter(args) => crashtest::kill::child::run(args),
         }
     }
 }

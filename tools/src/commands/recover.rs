@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde_json::{Value, json};
 use tlevel::{RecoveryReport, RollFail, RollFailCause, RolledBack};
+use tlevel_formats::{json, text};
 
 use crate::database::{self, Opener};
 use crate::failure::Status;
-use crate::{json, output, text, warnings};
+use crate::{output, warnings};
 
 /// Recover a database that was not closed, and report what that took
 ///

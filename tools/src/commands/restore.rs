@@ -5,11 +5,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde_json::{Value, json};
 use tlevel::{Address, Error, RestoreOptions, RestoreRefusal, RestoreReport, Until};
+use tlevel_formats::text;
 
 use super::{describe, recover};
 use crate::database::Opener;
 use crate::failure::{Advice, Status};
-use crate::{arguments, output, progress, text, warnings};
+use crate::{arguments, output, progress, warnings};
 
 /// Make a new database from a backup, and bring it forward with the journal
 ///

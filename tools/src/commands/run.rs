@@ -6,13 +6,14 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use tlevel::Database;
+use tlevel_formats::files::Input;
+use tlevel_formats::text;
 
 use super::journal::menu;
 use crate::database::Opener;
 use crate::failure::{self, Advice};
-use crate::formats::Input;
 use crate::signals::{self, Signal};
-use crate::{output, shell, text};
+use crate::{output, shell};
 
 /// Room for the longest string, and for more code than anyone writes.
 const MAX_SCRIPT_BYTES: usize = 4 * tlevel::MAX_VALUE_BYTES;

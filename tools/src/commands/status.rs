@@ -6,10 +6,11 @@ use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::{Value, json};
 use tlevel::{Database, LastBackup, Settings, Status};
+use tlevel_formats::{json, text};
 
 use super::describe;
 use crate::database::Opener;
-use crate::{json, output, text};
+use crate::output;
 
 /// Show a database's sizes, open transactions, journal retention and last backup
 #[derive(clap::Args)]

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 use tlevel::{ConnectionId, ConnectionInfo, Database, Error, RollFailCause};
+use tlevel_formats::text;
 
 use super::connections;
 use crate::database::Opener;
 use crate::failure::Advice;
-use crate::{output, presence, text};
+use crate::{output, presence};
 
 /// End a connection to a running database: roll its transaction back and free its locks
 ///

@@ -1,11 +1,9 @@
 //! Decides when the lines read so far are ready to run.
 
-use crate::script;
-
 /// The braces are counted here too, because a parser stops at a mistake. The rest of that block
 /// would then run line by line, outside its condition.
 pub fn needs_more(chunk: &str) -> bool {
-    open_braces(chunk) > 0 || script::is_incomplete(chunk)
+    open_braces(chunk) > 0 || tlevel_script::is_incomplete(chunk)
 }
 
 fn open_braces(chunk: &str) -> usize {

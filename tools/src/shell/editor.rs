@@ -11,11 +11,12 @@ use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config};
 use tlevel::Database;
+use tlevel_formats::text;
 
 use super::complete::Completion;
 use super::history;
 use super::input::Reply;
-use crate::{output, text};
+use crate::output;
 
 const HISTORY_ENTRIES: usize = 1000;
 const END_BRACKETED_PASTE: &str = "\x1B[?2004l";

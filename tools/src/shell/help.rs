@@ -1,6 +1,6 @@
 //! `help`, and `help WORD`.
 
-use crate::script::{COMMANDS, FUNCTIONS, STATEMENTS, Topic, VARIABLES};
+use tlevel_script::{COMMANDS, FUNCTIONS, STATEMENTS, Topic, VARIABLES};
 
 const WIDTH: usize = 78;
 

@@ -11,10 +11,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use tlevel::{Database, MAX_VALUE_BYTES};
+use tlevel_script::Interrupt;
 
 use super::editor::{Editor, Modes, take_terminal_signals};
 use crate::output;
-use crate::script::Interrupt;
 use crate::signals::{self, Signal};
 
 const MAX_LINE_BYTES: usize = 4 * MAX_VALUE_BYTES;

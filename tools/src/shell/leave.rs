@@ -5,9 +5,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use tlevel::{Connection, Database};
+use tlevel_formats::text;
 
 use super::input::{Input, Reply};
-use crate::{output, presence, text, waiting};
+use crate::{output, presence, waiting};
 
 const PATIENCE: Duration = Duration::from_secs(10);
 const QUESTION: &str = "Commit or roll back? [c/R] ";

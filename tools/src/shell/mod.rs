@@ -15,14 +15,15 @@ use std::path::Path;
 
 use anyhow::Result;
 use tlevel::Database;
+use tlevel_formats::text;
+use tlevel_script::{Interpreter, Outcome};
 
 use self::answers::Answers;
 use self::input::{Input, Reply};
 use self::prompt::Prompt;
 use crate::database::{self, Opener};
 use crate::failure::{self, Status};
-use crate::script::{Interpreter, Outcome};
-use crate::{output, text, warnings};
+use crate::{output, warnings};
 
 /// What `DO ^JOURNAL` runs, with the source of its answers.
 pub type Menu = fn(&Database, &Opener, &mut dyn BufRead) -> Result<()>;

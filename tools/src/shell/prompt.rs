@@ -2,9 +2,8 @@
 
 use std::path::Path;
 
+use tlevel_formats::text;
 use unicode_width::UnicodeWidthStr;
-
-use crate::text;
 
 pub struct Prompt {
     name: String,

@@ -126,7 +126,7 @@ proptest! {
         let start: jiff::Timestamp = "2026-10-24T23:00:00Z".parse().unwrap();
         let instant = start + jiff::SignedDuration::from_millis(millis);
         for zone in [berlin(), TimeZone::unknown()] {
-            prop_assert_eq!(read(&crate::zone::show(instant, &zone, true)), Ok(instant.to_string()));
+            prop_assert_eq!(read(&tlevel_formats::zone::show(instant, &zone, true)), Ok(instant.to_string()));
         }
     }
 

@@ -9,13 +9,13 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use tlevel::journal::{Item, Journal, Kind, Record};
 use tlevel::{Address, Options};
+use tlevel_formats::text;
 
 use self::bank::Finding;
 use self::teller::UNFINISHED;
 use super::journal::render::Table;
 use crate::database::Opener;
 use crate::output::say;
-use crate::text;
 
 /// Kill a process in the middle of a bank transfer, recover, and check the books
 ///

@@ -24,7 +24,7 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     // Made here, so that the teller can never write to a database that somebody needs.
     std::fs::create_dir(&args.db)
-        .with_context(|| format!("cannot create {}", crate::text::path(&args.db)))?;
+        .with_context(|| format!("cannot create {}", tlevel_formats::text::path(&args.db)))?;
     let db = Options::new().open(&args.db)?;
     let (mut first, mut second) = (db.connect(), db.connect());
     first.set_label("teller 1");

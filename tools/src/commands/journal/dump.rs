@@ -5,11 +5,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use tlevel::journal::{Item, Journal};
+use tlevel_formats::{json, text};
 
 use super::filters::Filters;
 use super::gaps::Gaps;
 use super::render::{self, Table};
-use crate::{json, output, text};
+use crate::output;
 
 /// List the journal's records
 ///

@@ -7,11 +7,12 @@ use std::time::Duration;
 use anyhow::Result;
 use serde_json::{Value, json};
 use tlevel::journal::{Commit, Event, Journal, Position};
+use tlevel_formats::{json, text};
 
 use super::filters::Filters;
 use super::{gaps, render};
 use crate::failure::Status;
-use crate::{json, output, text};
+use crate::output;
 
 const POLL: Duration = Duration::from_millis(50);
 

@@ -5,9 +5,10 @@ use std::io::Write;
 use anyhow::Result;
 use serde_json::{Value, json};
 use tlevel::journal::{Gap, GapCause};
+use tlevel_formats::{json, text};
 
 use crate::failure::Status;
-use crate::{json, output, text};
+use crate::output;
 
 /// Counts the damaged places that a command has passed over.
 #[derive(Default)]

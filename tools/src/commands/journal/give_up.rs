@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 use tlevel::{Address, Error};
+use tlevel_formats::text;
 
 use crate::commands::recover;
 use crate::database::Opener;
 use crate::failure::Advice;
-use crate::{output, text};
+use crate::output;
 
 /// End a transaction that a ROLLFAIL has frozen in a running database, and free its locks
 ///

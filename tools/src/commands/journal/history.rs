@@ -7,11 +7,12 @@ use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 use tlevel::Key;
 use tlevel::journal::{Change, Journal, Kind};
+use tlevel_formats::text;
 
 use super::filters::Filters;
 use super::listing::Listing;
 use super::render;
-use crate::{arguments, text};
+use crate::arguments;
 
 /// Show who changed a node or a subtree, when, and whether it stood
 ///

@@ -6,9 +6,10 @@ use anyhow::Result;
 use jiff::tz::TimeZone;
 use serde_json::Value;
 use tlevel::journal::Listed;
+use tlevel_formats::json;
 
 use super::gaps::Gaps;
-use crate::{json, output};
+use crate::output;
 
 /// How the entries of a list look.
 pub struct Listing<T> {
@@ -25,7 +26,8 @@ impl<T> Listing<T> {
         list: impl Iterator<Item = tlevel::Result<Listed<T>>>,
         json: bool,
     ) -> Result<()> {
-        let (mut out, mut gaps, zone) = (output::stdout(), Gaps::default(), crate::zone::shown());
+        let (mut out, mut gaps, zone) =
+            (output::stdout(), Gaps::default(), tlevel_formats::zone::shown());
         let mut heading = Some(self.heading);
         for listed in list {
             match listed? {

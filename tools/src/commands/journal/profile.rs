@@ -6,11 +6,12 @@ use anyhow::Result;
 use indicatif::{BinaryBytes, HumanCount};
 use serde_json::{Value, json};
 use tlevel::journal::{Journal, Profile, Usage};
+use tlevel_formats::text;
 
 use super::filters::Filters;
 use super::gaps::Gaps;
 use super::render;
-use crate::{output, text};
+use crate::output;
 
 const BAR_CELLS: u128 = 30;
 
@@ -53,9 +54,9 @@ fn charts(profile: &Profile, top: usize) -> String {
     globals.extend((others.records > 0).then(|| ("the others".into(), others)));
 
     let kinds = Vec::from_iter(profile.kinds.iter().map(|(kind, used)| (kind.to_string(), *used)));
-    let zone = crate::zone::shown();
+    let zone = tlevel_formats::zone::shown();
     let with_milliseconds = profile.interval.as_secs() == 0;
-    let start = |time| crate::zone::show(render::instant(time), &zone, with_milliseconds);
+    let start = |time| tlevel_formats::zone::show(render::instant(time), &zone, with_milliseconds);
     let activity =
         Vec::from_iter(profile.activity.iter().map(|(time, used)| (start(*time), *used)));
 

@@ -6,10 +6,11 @@ use anyhow::Result;
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
 use tlevel::{Database, JournalFile, Options, PurgeOptions, PurgeReport, PurgeScope, Timestamp};
+use tlevel_formats::text;
 
 use crate::commands::describe;
 use crate::database::{self, Opener};
-use crate::{arguments, output, text};
+use crate::{arguments, output};
 
 /// Remove old journal files, and say what keeps the others
 ///

@@ -7,8 +7,7 @@ use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 use tlevel::journal::{BitUpdate, Kind, Record, Who};
 use tlevel::{Key, Timestamp};
-
-use crate::{json, list, text};
+use tlevel_formats::{json, list, text};
 
 /// How much of a value the table shows.
 const VALUE_BYTES: usize = 64;
@@ -23,7 +22,7 @@ pub struct Table {
 
 impl Table {
     pub fn new() -> Self {
-        Self { zone: crate::zone::shown(), has_heading: false }
+        Self { zone: tlevel_formats::zone::shown(), has_heading: false }
     }
 
     pub fn write(&mut self, out: &mut impl Write, record: &Record<'_>) -> io::Result<()> {
@@ -51,7 +50,7 @@ pub fn instant(time: Timestamp) -> jiff::Timestamp {
 
 /// A time as tables show it.
 pub fn local(time: Timestamp, zone: &TimeZone) -> String {
-    crate::zone::show(instant(time), zone, true)
+    tlevel_formats::zone::show(instant(time), zone, true)
 }
 
 /// A time as JSON has it.

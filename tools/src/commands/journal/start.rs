@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use tlevel::Database;
+use tlevel_formats::text;
 
 use crate::database::Opener;
-use crate::{output, text};
+use crate::output;
 
 /// Resume journaling after `journal stop`, and make the unjournaled updates durable
 #[derive(clap::Args)]

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 use tlevel::Database;
+use tlevel_formats::text;
 
 use crate::database::Opener;
 use crate::failure::Advice;
-use crate::{output, text};
+use crate::output;
 
 /// Suspend journaling for every connection, until `journal start` or the next open
 ///

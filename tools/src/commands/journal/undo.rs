@@ -6,13 +6,14 @@ use anyhow::Result;
 use serde_json::{Value, json};
 use tlevel::journal::Journal;
 use tlevel::{Address, Error, UndoObstacle, UndoOptions, UndoReport};
+use tlevel_formats::text;
 
 use super::render;
 use crate::commands::describe;
 use crate::database::Opener;
 use crate::failure::Advice;
+use crate::output;
 use crate::waiting::Patient;
-use crate::{output, text};
 
 /// Take back a committed transaction, or a lone update such as a KILL
 ///

@@ -6,10 +6,11 @@ use anyhow::Result;
 use indicatif::HumanCount;
 use serde_json::Value;
 use tlevel::journal::{Journal, VerifyReport};
+use tlevel_formats::text;
 
 use crate::commands::check::{problem_lines, say_if_shut, verdict};
 use crate::failure::{Advice, Status};
-use crate::{output, text};
+use crate::output;
 
 /// Check the journal's checksums, its chain of files, and the pairing of its records
 ///

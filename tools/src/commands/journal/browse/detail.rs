@@ -5,10 +5,10 @@ use std::ops::RangeInclusive;
 
 use tlevel::journal::{Filter, Item, Kind, Record, Who};
 use tlevel::{Address, ConnectionId, Result};
+use tlevel_formats::text;
 
 use super::window::{Row, Window, after, step_up, within};
 use crate::commands::journal::render;
-use crate::text;
 
 /// How much of a value is shown. `dump --json` has the whole.
 const VALUE_BYTES: usize = 32 << 10;
@@ -84,7 +84,7 @@ impl Detail {
 }
 
 fn fields(record: &Record<'_>, who: &str) -> Vec<(&'static str, String)> {
-    let time = render::local(record.time(), &crate::zone::shown());
+    let time = render::local(record.time(), &tlevel_formats::zone::shown());
     let (kind, address, note) = (record.kind(), record.address(), render::origin(record));
     let place = match record.transaction() {
         Some(id) => format!("in transaction {id} at level {}", record.level()),

@@ -3,10 +3,10 @@
 use anyhow::Result;
 use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use tlevel::Address;
+use tlevel_formats::text;
 
 use super::browser::{Browser, Screen};
 use super::prompt::{Prompt, Question};
-use crate::text;
 
 pub const HINTS: &str = "/ search  f filter  % begin/end  t this txn  F follow  ? help  q quit";
 

@@ -18,11 +18,11 @@ use anyhow::{Context, Result};
 use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{self, Event, KeyEventKind};
 use tlevel::journal::Journal;
+use tlevel_formats::text;
 
 use self::browser::Browser;
 use super::filters::Filters;
 use crate::failure::Status;
-use crate::text;
 
 /// How long to wait for a key before looking for new records.
 const IDLE: Duration = Duration::from_millis(200);

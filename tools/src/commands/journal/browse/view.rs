@@ -7,13 +7,13 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, Borders, Paragraph};
 use tlevel::Address;
 use tlevel::journal::Kind;
+use tlevel_formats::text;
 use unicode_width::UnicodeWidthChar;
 
 use super::browser::{Browser, Screen};
 use super::keys::{HELP, HINTS};
 use super::window::{Head, Row};
 use crate::commands::journal::render;
-use crate::text;
 
 const DETAIL_ROWS: u16 = 8;
 const NAME_CELLS: usize = 8;
@@ -73,7 +73,7 @@ fn title_line(browser: &Browser) -> Line<'static> {
 
 fn draw_list(frame: &mut Frame<'_>, browser: &mut Browser, area: Rect) {
     let height = usize::from(area.height.saturating_sub(1)).max(1);
-    let (window, zone) = (&mut browser.window, crate::zone::shown());
+    let (window, zone) = (&mut browser.window, tlevel_formats::zone::shown());
     let top = window.top.unwrap_or(window.cursor.saturating_sub(height / 2));
     let top = top.clamp((window.cursor + 1).saturating_sub(height), window.cursor);
     let top = top.min(window.rows.len().saturating_sub(height));

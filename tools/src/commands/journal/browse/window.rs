@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use tlevel::journal::{Filter, Item, Journal, Kind};
 use tlevel::{Address, ConnectionId, Result, Timestamp};
+use tlevel_formats::text;
 
 use crate::commands::journal::render;
-use crate::text;
 
 /// How many rows are kept ready on each side of the cursor.
 const MARGIN_ROWS: usize = 200;

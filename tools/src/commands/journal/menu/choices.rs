@@ -3,10 +3,11 @@
 use std::ffi::OsStr;
 
 use anyhow::{Result, anyhow, bail};
+use tlevel_formats::text;
 
 use super::Menu;
 use crate::commands::{self, config, describe, journal};
-use crate::{arguments, output, text};
+use crate::{arguments, output};
 
 /// A command's arguments, read as from its command line.
 fn parse<A: clap::Args>(options: &[String], operands: &[&OsStr]) -> Result<A> {

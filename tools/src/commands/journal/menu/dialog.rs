@@ -3,8 +3,9 @@
 use std::io::{self, BufRead, IsTerminal, Read, Write};
 
 use anyhow::{Context, Result};
+use tlevel_formats::text;
 
-use crate::{output, text, warnings};
+use crate::{output, warnings};
 
 const MAX_ANSWER_BYTES: u64 = 64 << 10;
 

@@ -2,9 +2,10 @@
 
 use anyhow::Result;
 use tlevel::{Database, Error, RollFailCause};
+use tlevel_formats::text;
 
 use super::Menu;
-use crate::{output, text};
+use crate::output;
 
 const KEEPS_UPDATES: &str = "Its unjournaled updates will stay, as if they had been committed.";
 

@@ -1,0 +1,6 @@
+//! The crash testers behind `tlevel crashtest`.
+//!
+//! This crate is a part of the `tlevel` command, and its API may change in any release.
+
+pub mod kill;
+pub mod simulated;

@@ -1,0 +1,120 @@
+//! Lines, and the blocks that braces and dots make of them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::Parser;
+use super::lexer::is_blank;
+use crate::ast::{Block, Routine};
+use crate::error::{Kind, Result};
+
+impl Parser<'_> {
+    /// Lines with labels, up to a `}` or the end.
+    pub fn routine(&mut self) -> Result<Arc<Routine>> {
+        let source = self.source.clone();
+        let mut routine = Routine { source, statements: Vec::new(), labels: HashMap::new() };
+        loop {
+            self.label(&mut routine)?;
+            self.line(&mut routine.statements)?;
+            if !self.eat("\n") {
+                return Ok(Arc::new(routine));
+            }
+        }
+    }
+
+    /// The rest of a line, and the dotted lines that belong to it.
+    fn line(&mut self, block: &mut Block) -> Result<()> {
+        let outer = self.dotted.take();
+        block.extend(self.rest_of_line()?);
+        if let Some(slot) = std::mem::replace(&mut self.dotted, outer) {
+            let lines = self.looping(false, |parser| parser.nested(Self::dotted_lines))?;
+            slot.get_or_init(|| lines);
+        }
+        Ok(())
+    }
+
+    pub fn rest_of_line(&mut self) -> Result<Block> {
+        let mut block = Vec::new();
+        loop {
+            self.skip_blanks();
+            if self.is_at_end() {
+                return Ok(block);
+            }
+            if self.sees("/*") {
+                return Err(Kind::Incomplete.because("this comment has no */").at(self.at));
+            }
+            block.extend(self.statement()?);
+        }
+    }
+
+    fn dotted_lines(&mut self) -> Result<Block> {
+        let mut block = Vec::new();
+        self.dots += 1;
+        while self.attempt(|parser| parser.next_line_has_dots(parser.dots)) {
+            self.line(&mut block)?;
+        }
+        self.dots -= 1;
+        Ok(block)
+    }
+
+    /// Goes on to the next line with code, and past `count` dots if it has them.
+    pub fn next_line_has_dots(&mut self, count: usize) -> bool {
+        self.skip_lines();
+        (0..count).all(|_| {
+            self.take_while(is_blank);
+            self.eat(".")
+        })
+    }
+
+    /// Goes on to what follows, on this line or a later one of the same block.
+    pub fn skip_to_code(&mut self) {
+        self.skip_blanks();
+        while self.sees("\n") && self.attempt(|parser| parser.next_line_has_dots(parser.dots)) {
+            self.skip_blanks();
+        }
+    }
+
+    pub fn sees_brace(&mut self) -> bool {
+        self.ahead(|parser| {
+            parser.skip_to_code();
+            parser.sees("{")
+        })
+    }
+
+    /// What `inside` reads between braces.
+    pub fn braced<T>(&mut self, inside: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.skip_to_code();
+        let start = self.at;
+        if !self.eat("{") {
+            return Err(self.awaited("{"));
+        }
+        let parsed = self.nested(inside)?;
+        if !self.eat("}") {
+            return Err(Kind::Incomplete.because("this { has no }").at(start));
+        }
+        Ok(parsed)
+    }
+
+    pub fn block(&mut self) -> Result<Block> {
+        self.braced(|parser| {
+            let mut block = Vec::new();
+            loop {
+                parser.skip_to_code();
+                if parser.is_at_end() {
+                    parser.skip_lines();
+                    return Ok(block);
+                }
+                parser.line(&mut block)?;
+            }
+        })
+    }
+
+    pub fn looping<T>(&mut self, in_loop: bool, parse: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.in_loop, in_loop);
+        self.loops += usize::from(in_loop);
+        let parsed = parse(self);
+        self.loops -= usize::from(in_loop);
+        self.in_loop = outer;
+        parsed
+    }
+}

@@ -1,4 +1,0 @@
-//! The crash testers behind `tlevel crashtest`.
-
-pub mod kill;
-pub mod simulated;
