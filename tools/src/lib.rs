@@ -5,18 +5,10 @@
 
 mod arguments;
 mod commands;
+mod console;
 mod database;
-mod failure;
-mod output;
-mod presence;
-mod progress;
-mod protected;
+mod destination;
 mod shell;
-mod shut_stdout;
-pub mod signals;
-mod waiting;
-mod warnings;
-mod whole_file;
 
 use std::io;
 use std::process::ExitCode;
@@ -27,7 +19,10 @@ pub use tlevel_crashtest as crashtest;
 pub use tlevel_formats::{files as formats, json, list, text};
 pub use tlevel_script as script;
 
-use self::failure::Status;
+use self::console::failure::{self, Status};
+pub use self::console::signals;
+use self::console::{output, warnings};
+use self::destination::protected;
 
 /// An embedded, ordered, hierarchical store with a journal that you can read and undo
 #[derive(Parser)]

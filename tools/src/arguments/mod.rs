@@ -15,8 +15,8 @@ use tlevel_formats::{text, zone};
 pub use self::named::Named;
 pub use self::stop::stop;
 use self::time::{Clock, NoTime};
-use crate::failure::Status;
-use crate::protected;
+use crate::console::failure::Status;
+use crate::destination::protected;
 
 /// A reference to a stored node, such as `^Account(1,"balance")`.
 pub fn reference(argument: &str) -> Result<Key, String> {

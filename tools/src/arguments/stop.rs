@@ -8,8 +8,8 @@ use tlevel::journal::{Filter, Item, Journal, Kind};
 use tlevel::{Address, Until};
 
 use super::NoTime;
-use crate::failure::Status;
-use crate::output;
+use crate::console::failure::Status;
+use crate::console::output;
 
 /// `journal` is where the markers are.
 pub fn stop(text: &str, journal: &Path) -> Result<Until> {

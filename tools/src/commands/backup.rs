@@ -9,9 +9,10 @@ use tlevel::{BackupReport, Database, Error};
 use tlevel_formats::{json, text};
 
 use super::describe;
+use crate::arguments;
+use crate::console::failure::Advice;
+use crate::console::{output, progress};
 use crate::database::{self, Opener};
-use crate::failure::Advice;
-use crate::{arguments, output, progress};
 
 const MANIFEST: &str = "backup.manifest";
 

@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 use tlevel::{CheckReport, Damage, Error};
 use tlevel_formats::{json, text};
 
+use crate::console::failure::{Advice, Status};
+use crate::console::output;
 use crate::database::Opener;
-use crate::failure::{Advice, Status};
-use crate::output;
 
 /// Verify every page of the data file
 ///

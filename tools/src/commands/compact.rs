@@ -6,8 +6,8 @@ use anyhow::Result;
 use indicatif::HumanBytes;
 use serde_json::json;
 
+use crate::console::output;
 use crate::database::Opener;
-use crate::output;
 
 /// Give the data file's unused space back to the file system
 ///

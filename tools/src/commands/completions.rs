@@ -6,7 +6,8 @@ use anyhow::Result;
 use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::{Cli, output};
+use crate::Cli;
+use crate::console::output;
 
 /// Print a script with which a shell completes tlevel's commands and flags
 #[derive(clap::Args)]

@@ -6,9 +6,9 @@ use anyhow::Result;
 use serde_json::{Map, Value};
 use tlevel::Database;
 
+use crate::console::failure::Status;
+use crate::console::output;
 use crate::database::Opener;
-use crate::failure::Status;
-use crate::output;
 
 /// Show a database's settings, or change one
 ///

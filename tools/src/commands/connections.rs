@@ -9,8 +9,7 @@ use serde_json::{Value, json};
 use tlevel::{Address, ConnectionInfo};
 
 use super::describe;
-use crate::database::Opener;
-use crate::presence;
+use crate::database::{Opener, presence};
 
 /// List the connections to a running database, with their processes and transactions
 ///

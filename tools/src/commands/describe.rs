@@ -6,7 +6,7 @@ pub use tlevel_formats::text::path;
 use tlevel_formats::{json, text, zone};
 
 use super::journal::render::instant;
-use crate::output;
+use crate::console::output;
 
 /// To the millisecond, in the local zone.
 pub fn time(time: Timestamp) -> String {

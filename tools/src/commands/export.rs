@@ -14,9 +14,10 @@ use tlevel_formats::files::{self, ExportError, Format};
 use tlevel_formats::text::{self, Charset};
 
 use crate::arguments::{self, Named};
+use crate::console::failure::Status;
+use crate::console::{output, progress, shut_stdout};
 use crate::database::Opener;
-use crate::failure::Status;
-use crate::{output, progress, shut_stdout, whole_file};
+use crate::destination::whole_file;
 
 /// Updating the bar reads the clock, which costs as much as writing a node.
 const NODES_PER_TICK: u64 = 4096;

@@ -7,8 +7,9 @@ use anyhow::{Result, bail};
 use tlevel::Key;
 use tlevel_formats::{list, text};
 
+use crate::arguments;
+use crate::console::output;
 use crate::database::Opener;
-use crate::{arguments, output};
 
 /// Print a node's committed value
 ///

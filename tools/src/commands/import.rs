@@ -11,10 +11,10 @@ use tlevel_formats::files::{self, Encoding, Format, Input, NodeReader};
 use tlevel_formats::text;
 
 use crate::arguments::Named;
+use crate::console::failure::{self, Advice};
+use crate::console::{output, progress, warnings};
 use crate::database::Opener;
-use crate::failure::{self, Advice};
-use crate::waiting::Patient;
-use crate::{output, progress, warnings};
+use crate::database::waiting::Patient;
 
 /// Load exported globals, creating the database if there is none
 ///

@@ -8,8 +8,7 @@ use serde_json::{Value, json};
 use tlevel::{ConnectionInfo, Database, LockInfo, LockKind, LockMode};
 
 use super::describe;
-use crate::database::Opener;
-use crate::presence;
+use crate::database::{Opener, presence};
 
 /// List who holds each lock in a running database, and who waits
 ///

@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 use tlevel::{RecoveryReport, RollFail, RollFailCause, RolledBack};
 use tlevel_formats::{json, text};
 
+use crate::console::failure::Status;
+use crate::console::{output, warnings};
 use crate::database::{self, Opener};
-use crate::failure::Status;
-use crate::{output, warnings};
 
 /// Recover a database that was not closed, and report what that took
 ///

@@ -8,9 +8,10 @@ use tlevel::{Address, Error, RestoreOptions, RestoreRefusal, RestoreReport, Unti
 use tlevel_formats::text;
 
 use super::{describe, recover};
+use crate::arguments;
+use crate::console::failure::{Advice, Status};
+use crate::console::{output, progress, warnings};
 use crate::database::Opener;
-use crate::failure::{Advice, Status};
-use crate::{arguments, output, progress, warnings};
 
 /// Make a new database from a backup, and bring it forward with the journal
 ///

@@ -10,10 +10,11 @@ use tlevel_formats::files::Input;
 use tlevel_formats::text;
 
 use super::journal::menu;
+use crate::console::failure::{self, Advice};
+use crate::console::output;
+use crate::console::signals::{self, Signal};
 use crate::database::Opener;
-use crate::failure::{self, Advice};
-use crate::signals::{self, Signal};
-use crate::{output, shell};
+use crate::shell;
 
 /// Room for the longest string, and for more code than anyone writes.
 const MAX_SCRIPT_BYTES: usize = 4 * tlevel::MAX_VALUE_BYTES;

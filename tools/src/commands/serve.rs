@@ -9,9 +9,10 @@ use anyhow::Result;
 use tlevel::{Address, Database, Error};
 
 use super::describe;
-use crate::database::{self, Opener};
-use crate::signals::{self, Signal};
-use crate::{arguments, output, presence, warnings};
+use crate::arguments;
+use crate::console::signals::{self, Signal};
+use crate::console::{output, warnings};
+use crate::database::{self, Opener, presence};
 
 /// How often it asks whether the database has stopped.
 const PULSE: Duration = Duration::from_secs(1);

@@ -9,8 +9,8 @@ use tlevel::{Database, LastBackup, Settings, Status};
 use tlevel_formats::{json, text};
 
 use super::describe;
+use crate::console::output;
 use crate::database::Opener;
-use crate::output;
 
 /// Show a database's sizes, open transactions, journal retention and last backup
 #[derive(clap::Args)]

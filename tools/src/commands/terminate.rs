@@ -7,9 +7,9 @@ use tlevel::{ConnectionId, ConnectionInfo, Database, Error, RollFailCause};
 use tlevel_formats::text;
 
 use super::connections;
-use crate::database::Opener;
-use crate::failure::Advice;
-use crate::{output, presence};
+use crate::console::failure::Advice;
+use crate::console::output;
+use crate::database::{Opener, presence};
 
 /// End a connection to a running database: roll its transaction back and free its locks
 ///

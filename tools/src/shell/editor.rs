@@ -16,7 +16,7 @@ use tlevel_formats::text;
 use super::complete::Completion;
 use super::history;
 use super::input::Reply;
-use crate::output;
+use crate::console::output;
 
 const HISTORY_ENTRIES: usize = 1000;
 const END_BRACKETED_PASTE: &str = "\x1B[?2004l";

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use nix::fcntl::OFlag;
 
-use crate::protected;
+use crate::destination::protected;
 
 pub const FILE: &str = "shell_history";
 

@@ -14,8 +14,8 @@ use tlevel::{Database, MAX_VALUE_BYTES};
 use tlevel_script::Interrupt;
 
 use super::editor::{Editor, Modes, take_terminal_signals};
-use crate::output;
-use crate::signals::{self, Signal};
+use crate::console::output;
+use crate::console::signals::{self, Signal};
 
 const MAX_LINE_BYTES: usize = 4 * MAX_VALUE_BYTES;
 const STOPPED: &str = "stopped by a signal";

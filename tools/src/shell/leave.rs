@@ -8,7 +8,8 @@ use tlevel::{Connection, Database};
 use tlevel_formats::text;
 
 use super::input::{Input, Reply};
-use crate::{output, presence, waiting};
+use crate::console::output;
+use crate::database::{presence, waiting};
 
 const PATIENCE: Duration = Duration::from_secs(10);
 const QUESTION: &str = "Commit or roll back? [c/R] ";

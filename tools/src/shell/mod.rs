@@ -21,9 +21,9 @@ use tlevel_script::{Interpreter, Outcome};
 use self::answers::Answers;
 use self::input::{Input, Reply};
 use self::prompt::Prompt;
+use crate::console::failure::{self, Status};
+use crate::console::{output, warnings};
 use crate::database::{self, Opener};
-use crate::failure::{self, Status};
-use crate::{output, warnings};
 
 /// What `DO ^JOURNAL` runs, with the source of its answers.
 pub type Menu = fn(&Database, &Opener, &mut dyn BufRead) -> Result<()>;

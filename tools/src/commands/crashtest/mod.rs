@@ -7,8 +7,8 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use tlevel_crashtest::simulated;
 
-use crate::failure::Status;
-use crate::{output, progress};
+use crate::console::failure::Status;
+use crate::console::{output, progress};
 
 /// Crash a database again and again, and check that it loses nothing
 ///

@@ -14,8 +14,8 @@ use tlevel_formats::text;
 use self::bank::Finding;
 use self::teller::UNFINISHED;
 use super::journal::render::Table;
+use crate::console::output::say;
 use crate::database::Opener;
-use crate::output::say;
 
 /// Kill a process in the middle of a bank transfer, recover, and check the books
 ///

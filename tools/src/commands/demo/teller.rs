@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail};
 use tlevel::{Connection, Options};
 
 use super::bank::{self, Transfer};
-use crate::output;
+use crate::console::output;
 
 /// The transfer that is never finished.
 pub const UNFINISHED: Transfer = Transfer(100);

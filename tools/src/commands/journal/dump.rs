@@ -10,7 +10,7 @@ use tlevel_formats::{json, text};
 use super::filters::Filters;
 use super::gaps::Gaps;
 use super::render::{self, Table};
-use crate::output;
+use crate::console::output;
 
 /// List the journal's records
 ///

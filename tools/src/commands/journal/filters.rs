@@ -70,7 +70,7 @@ impl Filters {
 
 fn ensure_order<T: Ord>(start: Option<T>, end: Option<T>, problem: &str) -> anyhow::Result<()> {
     match start.zip(end).is_some_and(|(start, end)| start > end) {
-        true => Err(crate::failure::Status::Usage.error(problem)),
+        true => Err(crate::console::failure::Status::Usage.error(problem)),
         false => Ok(()),
     }
 }

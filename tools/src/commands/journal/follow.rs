@@ -11,8 +11,8 @@ use tlevel_formats::{json, text};
 
 use super::filters::Filters;
 use super::{gaps, render};
-use crate::failure::Status;
-use crate::output;
+use crate::console::failure::Status;
+use crate::console::output;
 
 const POLL: Duration = Duration::from_millis(50);
 
@@ -79,7 +79,7 @@ pub fn run(args: Args) -> Result<()> {
             json::write_line(&mut out, &line)?;
         }
         out.flush()?;
-        crate::warnings::flush();
+        crate::console::warnings::flush();
         match gaps {
             _ if !args.no_wait => std::thread::sleep(POLL),
             0 => return Ok(()),

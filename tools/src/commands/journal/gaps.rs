@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 use tlevel::journal::{Gap, GapCause};
 use tlevel_formats::{json, text};
 
-use crate::failure::Status;
-use crate::output;
+use crate::console::failure::Status;
+use crate::console::output;
 
 /// Counts the damaged places that a command has passed over.
 #[derive(Default)]

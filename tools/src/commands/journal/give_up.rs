@@ -7,9 +7,9 @@ use tlevel::{Address, Error};
 use tlevel_formats::text;
 
 use crate::commands::recover;
+use crate::console::failure::Advice;
+use crate::console::output;
 use crate::database::Opener;
-use crate::failure::Advice;
-use crate::output;
 
 /// End a transaction that a ROLLFAIL has frozen in a running database, and free its locks
 ///
@@ -40,7 +40,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let failure = opener
         .with_running(&args.db, |db| db.give_up(Address::new(args.txn)).map_err(advise))?
         .context("no transaction is frozen: no process has the database open")?;
-    crate::warnings::told(&failure.to_string());
+    crate::console::warnings::told(&failure.to_string());
     Ok(output::done(match args.json {
         true => output::say_json(&recover::failed(&failure)),
         false => output::say(format_args!("given up: {failure}")),

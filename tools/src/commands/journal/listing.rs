@@ -9,7 +9,7 @@ use tlevel::journal::Listed;
 use tlevel_formats::json;
 
 use super::gaps::Gaps;
-use crate::output;
+use crate::console::output;
 
 /// How the entries of a list look.
 pub struct Listing<T> {

@@ -6,8 +6,8 @@ use anyhow::Result;
 use clap::builder::NonEmptyStringValueParser;
 use serde_json::json;
 
+use crate::console::output;
 use crate::database::Opener;
-use crate::output;
 
 /// Put a marker in the journal, for a restore to stop at
 #[derive(clap::Args)]

@@ -27,8 +27,8 @@ use clap::Subcommand;
 use clap::error::{ContextKind, ContextValue};
 
 use super::describe;
+use crate::console::failure::Status;
 use crate::database::Opener;
-use crate::failure::Status;
 
 const USAGE: &str =
     "give a database alone, or a command and then one; `tlevel journal --help` lists the commands";

@@ -11,7 +11,7 @@ use tlevel_formats::text;
 use super::filters::Filters;
 use super::gaps::Gaps;
 use super::render;
-use crate::output;
+use crate::console::output;
 
 const BAR_CELLS: u128 = 30;
 

@@ -8,9 +8,10 @@ use serde_json::{Value, json};
 use tlevel::{Database, JournalFile, Options, PurgeOptions, PurgeReport, PurgeScope, Timestamp};
 use tlevel_formats::text;
 
+use crate::arguments;
 use crate::commands::describe;
+use crate::console::output;
 use crate::database::{self, Opener};
-use crate::{arguments, output};
 
 /// Remove old journal files, and say what keeps the others
 ///
@@ -81,7 +82,7 @@ fn show(report: &PurgeReport, args: &Args) -> Result<()> {
     };
     output::excuse(!args.dry_run, printed)?;
     if report.broke_backup_chain {
-        crate::warnings::reworded("which follows the last backup");
+        crate::console::warnings::reworded("which follows the last backup");
         let can = if args.dry_run { "could then" } else { "can now" };
         output::notice(format_args!(
             "the last backup {can} be restored only to its own moment; take a new one"

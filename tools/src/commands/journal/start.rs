@@ -6,8 +6,8 @@ use anyhow::Result;
 use tlevel::Database;
 use tlevel_formats::text;
 
+use crate::console::output;
 use crate::database::Opener;
-use crate::output;
 
 /// Resume journaling after `journal stop`, and make the unjournaled updates durable
 #[derive(clap::Args)]

@@ -6,9 +6,9 @@ use anyhow::{Result, anyhow};
 use tlevel::Database;
 use tlevel_formats::text;
 
+use crate::console::failure::Advice;
+use crate::console::output;
 use crate::database::Opener;
-use crate::failure::Advice;
-use crate::output;
 
 /// Suspend journaling for every connection, until `journal start` or the next open
 ///

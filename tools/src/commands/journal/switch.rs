@@ -6,8 +6,8 @@ use anyhow::Result;
 use serde_json::json;
 use tlevel::Database;
 
+use crate::console::output;
 use crate::database::Opener;
-use crate::output;
 
 /// Seal the current journal file and start the next
 ///

@@ -10,10 +10,10 @@ use tlevel_formats::text;
 
 use super::render;
 use crate::commands::describe;
+use crate::console::failure::Advice;
+use crate::console::output;
 use crate::database::Opener;
-use crate::failure::Advice;
-use crate::output;
-use crate::waiting::Patient;
+use crate::database::waiting::Patient;
 
 /// Take back a committed transaction, or a lone update such as a KILL
 ///

@@ -9,8 +9,8 @@ use tlevel::journal::{Journal, VerifyReport};
 use tlevel_formats::text;
 
 use crate::commands::check::{problem_lines, say_if_shut, verdict};
-use crate::failure::{Advice, Status};
-use crate::output;
+use crate::console::failure::{Advice, Status};
+use crate::console::output;
 
 /// Check the journal's checksums, its chain of files, and the pairing of its records
 ///

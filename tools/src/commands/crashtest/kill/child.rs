@@ -11,7 +11,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use tlevel_crashtest::kill::writers::{self, News};
 
 use super::{DATABASE, DIRECTORY_PREFIX};
-use crate::output;
+use crate::console::output;
 
 const OPENING: &str = "opening";
 const OPEN: &str = "open";

@@ -15,8 +15,8 @@ use tlevel_crashtest::kill::{WRITERS, writers};
 
 use self::child::{Child, Message};
 use self::report::{Kills, Report};
-use crate::failure::{Advice, Status};
-use crate::{output, progress};
+use crate::console::failure::{Advice, Status};
+use crate::console::{output, progress};
 
 const DIRECTORY_PREFIX: &str = "tlevel-crashtest-";
 const DATABASE: &str = "db";

@@ -22,7 +22,7 @@ use tlevel_formats::text;
 
 use self::browser::Browser;
 use super::filters::Filters;
-use crate::failure::Status;
+use crate::console::failure::Status;
 
 /// How long to wait for a key before looking for new records.
 const IDLE: Duration = Duration::from_millis(200);

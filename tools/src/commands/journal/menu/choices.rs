@@ -6,8 +6,9 @@ use anyhow::{Result, anyhow, bail};
 use tlevel_formats::text;
 
 use super::Menu;
+use crate::arguments;
 use crate::commands::{self, config, describe, journal};
-use crate::{arguments, output};
+use crate::console::output;
 
 /// A command's arguments, read as from its command line.
 fn parse<A: clap::Args>(options: &[String], operands: &[&OsStr]) -> Result<A> {

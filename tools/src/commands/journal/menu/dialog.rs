@@ -5,7 +5,7 @@ use std::io::{self, BufRead, IsTerminal, Read, Write};
 use anyhow::{Context, Result};
 use tlevel_formats::text;
 
-use crate::{output, warnings};
+use crate::console::{output, warnings};
 
 const MAX_ANSWER_BYTES: u64 = 64 << 10;
 

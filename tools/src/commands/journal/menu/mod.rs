@@ -13,8 +13,8 @@ use tlevel::{Database, Error};
 
 use self::dialog::{Dialog, EndOfInput};
 use crate::commands::describe;
-use crate::database::{self, Opener};
-use crate::{failure, output, waiting};
+use crate::console::{failure, output};
+use crate::database::{self, Opener, waiting};
 
 type Choice = fn(&mut Menu<'_>) -> Result<()>;
 

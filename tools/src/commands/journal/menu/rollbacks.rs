@@ -5,7 +5,7 @@ use tlevel::{Database, Error, RollFailCause};
 use tlevel_formats::text;
 
 use super::Menu;
-use crate::output;
+use crate::console::output;
 
 const KEEPS_UPDATES: &str = "Its unjournaled updates will stay, as if they had been committed.";
 

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use tlevel_formats::text;
 
-use crate::protected;
+use crate::destination::protected;
 
 /// Has `fill` write a temporary file, which takes the place of `path` once it is whole and synced.
 ///

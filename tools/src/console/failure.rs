@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use tlevel::{Error, RestoreRefusal};
 use tlevel_formats::text;
 
-use crate::{output, warnings};
+use crate::console::{output, warnings};
 
 /// The exit statuses other than success.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -11,7 +11,7 @@ use anyhow::Result;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use tlevel_formats::text;
 
-use crate::failure::Status;
+use crate::console::failure::Status;
 
 /// As many as Linux follows.
 const MAX_LINKS: usize = 40;

@@ -1,5 +1,8 @@
 //! Opening a database or attaching to its owner, and closing it, on behalf of a command.
 
+pub mod presence;
+pub mod waiting;
+
 use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::mpsc;
@@ -10,9 +13,10 @@ use anyhow::Result;
 use tlevel::{Connection, Database, Error, IoFailure, Options};
 use tlevel_formats::text;
 
-use crate::failure::Advice;
-use crate::waiting::{self, Patient, Turn};
-use crate::{arguments, output, presence, warnings};
+use self::waiting::{Patient, Turn};
+use crate::arguments;
+use crate::console::failure::Advice;
+use crate::console::{output, warnings};
 
 /// The options that every command shares.
 #[derive(clap::Args)]

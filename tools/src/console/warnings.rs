@@ -9,7 +9,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use log::{Level, LevelFilter, Log, Metadata, Record};
 use tlevel_formats::text;
 
-use crate::output;
+use crate::console::output;
 
 /// With this many held, they are printed without more delay.
 const MAX_HELD: usize = 32;

@@ -7,8 +7,8 @@ use anyhow::{Result, anyhow};
 use tlevel::{Connection, Database, Error};
 use tlevel_formats::text;
 
-use crate::failure::Advice;
-use crate::output;
+use crate::console::failure::Advice;
+use crate::console::output;
 
 /// A shorter wait is not worth a word.
 pub const UNNOTICED: Duration = Duration::from_secs(1);

@@ -10,7 +10,7 @@ use anyhow::Result;
 use tlevel::{Connection, ConnectionInfo, Database};
 use tlevel_formats::text;
 
-use crate::output;
+use crate::console::output;
 
 const LEAVING: &str = "tlevel shell, leaving";
 
