@@ -84,7 +84,3 @@ pub fn characters(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
         valid.chain(chunk.invalid().chunks(1))
     })
 }
-
-pub fn count_characters(bytes: &[u8]) -> usize {
-    bytes.utf8_chunks().map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum()
-}

@@ -157,7 +157,7 @@ fn open(path: &Path) -> io::Result<(String, Box<dyn Read>, Option<u64>)> {
     }
     let file = File::open(path)?;
     let metadata = file.metadata()?;
-    let name = text::printable(path.as_os_str().as_encoded_bytes());
+    let name = text::path(path);
     Ok((name, Box::new(file), metadata.is_file().then_some(metadata.len())))
 }
 

@@ -39,7 +39,7 @@ impl ReadError {
         problem: &str,
     ) -> ReadError {
         let offset = offset.min(line.len());
-        let column = 1 + forgotten + characters(&line[..offset]);
+        let column = 1 + forgotten + text::count_characters(&line[..offset]);
 
         let start = character_start(line, offset.saturating_sub(EXCERPT_BYTES));
         let end = character_start(line, line.len().min(offset + EXCERPT_BYTES)).max(offset);
@@ -52,11 +52,6 @@ impl ReadError {
             "{file}:{number}:{column}: {problem}\n    {before}{after}\n    {indent}^"
         ))
     }
-}
-
-/// A byte that is not UTF-8 counts as one.
-pub(super) fn characters(bytes: &[u8]) -> usize {
-    bytes.utf8_chunks().map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum()
 }
 
 /// Moves `at` back to the start of the UTF-8 sequence that it is in.

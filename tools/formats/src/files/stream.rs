@@ -3,7 +3,8 @@
 use std::io::{self, BufRead, BufReader, Read};
 
 use super::ReadError;
-use super::error::{EXCERPT_BYTES, characters};
+use super::error::EXCERPT_BYTES;
+use crate::text;
 
 /// The rest of an [`Input`](super::Input), already unpacked and converted.
 pub(super) struct Stream<'a> {
@@ -37,7 +38,7 @@ impl Place {
         self.recent.extend_from_slice(bytes);
         let spare = self.recent.len().saturating_sub(2 * EXCERPT_BYTES);
         let spare = super::error::character_start(&self.recent, spare);
-        self.forgotten += characters(&self.recent[..spare]);
+        self.forgotten += text::count_characters(&self.recent[..spare]);
         self.recent.drain(..spare);
     }
 }

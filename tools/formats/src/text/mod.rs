@@ -56,6 +56,11 @@ pub fn literal(bytes: &[u8]) -> String {
     String::from_utf8_lossy(&text).into_owned()
 }
 
+/// The length of `bytes` in characters. A byte that is not UTF-8 counts as one.
+pub fn count_characters(bytes: &[u8]) -> usize {
+    bytes.utf8_chunks().map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum()
+}
+
 /// A number and its noun: `1 node`, `72,943 nodes`.
 pub fn count(number: u64, noun: &str) -> String {
     let plural = if number == 1 { "" } else { "s" };

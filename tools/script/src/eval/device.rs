@@ -2,9 +2,7 @@
 
 use std::io::{self, Write};
 
-use tlevel_formats::text;
-
-use crate::value::count_characters;
+use tlevel_formats::text::{self, count_characters};
 
 pub struct Device<'a> {
     output: Box<dyn Write + Send + 'a>,

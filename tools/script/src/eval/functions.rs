@@ -1,12 +1,13 @@
 //! The functions of values, and `SET` of those that name a part of a variable.
 
 use tlevel::{Decimal, MAX_BIT_POSITION};
+use tlevel_formats::text::count_characters;
 
 use super::strings::{self, Span};
 use super::{Machine, lists};
 use crate::ast::{Expr, Reference, Term};
 use crate::error::{Kind, Result};
-use crate::value::{Value, count_characters};
+use crate::value::Value;
 
 impl Machine<'_> {
     pub(super) fn function(&mut self, name: &str, arguments: &[Expr]) -> Result<Value> {

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 
 use memchr::memmem;
 use tlevel::Decimal;
+use tlevel_formats::text::count_characters;
 
 use crate::error::{Kind, Result};
 use crate::number;
-use crate::value::{Value, characters, check_length, count_characters};
+use crate::value::{Value, characters, check_length};
 
 /// The parts from `first` to `last`, either of which may be out of range.
 #[derive(Clone, Copy)]

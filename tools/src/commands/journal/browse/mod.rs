@@ -45,7 +45,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let title = text::printable(args.db.as_os_str().as_encoded_bytes());
+    let title = text::path(&args.db);
     let mut browser = Browser::open(Journal::open(&args.db)?, title, &args.filters)?;
     browser.following = args.follow;
     if !io::stdout().is_terminal() || !io::stdin().is_terminal() {
