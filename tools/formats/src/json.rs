@@ -10,6 +10,7 @@ use tlevel::Damage;
 use crate::text;
 
 /// A string if `bytes` are UTF-8, and otherwise `{"base64": "..."}`.
+#[inline]
 pub fn bytes(bytes: &[u8]) -> Value {
     match str::from_utf8(bytes) {
         Ok(text) => text.into(),

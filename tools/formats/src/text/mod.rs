@@ -19,6 +19,7 @@ pub enum Charset {
 }
 
 /// Whether a terminal would obey `character`, or rearrange the text around it, rather than show it.
+#[inline]
 pub fn is_unprintable(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
 }
@@ -57,6 +58,7 @@ pub fn literal(bytes: &[u8]) -> String {
 }
 
 /// The length of `bytes` in characters. A byte that is not UTF-8 counts as one.
+#[inline]
 pub fn count_characters(bytes: &[u8]) -> usize {
     bytes.utf8_chunks().map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum()
 }

@@ -6,6 +6,7 @@ use super::{Charset, is_unprintable};
 const MAX_CODES_PER_CALL: usize = 256;
 
 /// Appends `bytes` as an M string: quoted text and `$C` or `$ZCH` calls, joined by `_`.
+#[inline]
 pub fn push_string(out: &mut Vec<u8>, bytes: &[u8], charset: Charset) {
     // No early exit, so that the compiler checks many bytes at a time.
     if bytes.iter().fold(true, |plain, &byte| plain & is_plain(byte)) {

@@ -96,11 +96,13 @@ impl<W: Write> NodeWriter for Writer<W> {
 }
 
 /// XML 1.0 has no way to spell the others, not even as references.
+#[inline]
 fn is_allowed(character: char) -> bool {
     matches!(character, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..)
 }
 
 /// Line ends are among these, since parsers and editors change the literal ones.
+#[inline]
 fn needs_reference(character: char) -> bool {
     matches!(character, '<' | '>' | '&' | '"') || text::is_unprintable(character)
 }

@@ -54,6 +54,7 @@ impl<W: Write> NodeWriter for Writer<W> {
     }
 }
 
+#[inline]
 fn push_line(out: &mut Vec<u8>, key: &Key, value: &[u8], charset: Charset) {
     push_reference(out, key, charset);
     out.push(b'=');
@@ -72,6 +73,7 @@ pub(in crate::files) fn label_and_time(charset: Charset) -> String {
 }
 
 /// Appends `^name(subscripts)`.
+#[inline]
 pub(in crate::files) fn push_reference(out: &mut Vec<u8>, key: &Key, charset: Charset) {
     out.push(b'^');
     out.extend_from_slice(key.name().as_bytes());
@@ -90,6 +92,7 @@ pub(in crate::files) fn push_reference(out: &mut Vec<u8>, key: &Key, charset: Ch
 }
 
 /// GT.M holds 18 significant digits, from 1E-43 to below 1E47. Other numbers are strings to it.
+#[inline]
 fn is_number_in_gtm(canonical: &[u8]) -> bool {
     if canonical.len() <= 18 {
         return true;
