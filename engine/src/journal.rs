@@ -4,10 +4,10 @@
 //! | Call | Answers |
 //! |---|---|
 //! | [`Journal::select`], with a [`Filter`] | Which records are there? |
-//! | [`Journal::history`] | Who changed this node, and did it stand? |
+//! | [`Journal::history`] | Who changed this node, and was it committed? |
 //! | [`Journal::transactions`] | Which transactions ran, and which are still open? |
 //! | [`Journal::profile`] | What fills the journal? |
-//! | [`Journal::verify`] | Is it whole? |
+//! | [`Journal::verify`] | Is it intact? |
 //!
 //! ```
 //! use tlevel::journal::{Item, Journal};

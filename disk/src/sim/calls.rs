@@ -243,7 +243,7 @@ impl File for SimFile {
     }
 
     fn start_writeback(&self, _offset: u64, _length: u64) {
-        // A hint's failure reaches nobody, but a crash can still strike here.
+        // A hint's errors are ignored, but a simulated crash can still happen here.
         let _ = self.perform(IoKind::Other, None, |_, _, _| Ok(()));
     }
 

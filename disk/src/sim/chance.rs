@@ -1,4 +1,4 @@
-//! Seeded chance, and the odds of a power cut.
+//! Seeded randomness, and the odds of each outcome of a power cut.
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{RngCore, SeedableRng};

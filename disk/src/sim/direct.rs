@@ -1,4 +1,4 @@
-//! Looking at a simulated disk and damaging it, behind the program's back.
+//! Inspecting and damaging a simulated disk's files from a test.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, ErrorKind};

@@ -135,7 +135,7 @@ impl Machine {
                 let is_write = io.kind == IoKind::Write;
                 if self.chance.percent(if is_write { 80 } else { 40 }) {
                     let shorten = is_write && self.chance.percent(30);
-                    // Nobody lives to hear how it went.
+                    // The result is dropped, because the program crashes during this I/O.
                     let _ = act(self, shorten.then_some(Fault::Shorten));
                 }
                 if crash == Fault::PowerCut {

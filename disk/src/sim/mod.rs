@@ -69,7 +69,7 @@ use machine::Machine;
 /// A simulated disk, with the machine around it. Clones are handles to the same one.
 ///
 /// The same seed and the same calls in the same order give the same results. Threads may share a
-/// disk, but then the order is theirs to fix.
+/// disk, but must then order their calls themselves to get repeatable results.
 ///
 /// It starts with an empty root directory, which is also the current directory. Files are sparse:
 /// only the blocks that were written take memory.
@@ -84,7 +84,7 @@ impl SimDisk {
         Self { machine: Arc::new(Mutex::new(Machine::new(seed))) }
     }
 
-    /// A cheap, independent copy whose luck depends on `seed`. This disk is not affected.
+    /// A cheap, independent copy whose random choices depend on `seed`. This disk is not affected.
     ///
     /// The copy has the same files with the same unsynced changes, and the same clock, capacity and
     /// ignored syncs. It is running, with no open files, no faults and its counters at zero.
@@ -93,7 +93,7 @@ impl SimDisk {
         Self { machine: Arc::new(Mutex::new(self.machine.lock().fork(seed))) }
     }
 
-    /// Does what [`kill`](Self::kill) does, and leaves each unsynced change to chance.
+    /// Does what [`kill`](Self::kill) does, and keeps, loses or garbles unsynced changes at random.
     pub fn power_cut(&self) {
         self.machine.lock().power_cut();
     }
@@ -123,7 +123,7 @@ impl SimDisk {
         self.machine.lock().schedule.armed.push((fault, trigger));
     }
 
-    /// Calls off every fault that has not struck. Harm already done stays, and so does a full disk.
+    /// Cancels every fault that has not fired. Damage already done stays, and so does a full disk.
     pub fn disarm(&self) {
         self.machine.lock().schedule.armed.clear();
     }
@@ -162,8 +162,8 @@ impl SimDisk {
         self.machine.lock().schedule.counters
     }
 
-    /// Reads the clock, in microseconds since 1970 began in UTC. It starts as 2025 does, and each
-    /// reading moves it on by ten microseconds.
+    /// Reads the clock, in microseconds since the Unix epoch. It starts at 2025-01-01 00:00 UTC,
+    /// and each reading advances it by ten microseconds.
     pub fn now_micros(&self) -> i64 {
         let mut machine = self.machine.lock();
         machine.clock_micros = machine.clock_micros.saturating_add(10);

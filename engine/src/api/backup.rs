@@ -13,8 +13,8 @@ impl Database {
     /// and writers go on, and the backup holds every commit made before this call.
     ///
     /// It succeeds only once the copy is on the disk, and has been read back and checked. A backup
-    /// is not a database: [`restore`](Self::restore) makes one from it. A failure removes
-    /// the copy, unless it is whole and only the database's own note of it could not be written.
+    /// is not a database: [`restore`](Self::restore) makes one from it. A failure removes the copy,
+    /// unless it is complete and only recording it as the last backup failed.
     ///
     /// ```
     /// # use tlevel::*;

@@ -1,7 +1,7 @@
 //! Sending an operator's call to the owner, if that is another process.
 
-/// The engine of a database that this process owns. For an attached one, it returns the owner's
-/// answer to the request from the function that it is used in.
+/// Gives the engine if this process owns the database. If it is attached, sends the request to the
+/// owner and returns the reply from the enclosing function.
 macro_rules! engine_or_forward {
     ($database:expr, $op:ident, $arguments:expr) => {
         match $database.side()? {

@@ -62,7 +62,7 @@ impl<'a> Pinned<'a> {
             text.pop();
         }
         let journal = &engine.journal;
-        // Leaves behind the history that this backup does not need.
+        // Switch files, so that the backup need not copy older records.
         engine.latched(|_| Ok(journal.switch()?))?;
         let mut checkpointer = engine.checkpointer.lock();
         // With no update between the checkpoint and the end, no unjournaled one can be missed.

@@ -33,7 +33,8 @@ impl Destination {
         refuse_a_name_of_ours(&this.home)?;
         let is_new = this.home.create_directory(path)?;
         let file = this.claim(&path.join(first))?;
-        // Before any other file, so that no crash leaves those without the one that explains them.
+        // Sync this name first, so that a crash never leaves other files without the one that marks
+        // them unfinished.
         let named = this.home.sync().and_then(|()| this.home.sync_parent_of(path));
         named.and_then(|()| this.home.hold()).and_then(|()| work(&this, file)).map_err(|error| {
             if let Err(left) = this.discard(first, is_new) {
@@ -43,7 +44,7 @@ impl Destination {
                 );
             }
             match error {
-                // A write here has stopped no database that anyone uses.
+                // Nobody uses this database yet, so a failed write is an ordinary I/O error.
                 Error::Stopped(failure) | Error::OutcomeUnknown(failure)
                     if failure.path().starts_with(path) =>
                 {

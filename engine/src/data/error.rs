@@ -17,7 +17,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The system refused something. Nothing was at stake, and the database goes on.
+    /// An I/O call failed. No data is at risk, and the database keeps running.
     #[error(transparent)]
     Io(IoFailure),
     /// The disk is full. The database goes on, and takes updates again once space is freed.
@@ -138,7 +138,7 @@ pub enum Error {
     /// An attached process and the owner could not understand or serve each other.
     #[error("cannot work through the database's owner: {0}")]
     Protocol(String),
-    /// The owner is a later release, and gave an error that this one knows only by its text.
+    /// The owner runs a later release, and sent an error that this release knows only by its text.
     #[error("{0}")]
     Remote(String),
     /// A setting, or the file that holds them, is wrong.
@@ -166,7 +166,7 @@ pub enum Error {
     #[error("<MAXNUMBER> the counter {0} is out of range")]
     Overflow(Box<Key>),
     /// There is no bit at this position.
-    #[error("bit positions go from 1 to {MAX_BIT_POSITION}, so {0} is not one")]
+    #[error("bit positions go from 1 to {MAX_BIT_POSITION}, so {0} is out of range")]
     BitPosition(u64),
     /// One side of a merge is inside the other.
     #[error("<COMMAND> a subtree cannot be merged with its own ancestor or descendant")]
@@ -182,19 +182,28 @@ pub enum Error {
     UnknownSavepoint(String),
     /// A closure's or a guard's level was ended from within, or a deeper one was left open. That
     /// includes the level being undone by a deeper rollback that met a full disk.
-    #[error("the transaction level does not match the closure or guard that began it")]
+    #[error(
+        "the transaction level does not match the closure or guard that began it; end every inner \
+         level first, and let the closure or guard end its own"
+    )]
     Unbalanced,
     /// An update on a connection in read-only mode.
     #[error("the connection is read-only")]
     ReadOnly,
     /// The isolation was changed after the transaction had taken locks.
-    #[error("the isolation cannot change once a transaction has read or written")]
+    #[error(
+        "the isolation cannot change once a transaction has read or written; commit or roll back \
+         first"
+    )]
     IsolationInUse,
     /// This connection was chosen to end a deadlock. Its transaction can only be rolled back.
     #[error("deadlock: roll the transaction back and try again")]
     Deadlock,
     /// The connection's lock timeout passed. Nothing was changed.
-    #[error("another connection held a lock for longer than the timeout")]
+    #[error(
+        "another connection held a lock for longer than the timeout; try again, or raise the lock \
+         timeout"
+    )]
     LockTimeout,
     /// An [`Interrupter`](crate::Interrupter) ended a wait for a lock. Nothing was changed.
     #[error("<INTERRUPT> the wait for a lock was interrupted")]
@@ -204,10 +213,13 @@ pub enum Error {
     RollFail(Box<RollFail>),
     /// A snapshot cannot show this global's committed state, because an open transaction had made
     /// too many unjournaled updates to it.
-    #[error("{0} had unjournaled, uncommitted updates when the snapshot was taken")]
+    #[error(
+        "{0} had unjournaled, uncommitted updates when the snapshot was taken; take a new snapshot \
+         after that transaction ends"
+    )]
     InDoubt(Box<Key>),
-    /// No transaction with this id is in the state that the call needs.
-    #[error("transaction {0} is not frozen by a ROLLFAIL")]
+    /// No transaction with this id is frozen by a ROLLFAIL.
+    #[error("transaction {0} is not frozen by a ROLLFAIL, so it cannot be given up")]
     NotFrozen(Address),
     /// An undo was refused.
     #[error(transparent)]
@@ -226,7 +238,7 @@ pub enum Error {
     Closed,
 }
 
-/// What can be said of the commits of a database that has stopped.
+/// The end of a `Stopped` message: whether the commits can be recovered.
 fn outlook(failure: &IoFailure) -> &'static str {
     match failure.kind() {
         std::io::ErrorKind::NotFound => "a copy of its files may lack the last commits",
@@ -247,7 +259,7 @@ impl Error {
         matches!(self, Self::Stopped(_) | Self::OutcomeUnknown(_))
     }
 
-    /// The error as one who has a commit in flight must see it.
+    /// Turns `Stopped` into `OutcomeUnknown`, for a caller with a commit in flight.
     pub(crate) fn in_flight(self) -> Self {
         match self {
             Self::Stopped(failure) => Self::OutcomeUnknown(failure),
@@ -320,7 +332,7 @@ pub struct RollFail {
     pub transaction: Address,
     /// The connection that began it.
     pub connection: ConnectionId,
-    /// What stood in the way.
+    /// Why the rollback failed.
     pub cause: RollFailCause,
     /// The globals that it updated without the journal, which may hold uncommitted values.
     pub globals: Vec<Key>,

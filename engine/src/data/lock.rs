@@ -4,7 +4,7 @@ use tlevel_journal::ConnectionId;
 
 use super::key::Key;
 
-/// Whether a lock leaves room for others.
+/// Whether a lock is shared or exclusive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum LockMode {
     /// Others may hold shared locks too.
@@ -33,15 +33,15 @@ pub enum Unlock {
     AsBefore,
 }
 
-/// How a lock came to be.
+/// Whether a lock is advisory or automatic, and what it covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum LockKind {
     /// A `LOCK`, which covers a subtree and conflicts with other `LOCK`s alone.
     Advisory,
-    /// An operation's own lock on one node.
+    /// An automatic lock on one node.
     Node,
-    /// An operation's own lock on a subtree, or on the database.
+    /// An automatic lock on a subtree, or on the database.
     Subtree,
 }
 
@@ -49,11 +49,11 @@ pub enum LockKind {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct LockInfo {
-    /// Whose it is.
+    /// The connection that holds or awaits it.
     pub connection: ConnectionId,
-    /// What it is on. `None` is the whole database.
+    /// The locked node. `None` is the whole database.
     pub key: Option<Key>,
-    /// How it came to be.
+    /// Advisory or automatic.
     pub kind: LockKind,
     /// Shared or exclusive.
     pub mode: LockMode,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::settings::Durability;
 
-/// How a connection is kept apart from others.
+/// A connection's isolation level.
 ///
 /// ```
 /// # use tlevel::*;
@@ -31,7 +31,7 @@ pub enum Isolation {
     ReadUncommitted,
 }
 
-/// How a connection has asked to be treated.
+/// A connection's current modes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Modes {
     pub isolation: Isolation,

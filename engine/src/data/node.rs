@@ -5,8 +5,8 @@ use super::key::Key;
 /// A key and its value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Node {
-    /// Where it is.
+    /// The node's key.
     pub key: Key,
-    /// What it holds.
+    /// The node's value.
     pub value: Vec<u8>,
 }

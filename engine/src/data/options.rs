@@ -145,13 +145,14 @@ impl Options {
         Self { wait: Some(wait), ..self }
     }
 
-    /// How long the owner of an attached database may show no sign of life, as when it is suspended.
-    /// A call then fails with an [`Error::Io`] of the kind `TimedOut`, or [`Error::OutcomeUnknown`] if
-    /// it may commit, and its connection or snapshot is over. New ones work once the owner is back.
+    /// How long to wait for an owner that does not respond, as when it is suspended. A call then
+    /// fails with an [`Error::Io`] of the kind `TimedOut`, or [`Error::OutcomeUnknown`] if it may
+    /// commit, and its connection or snapshot becomes unusable. New ones work once the owner
+    /// responds.
     ///
-    /// It does not limit a call that a running owner takes long over, such as a backup or a wait for
-    /// a lock. The default is [`wait`](Self::wait) if that is set, and otherwise 30 seconds. Less than
-    /// a second counts as one, and `Duration::MAX` waits for ever.
+    /// It does not limit a slow call to a responsive owner, such as a backup or a lock wait. The
+    /// default is [`wait`](Self::wait) if that is set, and otherwise 30 seconds. Less than a second
+    /// counts as one, and `Duration::MAX` waits for ever.
     pub fn owner_timeout(self, timeout: Duration) -> Self {
         Self { owner_timeout: Some(timeout), ..self }
     }

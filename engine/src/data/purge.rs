@@ -39,13 +39,13 @@ impl PurgeOptions {
         Self { scope, ..self }
     }
 
-    /// Lets the files that follow the last backup go too. It can then be restored only to its own
-    /// moment.
+    /// Also removes the files that follow the last backup. That backup can then be restored only to
+    /// the moment it was taken.
     pub fn break_backup_chain(self, break_backup_chain: bool) -> Self {
         Self { break_backup_chain, ..self }
     }
 
-    /// Only reports what would go.
+    /// Reports what would be removed, and removes nothing.
     pub fn dry_run(self, dry_run: bool) -> Self {
         Self { dry_run, ..self }
     }
@@ -61,7 +61,7 @@ pub enum Keeper {
     Transaction(Address),
     /// A snapshot that is being taken reads it.
     Snapshot,
-    /// A backup that is being made copies it, or goes on with it.
+    /// A running backup copies it, or will need it to be rolled forward.
     RunningBackup,
     /// It follows the last backup.
     LastBackup,
@@ -83,7 +83,7 @@ pub struct JournalFile {
     pub path: PathBuf,
     /// Its size.
     pub bytes: u64,
-    /// Everything that keeps it. Empty if it may go.
+    /// Every reason to keep it. Empty if it may be removed.
     pub kept_by: Vec<Keeper>,
 }
 
@@ -91,12 +91,12 @@ pub struct JournalFile {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PurgeReport {
-    /// The files that went, oldest first.
+    /// The removed files, oldest first.
     pub removed: Vec<JournalFile>,
     /// The files that stay, oldest first.
     pub kept: Vec<JournalFile>,
     /// Who is behind each [`Keeper::Transaction`], unless it has ended meanwhile.
     pub open_transactions: Vec<TransactionInfo>,
-    /// Whether the file that follows the last backup went.
+    /// Whether the file that follows the last backup was removed.
     pub broke_backup_chain: bool,
 }

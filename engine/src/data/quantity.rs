@@ -13,7 +13,7 @@ const SIZE_UNITS: &[(&str, u64)] =
     &[("TiB", 1 << 40), ("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10), ("B", 1)];
 const TIME_UNITS: &[(&str, u64)] = &[("d", 86_400), ("h", 3600), ("m", 60), ("s", 1)];
 
-/// What was read, and the reason to think that something else was meant.
+/// A parsed value, and a warning if the user may have meant something else.
 pub(crate) struct Reading<T> {
     value: T,
     doubt: Option<String>,

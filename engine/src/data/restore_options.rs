@@ -13,9 +13,10 @@ pub enum Until {
     Address(Address),
     /// Just before the first record that is later than this. If none is, at the journal's end.
     ///
-    /// If the clock was set back, the restore keeps data: it goes on past the last commit that is
-    /// not later than this, and past any whose time a following commit shows to have been ahead.
-    /// [`RestoreReport::clock_step`](crate::RestoreReport::clock_step) then says so.
+    /// If the clock was set back, the restore errs towards keeping data. It includes the last
+    /// commit stamped at or before this time, and any commit whose time a following commit shows to
+    /// have been ahead. [`RestoreReport::clock_step`](crate::RestoreReport::clock_step) then says
+    /// so.
     Time(Timestamp),
     /// At the first marker with this text, from the backup on.
     Mark(String),
@@ -39,8 +40,8 @@ impl RestoreOptions {
         Self::default()
     }
 
-    /// Goes on from the backup with the journal at `path`: the original database, or a directory of
-    /// its journal files. It may be in use, and is only read.
+    /// Rolls the backup forward with the journal at `path`: the original database, or a directory
+    /// of its journal files. It may be in use, and is only read.
     pub fn journal(self, path: impl Into<PathBuf>) -> Self {
         Self { journal: Some(path.into()), ..self }
     }
@@ -57,8 +58,8 @@ impl RestoreOptions {
         self
     }
 
-    /// Takes a committed transaction or a lone update back once the replay is over. The restore
-    /// fails if its nodes were changed again before the stop.
+    /// Undoes a committed transaction, or an update outside any, after the replay. The restore
+    /// fails if its nodes were changed again before the stopping point.
     pub fn skip_transaction(mut self, transaction: Address) -> Self {
         self.skipped.push(transaction);
         self

@@ -12,16 +12,16 @@ use super::quantity::{self, A_SIZE, A_TIME};
 const AFTER_RELEASE_1: [&str; 1] = ["keep_whole_transactions"];
 const LEAST_JOURNAL_FILE_BYTES: u64 = 4 << 10;
 
-/// What a commit has survived by the time that it returns. In every mode, a crash leaves a prefix
-/// of the commits, each of them whole.
+/// Which crashes a commit survives once it has returned. In every mode, a crash leaves a prefix of
+/// the commits, each of them whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Durability {
-    /// Nothing yet. It reaches the disk within a second.
+    /// Survives no crash yet. The commit reaches the disk within a second.
     Buffered,
-    /// The death of the process.
+    /// Written to the OS: survives a crash of the process.
     Os,
-    /// A power cut.
+    /// Fsynced: survives a power cut.
     #[default]
     Sync,
 }

@@ -53,7 +53,7 @@ pub struct Journal {
     checkpoint: Option<DataHeader>,
     /// The directory with the data file, where a follower looks for later checkpoints.
     database: Option<PathBuf>,
-    /// The database whose files these are. Those of any other are passed over.
+    /// The database that the journal belongs to. Other databases' files are skipped.
     owner: Option<DatabaseId>,
 }
 
@@ -95,7 +95,8 @@ impl Journal {
             Some(Err(error)) => Err(error),
             None => Ok(within(path.to_owned())),
         };
-        // Among journal files, a stranger may have the name of the settings or of their directory.
+        // In a directory of journal files, an unrelated file may be named like the settings or the
+        // journal directory.
         let has_files =
             |directory: &Directory| matches!(directory.numbers().as_deref(), Ok([_, ..]));
         let is_bare = checkpoint.is_none()

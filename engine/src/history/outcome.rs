@@ -8,13 +8,13 @@ use super::{Kind, Record};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// It stood.
+    /// It was committed.
     Committed,
-    /// It was taken back.
+    /// It was rolled back.
     RolledBack,
     /// It has not ended. If the database has crashed, recovery will roll it back.
     Open,
-    /// A rollback could not take its unjournaled updates back.
+    /// A rollback could not undo its unjournaled updates.
     RollFail,
     /// The record that decides it may be in a gap, or in a file that was not read.
     Unknown,

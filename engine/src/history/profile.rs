@@ -18,7 +18,7 @@ const MAX_INTERVALS: i64 = 24;
 /// day. After that it doubles.
 const WIDENINGS: [i64; 15] = [10, 10, 10, 5, 2, 3, 2, 5, 2, 3, 2, 3, 2, 2, 2];
 
-/// Some records, counted.
+/// The count and size of a group of records.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Usage {
@@ -46,7 +46,7 @@ pub struct Profile {
     pub kinds: Vec<(Kind, Usage)>,
     /// Those about each global, most bytes first.
     pub globals: Vec<(Key, Usage)>,
-    /// What the smallest globals came to, if there were too many to keep apart.
+    /// The total for the smallest globals, if there were too many to count separately.
     pub other_globals: Usage,
     /// Up to 24 intervals in a row, each with its start.
     pub activity: Vec<(Timestamp, Usage)>,

@@ -10,7 +10,7 @@ pub struct Record<'a> {
     pub(crate) raw: tlevel_journal::Record<'a>,
 }
 
-/// Who a connection is, from its `CONN` record.
+/// A connection's process, user and label, from its `CONN` record.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Who {
@@ -18,7 +18,7 @@ pub struct Who {
     pub process: u32,
     /// The name of its user.
     pub user: String,
-    /// What it calls itself.
+    /// The connection's label.
     pub label: String,
 }
 
@@ -87,7 +87,7 @@ impl<'a> Record<'a> {
         self.old_value().or(self.new_value()).is_some() || self.kind() == Kind::Bit
     }
 
-    /// Whether it is an update with which a rollback took an earlier one back.
+    /// Whether a rollback wrote it to undo an earlier update.
     pub fn is_compensation(&self) -> bool {
         self.is_update() && self.raw.entry.origin == Origin::Compensation
     }

@@ -1,4 +1,4 @@
-//! The records that a commit made stand, backwards or forwards, in bounded memory.
+//! Walking a transaction's committed records, backwards or forwards, in bounded memory.
 //!
 //! Each record of a transaction points at the one before it, and an `RT` points past the levels that
 //! it undid. So the way back from a `CT` meets nothing that was rolled back.

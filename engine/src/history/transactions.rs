@@ -1,4 +1,4 @@
-//! Each transaction in a line.
+//! A summary of each transaction in the journal.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -22,7 +22,7 @@ pub struct TransactionSummary {
     pub outcome: Outcome,
     /// Who began it.
     pub connection: ConnectionId,
-    /// Who that is, if its `CONN` can be read.
+    /// That connection's process, user and label, if its `CONN` can be read.
     pub who: Option<Who>,
     /// When it made its first update. `None` if its `BT` is purged or unreadable.
     pub began: Option<Timestamp>,
@@ -73,8 +73,9 @@ impl TransactionSummary {
 }
 
 impl Journal {
-    /// Lists the transactions with a record that `filter` picks, as they ended, and then those that
-    /// have not, oldest first. Each is summed up whole, also where it reaches outside the filter.
+    /// Lists the transactions with a record that `filter` picks: ended ones in the order in which
+    /// they ended, then open ones, oldest first. Each summary also counts records outside the
+    /// filter.
     ///
     /// ```
     /// use tlevel::journal::{Filter, Journal, Listed};

@@ -82,7 +82,7 @@ impl Journal {
         })
     }
 
-    /// Finds what a reader gets by without. It reports the rest itself.
+    /// Finds the problems that a reader tolerates. The reader reports the rest.
     fn verify_files(&self, report: &mut VerifyReport) -> Result<()> {
         if let Some(segment) = &self.lone_file {
             report.files = 1;

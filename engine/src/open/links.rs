@@ -28,7 +28,7 @@ pub(super) fn register_data(home: &Home) -> Result<Option<Registration>> {
     let directory = Home::new(home.disk.clone(), target.parent().unwrap_or(&target));
     let name = format!("{}.owner", target.file_name().unwrap_or_default().display());
     let named = named_owner(&directory, &name)?;
-    // A data file in its usual place names nobody, and belongs to the database around it.
+    // A data file in its usual place has no `.owner` file, and belongs to the enclosing database.
     let around = home.metadata(&directory.path.join(LOCK))?.map(|_| directory.path.clone());
     for other in named.iter().chain(&around) {
         if resolve(home, other)?.is_some_and(|other| other != own)

@@ -48,7 +48,7 @@ pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<Rec
         opened => opened,
     };
     opened.map_err(|error| match error {
-        // Nothing had started, so nothing has stopped.
+        // The database never started, so do not report it as stopped.
         Error::Stopped(failure) if failure.kind() == ErrorKind::StorageFull => failure.into(),
         other => other,
     })

@@ -1,8 +1,8 @@
 //! Keeping a copy of a database away from the original's journal.
 //!
-//! A journal directory outside the database is not copied with it, so both would write there. Such
-//! a directory names its owner, and passes to another database only once that one is gone from its
-//! place, as after a move.
+//! A journal directory outside the database is not copied with it, so both would write there. Its
+//! `owner` file therefore names the database that uses it. Another database may take it over only
+//! once that one is gone from its path, as after a move.
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -17,9 +17,9 @@ use crate::running::home::Home;
 const OWNER: &str = "owner";
 const OWNER_LOCK: &str = "owner.lock";
 
-/// The right to use a journal directory or a data file that copies of the database lead to as well.
+/// A database's claim on a journal directory or data file that its copies also point to.
 pub(super) struct Registration {
-    /// The directory and the name of the file that names the owner.
+    /// The directory and name of the file that records which database holds the claim.
     pub place: (Home, String),
     /// The database's path, if that file does not name it yet.
     pub new_owner: Option<PathBuf>,
@@ -46,19 +46,19 @@ impl Registration {
             _ => Ok(()),
         };
         named.as_deref().map(refuse_if_used_by).transpose()?;
-        // A journal in its usual place names nobody, and belongs to the database around it.
+        // A journal in its usual place has no `owner` file, and belongs to the enclosing database.
         match directory.parent().map(refuse_if_used_by).transpose() {
             // Someone else's `data` that happens to lie beside the journal.
             Err(Error::Io(failure)) if failure.kind() == ErrorKind::PermissionDenied => {}
             checked => _ = checked?,
         }
-        // An owner that was moved while it is open is still at work here.
+        // A database that was moved while open is still using this journal.
         home.lock_also(&directory.join(OWNER_LOCK))?;
         let new_owner = (named.as_ref() != Some(&own)).then_some(own);
         Ok(Some(Self { place: (journal, OWNER.into()), new_owner }))
     }
 
-    /// Names the database as the owner, once the journal has turned out to be its own.
+    /// Records the claim, once the journal is known to be this database's.
     pub fn record(self) -> Result<()> {
         let Some(owner) = self.new_owner else { return Ok(()) };
         let (directory, name) = self.place;
@@ -95,7 +95,8 @@ fn uses_journal(home: &Home, other: &Path, id: DatabaseId, directory: &Path) -> 
         return Ok(false);
     }
     match other.read_settings() {
-        // Whoever mends them will expect the journal to be as they left it.
+        // Assume that it is in use: whoever repairs the settings will expect the journal to be
+        // unchanged.
         Err(Error::Settings(_)) => Ok(true),
         read => Ok(resolve(other, &other.journal(&read?).path)?.as_deref() == Some(directory)),
     }

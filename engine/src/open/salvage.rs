@@ -53,7 +53,7 @@ pub(super) fn run(
         plan.highest_connection().max(header.next_connection) + CONNECTIONS_SKIPPED;
     let engine = loaded.into_engine(journal, Ledger::default(), highest_connection);
     let mut report = plan.report;
-    // Before the checkpoint: after it, nothing else would tell what was lost.
+    // Log before the checkpoint: after it, there would be no other record of what was lost.
     engine.home.log(log::Level::Warn, &format_args!("salvaging:\n{report}"));
     engine.home.sync()?;
     engine.checkpointer.lock().run(&engine)?;

@@ -1,4 +1,4 @@
-//! A database's last checkpoint, read from its files and then brought to life.
+//! Reading a database's last checkpoint from its files, and loading it for updates.
 
 use std::sync::Arc;
 

@@ -1,5 +1,5 @@
-//! The work that nobody waits for. It counts ticks and waits on no clock, so a test that calls it
-//! by hand gets the same run every time.
+//! Background work. It counts ticks instead of reading a clock, so a test that steps it by hand
+//! gets the same run every time.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -24,7 +24,7 @@ const WATCH_EVERY_TICKS: u32 = 10;
 /// A disk that stays full gets a line in the log this often.
 const LOG_REFUSALS_EVERY_TICKS: u32 = 12_000;
 
-/// Syncs what nobody has asked to be synced, and records that it was.
+/// Fsyncs journal records that no commit has synced, and records that they are synced.
 #[derive(Default)]
 struct JournalUpkeep {
     /// An address that was not synced, and for how many ticks.

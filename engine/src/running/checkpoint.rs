@@ -17,7 +17,7 @@ use super::reserve::Spending;
 use super::state::State;
 use crate::data::error::{Error, Result};
 
-/// How many stamps a header promises away. Those that a crash leaves unused are never issued.
+/// How many stamps a header reserves. Those that a crash leaves unused are never issued.
 pub(crate) const STAMP_LEASE: u64 = 1 << 36;
 
 /// What a checkpoint keeps beside the tree.

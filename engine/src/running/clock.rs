@@ -8,7 +8,7 @@ const LEAST_JUMP_MICROS: i64 = 3_600_000_000;
 /// About an hour.
 const DOUBT_TICKS: u32 = 72_000;
 
-/// Follows the system's clock, but believes a jump forwards only once it has lasted.
+/// Follows the system clock, but accepts a forward jump only after it has persisted.
 #[derive(Default)]
 pub(super) struct TrustedClock {
     last: Option<Timestamp>,

@@ -81,7 +81,7 @@ impl Pass<'_> {
                 self.checkpoint()?;
             }
             let seek_and_work = |state: &mut State| {
-                // A change after the last checkpoint would make the close pass for a crash.
+                // A change after the final checkpoint would make a clean close look like a crash.
                 if self.engine.closing.load(Ordering::Acquire) {
                     return Err(Error::Closed);
                 }

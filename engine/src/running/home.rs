@@ -194,7 +194,7 @@ impl Home {
         Ok(())
     }
 
-    /// Locks the data file itself, which nobody removes as stale and no second name gets around.
+    /// Locks the data file itself: nobody deletes it as a stale lock, and a link cannot bypass it.
     pub fn claim(&self, name: &str) -> Result<()> {
         let path = self.path.join(name);
         let file =
@@ -289,8 +289,8 @@ impl Home {
         self.sync()
     }
 
-    /// Adds lines to `messages.log`. The work that they tell of must not fail for want of the log,
-    /// so a failure to write goes to the `log` crate, with the message.
+    /// Appends lines to `messages.log`. Logging must not fail the work being logged, so a write
+    /// error goes to the `log` crate, with the message.
     pub fn log(&self, level: log::Level, message: &dyn Display) {
         log::log!(level, "{}: {message}", printable_path(&self.path));
         let text = message.to_string();
@@ -322,7 +322,7 @@ impl Home {
                 .or_else(|error| file.truncate(end).and(Err(error)))?;
             if level <= log::Level::Warn {
                 file.sync()?;
-                // The file may be new, and a warning is sometimes the only word of a ROLLFAIL.
+                // The file may be new, and a warning is sometimes the only record of a ROLLFAIL.
                 self.disk.sync_dir(&self.path)?;
             }
             Ok(())

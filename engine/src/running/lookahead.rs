@@ -1,4 +1,4 @@
-//! Redo and undo know their next keys, so they can wait for those keys' memory all at once.
+//! Prefetching for redo and undo, which know their next keys and so can overlap the cache misses.
 
 use tlevel_btree::tree::PREFETCH_KEYS;
 use tlevel_recovery::{Compensation, Effect, Store};

@@ -1,5 +1,5 @@
-//! Spreading a background checkpoint's writes among the commits' syncs, each of which may have to
-//! wait for whatever the disk was given before it.
+//! Pacing a background checkpoint's writes between commits' fsyncs, since an fsync may have to wait
+//! for all earlier writes to the disk.
 
 use std::time::Duration;
 

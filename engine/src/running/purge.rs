@@ -88,7 +88,7 @@ impl Verdict {
     }
 }
 
-/// What a purge goes by, whether the database is open or closed.
+/// The inputs to a purge decision, whether the database is open or closed.
 pub(crate) struct Judge<'a> {
     pub home: &'a Home,
     pub settings: &'a Settings,
@@ -189,7 +189,8 @@ impl Engine {
         let open = state.ledger.open().iter();
         let mut holds: Vec<_> =
             open.map(|open| (file_of(open.id), Keeper::Transaction(open.id))).collect();
-        // A recovery needs their files too, but they are the reason.
+        // A recovery needs these files too, but only because of the open transactions, so report
+        // those.
         let is_for_undo = holds.iter().any(|(from, _)| *from <= durable.first_file);
         let recovery = if is_for_undo { file_of(durable.address) } else { durable.first_file };
         holds.push((recovery, Keeper::Recovery));

@@ -106,7 +106,7 @@ impl Reserve {
         Ok(())
     }
 
-    /// As [`Self::refill`], but content with what there is.
+    /// As [`Self::refill`], but succeeds even if the reserve is left short.
     pub fn top_up(&self) -> Result<()> {
         match self.refill() {
             Err(Error::DiskFull(_)) => Ok(()),
@@ -149,7 +149,7 @@ impl Part {
         if is_being_spent {
             // Only if that leaves as much again for those who are spending it.
             let missing = (2 * self.bytes).saturating_sub(size);
-            // An allocation that fails holds all that there is for a moment, and fails their writes.
+            // A failing allocation briefly takes all the free space, which would fail other writes.
             if self.disk.free_bytes(&self.directory).is_ok_and(|free| free < missing) {
                 return Err(io::Error::from_raw_os_error(NO_SPACE));
             }
@@ -159,7 +159,7 @@ impl Part {
         if size >= self.bytes || file.allocate(self.bytes).is_ok() {
             return Ok(());
         }
-        // Or other programs would take what is left.
+        // Take what space is left, before other programs do.
         let steps =
             (file.size()?.next_multiple_of(STEP_BYTES)..self.bytes).step_by(STEP_BYTES as usize);
         steps.chain([self.bytes]).try_for_each(|size| file.allocate(size))

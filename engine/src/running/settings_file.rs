@@ -136,7 +136,7 @@ fn remove(document: &mut DocumentMut, name: &str) {
 impl Engine {
     /// Changes the settings that `entries` name.
     pub fn configure<T: AsRef<str>>(&self, entries: &[(T, T)]) -> Result<()> {
-        // A list of them all says nothing about which the caller cares for. A single one does.
+        // A full list does not show which settings the caller meant to set. A single entry does.
         let named = if let [(name, _)] = entries { Some(name.as_ref()) } else { None };
         self.change_settings(named, |old| old.with(entries))
     }

@@ -13,8 +13,8 @@ use super::unjournaled::Unjournaled;
 use crate::data::error::Result;
 use crate::data::settings::Durability;
 
-/// The newest commits that their writers wanted synced, and handed to the OS. Whoever may have seen
-/// them waits for that too, or it could act on a commit that a crash takes away.
+/// The newest commits whose writers asked for an fsync, and for a write to the OS. A reader that
+/// may have seen them waits for that too, or it could act on a commit that a crash loses.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Owed {
     pub sync: Address,

@@ -22,7 +22,7 @@ use crate::data::navigate::Ordered;
 pub(crate) struct View {
     engine: Arc<Engine>,
     birthplace: Birthplace,
-    /// Keeps it open.
+    /// Keeps the database open.
     _database: Box<dyn Send + Sync>,
     pub root: Root,
     /// The first keeps the database's pages. A second, if any, covers the fork's own.
@@ -91,7 +91,8 @@ impl View {
         Ok(())
     }
 
-    /// With no room to take the open transactions back, the globals that they left alone still show.
+    /// If there is no space to undo the open transactions, the globals that they did not update can
+    /// still be read.
     fn leave_out(
         &mut self,
         engine: &Engine,

@@ -81,7 +81,8 @@ impl Engine {
         }
     }
 
-    /// People who need space remove old files. A checkpoint makes those unnecessary.
+    /// Checkpoints if someone has deleted old journal files, so that a recovery no longer needs
+    /// them.
     fn replace_lost_history(&self) -> Result<()> {
         let Some(mut checkpointer) = self.checkpointer.try_lock() else { return Ok(()) };
         let (directory, first) = (self.journal.directory(), checkpointer.durable.first_file);

@@ -25,15 +25,16 @@ use crate::remote::{Call, Op, Put, RemoteConnection, Take};
 use crate::running::Engine;
 use crate::running::connection::{ConnectionState, SharedConnection};
 
-/// One line of work on a database, with its own transaction, locks and private globals: what Caché
+/// A connection to a database, with its own transaction, locks and private globals: what Caché
 /// calls a process. Use one for each thread.
 ///
 /// An update outside a transaction commits by itself. Dropping the connection rolls its transaction
 /// back and frees its locks.
 ///
-/// A wait without a timeout fails with [`Error::Deadlock`] after five seconds if it is for another
-/// connection that last took a lock on the same thread. Where open transactions move between
-/// threads, set a [lock timeout](Self::set_lock_timeout), which turns that guess off.
+/// A lock wait without a timeout fails with [`Error::Deadlock`] after five seconds if the holder
+/// last took a lock on the same thread, since the thread is probably waiting for itself. If you
+/// move open transactions between threads, set a [lock timeout](Self::set_lock_timeout), which
+/// turns this check off.
 ///
 /// ```
 /// use tlevel::key;
@@ -145,7 +146,7 @@ impl Connection {
             if local.with(|conn, _| conn.may_bypass_transaction()))
     }
 
-    /// What dropping it does. A remote one ends with its link.
+    /// Ends the connection, as a drop does. A remote connection ends with its link.
     pub(crate) fn end(&self) -> Result<()> {
         match self.backend() {
             Some(Backend::Local(local)) => local.shared.end(&local.engine, Error::Closed),
@@ -153,7 +154,7 @@ impl Connection {
         }
     }
 
-    /// The number that the journal and an operator know it by.
+    /// The connection's id, as shown in the journal and to operators.
     pub fn id(&self) -> ConnectionId {
         match &self.backend {
             Backend::Local(local) => local.shared.id,
@@ -161,7 +162,7 @@ impl Connection {
         }
     }
 
-    /// What the journal calls it.
+    /// The connection's label in the journal.
     pub fn label(&self) -> String {
         match self.backend() {
             Some(Backend::Local(local)) => local.shared.described.lock().description().2.to_owned(),
@@ -184,17 +185,17 @@ impl Connection {
         }
     }
 
-    /// How it is kept apart from others.
+    /// The connection's isolation level.
     pub fn isolation(&self) -> Isolation {
         self.modes().isolation
     }
 
-    /// What its commits wait for.
+    /// The durability of this connection's commits.
     pub fn durability(&self) -> Durability {
         self.modes().durability
     }
 
-    /// Changes what its commits wait for.
+    /// Sets the durability of this connection's commits.
     pub fn set_durability(&mut self, durability: Durability) {
         self.change_modes(|modes| modes.durability = durability);
     }

@@ -209,8 +209,9 @@ calls!(
     }
 
     #[request(26, commits = Always)]
-    /// A number that no other call for this node gets. It is cheaper than an increment, since each
-    /// connection takes a range at a time; so numbers ascend within a connection, with gaps.
+    /// Returns a number that no other call for this node gets. It is cheaper than an increment,
+    /// since each connection reserves a range at a time. Numbers ascend within a connection, with
+    /// gaps.
     ///
     /// ```
     /// # use tlevel::*;

@@ -53,7 +53,7 @@ impl Connection {
         }
     }
 
-    /// Goes one level deeper until the guard is committed, or else dropped and rolled back.
+    /// Starts a nested level and returns its guard, which rolls back if dropped without a commit.
     pub fn begin(&mut self) -> Result<Transaction<'_>> {
         Transaction::open(self, false)
     }
@@ -259,7 +259,8 @@ impl Drop for Transaction<'_> {
     fn drop(&mut self) {
         let Some(scope) = self.scope.take() else { return };
         match self.connection.drop_scope(scope) {
-            // The transaction is the parent's, and the logger's mutex may be too.
+            // In a forked child the transaction belongs to the parent, and the logger's mutex may
+            // be locked.
             Ok(()) | Err(Error::Forked) => {}
             Err(error) => log::warn!("a transaction was dropped, and its rollback failed: {error}"),
         }

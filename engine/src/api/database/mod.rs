@@ -115,8 +115,8 @@ impl Database {
         Ok(journal.file_holding(journal.records_end()).lineage)
     }
 
-    /// Does what [`Options::serve`] does, for a program that would go on alone if no socket can be
-    /// made. It does nothing if the database is served already, by this process or another.
+    /// Starts serving, as [`Options::serve`] does, for a program that wants to continue unserved if
+    /// the socket cannot be created. Does nothing if this or another process already serves it.
     pub fn serve(&self) -> Result<()> {
         match self.side()? {
             Side::Owner(owner) => owner.serve(),
@@ -156,8 +156,8 @@ impl Database {
         }
     }
 
-    /// The committed data as it is now. Its cost grows with the transactions that are open, since
-    /// it takes their updates back in pages of its own.
+    /// A read-only view of the data committed so far. Taking one costs as much as undoing the open
+    /// transactions, which it does in private pages.
     pub fn snapshot(&self) -> Result<Snapshot> {
         Snapshot::take(self)
     }
@@ -173,7 +173,7 @@ impl Database {
         settings.validate()?;
         match self.side()? {
             Side::Owner(owner) => owner.engine.change_settings(None, |_| Ok(settings)),
-            // A release-1 owner refuses the whole list if it has a later name.
+            // A release-1 owner refuses the whole list if it names a setting added since.
             Side::Client(client) => match client.call(Op::SetSettings, &settings) {
                 Err(Error::Settings(problem)) if problem.starts_with("there is no setting") => {
                     client.call(Op::SetSettings, &settings.portable_entries())
@@ -206,12 +206,13 @@ impl Database {
     pub fn sync(&self) -> Result<()> {
         let engine = engine_or_forward!(self, Sync, ());
         let has_unjournaled = engine.latched(|state| Ok(!state.unjournaled.is_empty()))?;
-        // First, so that a checkpoint which finds no room does not cost the commits.
+        // Sync the journal first, so that commits are durable even if the checkpoint hits a full
+        // disk.
         engine.journal.sync()?;
         if has_unjournaled { engine.checkpoint_unjournaled() } else { Ok(()) }
     }
 
-    /// Puts the journal where its readers find it.
+    /// Syncs the journal, so that readers see every record.
     pub(crate) fn sync_journal(&self) -> Result<()> {
         let engine = engine_or_forward!(self, Sync, ());
         engine.check_running()?;
@@ -245,7 +246,8 @@ impl Database {
 
 impl Drop for Database {
     fn drop(&mut self) {
-        // At any handle's drop, since threads that the child lacks may have had others.
+        // Done when any handle is dropped: other handles may belong to threads that the fork did
+        // not copy.
         if let Side::Owner(owner) = &self.0
             && owner.birthplace.is_left()
         {

@@ -53,7 +53,7 @@ impl Owner {
             running.background.start(&owner.engine)?;
             // Now, since the program may change its directory before it serves.
             let place = Place::open(path).map_err(IoFailure::of("open", path))?;
-            // Any that is there was left by a crash.
+            // Any existing socket was left by a crash.
             if !options.read_only {
                 place.remove_socket().map_err(IoFailure::of("remove", &path.join(socket::NAME)))?;
             }
@@ -75,7 +75,7 @@ impl Owner {
         Ok(())
     }
 
-    /// A handle that neither keeps the database open nor closes it.
+    /// A weak handle: it neither keeps the database open nor closes it.
     pub(super) fn for_client(engine: Arc<Engine>, process: u32) -> Self {
         let (birthplace, running) = (Birthplace::here(), Mutex::new(None));
         Self { engine, birthplace, running, recovery: None, durability: None, process }
@@ -124,7 +124,7 @@ fn close_engine(engine: &Engine) -> Result<()> {
 impl Drop for Owner {
     fn drop(&mut self) {
         if self.birthplace.is_left() {
-            // The threads are not here to be joined or detached, and the files are the parent's.
+            // A forked child has no threads to join or detach, and the files belong to the parent.
             std::mem::forget((self.running.get_mut().take(), self.engine.clone()));
         } else if let Err(error) = self.close() {
             log::error!(

@@ -6,8 +6,8 @@ use crate::data::error::{Error, Result};
 use crate::data::purge::{PurgeOptions, PurgeReport, PurgeScope};
 
 impl Database {
-    /// Checkpoints, removes the oldest journal files as far as nothing keeps them, and says what
-    /// keeps each of the others. A dry run checkpoints too, so that it comes to the same files.
+    /// Checkpoints, removes the oldest journal files up to the first that must be kept, and reports
+    /// why each remaining file is kept. A dry run checkpoints too, so it reports the same files.
     ///
     /// ```
     /// # use tlevel::*;
@@ -35,7 +35,7 @@ impl Database {
             engine.checkpoint()
         });
         match prepared {
-            // A purge is the cure for that.
+            // Continue on a full disk, since the purge is what frees space.
             Ok(()) | Err(Error::DiskFull(_)) => {}
             Err(error) => return Err(error),
         }

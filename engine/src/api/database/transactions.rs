@@ -10,7 +10,7 @@ use crate::running::Engine;
 impl Database {
     /// Oldest first.
     pub(super) fn open_transactions(&self, engine: &Engine) -> Result<Vec<TransactionInfo>> {
-        // Keeps a purge from the files of a transaction that ends meanwhile.
+        // Stops a purge from removing the files of a transaction that ends meanwhile.
         let checkpointer = engine.checkpointer.lock();
         let open = engine.state().ledger.open().to_vec();
         let began = |id| match engine.journal.lookup().and_then(|mut it| Ok(it.record(id)?.time)) {

@@ -96,7 +96,8 @@ impl Served<'_> {
 
     fn standing(&self) -> Standing {
         let Held::Connection(connection) = &self.held else { return Standing::default() };
-        // Before the level: a stalled rollback that ends between the two must not hide from both.
+        // Read before the level, or a stalled rollback that ends between the two reads would be
+        // missed.
         let may_bypass = connection.may_bypass_transaction();
         let level = connection.tlevel();
         Standing { level, may_bypass: may_bypass && level > 0 }

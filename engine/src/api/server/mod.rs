@@ -140,7 +140,8 @@ impl Acceptor {
             && let Err(error) = shortage.map_or_else(|| self.admit(stream.clone()), Err)
         {
             let refusal = Error::Protocol(format!("the owner turned this client away: {error}"));
-            // Into an empty buffer, so it cannot wait. The reason is logged even if it is not heard.
+            // The socket's buffer is empty, so this cannot block. The reason is logged even if the
+            // write fails.
             drop(stream.write_all(&frame::reply(Standing::default(), Err(&refusal))));
             // The log needs the descriptor. There is no pause: clients take a refusal as a sign of life.
             drop(stream);

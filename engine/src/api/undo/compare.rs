@@ -1,7 +1,8 @@
 //! Whether the nodes still hold what a transaction left in them.
 //!
-//! Only its last update of each node counts, so going backwards takes a note of every node met. When
-//! the notes outgrow their memory, the nodes are divided by hash, and each share gets a walk of its own.
+//! Only its last update of each node counts, so the backward walk remembers each node that it
+//! meets. If that takes too much memory, the nodes are partitioned by hash, with one walk per
+//! partition.
 
 use std::collections::HashMap;
 use std::hash::BuildHasher;

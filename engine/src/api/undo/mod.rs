@@ -1,6 +1,6 @@
-//! Taking back what has been committed, with a new transaction.
+//! Undoing a committed transaction with a new one.
 //!
-//! It reads the journal as any onlooker does, and updates through a connection's public calls.
+//! It uses only the ordinary journal reader and a connection's public calls.
 
 mod compare;
 mod find;
@@ -90,7 +90,8 @@ impl Connection {
         let outcome = self.transact(|tx| reverse(tx, &mut tracker, target, options));
         self.set_label(&label);
         self.set_transactions_suspended(were_suspended);
-        // An undo that has committed must say so. What fails this fails the next call too.
+        // Only log this error, since the undo may have committed. The next call will fail the same
+        // way.
         if let Err(error) = self.set_isolation(isolation) {
             log::warn!("connection {} stays serializable after an undo: {error}", self.id());
         }

@@ -79,7 +79,7 @@ impl RestorePlan {
             return Err(refusal.into());
         }
         let mut report = RecoveryReport::of_replay(&start, Some(&survey));
-        // The original has told of its own ROLLFAILs, and its torn bytes stay where they are.
+        // The original has already reported its ROLLFAILs, and its torn bytes stay where they are.
         (report.failed, report.torn) = (Vec::new(), None);
         for open in survey.ledger.open() {
             report.add_undo(open, Some(survey.rehearse_undo(&directory, &start, open)?));
@@ -135,7 +135,7 @@ impl Passed {
     }
 }
 
-/// Fails unless the place where the records ran out is a right one to stop at.
+/// Fails unless the restore may stop where the records ran out.
 fn check_end(
     backup: &Backup,
     source: Option<&Source>,

@@ -43,7 +43,8 @@ impl Source {
             return Err(estranged(&directory.path, ours, theirs).into());
         }
         let (mut chain, mut broken) = directory.chain(manifest.database, manifest.next_file)?;
-        // Strangers after the newest file break nothing. That file says if it had a successor.
+        // Foreign files after the newest do not break the chain. That file records whether it had a
+        // successor.
         let end = manifest.next_file.saturating_add(chain.len() as u64);
         let later = directory.numbers()?.into_iter().filter(|number| *number >= end);
         if !chain.is_empty() && journal.next_own(later)?.is_none() {
@@ -89,7 +90,8 @@ impl Source {
     }
 }
 
-/// Two databases may be strangers, or one restore apart, or restored from the same original.
+/// The refusal for two different databases: unrelated, one restored from the other, or both
+/// restored from one original.
 fn estranged(path: &Path, ours: Lineage, theirs: Lineage) -> RestoreRefusal {
     let how = match (ours.parent, theirs.parent) {
         (_, Some((parent, at))) if parent == ours.database => {

@@ -13,7 +13,7 @@ use crate::data::key::Key;
 pub struct BackupReport {
     /// The backup's directory, as an absolute path.
     pub path: PathBuf,
-    /// The moment that it holds.
+    /// When the backup was taken.
     pub time: Timestamp,
     /// The address of its `MARK`. It holds what had committed before that.
     pub address: Address,
@@ -41,7 +41,7 @@ pub struct Parent {
 pub struct RestoreReport {
     /// The new database's identity.
     pub id: DatabaseId,
-    /// The original, and where the two parted.
+    /// The original database, and the address at which the restore stopped.
     pub parent: Parent,
     /// The time of the last record that was replayed.
     pub time: Timestamp,
@@ -55,7 +55,7 @@ pub struct RestoreReport {
     pub replay: RecoveryReport,
     /// The globals that lack updates which were made without the journal.
     pub in_doubt: Vec<Key>,
-    /// The transactions that were taken back afterwards, in the order in which that was done.
+    /// The transactions undone after the replay, in the order in which they were undone.
     pub skipped: Vec<Address>,
     /// The globals that were left out.
     pub dropped: Vec<Key>,

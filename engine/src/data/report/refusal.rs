@@ -13,30 +13,30 @@ use crate::data::restore_options::Until;
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum RestoreRefusal {
-    /// The stop is earlier than the backup.
+    /// The requested stopping point is earlier than the backup.
     #[error(
         "{until} is before the backup, which was taken at address {address}, at {}; use an earlier backup",
         crate::data::local_time::show(*time, 6)
     )]
     #[non_exhaustive]
     BeforeBackup {
-        /// The stop.
+        /// The requested stopping point.
         until: Until,
         /// The address of the backup's marker.
         address: Address,
-        /// The moment that the backup holds.
+        /// When the backup was taken.
         time: Timestamp,
     },
-    /// The journal ends without coming to the stop.
+    /// The journal ends before the requested stopping point.
     #[error("{until} is not between the backup and the journal's end at address {end}")]
     #[non_exhaustive]
     NotReached {
-        /// The stop.
+        /// The requested stopping point.
         until: Until,
         /// Where the journal ends.
         end: Address,
     },
-    /// The journal has nothing to do with the backup.
+    /// The journal belongs to another database than the backup.
     #[error(
         "{} belongs to another database: {found}, and the backup is of {expected}",
         printable_path(path)
@@ -45,7 +45,7 @@ pub enum RestoreRefusal {
     OtherDatabase {
         /// The journal's directory, or one of its files.
         path: PathBuf,
-        /// Whose it is.
+        /// The database that the journal belongs to.
         found: DatabaseId,
         /// The database that was backed up.
         expected: DatabaseId,
@@ -81,7 +81,8 @@ pub enum RestoreRefusal {
     },
     /// Updates were made without the journal between the backup and the stop.
     #[error(
-        "{global} was updated without the journal after address {address}, and the backup is older"
+        "{global} was updated without the journal after address {address}, and the backup is \
+         older, so a restore past that address would lack those updates"
     )]
     #[non_exhaustive]
     NotJournaled {

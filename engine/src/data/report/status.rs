@@ -50,13 +50,13 @@ pub struct Status {
     pub journal_disk_free_bytes: u64,
 }
 
-/// A database's last backup, and how far the journal can take it.
+/// A database's last backup, and how far the journal can roll it forward.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct LastBackup {
     /// Where it was put. Nothing checks that it is still there.
     pub path: PathBuf,
-    /// The moment that it holds.
+    /// When the backup was taken.
     pub time: Timestamp,
     /// The address of its `MARK`: the earliest that it can be restored to.
     pub address: Address,
@@ -77,7 +77,7 @@ pub struct ConnectionInfo {
     pub process: u32,
     /// The name of its user.
     pub user: String,
-    /// What it calls itself.
+    /// The connection's label.
     pub label: String,
     /// How many transaction levels it has open.
     pub level: u8,
@@ -101,7 +101,7 @@ pub struct TransactionInfo {
     pub process: u32,
     /// The name of its user.
     pub user: String,
-    /// What it calls itself.
+    /// The connection's label.
     pub label: String,
 }
 

@@ -1,4 +1,4 @@
-//! How to undo, what came of it, and what can stand in the way.
+//! An undo's options, report and refusals.
 
 use std::fmt;
 
@@ -9,7 +9,7 @@ use crate::data::key::Key;
 
 const MAX_LISTED: usize = 20;
 
-/// How [`Connection::undo`](crate::Connection::undo) goes about it.
+/// Options for [`Connection::undo`](crate::Connection::undo).
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct UndoOptions {
@@ -44,7 +44,7 @@ pub struct UndoReport {
     pub time: Timestamp,
     /// How many nodes it had updated.
     pub nodes: u64,
-    /// How many of them no longer held what it left.
+    /// How many of those nodes have changed since.
     pub changed_nodes: u64,
     /// The first 20 of those, in order.
     pub changed: Vec<Key>,
@@ -68,7 +68,7 @@ impl UndoReport {
 pub struct CannotUndo {
     /// What was to be undone.
     pub target: Address,
-    /// What stood in the way.
+    /// Why the undo was refused.
     pub obstacle: UndoObstacle,
 }
 
@@ -86,8 +86,8 @@ pub enum UndoObstacle {
     PartOf(Address),
     /// The journal's oldest file starts later, at this address, because of a purge or a restore.
     Purged(Address),
-    /// The journal is another database's. If this one was restored from that, the commit came after
-    /// the two parted.
+    /// The journal belongs to another database. If this database was restored from that one, the
+    /// commit came after the restore's stopping point.
     OtherDatabase,
     /// The transaction has not ended.
     Open,
@@ -135,7 +135,7 @@ impl fmt::Display for UndoObstacle {
                 write!(f, "it is part of transaction {id}, which can only be undone whole")
             }
             Self::Purged(oldest) => {
-                write!(f, "a purge or a restore has left the journal starting later, at {oldest}")
+                write!(f, "the journal now starts later, at {oldest}, after a purge or a restore")
             }
             Self::OtherDatabase => f.write_str("it was committed in another database"),
             Self::Open => f.write_str("the transaction is still open"),

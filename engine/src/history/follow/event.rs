@@ -31,9 +31,9 @@ pub struct Commit {
     pub position: Position,
     /// The transaction's id, or `None` for a lone update.
     pub transaction: Option<Address>,
-    /// Who committed.
+    /// The connection that committed.
     pub connection: ConnectionId,
-    /// When.
+    /// The time of the commit.
     pub time: Timestamp,
     /// Whether the transaction also made updates without the journal, of which a gap has warned.
     pub unjournaled: bool,

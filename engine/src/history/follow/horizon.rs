@@ -27,7 +27,8 @@ impl Horizon {
     pub fn advance(&mut self, journal: &Journal) -> Result<()> {
         let file = newest_file(journal)?;
         let synced = checkpoint(journal, file.header)?;
-        // Telling the end from damage reads all the reserved space, too much for each idle look.
+        // Telling the end from damage reads all the reserved space, which is too slow for every
+        // idle poll.
         if file.header == self.newest && synced <= self.proven && self.is_idle(journal, &file)? {
             return Ok(());
         }

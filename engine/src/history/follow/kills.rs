@@ -4,7 +4,7 @@
 //! changed its node. But the `KILL` of a top without a value changes nothing, so an increment of that
 //! top commits by itself, ahead of the `KILL`. Delivered afterwards, the `KILL` would remove it.
 //!
-//! Leaving such a `KILL` out never makes a copy wrong, so that is what every doubt comes to.
+//! Omitting such a `KILL` never makes a replica wrong, so it is omitted whenever in doubt.
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::BuildHasher;

@@ -1,4 +1,4 @@
-//! Telling the history that a position came from.
+//! Checking that a position came from this journal, and not from a diverged copy.
 //!
 //! Copies of a database share its id, its salts and its addresses, so only the records can tell.
 

@@ -1,4 +1,4 @@
-//! What happened to a node or a subtree, and whether it stood.
+//! What happened to a node or a subtree, and whether each change committed.
 //!
 //! A change's outcome lies ahead of it, maybe far. So changes are gathered in batches of bounded
 //! size, and reading goes on past a batch until its transactions have ended.
@@ -29,13 +29,14 @@ pub struct Change {
     pub kind: Kind,
     /// Who made it.
     pub connection: ConnectionId,
-    /// Who that is, if its `CONN` can be read.
+    /// That connection's process, user and label, if its `CONN` can be read.
     pub who: Option<Who>,
     /// Its transaction, or `None` if it committed by itself.
     pub transaction: Option<Address>,
     /// The level at which it was made.
     pub level: u8,
-    /// Whether it stood. In an inner level that was rolled back it did not, whatever came after.
+    /// Whether it committed. A change in a rolled-back inner level did not, even if the transaction
+    /// did.
     pub outcome: Outcome,
     /// The node. For the kill of an ancestor, the node that was asked about.
     pub key: Key,
@@ -58,8 +59,8 @@ pub struct Change {
 }
 
 impl Change {
-    /// What names this change to an undo: its transaction, or else its address. `None` if it did
-    /// not commit, or if the journal is known to lack what an undo needs.
+    /// The address to pass to an undo: the change's transaction, or else its own address. `None` if
+    /// it did not commit, or if the journal is known to lack what an undo needs.
     pub fn undo_id(&self) -> Option<Address> {
         let is_whole = self.kind != Kind::NotJournaled && !self.is_begin_missing;
         (self.outcome == Outcome::Committed && is_whole && !self.is_compensation)

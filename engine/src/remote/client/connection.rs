@@ -17,7 +17,7 @@ pub(crate) struct RemoteConnection {
     pub id: ConnectionId,
     pub label: String,
     link: Result<Arc<Link>>,
-    /// As they last were, for when the owner is gone.
+    /// The last known modes, for use once the owner is gone.
     modes: Mutex<Modes>,
 }
 
@@ -39,7 +39,8 @@ impl RemoteConnection {
         self.link.as_ref().map_err(Clone::clone)?.call(call.into(), arguments)
     }
 
-    /// For a call that has no way to fail. The next one that has meets the same failure.
+    /// Sends a request for a method that returns no error. The next fallible call reports any
+    /// failure.
     pub fn tell(&self, op: Op, arguments: &dyn Put) {
         drop(self.call::<()>(op, arguments));
     }

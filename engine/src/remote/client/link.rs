@@ -37,7 +37,7 @@ struct Turn {
 }
 
 impl Link {
-    /// Connects and greets. Also gives the number that stands for this owner.
+    /// Connects and sends `Hello`. Also returns the id of this owner.
     pub(super) fn open(path: &Path, pulse: &Arc<Pulse>) -> Result<(Arc<Self>, u64)> {
         let stream = pulse.connect().map_err(|cause| unreachable(path, cause))?;
         let reader = BufReader::new(stream.clone());
@@ -60,7 +60,7 @@ impl Link {
         self.call_in(&mut self.turn.lock(), call.into(), arguments)
     }
 
-    /// A call that leaves the owner with something to end.
+    /// A call that creates a connection or snapshot in the owner, which must be ended later.
     pub(super) fn begin<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
         let mut turn = self.turn.lock();
         self.call_in(&mut turn, op.into(), arguments).inspect(|_| turn.has_begun = true)
@@ -108,7 +108,7 @@ impl Link {
         }
     }
 
-    /// Gives the socket up, which rolls the transaction back if the owner lives.
+    /// Abandons the socket. If the owner is alive, that rolls the transaction back.
     fn fail(&self, turn: &mut Turn, cause: io::Error, at_stake: bool) -> Error {
         use ErrorKind::{BrokenPipe, ConnectionReset, InvalidData, UnexpectedEof};
         self.stream.shut_down(Shutdown::Both);

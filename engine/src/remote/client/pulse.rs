@@ -1,7 +1,8 @@
 //! Telling an owner that is suspended from one that is busy.
 //!
-//! A call may rightly take hours, so its silence proves nothing. But an owner of any release answers
-//! a newcomer at once, if only to turn it away. So a client that waits greets it anew now and then.
+//! A call may take hours, so a missing reply proves nothing. But an owner of any release answers a
+//! new socket at once, if only to refuse it. So a waiting client probes with a new `Hello` now and
+//! then.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::Shutdown;
@@ -14,7 +15,7 @@ use tlevel_disk::socket::{self, Place, Stream};
 use crate::remote::Op;
 use crate::remote::wire::frame::{self, MAGIC, VERSION};
 
-/// Less would take a busy machine for a suspended owner.
+/// A shorter limit would mistake a busy machine for a suspended owner.
 const MIN_LIMIT: Duration = Duration::from_secs(1);
 const MAX_INTERVAL: Duration = Duration::from_secs(5);
 /// How long an owner that was found silent gets to show that it is back.
@@ -35,7 +36,7 @@ pub(super) struct Pulse {
 struct Probes {
     /// A greeting whose answer has not been seen, and when it was sent.
     pending: Option<(Stream, Instant)>,
-    /// The owner has run since then.
+    /// The last time at which the owner is known to have been running.
     alive_at: Option<Instant>,
 }
 
@@ -65,7 +66,8 @@ impl Pulse {
         Ok(stream)
     }
 
-    /// Keeps a series of calls from waiting out the limit once each.
+    /// Fails early if the owner was found unresponsive, so that each call need not wait out the
+    /// limit.
     pub fn refuse_if_silent(&self, may_wait: bool) -> io::Result<()> {
         if !self.is_silent.load(Ordering::Relaxed) {
             return Ok(());
@@ -98,7 +100,7 @@ impl Pulse {
         if probes.alive_at.is_none_or(|alive| now - alive >= self.interval() / 2) {
             match self.probe() {
                 Ok(probe) => probes.pending = Some((probe, now)),
-                // So many wait to be accepted that there is no room for more.
+                // The listen backlog is full.
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {}
                 // The owner is closing, its socket was removed, or this process has no descriptor.
                 Err(_) if socket::may_be_running(self.process()) => probes.alive_at = Some(now),

@@ -1,4 +1,4 @@
-//! Requests and replies, each behind its length.
+//! Length-prefixed requests and replies.
 
 use std::io::{self, ErrorKind, Read};
 
@@ -11,10 +11,11 @@ pub const MAGIC: u64 = u64::from_le_bytes(*b"tlevel\r\n");
 pub const VERSION: u32 = 1;
 pub const MAX_REQUEST_BYTES: usize = MAX_VALUE_BYTES + (1 << 20);
 pub const MAX_REPLY_BYTES: usize = 256 << 20;
-/// A length is believed only this far ahead of the bytes that have come.
+/// The buffer grows at most this far ahead of the bytes received, whatever the length prefix
+/// claims.
 const READ_AHEAD_BYTES: usize = 256 << 10;
 
-/// What every reply says of the link's connection, so that a client knows what its next request
+/// The transaction state included in each reply, so that a client knows whether its next request
 /// could commit.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Standing {
@@ -67,7 +68,8 @@ pub fn reply(standing: Standing, answer: Result<&dyn Put, &Error>) -> Vec<u8> {
         Ok(value) => frame(&header(false), value, MAX_REPLY_BYTES),
         Err(error) => frame(&header(true), error, MAX_REPLY_BYTES),
     };
-    // What makes a frame refuse is a short error, which does not.
+    // If the reply cannot be framed, send that error instead. It is short, so this recurses only
+    // once.
     framed.unwrap_or_else(|refusal| reply(standing, Err(&refusal)))
 }
 

@@ -1,4 +1,4 @@
-//! A commit covers what it read: its caller may act on that, so it must be as durable as was asked.
+//! A commit makes what it read as durable as the commit itself, since the caller may act on it.
 //!
 //! A commit that writes a record covers all earlier commits, since the journal is durable in order.
 //! That leaves those that write none, and what was read of unjournaled updates.
@@ -24,7 +24,7 @@ impl ConnectionState {
         }
     }
 
-    /// A new transaction does not answer for what was read before it.
+    /// A new transaction need not make earlier reads durable.
     #[inline]
     pub(super) fn forget_reads(&mut self) {
         (self.seen.newest, self.seen_unjournaled) = (Address::default(), None);

@@ -55,7 +55,8 @@ impl ConnectionState {
         }
         let durability = durability.unwrap_or(self.modes.durability);
         if level == 1 {
-            // Before the commit, which must not outlive what it rests on.
+            // First, so that the commit cannot survive a crash that loses unjournaled updates it
+            // read.
             self.cover_unjournaled(engine, durability)?;
         }
         let seen = &mut self.seen;
@@ -68,7 +69,8 @@ impl ConnectionState {
         if level > 1 {
             return Ok(());
         }
-        // The locks go first: whoever takes them next waits for this commit at its own end.
+        // Release the locks before the fsync: the next holder waits for this commit when it
+        // commits.
         self.end_transaction(engine);
         if wrote {
             return engine.settle(self.seen).map_err(Error::in_flight);

@@ -65,7 +65,7 @@ impl ConnectionState {
 
     #[inline]
     fn asker(&self, timeout: Option<Duration>) -> Asker {
-        // Outside a transaction nobody would try again, so such a call counts as the oldest.
+        // A call outside a transaction is not retried, so it counts as the oldest in a deadlock.
         Asker { seat: self.seat, age: if self.main.level() == 0 { 0 } else { self.age }, timeout }
     }
 
@@ -82,7 +82,8 @@ impl ConnectionState {
                     true => Error::Closed,
                     false => engine.check_running().err().unwrap_or(Error::Terminated),
                 };
-                // Its next call may come before the rollback of whoever dismissed it.
+                // The connection's next call may come before the terminating thread has rolled it
+                // back.
                 self.doom(&error, 1, false);
                 error
             }

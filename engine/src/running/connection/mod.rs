@@ -43,7 +43,7 @@ pub(crate) struct SharedConnection {
 /// Why a transaction can only be rolled back.
 struct Doom {
     error: Error,
-    /// Rolling this level back lifts it.
+    /// Rolling this level back clears the error.
     level: u8,
     /// Whether running the transaction again can succeed.
     worth_retrying: bool,
@@ -64,8 +64,8 @@ pub(crate) struct ConnectionState {
     scopes: Vec<u8>,
     /// The first of them whose level has been rolled back under it.
     first_lost_scope: Option<usize>,
-    /// The ROLLFAIL that took away outer levels whose owners may not have heard of it. Lost scopes
-    /// get it until they close, and bare levels once.
+    /// A ROLLFAIL that also ended outer levels, whose callers may not have seen it. Their closures
+    /// and guards get it until they close, and bare levels get it once.
     unheard: Option<Error>,
     age: u64,
     holds_brief_locks: bool,
@@ -266,7 +266,7 @@ impl ConnectionState {
         self.abort(engine)
     }
 
-    /// Gives up its place, once the connection has ended and so has its transaction.
+    /// Frees its lock table entry, once the connection and its transaction have ended.
     fn leave(&mut self, engine: &Engine) {
         if std::mem::take(&mut self.has_seat) {
             engine.locks.leave(self.seat);

@@ -140,7 +140,8 @@ impl ConnectionState {
         if !self.holds_brief_locks
             && let Err(refusal) = self.locked(engine, ancestor, ancestor).map(drop)
         {
-            // Or the next try would take itself for a later batch, which has the lock.
+            // Otherwise a retry would be treated as a later batch, which assumes that the lock is
+            // held.
             self.release_brief_locks(engine);
             return Err(refusal);
         }

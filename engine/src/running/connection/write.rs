@@ -85,7 +85,8 @@ impl ConnectionState {
         let route = self.route(engine, key, outside)?;
         engine.latched(|state| match decide(state.seek(key)?) {
             Some(effect) => self.apply(engine, state, route, key, effect, Origin::Plain),
-            // Doing nothing is an answer too, and may rest on a commit that is not yet durable.
+            // The caller may act on a no-op too, and it may depend on a commit that is not yet
+            // durable.
             None => {
                 self.see(state, key, Bound::Included(key));
                 Ok(())
@@ -127,7 +128,8 @@ impl ConnectionState {
                 return state.update(key, effect, None).map(drop);
             }
             let address = match state.update(key, effect, Some((journal, author, place))) {
-                // Its record has been appended, and another connection's sync may have taken it along.
+                // Its record has been appended, and another connection's group commit may have made
+                // it durable.
                 Err(error) if state.half_changed => {
                     return Err(engine.stop_if_write_failed(error).in_flight());
                 }

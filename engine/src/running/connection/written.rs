@@ -1,8 +1,8 @@
 //! Whether the transaction has updated a node.
 //!
-//! Only its records know, since it may have more updates than memory holds. Few transactions ever
-//! ask, so nothing is kept until one does: then the answers, and for a long transaction a filter
-//! that spares most readings of its records.
+//! Only its journal records can tell, since it may have more updates than fit in memory. Few
+//! transactions ask, so nothing is kept until one does. Answers are then cached, and a long
+//! transaction gets a Bloom filter that avoids most rereading.
 
 use std::collections::HashMap;
 use std::hash::BuildHasher;

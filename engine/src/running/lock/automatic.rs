@@ -25,7 +25,7 @@ pub(crate) enum Hold {
     Transaction,
 }
 
-/// What an operation needs to be alone with.
+/// The lock that an operation needs.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Claim<'a> {
     pub key: &'a [u8],

@@ -40,7 +40,7 @@ pub(crate) enum Refusal {
     Dismissed,
 }
 
-/// Who asks, and for how long it will wait.
+/// The connection that requests a lock, and how long it will wait.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Asker {
     pub seat: Seat,
@@ -105,7 +105,7 @@ impl LockTable {
     fn obtain(table: &mut MutexGuard<'_, Table>, asker: Asker, want: Want) -> Result<(), Refusal> {
         let (seat, started) = (asker.seat, Instant::now());
         let deadline = asker.timeout.and_then(|timeout| started.checked_add(timeout));
-        // An operation's timeout is a safety net, and a deadlock should not have to run into it.
+        // An automatic lock's timeout is a safety net, so deadlocks are still broken at once.
         let gives_up = match want {
             Want::Advisory(_) => deadline.is_some(),
             Want::Automatic(..) => asker.timeout == Some(Duration::ZERO),
@@ -129,7 +129,7 @@ impl LockTable {
         }
     }
 
-    /// Changes what a connection holds, and lets in whoever that makes room for.
+    /// Changes what a connection holds, and grants the locks that this frees.
     #[inline]
     fn release<T>(&self, seat: Seat, change: impl FnOnce(&mut Holder) -> T) -> T {
         let mut table = self.0.lock();

@@ -1,4 +1,4 @@
-//! Finding waiters that wait for each other, and choosing who gives way.
+//! Deadlock detection: finding rings (cycles) of waiters, and choosing a victim.
 //!
 //! A ring is closed by a request, never by a grant, since whoever is granted a lock waits for
 //! nobody. So only the newest waiter's rings are looked for.
@@ -9,11 +9,11 @@ use super::{Refusal, Seat};
 /// Which rings to look for. Each kind includes those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rings {
-    /// Those that nothing but a victim or a change of turn can end.
+    /// Rings that only a victim or reordering the queue can break.
     Certain,
     /// Also through an idle connection whose last thread is waiting on another connection.
     Likely,
-    /// Also through a wait that is meant to run out.
+    /// Also through a wait that is expected to time out.
     Passing,
 }
 
@@ -21,13 +21,13 @@ enum Rings {
 #[derive(Clone, Copy)]
 struct Member {
     place: usize,
-    /// The next in the ring holds nothing in its way, but came first.
+    /// The next member holds no conflicting lock, but is ahead in the queue.
     queued: bool,
 }
 
 impl Table {
-    /// Ends the rings that `seat` has closed by joining the queue. A change of turn harms nobody,
-    /// so any ring is reason enough for it; only a certain one gets a victim.
+    /// Breaks the rings that `seat` closed by joining the queue. Reordering the queue is harmless,
+    /// so it is tried for any ring. Only a `Certain` ring gets a victim.
     pub fn break_rings(&mut self, seat: Seat) {
         while let Some(ring) = self.ring_through(seat, Rings::Passing) {
             if self.change_turn(&ring) {
@@ -85,8 +85,8 @@ impl Table {
         None
     }
 
-    /// Lets a member that only its turn holds back go ahead, if there is one. The one that closed
-    /// the ring is preferred: the others wait for it anyway, and so they keep their order.
+    /// Lets a member that is blocked only by queue order go ahead, if there is one. The one that
+    /// closed the ring is preferred: the others wait for it anyway, so they keep their order.
     fn change_turn(&mut self, ring: &[Member]) -> bool {
         let Some(member) = ring.iter().rfind(|member| member.queued) else { return false };
         self.queue[member.place].skips_queue = true;

@@ -79,7 +79,7 @@ pub(super) struct Waiter {
     pub seat: Seat,
     pub want: Want,
     pub age: u64,
-    /// Running out of time is an answer that it expects, so its wait is no part of a deadlock.
+    /// The caller expects a timeout, so this wait does not count towards a deadlock.
     pub gives_up: bool,
     /// Set when keeping its turn would have made a deadlock.
     pub skips_queue: bool,
@@ -89,7 +89,7 @@ pub(super) struct Waiter {
 #[derive(Clone, Copy)]
 pub(super) struct Obstacle {
     pub seat: Seat,
-    /// It holds nothing in the way, but came first.
+    /// It holds no conflicting lock, but is ahead in the queue.
     pub queued: bool,
 }
 
@@ -156,7 +156,7 @@ impl Table {
             && !self.queue.iter().any(awaits)
     }
 
-    /// Joins the queue. The verdict may be in already.
+    /// Joins the queue. The request may be granted or refused before this returns.
     pub fn enqueue(&mut self, asker: Asker, want: Want, gives_up: bool) -> Arc<Condvar> {
         let Asker { seat, age, .. } = asker;
         self.holder_mut(seat).thread = this_thread();

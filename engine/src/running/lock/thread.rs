@@ -13,7 +13,7 @@ fn unused_number() -> u64 {
     NEXT.fetch_add(1, Ordering::Relaxed)
 }
 
-/// A number that no other thread ever has, as it could an address.
+/// A unique number for this thread. An address would not do, since another thread could reuse it.
 #[inline]
 pub(crate) fn this_thread() -> u64 {
     NUMBER.get()
