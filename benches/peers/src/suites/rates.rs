@@ -45,8 +45,8 @@ pub fn run(setting: &Setting<'_>) -> Result<()> {
     }
     report("Durable transfers, 1 thread", one);
     report("Durable transfers, 8 threads", eight);
-    emit("The disk's limit meanwhile", Better::Neither, limit);
-    emit("1 thread's share of that limit", Better::Neither, one / limit);
+    emit("Raw write + fdatasync, same run", Better::Neither, limit);
+    emit("1 thread's share of that rate", Better::Neither, one / limit);
 
     let reading = AtomicBool::new(true);
     let beside = thread::scope(|scope| {
