@@ -22,6 +22,7 @@ mod killed_import;
 mod killed_unjournaled;
 mod killed_writers;
 mod line_formats;
+mod manual;
 mod mistake;
 #[cfg(target_os = "linux")]
 mod mounted;
@@ -41,5 +42,6 @@ mod shell_terminal;
 mod status;
 #[cfg(target_os = "linux")]
 mod terminal;
+mod tutorial;
 mod typed;
 mod upkeep;
