@@ -6,7 +6,7 @@ use std::hint::black_box;
 use criterion::{BatchSize, Criterion, Throughput, criterion_group, criterion_main};
 use tlevel::sim::SimDisk;
 use tlevel::{Connection, Database, Durability, Key, Options, key};
-use tlevel_journal::codec::Fields;
+use tlevel_disk::codec::Fields;
 use tlevel_journal::{Address, Body, Change, ConnectionId, Entry, Kind, Record, Timestamp};
 
 const VALUE: [u8; 100] = [7; _];

@@ -9,6 +9,7 @@ use crate::{MAX_VALUE_BYTES, Result};
 
 const PAYLOAD_BYTES: usize = PAGE_BYTES - HEADER_BYTES;
 
+#[inline]
 pub fn pages_for(length: usize) -> usize {
     length.div_ceil(PAYLOAD_BYTES)
 }

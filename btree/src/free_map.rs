@@ -21,10 +21,12 @@ impl FreeMap {
         Self { words, page_count, ..Self::default() }
     }
 
+    #[inline]
     pub fn page_count(&self) -> u32 {
         self.page_count
     }
 
+    #[inline]
     pub fn free_count(&self) -> u32 {
         self.free_count
     }

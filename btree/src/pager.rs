@@ -85,10 +85,12 @@ impl Pager {
         })
     }
 
+    #[inline]
     pub fn file(&self) -> &Arc<DataFile> {
         &self.file
     }
 
+    #[inline]
     pub fn shared_cache(&self) -> &Arc<SharedCache> {
         self.cache.shared()
     }

@@ -26,23 +26,28 @@ fn followed_by(key: &[u8], byte: u8) -> Vec<u8> {
 
 impl Span {
     /// A key and those that extend it. The empty key stands for all.
+    #[inline]
     pub fn subtree(key: &[u8]) -> Self {
         Self { low: key.to_vec(), high: followed_by(key, AFTER_CHILDREN) }
     }
 
+    #[inline]
     pub fn descendants(key: &[u8]) -> Self {
         Self { low: followed_by(key, BEFORE_CHILDREN), high: followed_by(key, AFTER_CHILDREN) }
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.low >= self.high
     }
 
+    #[inline]
     pub fn overlaps(&self, other: &Self) -> bool {
         self.low < other.high && other.low < self.high
     }
 
     /// Leaves out `key`, and all that comes before it in `direction`.
+    #[inline]
     pub fn pass(&mut self, key: &[u8], direction: Direction) {
         match direction {
             Direction::Forward => self.low = followed_by(key, BEFORE_CHILDREN),

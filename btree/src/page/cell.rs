@@ -56,10 +56,12 @@ impl<'a> Cell<'a> {
         self.prefix.len() + self.suffix.len()
     }
 
+    #[inline]
     pub fn key(&self) -> Vec<u8> {
         [self.prefix, self.suffix].concat()
     }
 
+    #[inline]
     pub fn copy_key_to(&self, out: &mut Vec<u8>) {
         out.clear();
         out.extend_from_slice(self.prefix);

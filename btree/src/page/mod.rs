@@ -52,10 +52,12 @@ impl PageNumber {
     /// The pages before this one hold the two headers.
     pub const FIRST: Self = Self(2);
 
+    #[inline]
     pub fn offset(self) -> u64 {
         u64::from(self.0) * PAGE_BYTES as u64
     }
 
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -148,6 +150,7 @@ impl<'a> Page<'a> {
     }
 
     /// The page's own number and stamp.
+    #[inline]
     pub fn link(self) -> Link {
         Link::read(&self.0[NUMBER..])
     }

@@ -28,6 +28,7 @@ pub struct Cursor {
 }
 
 impl Cursor {
+    #[inline]
     pub fn new(Span { low, high }: Span) -> Self {
         let (floor, ceiling, pending_direction) = (Vec::new(), Vec::new(), Direction::Forward);
         Self {

@@ -59,6 +59,7 @@ impl Tree {
         }
     }
 
+    #[inline]
     pub fn root(&self) -> Root {
         self.root
     }

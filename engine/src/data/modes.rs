@@ -26,8 +26,8 @@ pub enum Isolation {
     #[default]
     Serializable,
     /// Caché's way. Reads take no locks and see updates at once, and only
-    /// [`lock`](Connection::lock) keeps two such connections apart. Their updates still wait for
-    /// `Serializable` connections, and make those wait.
+    /// [`lock`](crate::Connection::lock) keeps two such connections apart. Their updates still wait
+    /// for `Serializable` connections, and make those wait.
     ReadUncommitted,
 }
 

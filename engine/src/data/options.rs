@@ -62,7 +62,7 @@ impl Default for Options {
 }
 
 impl Options {
-    /// The options that [`Database::open`] uses.
+    /// The options that [`Database::open`](crate::Database::open) uses.
     pub fn new() -> Self {
         Self::default()
     }
@@ -88,8 +88,8 @@ impl Options {
     }
 
     /// Opens an existing database without writing a byte of it, so it works on a full disk. Updates
-    /// fail with [`Error::ReadOnly`]. A database that crashed is recovered in memory, and beyond
-    /// 16 MiB in a temporary file. Off by default.
+    /// fail with [`Error::ReadOnly`](crate::Error::ReadOnly). A database that crashed is recovered
+    /// in memory, and beyond 16 MiB in a temporary file. Off by default.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
     }
@@ -106,14 +106,16 @@ impl Options {
     }
 
     /// Whether the journal files that the settings do not keep are removed in the background. On by
-    /// default. Without it, only [`Database::purge_journal`] removes any.
+    /// default. Without it, only [`Database::purge_journal`](crate::Database::purge_journal)
+    /// removes any.
     pub fn automatic_purge(self, automatic_purge: bool) -> Self {
         Self { automatic_purge, ..self }
     }
 
-    /// Lets this user's other processes [`attach`](Self::attach), through a socket in the database's
-    /// directory. Off by default, and ignored on a simulated disk. They do not keep the database
-    /// open, and their commits follow the setting `durability`, not this process's override of it.
+    /// Lets this user's other processes [`attach`](Self::attach), through a socket in the
+    /// database's directory. Off by default, and ignored on a simulated disk. They do not keep the
+    /// database open, and their commits follow the setting `durability`, not this process's
+    /// override of it.
     ///
     /// ```
     /// # use tlevel::*;
@@ -133,22 +135,23 @@ impl Options {
     }
 
     /// If another process has the database and [serves](Self::serve) it, works through that one, as
-    /// [`Database::attach`] does. Of the other options, only `durability`, `wait` and
-    /// `owner_timeout` then matter. Off by default.
+    /// [`Database::attach`](crate::Database::attach) does. Of the other options, only `durability`,
+    /// `wait` and `owner_timeout` then matter. Off by default.
     pub fn attach(self, attach: bool) -> Self {
         Self { attach, ..self }
     }
 
-    /// How long to keep trying while another process has the database, before [`Error::InUse`].
-    /// Zero by default. If it is set, it is also the default of [`owner_timeout`](Self::owner_timeout).
+    /// How long to keep trying while another process has the database, before
+    /// [`Error::InUse`](crate::Error::InUse). Zero by default. If it is set, it is also the default
+    /// of [`owner_timeout`](Self::owner_timeout).
     pub fn wait(self, wait: Duration) -> Self {
         Self { wait: Some(wait), ..self }
     }
 
     /// How long to wait for an owner that does not respond, as when it is suspended. A call then
-    /// fails with an [`Error::Io`] of the kind `TimedOut`, or [`Error::OutcomeUnknown`] if it may
-    /// commit, and its connection or snapshot becomes unusable. New ones work once the owner
-    /// responds.
+    /// fails with an [`Error::Io`](crate::Error::Io) of the kind `TimedOut`, or
+    /// [`Error::OutcomeUnknown`](crate::Error::OutcomeUnknown) if it may commit, and its connection
+    /// or snapshot becomes unusable. New ones work once the owner responds.
     ///
     /// It does not limit a slow call to a responsive owner, such as a backup or a lock wait. The
     /// default is [`wait`](Self::wait) if that is set, and otherwise 30 seconds. Less than a second
@@ -158,7 +161,8 @@ impl Options {
     }
 
     /// Keeps the database on a simulated disk. It then has no threads of its own, so that a seed
-    /// replays exactly: call [`Database::step_background`] for their work.
+    /// replays exactly: call [`Database::step_background`](crate::Database::step_background) for
+    /// their work.
     #[cfg(feature = "sim")]
     pub fn simulated_disk(self, disk: &tlevel_disk::sim::SimDisk) -> Self {
         Self { disk: Arc::new(disk.clone()), background_threads: false, ..self }

@@ -19,7 +19,7 @@ pub enum PurgeScope {
     Before(Timestamp),
 }
 
-/// What [`Database::purge_journal`] removes.
+/// What [`Database::purge_journal`](crate::Database::purge_journal) removes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct PurgeOptions {
@@ -87,7 +87,7 @@ pub struct JournalFile {
     pub kept_by: Vec<Keeper>,
 }
 
-/// What [`Database::purge_journal`] did, or would do.
+/// What [`Database::purge_journal`](crate::Database::purge_journal) did, or would do.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PurgeReport {

@@ -1,9 +1,9 @@
 //! Reading a journal without its database. Users reach this as `tlevel::journal`.
 
+mod changes;
 mod filter;
 mod follow;
 mod gap;
-mod history;
 mod listing;
 mod outcome;
 mod pairing;
@@ -25,10 +25,10 @@ use tlevel_disk::{Disk, IoFailure, RealDisk};
 pub use tlevel_journal::Kind;
 use tlevel_journal::{Address, DatabaseId, Directory, Segment};
 
+pub use self::changes::{Change, History};
 pub use self::filter::Filter;
 pub use self::follow::{Commit, Event, Follower, Position};
 pub use self::gap::{Gap, GapCause};
-pub use self::history::{Change, History};
 pub use self::listing::Listed;
 pub use self::outcome::Outcome;
 pub use self::profile::{Profile, Usage};

@@ -7,7 +7,7 @@ use tlevel_journal::{Address, DatabaseId, Timestamp};
 use super::recovery::RecoveryReport;
 use crate::data::key::Key;
 
-/// What [`Database::backup`] made.
+/// What [`Database::backup`](crate::Database::backup) made.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct BackupReport {
@@ -35,7 +35,7 @@ pub struct Parent {
     pub address: Address,
 }
 
-/// What [`Database::restore`] did.
+/// What [`Database::restore`](crate::Database::restore) did.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct RestoreReport {

@@ -8,7 +8,7 @@ use super::backup::Parent;
 use crate::data::error::Error;
 use crate::data::purge::JournalFile;
 
-/// What [`Database::status`] found.
+/// What [`Database::status`](crate::Database::status) found.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Status {
@@ -105,7 +105,7 @@ pub struct TransactionInfo {
     pub label: String,
 }
 
-/// What [`Database::compact`] achieved.
+/// What [`Database::compact`](crate::Database::compact) achieved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CompactReport {
