@@ -11,10 +11,9 @@ use tlevel_disk::IoFailure;
 use tlevel_journal::Address;
 
 use super::Engine;
-use super::clock::TrustedClock;
 use super::pace::Pace;
+use super::purger::Purger;
 use crate::data::error::{Error, Result};
-use crate::data::purge::PurgeOptions;
 
 const TICK: Duration = Duration::from_millis(50);
 const SYNC_AFTER_TICKS: u32 = 8;
@@ -61,18 +60,13 @@ impl JournalUpkeep {
     }
 }
 
-/// Checkpoints, purges, and finishes the rollbacks that a full disk stopped.
+/// Checkpoints, and finishes the rollbacks that a full disk stopped.
 #[derive(Default)]
 struct DataUpkeep {
     steps: u32,
     /// Idle steps since the last checkpoint began.
     ticks: u32,
-    /// The journal file being written and the oldest one needed, at the last purge.
-    purged_at: (u64, u64),
-    /// Whether the last step was a purge. A checkpoint that is due goes before the next.
-    has_just_purged: bool,
     ticks_to_skip: u32,
-    clock: TrustedClock,
 }
 
 impl DataUpkeep {
@@ -95,21 +89,7 @@ impl DataUpkeep {
         if checkpointer.is_running() {
             return checkpointer.step(engine, pages).map(|()| true);
         }
-        // Before a checkpoint, which may need the space.
-        let files = (engine.journal.file_number(), checkpointer.durable.first_file);
         self.ticks += 1;
-        let now = self.clock.tick(engine.home.now(), checkpointer.durable.time);
-        let is_due = files != self.purged_at
-            || self.ticks == CHECKPOINT_AFTER_TICKS / 2
-            || self.steps.is_multiple_of(RETRY_AFTER_TICKS) && engine.take_want_of_space();
-        self.has_just_purged = is_due && engine.automatic_purge && !self.has_just_purged;
-        if self.has_just_purged {
-            drop(checkpointer);
-            // Also if it fails: trying again at once would keep every checkpoint from starting.
-            self.purged_at = files;
-            engine.purge(&PurgeOptions::new(), now)?;
-            return Ok(true);
-        }
         let journaled =
             engine.journal.records_end().get().saturating_sub(checkpointer.durable.address.get());
         let unjournaled = engine.state().unjournaled_bytes;
@@ -131,7 +111,7 @@ pub(crate) struct Background {
     threads: Vec<JoinHandle<()>>,
     /// For a caller that does the stepping.
     #[cfg(feature = "sim")]
-    stepped: (JournalUpkeep, DataUpkeep),
+    stepped: (JournalUpkeep, DataUpkeep, Purger),
 }
 
 impl Background {
@@ -142,7 +122,9 @@ impl Background {
                 engine.locks.dismiss_all();
             }
         })?;
-        self.stepped.1.step(engine, tlevel_btree::file::BATCH_PAGES)
+        let purged = self.stepped.2.tick(engine);
+        let has_more = self.stepped.1.step(engine, tlevel_btree::file::BATCH_PAGES)?;
+        purged.map(|()| has_more)
     }
 
     pub fn start(&mut self, engine: &Arc<Engine>) -> Result<()> {
@@ -154,6 +136,8 @@ impl Background {
             engine.cache.prepare_frames(frames_used, 2 * (frames_used - before));
             data.step(engine, pace.give_way(engine))
         })?;
+        let mut purger = Purger::default();
+        self.spawn("tlevel-purge", engine, move |engine| purger.tick(engine).map(|()| false))?;
         self.spawn("tlevel-writer", engine, |engine| {
             Ok(engine.journal.serve_as_writer().map(|()| false)?)
         })

@@ -1,6 +1,6 @@
 //! What all connections to one database share.
 //!
-//! Locks are taken in this order: a connection, the checkpointer, the latch, the journal's own.
+//! Locks are taken in this order: a connection, purging, the checkpointer, the latch, the journal's.
 
 mod background;
 pub(crate) mod batch;
@@ -16,6 +16,7 @@ pub(crate) mod lookahead;
 pub(crate) mod manifest;
 mod pace;
 pub(crate) mod purge;
+mod purger;
 pub(crate) mod replay;
 pub(crate) mod reserve;
 mod settings_file;
@@ -56,6 +57,8 @@ pub(crate) struct Engine {
     pub cache: Arc<SharedCache>,
     latch: Mutex<State>,
     pub checkpointer: Mutex<Checkpointer>,
+    /// Held while journal files are removed.
+    pub purging: Mutex<()>,
     pub locks: LockTable,
     pub settings: RwLock<Settings>,
     /// Every connection, and those that are gone but whose rollback is not finished.
@@ -94,6 +97,7 @@ impl Engine {
             cache: state.pager.shared_cache().clone(),
             latch: Mutex::new(state),
             checkpointer: Mutex::new(checkpointer),
+            purging: Mutex::new(()),
             locks: LockTable::default(),
             settings: RwLock::new(settings),
             connections: Mutex::default(),

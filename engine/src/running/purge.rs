@@ -161,10 +161,10 @@ impl Judge<'_> {
 
 impl Engine {
     pub fn purge(&self, options: &PurgeOptions, now: Timestamp) -> Result<Verdict> {
-        // Held throughout, so that no checkpoint or backup starts to need what is going.
-        let checkpointer = self.checkpointer.lock();
+        let _purging = self.purging.lock();
         self.check_running()?;
-        let verdict = self.judge_files(&checkpointer, options, now)?;
+        // Whatever begins after this needs only the last checkpoint's files, or later ones.
+        let verdict = self.judge_files(&self.checkpointer.lock(), options, now)?;
         if !options.dry_run {
             verdict.announce(&self.home);
             self.journal.remove(verdict.expired())?;

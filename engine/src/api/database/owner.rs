@@ -109,6 +109,7 @@ fn close_engine(engine: &Engine) -> Result<()> {
     let ended: Vec<_> =
         engine.all_connections().iter().map(|conn| conn.end(engine, Error::Closed)).collect();
     // These locks are held so that nothing is still writing when another process takes over.
+    let _purging = engine.purging.lock();
     let mut checkpointer = engine.checkpointer.lock();
     let closed = checkpointer.close(engine);
     let _settings = engine.settings.write();

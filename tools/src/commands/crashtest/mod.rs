@@ -52,6 +52,8 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 fn simulate(args: &Args) -> Result<()> {
+    // Warnings about the simulated database would read as trouble with a real one.
+    log::set_max_level(log::LevelFilter::Off);
     let report = match args.seed {
         Some(seed) => {
             let (report, steps) = simulated::replay(seed);
