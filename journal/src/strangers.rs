@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use tlevel_disk::{Access, IoFailure};
 
 use crate::frame::HEAD_BYTES;
-use crate::header::{COPY_BYTES, MAGIC};
+use crate::header::{COPY_BYTES, HEADER_BYTES, MAGIC};
 use crate::{Address, Directory, Error, FileReader, Result};
 
 impl Directory {
@@ -24,6 +24,7 @@ impl Directory {
                 && let Some(&before) = rest.last()
                 && !self.looks_own(*last)?
                 && !self.announces_successor(before)?
+                && !self.is_blank(*last)?
             {
                 run = rest;
             }
@@ -50,6 +51,17 @@ impl Directory {
             Err(_) if self.disk.metadata(&path).is_ok_and(|found| !found.is_file) => Ok(false),
             Err(error) => Err(IoFailure::of("read", &path)(error).into()),
         }
+    }
+
+    /// Whether the file has zeros for a header, as ours has if the disk lost that write.
+    fn is_blank(&self, number: u64) -> Result<bool> {
+        let (path, mut bytes) = (self.file_path(number), [1; HEADER_BYTES]);
+        if self.disk.metadata(&path).is_ok_and(|found| found.is_file) {
+            let read =
+                self.disk.open(&path, Access::Read).and_then(|it| it.read_fully_at(&mut bytes, 0));
+            read.map_err(IoFailure::of("read", &path))?;
+        }
+        Ok(bytes == [0; HEADER_BYTES])
     }
 
     /// Whether `number` is a plain file where the next one had a predecessor.

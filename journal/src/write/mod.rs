@@ -367,6 +367,7 @@ impl JournalWriter {
         *output = Output::new(segment.clone(), file, end);
         let mut chain = self.chain.lock();
         *chain = chain.iter().cloned().chain([segment]).collect();
+        drop(chain);
         create::mark_end(&self.directory, &old, &*old_file, end).map_err(stopping)
     }
 
@@ -378,8 +379,10 @@ impl JournalWriter {
 
     /// Removes files, oldest first, so that what remains is always a chain.
     pub fn remove(&self, files: &[FileInfo]) -> Result<()> {
+        // Asked once: a switch holds this lock, and each wait would let another file be made.
+        let current = self.file_number();
         for file in files {
-            if file.number >= self.file_number() {
+            if file.number >= current {
                 return Err(refusal("remove", &file.path, "the journal is not finished with it"));
             }
             self.directory.remove(file)?;
