@@ -8,7 +8,7 @@ use tlevel::{Address, Options};
 
 use super::Trouble;
 use super::history::describe;
-use super::node::{Change, Global, Node, Nodes};
+use super::node::{Change, Global, Node, Nodes, up_to_last_set_bit};
 use super::trial::{DATABASE, Trial};
 
 /// What the consumer keeps between two runs.
@@ -25,9 +25,13 @@ fn options(disk: &SimDisk) -> Options {
     Options::new().simulated_disk(disk).create(false)
 }
 
-fn change(record: &Record<'_>) -> Change {
+fn change(node: Node, record: &Record<'_>) -> Change {
     match (record.bit(), record.new_value()) {
         (Some(bit), _) => Change::Bit(bit.position as usize - 1, bit.new),
+        // An undo of a bit writes the whole value. It is taken as the database's own is read.
+        (_, Some(value)) if node.0 == Global::Bits => {
+            up_to_last_set_bit(value).map_or(Change::Remove, Change::Put)
+        }
         (_, Some(value)) => Change::Put(value.into()),
         (_, None) => Change::Remove,
     }
@@ -55,7 +59,7 @@ impl Feed {
                 Event::Update(record) => {
                     let node = record.key().as_ref().and_then(Node::of);
                     let node = node.ok_or_else(|| format!("{record:?} was never made"))?;
-                    held.push((node, change(&record)));
+                    held.push((node, change(node, &record)));
                 }
                 Event::Commit(commit) => {
                     self.commits += u64::from(!held.is_empty());

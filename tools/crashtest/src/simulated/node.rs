@@ -123,7 +123,7 @@ impl Change {
     }
 }
 
-fn up_to_last_set_bit(bytes: &[u8]) -> Option<Value> {
+pub fn up_to_last_set_bit(bytes: &[u8]) -> Option<Value> {
     bytes.iter().rposition(|&byte| byte != 0).map(|last| bytes[..=last].into())
 }
 
