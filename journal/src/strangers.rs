@@ -30,6 +30,9 @@ impl Directory {
             }
             own.extend_from_slice(run);
         }
+        if own.is_empty() && numbers.contains(&1) && self.is_blank(1)? {
+            own.push(1);
+        }
         Ok(own)
     }
 
@@ -53,15 +56,16 @@ impl Directory {
         }
     }
 
-    /// Whether the file has zeros for a header, as ours has if the disk lost that write.
+    /// Whether the file has zeros or nothing for a header, as ours has if the disk lost that write.
     fn is_blank(&self, number: u64) -> Result<bool> {
-        let (path, mut bytes) = (self.file_path(number), [1; HEADER_BYTES]);
-        if self.disk.metadata(&path).is_ok_and(|found| found.is_file) {
+        let (path, mut bytes) = (self.file_path(number), [0; HEADER_BYTES]);
+        let is_file = self.disk.metadata(&path).is_ok_and(|found| found.is_file);
+        if is_file {
             let read =
                 self.disk.open(&path, Access::Read).and_then(|it| it.read_fully_at(&mut bytes, 0));
             read.map_err(IoFailure::of("read", &path))?;
         }
-        Ok(bytes == [0; HEADER_BYTES])
+        Ok(is_file && bytes == [0; HEADER_BYTES])
     }
 
     /// Whether `number` is a plain file where the next one had a predecessor.

@@ -5,11 +5,12 @@ use std::path::Path;
 
 use log::Level;
 use tlevel_btree::file::DataFile;
+use tlevel_btree::page::PAGE_BYTES;
 use tlevel_disk::{Disk, File, IoFailure};
 
 use super::Engine;
 use super::checkpoint::Checkpointer;
-use super::header::HeaderSlots;
+use super::header::{DataHeader, HeaderSlots};
 use super::home::{LOCK, metadata};
 use crate::data::error::{Error, Result};
 
@@ -40,9 +41,12 @@ impl Engine {
     pub(super) fn stop_if_overwritten(&self, checkpointer: &Checkpointer) -> Result<()> {
         let DataFile { file, path, .. } = &*self.file;
         let is_own = match HeaderSlots::read(&**file, path) {
-            // Ruined headers are written anew, as long as the pages are still there.
+            // Ruined headers are written anew, as long as the pages are still there. The length
+            // alone does not show that, since a file that was emptied may have grown again.
             Err(Error::Damaged(_)) => {
-                self.file.check_holds(checkpointer.durable.page_count).is_ok()
+                let DataHeader { root, page_count, .. } = checkpointer.durable;
+                self.file.check_holds(page_count).is_ok()
+                    && self.file.read(root.link, root.height, &mut [0; PAGE_BYTES]).is_ok()
             }
             found => found?.header == checkpointer.durable,
         };

@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 
-use tlevel::sim::SimDisk;
+use tlevel::sim::{Fault, SimDisk, Trigger};
 use tlevel::{Database, Error, RestoreOptions, key};
 
 use crate::rig::{PATH, Rig, contents, idle};
@@ -73,7 +73,9 @@ fn a_database_whose_files_are_gone_stops_within_a_second_or_at_its_close() {
             rig.copy_directory("/journal", "/db/journal");
         },
     ];
-    for (mishap, closes) in mishaps.iter().flat_map(|it| [(it, false), (it, true)]) {
+    for ((index, mishap), closes) in
+        mishaps.iter().enumerate().flat_map(|it| [(it, false), (it, true)])
+    {
         let rig = Rig::new(1);
         let db = rig.open();
         set(&db, "Before");
@@ -82,7 +84,7 @@ fn a_database_whose_files_are_gone_stops_within_a_second_or_at_its_close() {
         let error = match closes {
             true => db.close().unwrap_err(),
             false => {
-                assert!((0..20).any(|_| db.step_background().is_err()));
+                assert!((0..20).any(|_| db.step_background().is_err()), "mishap {index}");
                 db.connect().set(&key!("B"), 1).unwrap_err()
             }
         };
@@ -130,6 +132,27 @@ fn a_copy_made_of_hard_links_and_its_original_go_their_own_ways() {
         drop(rig.reopen_after(SimDisk::power_cut, (one, other)));
         assert_eq!(contents(&rig.options.open(first).unwrap()), ["^Both=1", "^First=1"]);
         assert_eq!(contents(&rig.options.open(second).unwrap()), ["^Both=1", "^Second=1"]);
+    }
+}
+
+#[test]
+fn an_open_that_is_killed_while_it_copies_hard_links_costs_no_later_commit() {
+    for (step, seed) in (0..).flat_map(|step| (0..8).map(move |seed| (step, seed))) {
+        let rig = Rig::new(seed);
+        set(&rig.open(), "Before");
+        for file in ["data", "journal/000001"] {
+            rig.disk.link_file(format!("{PATH}/{file}"), format!("/copy/{file}")).unwrap();
+        }
+        rig.disk.arm(Fault::Kill, Trigger::after(step));
+        let opened = rig.options.open(PATH);
+        if rig.disk.is_running() {
+            return assert!(opened.is_ok() && step > 0);
+        }
+        let db = rig.reopen_after(SimDisk::kill, opened);
+        set(&db, "Later");
+        db.checkpoint().unwrap();
+        let db = rig.reopen_after(SimDisk::power_cut, db);
+        assert_eq!(contents(&db), ["^Before=1", "^Later=1"], "step {step}, seed {seed}");
     }
 }
 

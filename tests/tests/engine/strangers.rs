@@ -109,10 +109,12 @@ fn recoveries_that_keep_failing_leave_one_copy_of_a_torn_tail() {
 }
 
 #[test]
-fn a_next_file_whose_header_was_never_written_is_damage_that_a_salvage_gets_past() {
-    let rig = Rig::new(1);
-    rig.open().connect().set(&key!("A"), 1).unwrap();
-    rig.disk.put_file("/db/journal/000002", &[0; 17_408]).unwrap();
-    assert!(rig.options.open(PATH).unwrap_err().is_damage());
-    assert_eq!(contents(&rig.options.clone().salvage(true).open(PATH).unwrap()), ["^A=1"]);
+fn a_last_file_whose_header_was_never_written_is_damage_that_a_salvage_gets_past() {
+    for (number, length) in [(2, 17_408), (2, 512), (2, 0), (1, 17_408)] {
+        let rig = Rig::new(1);
+        rig.open().connect().set(&key!("A"), 1).unwrap();
+        rig.disk.put_file(format!("/db/journal/{number:06}"), &vec![0; length]).unwrap();
+        assert!(rig.options.open(PATH).unwrap_err().is_damage());
+        assert_eq!(contents(&rig.options.clone().salvage(true).open(PATH).unwrap()), ["^A=1"]);
+    }
 }
