@@ -219,7 +219,7 @@ pub enum Error {
     )]
     InDoubt(Box<Key>),
     /// No transaction with this id is frozen by a ROLLFAIL.
-    #[error("transaction {0} is not frozen by a ROLLFAIL, so it cannot be given up")]
+    #[error("transaction {0} is not frozen by a ROLLFAIL")]
     NotFrozen(Address),
     /// An undo was refused.
     #[error(transparent)]
