@@ -94,29 +94,36 @@ fn eventful_seeds(steps: u64, most_ios: u64) -> impl Iterator<Item = u64> {
     })
 }
 
-fn sweep(seeds: impl Iterator<Item = u64>, first: Fault, steps: u64) {
+/// Sweeps `least` seeds, and a few more if no crash in those has left work to redo and to undo.
+fn sweep(seeds: impl Iterator<Item = u64>, least: usize, first: Fault, steps: u64) {
     let mut reached = Tally::default();
-    seeds.for_each(|seed| reached.add(&crash_everywhere(seed, first, steps)));
-    for (path, count) in reached.rows(Section::Paths) {
-        assert!(count > 0 || !["redo", "undo"].contains(&path), "{path} was never reached");
+    let mut missed = None;
+    for (count, seed) in (1..=least + 3).zip(seeds) {
+        reached.add(&crash_everywhere(seed, first, steps));
+        let mut paths = reached.rows(Section::Paths).into_iter();
+        missed = paths.find(|(path, count)| *count == 0 && ["redo", "undo"].contains(path));
+        if count >= least && missed.is_none() {
+            return;
+        }
     }
+    panic!("{missed:?} was never reached");
 }
 
 #[test]
 fn a_power_cut_at_every_io_and_at_every_io_of_its_recovery_loses_nothing() {
-    sweep(eventful_seeds(25, 110).take(1), Fault::PowerCut, 25);
+    sweep(eventful_seeds(25, 110), 1, Fault::PowerCut, 25);
 }
 
 #[test]
 fn a_kill_at_every_io_and_a_power_cut_at_every_io_of_its_recovery_loses_nothing() {
-    sweep(eventful_seeds(25, 110).skip(1).take(1), Fault::Kill, 25);
+    sweep(eventful_seeds(25, 110).skip(1), 1, Fault::Kill, 25);
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn longer_workloads_survive_two_crashes_at_every_pair_of_ios() {
     for first in [Fault::PowerCut, Fault::Kill] {
-        sweep(eventful_seeds(50, 300).take(5), first, 50);
+        sweep(eventful_seeds(50, 300), 5, first, 50);
     }
 }
 
