@@ -14,6 +14,14 @@ impl Directory {
     pub(crate) fn without_strangers(&self, numbers: &[u64]) -> Result<Vec<u64>> {
         let mut own = Vec::with_capacity(numbers.len());
         for mut run in numbers.chunk_by(|number, next| number + 1 == *next) {
+            // Beyond a missing file, a blank one must go with the salvage that fills the gap.
+            if let (Some(&before), Some(&first)) = (own.last(), run.first())
+                && self.is_blank(first)?
+                && self.announces_successor(before)?
+            {
+                own.push(first);
+                run = &run[1..];
+            }
             while let [first, rest @ ..] = run
                 && !self.looks_own(*first)?
                 && !self.precedes_own(*first, rest)?

@@ -118,3 +118,15 @@ fn a_last_file_whose_header_was_never_written_is_damage_that_a_salvage_gets_past
         assert_eq!(contents(&rig.options.clone().salvage(true).open(PATH).unwrap()), ["^A=1"]);
     }
 }
+
+#[test]
+fn a_blank_file_beyond_a_missing_one_does_not_trouble_the_open_after_a_salvage() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    (0..2).for_each(|_| _ = db.switch_journal().unwrap());
+    db.connect().set(&key!("A"), 1).and_then(|()| db.close()).unwrap();
+    rig.disk.remove_file("/db/journal/000002").unwrap();
+    rig.disk.put_file("/db/journal/000003", &[]).unwrap();
+    drop(rig.options.clone().salvage(true).open(PATH).unwrap());
+    assert_eq!(contents(&rig.open()), ["^A=1"]);
+}
