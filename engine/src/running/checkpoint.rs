@@ -225,8 +225,14 @@ impl Checkpointer {
 
     /// The last checkpoint. Unless a transaction is left open, it says that no recovery is needed.
     pub fn close(&mut self, engine: &Engine) -> Result<()> {
+        let closed = self.write_last(engine);
+        // After a failure too: another program would take the space that the recovery needs.
+        closed.and(engine.home.reserve.top_up())
+    }
+
+    fn write_last(&mut self, engine: &Engine) -> Result<()> {
         engine.log_refusal();
-        let spending = engine.home.reserve.spend_if_needed();
+        let _spending = engine.home.reserve.spend_if_needed();
         // Buffered commits must not be lost to a checkpoint that finds no room.
         engine.journal.sync()?;
         engine.stop_if_overwritten(self)?;
@@ -245,8 +251,6 @@ impl Checkpointer {
             header.journal_salt = engine.journal.file_holding(header.address).salt;
         }
         self.slots.write(&engine.file, &header)?;
-        drop(spending);
-        engine.home.reserve.top_up()?;
         engine.lost_file()?.map_or(Ok(()), |loss| Err(Error::Stopped(loss)))
     }
 }
