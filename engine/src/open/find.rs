@@ -14,6 +14,9 @@ use crate::running::home::{
     BACKUP_DATA, DATA, Home, LOCK, LOCK_BYTES, MANIFEST, RESTORING, SETTINGS, is_furniture,
 };
 
+/// More than the times that a creation changes the names in its directory.
+const MOST_LOOKS: usize = 16;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Found {
     NoDirectory,
@@ -33,7 +36,7 @@ pub(super) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -
         Found::Database => Ok(found),
         _ => options.initial_settings.validate().map(|()| found),
     };
-    if refuse_unless_creating(look(&home)?)? == Found::NoDirectory {
+    if refuse_unless_creating(look_unlocked(&home)?)? == Found::NoDirectory {
         create::directory(&home, path)?;
     }
     home.hold()?;
@@ -48,6 +51,24 @@ pub(super) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -
 
 fn not_a_database(path: &Path, reason: &'static str) -> Error {
     Error::NotADatabase { path: path.to_owned(), reason }
+}
+
+/// As [`look`], without the lock. A look takes several calls, and a database that is being created
+/// between them can seem damaged or foreign. So a refusal counts only if the names stood still.
+fn look_unlocked(home: &Home) -> Result<Found> {
+    let mut found = look(home);
+    for _ in 0..MOST_LOOKS {
+        if found.is_ok() {
+            break;
+        }
+        let names = || home.disk.list(&home.path).ok();
+        let before = names();
+        found = look(home);
+        if names() == before {
+            break;
+        }
+    }
+    found
 }
 
 fn look(home: &Home) -> Result<Found> {
