@@ -16,10 +16,6 @@ use crate::data::error::{Error, Result};
 use crate::running::home::{DATA, Home, LOCK, MESSAGES, metadata};
 use crate::running::reserve;
 
-/// An empty file that stands beside a copy until the copy's name is durable. An open that is killed
-/// before then leaves the sync to the next. A power cut would otherwise bring the old file back.
-const COPYING: &str = "links.copying";
-
 /// Fails if `data` is a symbolic link to the data file of another database.
 pub(super) fn register_data(home: &Home) -> Result<Option<Registration>> {
     let link = home.path.join(DATA);
@@ -69,10 +65,15 @@ pub(super) fn unshare_journal(journal: &Directory, tail: Option<&Tail>) -> Resul
     if let Some(tail) = tail {
         unshare(&*journal.disk, &tail.segment.path)?;
     }
-    unshare(&*journal.disk, &journal.path.join(reserve::NAME)).map(drop)
+    unshare(&*journal.disk, &journal.path.join(reserve::NAME))?;
+    Ok(tail.map_or(Ok(()), |_| journal.sync())?)
 }
 
 /// Replaces a file that has other names with a copy. True if it did.
+///
+/// Every open syncs the directory before it writes, whether it made a copy or not: an earlier open
+/// may have been killed before its sync, and a power cut would then bring the old file back. Here
+/// that is done only for the directory that a symbolic link leads to.
 fn unshare(disk: &dyn Disk, path: &Path) -> Result<bool> {
     let Some(found) = metadata(disk, path)?.filter(|found| found.is_file) else {
         return Ok(false);
@@ -82,23 +83,13 @@ fn unshare(disk: &dyn Disk, path: &Path) -> Result<bool> {
         true => disk.resolve(path).map_err(failure())?,
         false => path.to_owned(),
     };
-    let (sign, is_shared) = (path.with_file_name(COPYING), found.links > 1);
-    let left = metadata(disk, &sign)?;
-    let replace = || {
-        if is_shared {
-            if left.is_none() {
-                disk.open(&sign, Access::Create)?;
-            }
-            let shared = disk.open(&path, Access::Read)?;
-            draft::replace(disk, &path, |copy| draft::copy(&*shared, copy))?;
-        }
-        disk.sync_dir(path.parent().unwrap_or(&path))?;
-        // One that holds anything is somebody else's.
-        let is_ours = left.as_ref().is_none_or(|left| left.is_file && left.bytes == 0);
-        if is_ours { disk.remove(&sign) } else { Ok(()) }
-    };
-    if is_shared || left.is_some() {
-        replace().map_err(failure())?;
+    let is_shared = found.links > 1;
+    if is_shared {
+        let shared = disk.open(&path, Access::Read).map_err(failure())?;
+        draft::replace(disk, &path, |copy| draft::copy(&*shared, copy)).map_err(failure())?;
+    }
+    if found.is_symlink {
+        disk.sync_dir(path.parent().unwrap_or(&path)).map_err(failure())?;
     }
     Ok(is_shared)
 }
