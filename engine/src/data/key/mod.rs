@@ -251,8 +251,18 @@ impl Key {
     /// As [`Self::set_encoded`], with the prefix that the key has now.
     #[inline(always)]
     pub(crate) fn set_suffix(&mut self, prefix_length: usize, suffix: &[u8]) {
-        self.bytes.truncate(prefix_length);
-        self.bytes.extend_from_slice(suffix);
+        let length = prefix_length + suffix.len();
+        match &mut self.bytes {
+            // `extend_from_slice` is not inlined, and a scan comes here for every node.
+            TinyVec::Inline(bytes) if length <= bytes.capacity() => {
+                bytes.set_len(length);
+                bytes[prefix_length..].copy_from_slice(suffix);
+            }
+            bytes => {
+                bytes.truncate(prefix_length);
+                bytes.extend_from_slice(suffix);
+            }
+        }
     }
 }
 
