@@ -13,10 +13,11 @@
 use std::io;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
-use std::sync::{Arc, PoisonError};
+use std::sync::{Arc, PoisonError, TryLockError, TryLockResult};
 
-use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard};
+use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard, ShardedLockWriteGuard};
 use memmap2::{MmapOptions, MmapRaw};
+use tlevel_disk::sync::{Guard, Lock, switch_point};
 
 use super::page::{Link, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Stamp};
 
@@ -58,7 +59,7 @@ pub struct SharedCache {
     /// The stamp of the page in each frame. A mapping, so that unused frames cost no memory however
     /// large the setting is.
     stamps: MmapRaw,
-    gate: ShardedLock<Table>,
+    gate: Lock<ShardedLock<Table>>,
 }
 
 impl SharedCache {
@@ -105,18 +106,33 @@ impl SharedCache {
     #[inline]
     pub fn enter<'a>(&'a self, frozen: &'a Frozen) -> Visit<'a> {
         assert_eq!(frozen.issuer, self.identity);
-        Visit {
-            cache: self,
-            table: self.gate.read().unwrap_or_else(PoisonError::into_inner),
-            frozen,
-        }
+        let table = self.gate.acquire(
+            |gate| gate.read().unwrap_or_else(PoisonError::into_inner),
+            |gate| unpoisoned(gate.try_read()),
+        );
+        Visit { cache: self, table, frozen }
+    }
+
+    /// Waits until no reader is looking.
+    fn pass_gate_alone(&self) -> Guard<ShardedLockWriteGuard<'_, Table>> {
+        self.gate.acquire(
+            |gate| gate.write().unwrap_or_else(PoisonError::into_inner),
+            |gate| unpoisoned(gate.try_write()),
+        )
+    }
+}
+
+fn unpoisoned<G>(attempt: TryLockResult<G>) -> Option<G> {
+    match attempt {
+        Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
+        attempt => attempt.ok(),
     }
 }
 
 /// A reader's look at the frozen pages in the cache.
 pub struct Visit<'a> {
     cache: &'a SharedCache,
-    table: ShardedLockReadGuard<'a, Table>,
+    table: Guard<ShardedLockReadGuard<'a, Table>>,
     frozen: &'a Frozen,
 }
 
@@ -125,6 +141,8 @@ impl Visit<'_> {
     pub fn page(&self, link: Link) -> Option<Page<'_>> {
         let frame = self.cache.find(&self.table, link.number)?;
         let stamp = Stamp(self.cache.stamps()[frame.index()].load(Acquire));
+        // The writer may do anything here, which is what the two rules are for.
+        switch_point();
         // SAFETY: the pointer is inside the arena. By rule 1 the writer does not write to a frame
         // with this stamp while `self.frozen` exists, and by rule 2 it does not reuse the frame
         // while `self.table` is held. The page borrows `self`, so it outlives neither.
@@ -163,7 +181,7 @@ impl Cache {
         let stamp_bytes = frames * size_of::<AtomicU64>();
         let stamps = MmapOptions::new().len(stamp_bytes).no_reserve_swap().map_anon()?;
         let table = Table::default();
-        let gate = ShardedLock::new(table.clone());
+        let gate = Lock::around(ShardedLock::new(table.clone()));
         Ok(Self {
             shared: Arc::new(SharedCache {
                 identity,
@@ -275,7 +293,7 @@ impl Cache {
         let all_used = self.pages.len() == self.shared.stamps().len();
         // Passing the gate disturbs readers, so it is done for many frames at once.
         if self.vacant.is_empty() && (all_used || self.retired.len() >= 16) {
-            drop(self.shared.gate.write());
+            drop(self.shared.pass_gate_alone());
             std::mem::swap(&mut self.vacant, &mut self.retired);
         }
         if self.vacant.is_empty() && !all_used {
@@ -287,7 +305,7 @@ impl Cache {
 
     fn cover(&mut self, number: PageNumber) {
         if number.index() >= self.table.len() {
-            let mut shared = self.shared.gate.write().unwrap_or_else(PoisonError::into_inner);
+            let mut shared = self.shared.pass_gate_alone();
             let entry =
                 |index| self.table.get(index).map_or(0, |old: &AtomicU32| old.load(Relaxed));
             let length = number.index() + number.index() / 4 + 64;

@@ -1,4 +1,4 @@
-//! The file system as tlevel sees it.
+//! Files, clocks and threads as tlevel sees them.
 //!
 //! This crate is internal to tlevel. Only what the `tlevel` crate re-exports is promised to stay.
 
@@ -11,6 +11,7 @@ mod real;
 #[cfg(feature = "sim")]
 pub mod sim;
 pub mod socket;
+pub mod sync;
 mod traits;
 
 pub use error::{Damage, IoFailure, printable_path};

@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 
 use super::scratch::{BLOCK_BYTES, Block, Scratch, Slot};
 use crate::{Access, Disk, File, FileId, Metadata};

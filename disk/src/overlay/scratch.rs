@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 
 pub(super) const BLOCK_BYTES: usize = 4096;
 /// 16 MiB.

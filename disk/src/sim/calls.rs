@@ -11,8 +11,25 @@ use super::content::{Content, SECTOR_BYTES};
 use super::fault::{Fault, Io, IoKind, contains};
 use super::held::Held;
 use super::machine::{Handle, HandleId, Machine, failure};
+use super::threads::Task;
 use super::tree::{Directory, Node, absolute};
 use crate::{Access, Disk, File, Metadata};
+
+/// Lets other simulated threads run before and after an I/O takes effect. So a write that is made
+/// while a sync is under way may or may not be covered by it.
+fn in_its_time<T>(kind: IoKind, effect: impl FnOnce() -> T) -> T {
+    let Some(task) = Task::current() else { return effect() };
+    task.await_device(kind);
+    task.tell_watcher(kind);
+    let result = effect();
+    task.await_device(kind);
+    result
+}
+
+/// A short count makes the caller come back for the rest, and other threads see the part between.
+fn undivided_part(length: usize) -> usize {
+    Task::current().map_or(length, |task| task.undivided_part(length))
+}
 
 impl SimDisk {
     fn on_path<T>(
@@ -22,7 +39,8 @@ impl SimDisk {
         act: impl FnOnce(&mut Machine, &Path) -> io::Result<T>,
     ) -> io::Result<T> {
         let path = absolute(path);
-        self.machine.lock().perform(&Io::new(kind, &path), |machine, _| act(machine, &path))
+        let io = Io::new(kind, &path);
+        in_its_time(kind, || self.machine.lock().perform(&io, |machine, _| act(machine, &path)))
     }
 
     /// Runs an I/O that takes a descriptor.
@@ -33,7 +51,7 @@ impl SimDisk {
     ) -> io::Result<T> {
         let path = absolute(path);
         let io = Io { opens: true, ..Io::new(IoKind::Other, &path) };
-        self.machine.lock().perform(&io, |machine, _| act(machine, &path))
+        in_its_time(io.kind, || self.machine.lock().perform(&io, |machine, _| act(machine, &path)))
     }
 }
 
@@ -135,6 +153,15 @@ impl SimFile {
         span: Option<(u64, usize)>,
         act: impl FnOnce(&mut Machine, &Handle, Option<Fault>) -> io::Result<T>,
     ) -> io::Result<T> {
+        in_its_time(kind, || self.perform_now(kind, span, act))
+    }
+
+    fn perform_now<T>(
+        &self,
+        kind: IoKind,
+        span: Option<(u64, usize)>,
+        act: impl FnOnce(&mut Machine, &Handle, Option<Fault>) -> io::Result<T>,
+    ) -> io::Result<T> {
         let mut machine = self.disk.machine.lock();
         let handle = machine.handle(self.id)?;
         let mut io = Io::new(kind, &handle.path);
@@ -151,6 +178,8 @@ impl SimFile {
 
 impl File for SimFile {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let length = undivided_part(buffer.len());
+        let buffer = &mut buffer[..length];
         self.perform(IoKind::Read, Some((offset, buffer.len())), |machine, handle, fault| {
             let content = machine.tree.file(handle.node)?;
             let mut count = content.available(offset, buffer.len());
@@ -167,6 +196,7 @@ impl File for SimFile {
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
+        let bytes = &bytes[..undivided_part(bytes.len())];
         self.perform(IoKind::Write, Some((offset, bytes.len())), |machine, handle, fault| {
             let end = reach(machine, handle, end_of(offset, bytes.len())?)?;
             if bytes.is_empty() {

@@ -1,19 +1,5 @@
 //! A disk in memory that loses power and fails on demand, the same way for the same seed.
 //!
-//! # What a power cut does
-//!
-//! | Not yet synced | Afterwards |
-//! |---|---|
-//! | A write | Each 512-byte sector of it is kept, lost or garbage. Bytes outside the write are safe |
-//! | Several writes to one sector | Each has its own fate, so any version may show |
-//! | A file's growth | Kept, lost or cut short |
-//! | A truncation | Kept or lost |
-//! | A creation, rename or removal | Kept or lost, as a whole. It is lost if it builds on one that is |
-//!
-//! Syncing a file saves its bytes and length, but not its name: that takes a sync of its directory.
-//! The odds change from cut to cut, so that everything, nothing, a prefix, all but one sector, and a
-//! scattering each survive often.
-//!
 //! # Cutting the power at every step
 //!
 //! ```
@@ -55,6 +41,7 @@ mod direct;
 mod fault;
 mod held;
 mod machine;
+pub mod threads;
 mod tree;
 
 use std::fmt;
@@ -73,6 +60,20 @@ use machine::Machine;
 ///
 /// It starts with an empty root directory, which is also the current directory. Files are sparse:
 /// only the blocks that were written take memory.
+///
+/// # What a power cut does
+///
+/// | Not yet synced | Afterwards |
+/// |---|---|
+/// | A write | Each 512-byte sector of it is kept, lost or garbage. Bytes outside the write are safe |
+/// | Several writes to one sector | Each has its own fate, so any version may show |
+/// | A file's growth | Kept, lost or cut short |
+/// | A truncation | Kept or lost |
+/// | A creation, rename or removal | Kept or lost, as a whole. It is lost if it builds on one that is |
+///
+/// Syncing a file saves its bytes and length, but not its name: that takes a sync of its directory.
+/// The odds change from cut to cut, so that everything, nothing, a prefix, all but one sector, and a
+/// scattering each survive often.
 #[derive(Clone)]
 pub struct SimDisk {
     machine: Arc<Mutex<Machine>>,

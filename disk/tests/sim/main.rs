@@ -6,6 +6,7 @@ mod control;
 mod crashes;
 mod faults;
 mod likeness;
+mod threads;
 
 use std::collections::BTreeSet;
 use std::path::Path;

@@ -1,7 +1,9 @@
 //! The calls of `Options` that reach a database.
 
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use tlevel_disk::sync::{now, thread};
 
 use super::database::Database;
 use super::restore;
@@ -20,11 +22,11 @@ const RETRY_AFTER: Duration = Duration::from_millis(10);
 impl Options {
     /// Opens the database in the directory `path`, recovering it if it was not closed.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
-        let (started, wait) = (Instant::now(), self.wait.unwrap_or_default());
+        let (started, wait) = (now(), self.wait.unwrap_or_default());
         loop {
             match self.open_or_attach(path.as_ref()) {
-                Err(Error::InUse { .. }) if started.elapsed() < wait => {
-                    std::thread::sleep(RETRY_AFTER.min(wait));
+                Err(Error::InUse { .. }) if now() - started < wait => {
+                    thread::sleep(RETRY_AFTER.min(wait));
                 }
                 opened => return opened,
             }
@@ -34,7 +36,7 @@ impl Options {
     fn open_or_attach(&self, path: &Path) -> Result<Database> {
         match open::open(self, path) {
             Ok((engine, recovery)) => Database::start(engine, recovery, self),
-            Err(in_use @ Error::InUse { .. }) if self.attach && self.background_threads => {
+            Err(in_use @ Error::InUse { .. }) if self.attach && self.has_socket => {
                 let timeout = self.owner_timeout.or(self.wait).unwrap_or(OWNER_TIMEOUT);
                 match Database::attach_with(path, self.durability, timeout) {
                     // Its owner does not serve, or is starting, or is closing.

@@ -32,8 +32,10 @@ pub struct Options {
     pub(crate) salvage: bool,
     pub(crate) accept_rollfail: bool,
     pub(crate) automatic_purge: bool,
-    /// Off on a simulated disk and within a restore, which have no socket either.
+    /// Off within a restore, and on a simulated disk unless the threads are simulated too.
     pub(crate) background_threads: bool,
+    /// Off within a restore and on a simulated disk.
+    pub(crate) has_socket: bool,
     pub(crate) serve: bool,
     pub(crate) attach: bool,
     pub(crate) wait: Option<Duration>,
@@ -53,6 +55,7 @@ impl Default for Options {
             accept_rollfail: false,
             automatic_purge: true,
             background_threads: true,
+            has_socket: true,
             serve: false,
             attach: false,
             wait: None,
@@ -162,9 +165,11 @@ impl Options {
 
     /// Keeps the database on a simulated disk. It then has no threads of its own, so that a seed
     /// replays exactly: call [`Database::step_background`](crate::Database::step_background) for
-    /// their work.
+    /// their work. Called within [`sim::explore`](crate::sim::explore), it gives the database
+    /// simulated threads.
     #[cfg(feature = "sim")]
     pub fn simulated_disk(self, disk: &tlevel_disk::sim::SimDisk) -> Self {
-        Self { disk: Arc::new(disk.clone()), background_threads: false, ..self }
+        let background_threads = tlevel_disk::sync::thread::simulated_number().is_some();
+        Self { disk: Arc::new(disk.clone()), background_threads, has_socket: false, ..self }
     }
 }

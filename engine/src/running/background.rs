@@ -3,11 +3,11 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use tlevel_disk::IoFailure;
+use tlevel_disk::sync::atomic::{AtomicBool, Ordering};
+use tlevel_disk::sync::thread::{self, JoinHandle};
 use tlevel_journal::Address;
 
 use super::Engine;
@@ -108,7 +108,7 @@ impl DataUpkeep {
 #[derive(Default)]
 pub(crate) struct Background {
     stopping: Arc<AtomicBool>,
-    threads: Vec<JoinHandle<()>>,
+    threads: Vec<JoinHandle>,
     /// For a caller that does the stepping.
     #[cfg(feature = "sim")]
     stepped: (JournalUpkeep, DataUpkeep, Purger),
@@ -155,7 +155,7 @@ impl Background {
             loop {
                 if !busy && !stopping.load(Ordering::Acquire) {
                     // Not on a `parking_lot` condition, whose table a fork would leave corrupt.
-                    thread::park_timeout(TICK);
+                    thread::park(Some(TICK));
                 }
                 if stopping.load(Ordering::Acquire) {
                     return;
@@ -179,17 +179,17 @@ impl Background {
                 };
             }
         };
-        let thread = thread::Builder::new().name(name.into()).spawn(run);
+        let thread = thread::spawn(name, run);
         self.threads.push(thread.map_err(IoFailure::of("start a thread for", &engine.home.path))?);
         Ok(())
     }
 
     pub fn stop(&mut self, engine: &Engine) {
         self.stopping.store(true, Ordering::Release);
-        self.threads.iter().for_each(|thread| thread.thread().unpark());
+        self.threads.iter().for_each(JoinHandle::unpark);
         engine.journal.dismiss_writer();
         for thread in self.threads.drain(..) {
-            if thread.join().is_err() {
+            if !thread.join() {
                 engine.stop_for("a background thread panicked");
             }
         }

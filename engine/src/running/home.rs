@@ -6,7 +6,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use parking_lot::Mutex;
+use tlevel_disk::sync::Mutex;
 use tlevel_disk::{Access, Disk, File, IoFailure, Metadata, draft, printable_path};
 use tlevel_journal::{DatabaseId, Directory, Timestamp};
 

@@ -32,13 +32,13 @@ mod watch;
 
 use std::collections::BTreeMap;
 use std::io;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use parking_lot::{Mutex, MutexGuard, RwLock};
 use tlevel_btree::SharedCache;
 use tlevel_btree::file::DataFile;
 use tlevel_disk::IoFailure;
+use tlevel_disk::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use tlevel_disk::sync::{Mutex, MutexGuard, RwLock};
 use tlevel_journal::{Author, ConnectionId, JournalWriter};
 
 pub(crate) use self::background::Background;

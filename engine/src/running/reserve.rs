@@ -6,9 +6,9 @@ use std::io::ErrorKind::{AlreadyExists, FileTooLarge, NotFound, PermissionDenied
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use parking_lot::Mutex;
+use tlevel_disk::sync::Mutex;
+use tlevel_disk::sync::atomic::{AtomicBool, AtomicU64};
 use tlevel_disk::{Access, Disk, File, IoFailure, draft};
 
 use crate::data::error::{Error, Result};
@@ -30,7 +30,7 @@ pub(crate) struct Reserve {
     parts: Mutex<Vec<Part>>,
     /// Whether some part may be less than whole.
     is_short: AtomicBool,
-    spenders: Arc<AtomicUsize>,
+    spenders: Arc<AtomicU64>,
 }
 
 #[derive(Debug)]
@@ -41,7 +41,7 @@ struct Part {
 }
 
 /// While this lives, the space that was given up is not taken back.
-pub(crate) struct Spending(Arc<AtomicUsize>);
+pub(crate) struct Spending(Arc<AtomicU64>);
 
 impl Drop for Spending {
     fn drop(&mut self) {

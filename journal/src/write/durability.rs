@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering;
 
 use tlevel_disk::IoFailure;
+use tlevel_disk::sync::thread;
 
 use super::buffer::Batch;
 use super::output::Output;
@@ -43,14 +44,14 @@ impl JournalWriter {
     /// Writes and syncs long transactions while they run, so that their commits have little to wait
     /// for. Returns after [`Self::dismiss_writer`] or a failure.
     pub fn serve_as_writer(&self) -> Result<()> {
-        self.writer.get_or_init(std::thread::current);
+        self.writer.get_or_init(thread::current);
         loop {
             let pending_bytes = self.buffer.lock().pending_bytes();
             if self.writer_dismissed.load(Ordering::Relaxed) {
                 return Ok(());
             }
             if pending_bytes < HAND_OVER_BYTES {
-                std::thread::park();
+                thread::park(None);
                 continue;
             }
             let turn = self.wait_for_turn();

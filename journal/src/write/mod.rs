@@ -11,16 +11,16 @@ mod turn;
 
 use std::io;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
-use std::thread::Thread;
 
-use parking_lot::Mutex;
+use tlevel_disk::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use tlevel_disk::sync::thread::Thread;
+use tlevel_disk::sync::{Monitor, Mutex};
 use tlevel_disk::{Access, File, IoFailure};
 
 use self::buffer::Buffer;
 use self::output::{Mark, Output};
-use self::turn::Queue;
+use self::turn::Turns;
 use crate::frame::{HEAD_BYTES, MAX_BYTES};
 use crate::header::{COPY_BYTES, MAGIC};
 use crate::{
@@ -98,7 +98,8 @@ pub struct JournalWriter {
     file_bytes: AtomicU64,
     buffer: Mutex<Buffer>,
     output: Mutex<Output>,
-    queue: Queue,
+    /// Everyone who waits is woken at once, or the last of many would be late for the next sync.
+    queue: Monitor<Turns>,
     /// It parks, since a sleeper on a `parking_lot` condition corrupts that crate's table in a
     /// forked child.
     writer: OnceLock<Thread>,
@@ -192,7 +193,7 @@ impl JournalWriter {
             file_bytes: sizes.file_bytes.into(),
             buffer: Mutex::new(Buffer::new(segment.clone(), file.clone(), end, size)),
             output: Mutex::new(Output::new(segment.clone(), file, end)),
-            queue: Queue::default(),
+            queue: Monitor::default(),
             writer: OnceLock::new(),
             writer_dismissed: false.into(),
             written: end.get().into(),

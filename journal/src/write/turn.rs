@@ -4,45 +4,19 @@
 //! began as soon as one ended, those just served would always miss it, and each sync would serve
 //! half of the committers. So it waits a moment for as many as were there last time.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use tlevel_disk::sync::now;
+
 use super::JournalWriter;
-use crate::Address;
+use crate::{Address, Result};
 
 const LONGEST_GATHERING: Duration = Duration::from_millis(2);
 /// After a gathering that nobody joined, this many syncs do without.
 const SYNCS_WITHOUT_GATHERING: u64 = 32;
 
-/// The standard library's kind wakes all waiters in one call. parking_lot's wakes each in its turn,
-/// so the last of many would be late for the next sync.
 #[derive(Debug, Default)]
-pub(super) struct Queue {
-    turns: Mutex<Turns>,
-    turn_ended: Condvar,
-}
-
-impl Queue {
-    fn lock(&self) -> MutexGuard<'_, Turns> {
-        self.turns.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn wait<'a>(
-        &self,
-        turns: MutexGuard<'a, Turns>,
-        until: Option<Instant>,
-    ) -> MutexGuard<'a, Turns> {
-        match until.map(|until| until.saturating_duration_since(Instant::now())) {
-            None => self.turn_ended.wait(turns).unwrap_or_else(PoisonError::into_inner),
-            Some(left) => {
-                self.turn_ended.wait_timeout(turns, left).unwrap_or_else(PoisonError::into_inner).0
-            }
-        }
-    }
-}
-
-#[derive(Debug, Default)]
-struct Turns {
+pub(super) struct Turns {
     taken: bool,
     ended: u64,
     /// What each waiter needs synced.
@@ -68,7 +42,7 @@ impl Turns {
     /// Until when the next sync should wait for more committers, if it should.
     fn gather_until(&mut self) -> Option<Instant> {
         let gathering = self.gathering.filter(|it| self.wanted.len() < it.expected)?;
-        if Instant::now() < gathering.until {
+        if now() < gathering.until {
             return Some(gathering.until);
         }
         if self.wanted.len() <= gathering.present_at_start.max(1) {
@@ -79,7 +53,7 @@ impl Turns {
 
     fn take<'a>(&mut self, journal: &'a JournalWriter) -> Turn<'a> {
         (self.taken, self.gathering) = (true, None);
-        Turn { journal, started: Instant::now() }
+        Turn { journal, started: now() }
     }
 }
 
@@ -91,12 +65,12 @@ impl Drop for Turn<'_> {
         turns.wanted.retain(|end| running && *end > synced);
         (turns.taken, turns.ended) = (false, turns.ended + 1);
         if expected > 1 && running && turns.ended >= turns.gather_from_turn {
-            let until = Instant::now() + self.started.elapsed().min(LONGEST_GATHERING);
+            let until = now() + (now() - self.started).min(LONGEST_GATHERING);
             turns.gathering =
                 Some(Gathering { present_at_start: turns.wanted.len(), expected, until });
         }
         drop(turns);
-        journal.queue.turn_ended.notify_all();
+        journal.queue.notify_all();
     }
 }
 
@@ -129,6 +103,16 @@ impl JournalWriter {
         turns.take(self)
     }
 
+    /// As [`Self::check`], once a sync that is under way has ended.
+    pub fn check_after_sync(&self) -> Result<()> {
+        let mut turns = self.queue.lock();
+        let ended = turns.ended;
+        while turns.taken && turns.ended == ended {
+            turns = self.queue.wait(turns, None);
+        }
+        self.check()
+    }
+
     /// How many syncs there have been, and whether another is running or wanted.
     pub fn syncs(&self) -> (u64, bool) {
         let turns = self.queue.lock();
@@ -137,8 +121,8 @@ impl JournalWriter {
 
     /// Waits until there have been `count` syncs, but no longer than `patience`.
     pub fn wait_for_syncs(&self, count: u64, patience: Duration) {
-        let (mut turns, until) = (self.queue.lock(), Instant::now() + patience);
-        while turns.ended < count && Instant::now() < until {
+        let (mut turns, until) = (self.queue.lock(), now() + patience);
+        while turns.ended < count && now() < until {
             turns = self.queue.wait(turns, Some(until));
         }
     }

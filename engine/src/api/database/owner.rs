@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use parking_lot::Mutex;
 use tlevel_disk::IoFailure;
 use tlevel_disk::fork::{self, Birthplace};
 use tlevel_disk::socket::{self, Place};
+use tlevel_disk::sync::Mutex;
 use tlevel_journal::Author;
 
 use crate::api::server::Server;
@@ -49,8 +49,10 @@ impl Owner {
         let owner = Self { engine, birthplace, running, recovery, durability, process };
         if let Some(running) = owner.running.lock().as_mut().filter(|_| options.background_threads)
         {
-            let path = &owner.engine.home.path;
             running.background.start(&owner.engine)?;
+        }
+        if let Some(running) = owner.running.lock().as_mut().filter(|_| options.has_socket) {
+            let path = &owner.engine.home.path;
             // Now, since the program may change its directory before it serves.
             let place = Place::open(path).map_err(IoFailure::of("open", path))?;
             // Any existing socket was left by a crash.

@@ -69,7 +69,7 @@ pub(crate) fn run(
         let db = Database::start(
             engine,
             None,
-            &Options { background_threads: false, ..options.clone() },
+            &Options { background_threads: false, has_socket: false, ..options.clone() },
         )?;
 
         let journal = match &source {

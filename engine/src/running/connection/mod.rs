@@ -16,7 +16,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use parking_lot::Mutex;
+use tlevel_disk::sync::Mutex;
 use tlevel_journal::{Author, ConnectionId};
 
 pub(crate) use self::levels::{Closed, ScopeId};

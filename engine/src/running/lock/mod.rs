@@ -11,9 +11,9 @@ mod table;
 mod thread;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use tlevel_disk::sync::{Condvar, Mutex, MutexGuard, now};
 use tlevel_journal::ConnectionId;
 
 pub(crate) use self::automatic::{Claim, Hold, OwnedClaim, Scope};
@@ -103,7 +103,7 @@ impl LockTable {
     }
 
     fn obtain(table: &mut MutexGuard<'_, Table>, asker: Asker, want: Want) -> Result<(), Refusal> {
-        let (seat, started) = (asker.seat, Instant::now());
+        let (seat, started) = (asker.seat, now());
         let deadline = asker.timeout.and_then(|timeout| started.checked_add(timeout));
         // An automatic lock's timeout is a safety net, so deadlocks are still broken at once.
         let gives_up = match want {
@@ -115,12 +115,12 @@ impl LockTable {
             match table.take_verdict(seat) {
                 Some(Verdict::Granted) => return Ok(()),
                 Some(Verdict::Refused(refusal)) => return Err(refusal),
-                None if deadline.is_some_and(|deadline| Instant::now() >= deadline) => {
+                None if deadline.is_some_and(|deadline| now() >= deadline) => {
                     table.refuse(seat, Refusal::TimedOut);
                 }
                 None => {
-                    let until = deadline.unwrap_or_else(|| Instant::now() + SELF_DEADLOCK_AFTER);
-                    let slept_out = wake.wait_until(table, until).timed_out();
+                    let until = deadline.unwrap_or_else(|| now() + SELF_DEADLOCK_AFTER);
+                    let slept_out = !wake.wait_until(table, until);
                     if slept_out && deadline.is_none() {
                         table.break_likely_rings(seat);
                     }

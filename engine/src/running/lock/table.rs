@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parking_lot::Condvar;
+use tlevel_disk::sync::Condvar;
 use tlevel_journal::ConnectionId;
 
 use super::advisory::AdvisoryLocks;

@@ -16,7 +16,7 @@ fn unused_number() -> u64 {
 /// A unique number for this thread. An address would not do, since another thread could reuse it.
 #[inline]
 pub(crate) fn this_thread() -> u64 {
-    NUMBER.get()
+    tlevel_disk::sync::thread::simulated_number().unwrap_or_else(|| NUMBER.get())
 }
 
 /// Makes this thread count as the client's thread that it serves. Zero stands for an unknown one.

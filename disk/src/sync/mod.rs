@@ -1,0 +1,35 @@
+//! Locks, atomics, threads and the monotonic clock: real, or run by the simulator's scheduler.
+//!
+//! Whatever the engine's threads share must come from here, or a simulation cannot switch threads
+//! at it. What is made inside a simulation is simulated, and everything else is real. Without the
+//! feature `sim`, the scheduler's types are empty enums and only the real calls are compiled.
+
+pub mod atomic;
+mod locks;
+mod monitor;
+pub mod thread;
+#[cfg(not(feature = "sim"))]
+mod unscheduled;
+
+use std::time::Instant;
+
+pub use self::locks::{Condvar, Guard, Lock, Mutex, MutexGuard, RwLock};
+pub use self::monitor::{Monitor, MonitorGuard};
+#[cfg(not(feature = "sim"))]
+use self::unscheduled as scheduler;
+#[cfg(feature = "sim")]
+use crate::sim::threads as scheduler;
+
+/// The monotonic clock.
+#[inline]
+pub fn now() -> Instant {
+    scheduler::Task::current().map_or_else(Instant::now, scheduler::Task::now)
+}
+
+/// A place where a simulation may run another thread, though nothing is locked or unlocked there.
+#[inline]
+pub fn switch_point() {
+    if let Some(task) = scheduler::Task::current() {
+        task.switch();
+    }
+}
