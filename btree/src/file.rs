@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use byteorder::{ByteOrder, LittleEndian as Le};
+use tlevel_disk::sync::Mutex;
 use tlevel_disk::{Damage, File, IoFailure};
 
 use crate::free_map::FreeMap;
@@ -21,11 +22,13 @@ pub struct DataFile {
     pub salt: u32,
     /// The first write or sync that failed. The system may have dropped any unsynced page since.
     failure: OnceLock<IoFailure>,
+    /// Held from the start of a sync until its failure is known.
+    syncing: Mutex<()>,
 }
 
 impl DataFile {
     pub fn new(file: Arc<dyn File>, path: PathBuf, salt: u32) -> Self {
-        Self { file, path, salt, failure: OnceLock::new() }
+        Self { file, path, salt, failure: OnceLock::new(), syncing: Mutex::default() }
     }
 
     pub fn checksum(&self, page: &[u8]) -> u32 {
@@ -80,6 +83,8 @@ impl DataFile {
     }
 
     fn blame(&self, number: PageNumber, flaw: &str) -> Error {
+        // A sync drops its pages before it says that it has failed.
+        drop(self.syncing.lock());
         match self.failure.get() {
             // It is no damage if opening the database again writes the page anew.
             Some(failure) => Error::Stopped(failure.clone()),
@@ -134,6 +139,7 @@ impl DataFile {
     }
 
     pub fn sync(&self) -> Result<()> {
+        let _syncing = self.syncing.lock();
         self.file.sync().map_err(self.stopped("sync"))
     }
 

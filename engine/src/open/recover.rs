@@ -3,7 +3,7 @@
 use log::Level;
 use tlevel_disk::Damage;
 use tlevel_journal::{Body, Entry, JournalWriter, Origin};
-use tlevel_recovery::{Survey, Walk, redo, undo};
+use tlevel_recovery::{Survey, Walk, redo};
 
 use super::plan::Plan;
 use super::stored::Stored;
@@ -66,7 +66,7 @@ fn roll_back_open_transactions(engine: &Engine) -> Result<()> {
     let author = &mut engine.new_author(engine.process(), "recovery");
     let mut store = Compensate { engine, author, updates: 0 };
     let walks = open.iter().map(Walk::whole);
-    with_lookahead(&mut store, |store| undo(&mut engine.journal.lookup()?, walks, store))?;
+    with_lookahead(&mut store, |store| engine.undo(walks, store))?;
     for transaction in open.iter().rev() {
         // The flag on an `RF` tells a later recovery that this one may never have reported it.
         let (body, origin) = match transaction.in_doubt.is_empty() {

@@ -3,7 +3,7 @@
 use tlevel_btree::pager::Pager;
 use tlevel_btree::tree::Tree;
 use tlevel_journal::{Author, Body};
-use tlevel_recovery::{Compensation, Effect, Store};
+use tlevel_recovery::{Compensation, Effect, Store, Walk, undo};
 
 use super::Engine;
 use super::lookahead::Prefetch;
@@ -98,5 +98,21 @@ impl Prefetch for Compensate<'_> {
         if !state.half_changed {
             state.tree.root().prefetch(&state.pager, keys);
         }
+    }
+}
+
+impl Engine {
+    /// Gives `store` the reverse of each update along `walks`, newest first.
+    pub fn undo(
+        &self,
+        walks: impl IntoIterator<Item = Walk>,
+        store: &mut impl Store<Error = Error>,
+    ) -> Result<()> {
+        let undone = undo(&mut self.journal.lookup()?, walks, store);
+        if undone.as_ref().is_err_and(Error::is_damage) {
+            // A sync that fails may drop the records that were written and not yet synced.
+            self.journal.check_after_sync()?;
+        }
+        undone
     }
 }

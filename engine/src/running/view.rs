@@ -10,7 +10,7 @@ use tlevel_btree::tree::{Pages, Root, Tree};
 use tlevel_btree::{Direction, Frozen, Span};
 use tlevel_disk::IoFailure;
 use tlevel_disk::fork::Birthplace;
-use tlevel_recovery::{Compensation, Effect, OpenTransaction, Store, Walk, undo};
+use tlevel_recovery::{Compensation, Effect, OpenTransaction, Store, Walk};
 
 use super::Engine;
 use super::replay::Replay;
@@ -85,7 +85,7 @@ impl View {
                 store.apply(key, before.value.as_deref().map_or(removal, Effect::Put), None)?;
             }
         }
-        undo(&mut engine.journal.lookup()?, open.iter().map(Walk::whole), &mut store)?;
+        engine.undo(open.iter().map(Walk::whole), &mut store)?;
         self.root = store.tree.root();
         self.frozen.push(engine.state().pager.freeze());
         Ok(())
@@ -102,7 +102,7 @@ impl View {
         self.no_room = Some(why);
         self.in_doubt.extend(open.iter().flat_map(|open| &open.in_doubt).cloned());
         let store = &mut Globals(&mut self.in_doubt);
-        undo(&mut engine.journal.lookup()?, open.iter().map(Walk::whole), store)
+        engine.undo(open.iter().map(Walk::whole), store)
     }
 
     /// Reads pages. A stopped database still serves its snapshots; a closed one may have a new owner.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use tlevel_journal::{Address, Author, Body, Entry, JournalWriter, Origin};
-use tlevel_recovery::{OpenTransaction, Walk, undo};
+use tlevel_recovery::{OpenTransaction, Walk};
 
 use crate::data::error::Result;
 use crate::data::key::global_len;
@@ -160,7 +160,7 @@ impl Txn {
         let Some((open, begin)) = self.open(engine).zip(begin) else { return Ok(0) };
         let mut store = Compensate { engine, author, updates: 0 };
         let walk = Walk::after(&open, begin);
-        with_lookahead(&mut store, |store| undo(&mut engine.journal.lookup()?, [walk], store))?;
+        with_lookahead(&mut store, |store| engine.undo([walk], store))?;
         Ok(store.updates)
     }
 

@@ -7,7 +7,7 @@
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
-use tlevel_recovery::{Compensation, Effect, Store, Walk, undo};
+use tlevel_recovery::{Compensation, Effect, Store, Walk};
 
 use super::ConnectionState;
 use crate::data::error::{Error, Result};
@@ -101,7 +101,7 @@ impl ConnectionState {
         let Some(open) = self.main.open(engine) else { return Ok(false) };
         let walk = |notes| {
             let mut search = Search { key, found: false, updates: 0, notes };
-            undo(&mut engine.journal.lookup()?, [Walk::whole(&open)], &mut search).map(|()| search)
+            engine.undo([Walk::whole(&open)], &mut search).map(|()| search)
         };
         let search = walk(Written::default())?;
         if search.updates >= FILTER_FROM_UPDATES && self.written.filter.is_none() {
