@@ -26,6 +26,33 @@ impl Walk {
     pub fn after(transaction: &OpenTransaction, keep: Address) -> Self {
         Self { next: transaction.last, transaction: transaction.id, keep }
     }
+
+    /// Takes back its newest record, and gives what is left. `None` if nothing was.
+    #[inline]
+    pub fn step<S: Store>(
+        self,
+        lookup: &mut Lookup,
+        store: &mut S,
+    ) -> Result<Option<Self>, S::Error> {
+        if self.next <= self.keep {
+            return Ok(None);
+        }
+        let (entry, transaction) = (lookup.record(self.next)?.entry, self.transaction);
+        let previous = entry.previous.filter(|previous| *previous >= transaction);
+        let (Some(next), true) = (previous, entry.transaction == Some(transaction)) else {
+            let problem = format!("transaction {transaction} leads to a record of another");
+            return Err(Error::Damaged(lookup.damage(self.next, &problem)).into());
+        };
+        // A compensation is never undone: it points past what it took back.
+        if entry.origin != Origin::Compensation
+            && let Some((key, effect)) = Effect::reverse_of(&entry.body)
+        {
+            let compensation =
+                Compensation { transaction, level: entry.level, remaining: Some(next) };
+            store.apply(key, effect, Some(compensation))?;
+        }
+        Ok(Some(Self { next, ..self }))
+    }
 }
 
 /// Takes back the updates of every walk, newest first across them all, in constant memory.
@@ -36,27 +63,7 @@ pub fn undo<S: Store>(
 ) -> Result<(), S::Error> {
     let mut walks: BinaryHeap<Walk> = walks.into_iter().collect();
     while let Some(walk) = walks.pop() {
-        if walk.next <= walk.keep {
-            continue;
-        }
-        let entry = lookup.record(walk.next)?.entry;
-        let previous = entry.previous.filter(|previous| *previous >= walk.transaction);
-        let (Some(next), true) = (previous, entry.transaction == Some(walk.transaction)) else {
-            let problem = format!("transaction {} leads to a record of another", walk.transaction);
-            return Err(Error::Damaged(lookup.damage(walk.next, &problem)).into());
-        };
-        // A compensation is never undone: it points past what it took back.
-        if entry.origin != Origin::Compensation
-            && let Some((key, effect)) = Effect::reverse_of(&entry.body)
-        {
-            let compensation = Compensation {
-                transaction: walk.transaction,
-                level: entry.level,
-                remaining: Some(next),
-            };
-            store.apply(key, effect, Some(compensation))?;
-        }
-        walks.push(Walk { next, ..walk });
+        walks.extend(walk.step(lookup, store)?);
     }
     Ok(())
 }

@@ -1,11 +1,12 @@
 //! Recovering up to damage. The old journal is only read: the result goes into a checkpoint that
 //! starts a new one, so a crash before that leaves everything as it was.
 
+use std::collections::BinaryHeap;
 use std::path::PathBuf;
 
 use tlevel_disk::{IoFailure, draft};
 use tlevel_journal::{Address, Directory, Error as JournalError, FileInfo, JournalWriter, Lookup};
-use tlevel_recovery::{Compensation, Effect, Ledger, Store, Walk, redo, undo};
+use tlevel_recovery::{Compensation, Effect, Ledger, Store, Walk, redo};
 
 use super::plan::Plan;
 use super::stored::{Loaded, Stored};
@@ -83,10 +84,13 @@ fn replay(loaded: &mut Loaded, directory: &Directory, plan: &Plan) -> Result<()>
     let Some(survey) = &plan.survey else { return Ok(()) };
     redo(&mut plan.start.scan(directory, &survey.chain)?, survey.tail.end, &mut loaded.replay())?;
     let mut lookup = Lookup::new(directory.clone(), survey.chain.as_slice().into());
-    for open in survey.ledger.open().iter().rev() {
-        match undo(&mut lookup, [Walk::whole(open)], &mut Undoing(loaded.replay())) {
+    // Newest first across them all, since two `ReadUncommitted` writers may share a node.
+    let mut walks = BinaryHeap::from_iter(survey.ledger.open().iter().map(Walk::whole));
+    while let Some(walk) = walks.pop() {
+        match walk.step(&mut lookup, &mut Undoing(loaded.replay())) {
+            Ok(rest) => walks.extend(rest),
             // The plan has it as a ROLLFAIL. What could be read has been undone.
-            Ok(()) | Err(Failure::JournalWriter(JournalError::Damaged(_))) => {}
+            Err(Failure::JournalWriter(JournalError::Damaged(_))) => {}
             Err(Failure::JournalWriter(error)) => return Err(error.into()),
             Err(Failure::Tree(error)) => return Err(error),
         }
