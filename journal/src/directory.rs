@@ -7,7 +7,10 @@ use std::sync::Arc;
 use tlevel_disk::{Access, Damage, Disk, IoFailure};
 
 use crate::header::HEADER_BYTES;
-use crate::{Address, DatabaseId, Header, Result};
+use crate::{Address, DatabaseId, Error, Header, Result};
+
+/// Each further one takes another purge at just the wrong moment.
+const MOST_ATTEMPTS: usize = 100;
 
 /// One journal file with a good header.
 #[derive(Clone, Debug)]
@@ -71,7 +74,39 @@ impl Directory {
 
     /// The numbers of the files that are there, ascending. Other people's files are left out.
     pub fn numbers(&self) -> Result<Vec<u64>> {
-        self.without_strangers(&self.numbers_with("")?)
+        let list = || {
+            let named = self.numbers_with("")?;
+            let own = self.without_strangers(&named)?;
+            Ok((own.len() == named.len(), own))
+        };
+        let is_doubtful = |listed: &Result<(bool, _)>| match listed {
+            Ok((are_all_own, _)) => !are_all_own,
+            Err(error) => matches!(error, Error::Io(it) if it.kind() == io::ErrorKind::NotFound),
+        };
+        self.despite_purges(list, is_doubtful).map(|(_, own)| own)
+    }
+
+    /// Repeats `attempt` while its outcome `is_doubtful` and files go away under it. A purge can take
+    /// a file between its listing and its opening, and it would then seem lost.
+    pub fn despite_purges<T>(
+        &self,
+        mut attempt: impl FnMut() -> T,
+        is_doubtful: impl Fn(&T) -> bool,
+    ) -> T {
+        let mut outcome = attempt();
+        for _ in 0..MOST_ATTEMPTS {
+            if !is_doubtful(&outcome) {
+                break;
+            }
+            // If the directory cannot be listed, the attempt's own outcome stands.
+            let Ok(before) = self.numbers_with("") else { break };
+            outcome = attempt();
+            let is_there = |now: &[u64], number| now.binary_search(number).is_ok();
+            if self.numbers_with("").is_ok_and(|now| before.iter().all(|it| is_there(&now, it))) {
+                break;
+            }
+        }
+        outcome
     }
 
     /// The numbers of the files that a salvage has set aside, ascending.
@@ -116,7 +151,7 @@ impl Directory {
         let mut chain: Vec<Segment> = Vec::new();
         for number in first..=newest {
             let segment = match self.segment(number) {
-                Err(crate::Error::Damaged(damage)) => return Ok((chain, Some(damage))),
+                Err(Error::Damaged(damage)) => return Ok((chain, Some(damage))),
                 read => read?,
             };
             if segment.header.lineage.database != database {
@@ -136,7 +171,7 @@ impl Directory {
         let numbers = self.numbers()?;
         for &number in numbers.iter().rev() {
             let is_stranger = match Segment::read(&*self.disk, &self.file_path(number)) {
-                Err(crate::Error::Damaged(_)) => false,
+                Err(Error::Damaged(_)) => false,
                 read => {
                     read.map(|it| (it.header.lineage.database, it.header.number))?
                         != (database, number)
@@ -154,7 +189,7 @@ impl Directory {
 
     fn announces_own_successor(&self, number: u64, database: DatabaseId) -> Result<bool> {
         match self.segment(number) {
-            Err(crate::Error::Damaged(_)) => Ok(false),
+            Err(Error::Damaged(_)) => Ok(false),
             read => {
                 Ok(read?.header.lineage.database == database && self.announces_successor(number)?)
             }

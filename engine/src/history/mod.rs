@@ -148,6 +148,19 @@ impl Journal {
 
     /// Reads from the first record at or after `address`.
     pub fn read_from(&self, address: Address) -> Result<Reader> {
-        Reader::start(self.clone(), address)
+        self.despite_purges(|| Reader::start(self.clone(), address))
     }
+
+    /// Repeats `attempt` while it fails for lack of a file that a purge may have just taken.
+    fn despite_purges<T>(&self, attempt: impl FnMut() -> Result<T>) -> Result<T> {
+        self.directory.despite_purges(attempt, lacks_a_file)
+    }
+}
+
+fn lacks_a_file<T>(outcome: &Result<T>) -> bool {
+    outcome.as_ref().is_err_and(|error| error.is_damage() || is_not_found(error))
+}
+
+fn is_not_found(error: &Error) -> bool {
+    matches!(error, Error::Io(failure) if failure.kind() == ErrorKind::NotFound)
 }

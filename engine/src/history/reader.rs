@@ -4,7 +4,7 @@ use tlevel_disk::Damage;
 use tlevel_journal::{Address, Error as JournalError, FileReader, Scanner, Segment, Step, Tail};
 
 use super::select::Selection;
-use super::{Gap, GapCause, Journal, Record};
+use super::{Gap, GapCause, Journal, Record, is_not_found};
 use crate::data::error::Result;
 
 /// What a reader meets next. It will never have another variant, so a `match` cannot overlook one.
@@ -163,7 +163,7 @@ impl Reader {
             let (Some(selection), Some(scanner)) = (&mut self.selection, &mut self.scanner) else {
                 return Ok(None);
             };
-            if selection.advance(scanner, &*self.journal.directory.disk)? {
+            if selection.advance(scanner)? {
                 return Ok(None);
             }
         }
@@ -171,6 +171,26 @@ impl Reader {
 
     /// Moves up to the next record, or else returns the gap or the end that comes first.
     fn find_record(&mut self) -> Result<Option<Option<Box<Gap>>>> {
+        loop {
+            match self.move_to_record() {
+                Err(error) if is_not_found(&error) => self.start_again()?,
+                found => return found,
+            }
+        }
+    }
+
+    /// After a file has gone between the read of its header and that of its records.
+    fn start_again(&mut self) -> Result<()> {
+        let from = self.position();
+        let mut reader = self.journal.read_from(from)?;
+        if self.last_number.is_some() && self.journal.purged_past(from)?.is_some() {
+            reader.pending = Some(Gap::new(from, GapCause::Purged));
+        }
+        *self = Self { selection: self.selection.take(), ..reader };
+        Ok(())
+    }
+
+    fn move_to_record(&mut self) -> Result<Option<Option<Box<Gap>>>> {
         loop {
             if let Some(gap) = self.pending.take() {
                 return Ok(Some(Some(gap)));
@@ -213,13 +233,17 @@ impl Reader {
         };
         if let Some(missing) = expected.filter(|&expected| found != Some(expected)) {
             // A purge takes the oldest files first, so it has taken the one just read too.
-            let overtaken = tail.is_some()
+            let overtaken = self.last_number.is_some()
                 && found.is_some()
                 && self.journal.next_own(numbers.into_iter())? == found;
             return self.pass_missing(missing, found, overtaken);
         }
         let Some(number) = found else { return Ok(Next::End) };
         let next = match directory.segment(number) {
+            // Purged since the listing, as the next listing will show.
+            Err(JournalError::Damaged(_)) if !directory.numbers()?.contains(&number) => {
+                return Ok(Next::Reading);
+            }
             Err(JournalError::Damaged(damage)) => {
                 (self.scanner, self.last_number) = (None, Some(number));
                 return Ok(Next::Gap(GapCause::Damaged(damage)));
@@ -263,6 +287,11 @@ pub(super) fn file_holding(journal: &Journal, address: Address) -> Result<Option
     if journal.lone_file.is_some() || address == Address::new(0) {
         return Ok(journal.lone_file.clone());
     }
+    let search = || search_files(journal, address);
+    journal.directory.despite_purges(search, |found| matches!(found, Ok(None)))
+}
+
+fn search_files(journal: &Journal, address: Address) -> Result<Option<Segment>> {
     for number in journal.directory.numbers()?.into_iter().rev() {
         match journal.directory.segment(number) {
             Ok(segment) if segment.header.start <= address && journal.owns(&segment) => {

@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::ops::{Range, RangeInclusive};
 
-use tlevel_disk::Disk;
 use tlevel_journal::{Address, FileReader, Frame, Scanner, Timestamp};
 
 use super::reader::file_holding;
@@ -44,6 +43,10 @@ impl Journal {
 
     /// A range that holds the address of every record that is there now. It reads only the end.
     pub fn addresses(&self) -> Result<Range<Address>> {
+        self.despite_purges(|| self.find_addresses())
+    }
+
+    fn find_addresses(&self) -> Result<Range<Address>> {
         let Some(newest) = file_holding(self, Address::new(u64::MAX))? else {
             return Ok(Address::new(0)..Address::new(1));
         };
@@ -144,9 +147,9 @@ impl Selection {
 
     /// Passes over what is not wanted, and says if the scanner's frame holds something that is.
     #[inline]
-    pub fn advance(&mut self, scanner: &mut Scanner, disk: &dyn Disk) -> Result<bool> {
+    pub fn advance(&mut self, scanner: &mut Scanner) -> Result<bool> {
         if scanner.position() >= self.next_look {
-            self.leap(scanner, disk)?;
+            self.leap(scanner)?;
         }
         let filter = &mut self.filter;
         Ok(scanner.find_in_frame(|raw| {
@@ -163,7 +166,7 @@ impl Selection {
 
     /// Jumps over the frames that are far from the wanted times. It looks at the head of every one,
     /// since the clock may have gone anywhere between two of them and come back.
-    fn leap(&mut self, scanner: &mut Scanner, disk: &dyn Disk) -> Result<()> {
+    fn leap(&mut self, scanner: &mut Scanner) -> Result<()> {
         let Some(Frame { mut start, mut end, mut time, .. }) = scanner.frame() else {
             return Ok(());
         };
@@ -171,7 +174,7 @@ impl Selection {
             let (file, proven) = match &mut self.probe {
                 Some(probe) if probe.0.segment().header == scanner.segment().header => probe,
                 stale => {
-                    let mut file = FileReader::open(disk, scanner.segment().clone())?;
+                    let mut file = scanner.file();
                     let proven = proven_in(&mut file)?;
                     stale.insert((file, proven))
                 }

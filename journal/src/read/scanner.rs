@@ -119,6 +119,11 @@ impl Scanner {
         self.reader.segment()
     }
 
+    /// Another reader of that file, which works even if the file has been removed.
+    pub fn file(&self) -> FileReader {
+        self.reader.clone()
+    }
+
     /// How far the journal is known to be synced, from what has been read so far.
     pub fn proven(&self) -> Address {
         self.proven

@@ -17,7 +17,7 @@ use self::horizon::Horizon;
 use self::kills::{Kills, Watch, only_names_subtree};
 use self::witness::{Witness, digest};
 use super::trail::{Onward, Tracker, Trail};
-use super::{Gap, GapCause, Item, Journal, Kind, Reader, Record};
+use super::{Gap, GapCause, Item, Journal, Kind, Reader, Record, lacks_a_file};
 use crate::data::error::{Error, Result};
 
 /// Delivers committed changes: whole transactions in commit order, without their rolled-back levels,
@@ -122,10 +122,10 @@ fn after(record: Address) -> Address {
 }
 
 impl Follower {
-    fn start(journal: &Journal, place: impl FnOnce(&Horizon) -> Result<Position>) -> Result<Self> {
+    fn start(journal: &Journal, place: impl Fn(&Horizon) -> Result<Position>) -> Result<Self> {
         let journal = &journal.held()?;
-        let horizon = Horizon::find(journal)?;
-        let position = place(&horizon)?;
+        let horizon = journal.despite_purges(|| Horizon::find(journal))?;
+        let position = journal.despite_purges(|| place(&horizon))?;
         Ok(Self {
             journal: journal.clone(),
             position,
@@ -146,7 +146,11 @@ impl Follower {
     /// The next event, or `None` at the present end, which is never inside a transaction. It does
     /// not wait: call it again later for what has been committed since. After an error it can go on.
     pub fn next_event(&mut self) -> Result<Option<Event<'_>>> {
-        Ok(match self.next()? {
+        let mut next = self.next();
+        if lacks_a_file(&next) {
+            next = self.journal.clone().despite_purges(|| self.next());
+        }
+        Ok(match next? {
             Some(Next::Update(trail, address)) => {
                 Some(Event::Update(self.tracker.step(trail, address)?.0))
             }
