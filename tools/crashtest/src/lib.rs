@@ -2,5 +2,7 @@
 //!
 //! This crate is a part of the `tlevel` command, and its API may change in any release.
 
+pub mod campaign;
 pub mod kill;
 pub mod simulated;
+pub mod threaded;

@@ -29,6 +29,16 @@ fn a_run_can_start_at_any_seed() {
 }
 
 #[test]
+fn a_seed_with_threads_gives_the_same_digest_in_every_process() {
+    let scratch = Scratch::new();
+    let report = scratch.json(0, &["crashtest", "--threads", "--seeds", "1", "--first-seed", "7"]);
+    assert_eq!(report, scratch.json(0, &["crashtest", "--threads", "--seed", "7"]));
+    assert!(report["passed"] == true && report["thread_switches"].as_u64() > Some(100));
+    let table = scratch.ok(&["crashtest", "--threads", "--seed", "7"]);
+    assert!(table.contains(report["digest"].as_str().unwrap()), "{table}");
+}
+
+#[test]
 fn a_run_that_would_test_nothing_is_refused() {
     let scratch = Scratch::new();
     scratch.fails(2, &["crashtest", "--seeds", "0"], &["--seeds"]);

@@ -6,7 +6,8 @@ use tlevel::sim::SimDisk;
 use tlevel::{Error, Options, RestoreOptions};
 
 use super::Trouble;
-use super::history::{History, Loss};
+use super::hazards::Loss;
+use super::history::History;
 use super::node::{self, Nodes};
 use super::trial::Trial;
 
@@ -81,10 +82,7 @@ impl Replica {
     }
 
     fn blame(&self, trouble: Trouble) -> String {
-        let problem = match trouble {
-            Trouble::Engine(error) => error.to_string(),
-            Trouble::Broken(problem) => problem,
-        };
+        let problem = String::from(trouble);
         format!("in {} ({:?}), {problem}", self.path.display(), self.kind)
     }
 }

@@ -7,9 +7,10 @@ use tlevel::sim::SimDisk;
 use tlevel::{Address, Options};
 
 use super::Trouble;
+use super::hazards::DATABASE;
 use super::history::describe;
 use super::node::{Change, Global, Node, Nodes, up_to_last_set_bit};
-use super::trial::{DATABASE, Trial};
+use super::trial::Trial;
 
 /// What the consumer keeps between two runs.
 #[derive(Clone)]
@@ -88,10 +89,7 @@ impl Feed {
 }
 
 fn blame(trouble: Trouble) -> String {
-    match trouble {
-        Trouble::Engine(error) => format!("in the change feed, {error}"),
-        Trouble::Broken(problem) => format!("in the change feed, {problem}"),
-    }
+    format!("in the change feed, {}", String::from(trouble))
 }
 
 impl Trial {

@@ -8,18 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use tlevel::Durability;
 
 use super::node::{Global, Node, Nodes, Update, Value, number};
-
-/// What a crash is allowed to take.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Loss {
-    /// Only the process died.
-    #[default]
-    Unwritten,
-    /// The system's cache went too.
-    Unsynced,
-    /// The disk lied about the journal. What is left must still be a prefix.
-    Any,
-}
+use crate::campaign::hazards::Loss;
 
 #[derive(Clone, Default)]
 pub struct History {

@@ -3,7 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::trial::{DATABASE, Trial};
+use super::hazards::DATABASE;
+use super::trial::Trial;
 
 const LINKED: &str = "/linked";
 

@@ -1,13 +1,15 @@
 use tlevel::Durability;
 use tlevel::sim::{Fault, SimDisk, Trigger};
 
-use super::history::{History, Loss};
+use super::history::History;
 use super::node::{Change, Global, Node, Nodes};
 use super::*;
+use crate::campaign::hazards::Loss;
+use crate::campaign::{self, Section};
 
 #[test]
 fn thousands_of_crashes_reach_every_path_and_lose_nothing() {
-    let report = run(0..800, 2, || {}).unwrap();
+    let report = campaign::run(0..800, 2, run).unwrap();
     assert_eq!(report.failure, None);
     assert_eq!(report.tally.crashes(), 800 * CRASHES_PER_SEED);
     for section in Section::ALL {
@@ -130,17 +132,17 @@ fn longer_workloads_survive_two_crashes_at_every_pair_of_ios() {
 /// The same seeds pass on an honest disk, so it is the ignored syncs that are caught.
 fn assert_caught(cheat: fn(&SimDisk)) {
     let attempt = |seed, cheat: fn(&SimDisk)| {
-        run_seed(seed, &mut Record::default(), |trial| {
+        let prepare = |trial: &mut Trial| {
             trial.faulty = false;
             cheat(&trial.disk);
-        })
+        };
+        run_seed(seed, Record::default(), prepare).failure
     };
-    let failures = Vec::from_iter((0..20).filter_map(|seed| attempt(seed, cheat).err()));
+    let failures = Vec::from_iter((0..20).filter_map(|seed| attempt(seed, cheat)));
     assert!(failures.len() >= 10, "only {failures:?}");
     for failure in failures {
         assert_ne!(failure.problem, "it panicked");
-        assert!(failure.to_string().contains(&format!("crashtest --seed {}", failure.seed)));
-        assert_eq!(attempt(failure.seed, |_| {}), Ok(()));
+        assert_eq!(attempt(failure.seed, |_| {}), None);
     }
 }
 
@@ -168,10 +170,10 @@ fn a_feed_that_lacks_some_updates_is_caught() {
         |update| !update.is_increment(),
     ];
     for heeds in omissions {
-        let attempt = |seed| run_seed(seed, &mut Record::default(), |it| it.feed_heeds = heeds);
-        let failure = (0..40).find_map(|seed| attempt(seed).err()).unwrap();
-        assert!(failure.problem.starts_with("in the change feed, ^"), "{failure}");
-        assert_eq!(run_seed(failure.seed, &mut Record::default(), |_| {}), Ok(()));
+        let attempt = |seed| run_seed(seed, Record::default(), |it| it.feed_heeds = heeds).failure;
+        let failure = (0..40).find_map(attempt).unwrap();
+        assert!(failure.problem.starts_with("in the change feed, ^"), "{failure:?}");
+        assert_eq!(run(failure.seed).failure, None);
     }
 }
 

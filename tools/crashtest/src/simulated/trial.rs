@@ -8,24 +8,29 @@ use tlevel::{Address, Database, Options, Settings};
 
 use super::copies::Replica;
 use super::feed::Feed;
-use super::hazards::{self, DATA_FILE, FAULTS, Harm, JOURNAL};
-use super::history::{History, Loss};
+use super::hazards::Loss;
+use super::hazards::{self, DATA_FILE, DATABASE, Harm, JOURNAL};
+use super::history::History;
 use super::node::Node;
-use super::tally::{Section, Tally};
 use super::workload::{self, Workload};
-use super::{CRASHES_PER_SEED, Trouble};
+use super::{CRASHES_PER_SEED, Tally, Trouble};
 
-pub const DATABASE: &str = "/db";
 /// Roughly, so that an armed crash or fault tends to strike before the work is over.
 const IOS_PER_STEP: u64 = 3;
 const IOS_PER_OPEN: u64 = 80;
 
 /// What outlives a database that has to be given up.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Record {
     pub tally: Tally,
     /// Every step, if it is wanted.
     pub trace: Option<Vec<String>>,
+}
+
+impl Default for Record {
+    fn default() -> Self {
+        Self { tally: super::blank_tally(), trace: None }
+    }
 }
 
 #[derive(Clone)]
@@ -152,13 +157,7 @@ impl Trial {
             self.disk.power_cut();
             self.harm.loss = self.harm.loss.max(Loss::Unsynced);
         }
-        self.count_crash(crash, "pause");
-    }
-
-    fn count_crash(&mut self, crash: Fault, during: &'static str) {
-        let kind = if crash == Fault::Kill { "process_kill" } else { "power_cut" };
-        self.record.tally.count(Section::Crashes, kind);
-        self.record.tally.count(Section::CrashedDuring, during);
+        self.record.tally.count_crash(crash, "pause");
     }
 
     /// Takes note of what has struck since the last call.
@@ -167,11 +166,9 @@ impl Trial {
             let (fault, kind, path) = (fired.fault, fired.kind, &fired.path);
             self.trace(format_args!("{fault:?} at {kind:?} of {path:?}, {:?}", fired.offset));
             self.harm.note(&fired);
-            if let Some((_, name)) = FAULTS.iter().find(|(known, _)| *known == fault) {
-                self.record.tally.count(Section::Faults, name);
+            if !self.record.tally.count_hazard(fault, during) {
                 continue;
             }
-            self.count_crash(fault, during);
             self.reach_if(during == "recovery", "crash_in_recovery");
             // A fill's values are small, so it writes pages only to make room in the cache.
             let filling = during == "fill";

@@ -3,9 +3,11 @@
 use tlevel::{Database, Error, RecoveryReport};
 
 use super::Trouble;
-use super::history::{History, Loss};
+use super::hazards::DATABASE;
+use super::hazards::Loss;
+use super::history::History;
 use super::node::{self, Global, Nodes};
-use super::trial::{DATABASE, Trial};
+use super::trial::Trial;
 
 impl Trial {
     /// Judges `db`, and starts a new history from what it holds. `interrupted` says that an earlier

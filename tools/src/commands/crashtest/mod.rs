@@ -4,8 +4,9 @@ pub mod kill;
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
-use tlevel_crashtest::simulated;
+use anyhow::{Context, Result, bail};
+use tlevel_crashtest::campaign::{self, Failure};
+use tlevel_crashtest::{simulated, threaded};
 
 use crate::console::failure::Status;
 use crate::console::{output, progress};
@@ -19,6 +20,7 @@ use crate::console::{output, progress};
 #[command(after_help = "Examples:
   tlevel crashtest --seeds 1000
   tlevel crashtest --seed 42
+  tlevel crashtest --threads --seeds 1000
   tlevel crashtest --kill /var/tmp --kills 200")]
 pub struct Args {
     /// How many seeds to run at once [default: one for each core]
@@ -33,6 +35,9 @@ pub struct Args {
     /// Replay one seed, and list its steps if it fails
     #[arg(long, value_name = "S", conflicts_with = "seeds")]
     seed: Option<u64>,
+    /// Run writers, readers and upkeep on threads, with the seed deciding every switch between them
+    #[arg(long, conflicts_with = "kill")]
+    threads: bool,
     /// Kill real processes instead, in a temporary directory under DIR that is kept if the test fails
     #[arg(long, value_name = "DIR", conflicts_with_all = ["seeds", "seed", "jobs"])]
     kill: Option<PathBuf>,
@@ -54,14 +59,13 @@ pub fn run(args: Args) -> Result<()> {
 fn simulate(args: &Args) -> Result<()> {
     // Warnings about the simulated database would read as trouble with a real one.
     log::set_max_level(log::LevelFilter::Off);
+    let run_seed = match (args.threads, args.seed) {
+        (true, _) => threaded::run,
+        (false, Some(_)) => simulated::replay,
+        (false, None) => simulated::run,
+    };
     let report = match args.seed {
-        Some(seed) => {
-            let (report, steps) = simulated::replay(seed);
-            if report.failure.is_some() {
-                steps.iter().for_each(output::to_stderr);
-            }
-            report
-        }
+        Some(seed) => run_seed(seed),
         None => {
             let cores = || std::thread::available_parallelism().map_or(1, usize::from);
             let (jobs, bar) =
@@ -69,10 +73,31 @@ fn simulate(args: &Args) -> Result<()> {
             let end = args.first_seed.checked_add(args.seeds);
             let end =
                 end.ok_or_else(|| Status::Usage.error("there are not that many seeds left"))?;
-            simulated::run(args.first_seed..end, jobs, || bar.inc(1))
+            let run_and_count = |seed| {
+                let report = run_seed(seed);
+                bar.inc(1);
+                report
+            };
+            campaign::run(args.first_seed..end, jobs, run_and_count)
                 .context("cannot start the jobs")?
         }
     };
     if args.json { output::say_json(&report.to_json()) } else { output::say(report.table()) }?;
-    report.failure.map_or(Ok(()), |failure| Err(failure.into()))
+    let Some(failure) = report.failure else { return Ok(()) };
+    failure.trace.iter().for_each(output::to_stderr);
+    bail!(verdict(&failure, args.threads))
+}
+
+fn verdict(Failure { seed, problem, .. }: &Failure, has_threads: bool) -> String {
+    let threads = if has_threads { " --threads" } else { "" };
+    format!(
+        "seed {seed} failed: {problem}\n  replay it with `tlevel crashtest{threads} --seed {seed}`"
+    )
+}
+
+#[test]
+fn a_failure_gives_the_command_that_replays_it() {
+    let failure = Failure { seed: 42, problem: "a commit was lost".into(), trace: Vec::new() };
+    assert!(verdict(&failure, false).ends_with("`tlevel crashtest --seed 42`"));
+    assert!(verdict(&failure, true).ends_with("`tlevel crashtest --threads --seed 42`"));
 }

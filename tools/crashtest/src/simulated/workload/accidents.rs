@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use tlevel::Error;
 
-use super::super::trial::DATABASE;
 use super::{Action, Outcome, Workload};
+use crate::campaign::hazards::DATABASE;
 
 pub const ACTIONS: &[Action] = &[
     Action { during: "accident", weight: 1, run: step_clock },

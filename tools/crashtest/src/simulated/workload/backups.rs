@@ -3,8 +3,8 @@
 use tlevel::{Error, PurgeOptions, PurgeScope, RestoreOptions, RestoreRefusal, Until};
 
 use super::super::copies::{Replica, ReplicaKind};
-use super::super::history::Loss;
 use super::{Action, Outcome, Workload};
+use crate::campaign::hazards::Loss;
 
 pub const ACTIONS: &[Action] = &[
     Action { during: "backup", weight: 3, run: backup },

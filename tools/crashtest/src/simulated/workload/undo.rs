@@ -3,8 +3,8 @@
 use tlevel::{Address, Error, UndoObstacle, UndoOptions};
 
 use super::super::node::{Change, Global, Nodes, Update};
-use super::super::trial::DATABASE;
 use super::{Action, Outcome, Workload};
+use crate::campaign::hazards::DATABASE;
 
 pub const ACTIONS: &[Action] = &[Action { during: "undo", weight: 30, run: undo }];
 

@@ -3,7 +3,7 @@
 use indicatif::HumanCount;
 use serde_json::{Map, Value, json};
 
-use super::{Report, Section};
+use super::{Report, Schedules, Section};
 
 /// A section's JSON field and its heading.
 fn titles(section: Section) -> (&'static str, &'static str) {
@@ -25,6 +25,9 @@ impl Report {
                 format!("  {:<28}{:>12}", name.replace('_', " "), HumanCount(count).to_string())
             }));
         }
+        if let Some(Schedules { switches, digest }) = self.tally.schedules {
+            lines.push(format!("\n{} thread switches, digest {digest:016x}", HumanCount(switches)));
+        }
         lines.push(format!(
             "\n{} crashes in {}, with {}{}",
             HumanCount(self.tally.crashes()),
@@ -40,11 +43,15 @@ impl Report {
         let failure = self.failure.as_ref();
         let mut object = json!({
             "passed": failure.is_none(),
-            "failure": failure.map(|failure| json!({ "seed": failure.seed, "problem": failure.problem })),
+            "failure": failure.map(|failure| json!({ "seed": failure.seed, "problem": failure.problem, "trace": failure.trace })),
             "seeds": self.tally.seeds,
             "crashes": self.tally.crashes(),
             "commits": self.tally.commits,
         });
+        if let Some(Schedules { switches, digest }) = self.tally.schedules {
+            object["thread_switches"] = switches.into();
+            object["digest"] = format!("{digest:016x}").into();
+        }
         for section in Section::ALL {
             let rows = self.tally.rows(section).into_iter();
             let rows = rows.map(|(name, count)| (name.to_owned(), count.into()));

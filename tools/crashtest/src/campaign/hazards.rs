@@ -4,8 +4,7 @@ use fastrand::Rng;
 use tlevel::sim::{Fault, Fired, IoKind, SimDisk, Trigger};
 use tlevel::{Error, RollFailCause};
 
-use super::history::Loss;
-
+pub const DATABASE: &str = "/db";
 pub const DATA_FILE: &str = "/db/data";
 pub const JOURNAL: &str = "/db/journal";
 
@@ -27,6 +26,10 @@ fn is_lie(fault: Fault) -> bool {
     matches!(fault, Fault::SyncFailsLate | Fault::FlipBit | Fault::DropWrite | Fault::MisplaceWrite)
 }
 
+pub fn possible(may_lie: bool) -> impl Iterator<Item = (Fault, &'static str)> {
+    FAULTS.into_iter().filter(move |(fault, _)| may_lie || !is_lie(*fault))
+}
+
 pub fn any_crash(rng: &mut Rng) -> Fault {
     if rng.u8(..4) == 0 { Fault::Kill } else { Fault::PowerCut }
 }
@@ -43,14 +46,25 @@ pub fn any_moment(rng: &mut Rng, ios: u64) -> Trigger {
 }
 
 pub fn arm_any_fault(disk: &SimDisk, rng: &mut Rng, ios: u64, may_lie: bool) {
-    let possible = FAULTS.iter().map(|(fault, _)| *fault).filter(|&f| may_lie || !is_lie(f));
-    let Some(fault) = rng.choice(Vec::from_iter(possible)) else { return };
+    let Some((fault, _)) = rng.choice(Vec::from_iter(possible(may_lie))) else { return };
     let trigger = match is_lie(fault) {
         // The settings are text for people to edit, and have no checksum to catch a lie with.
         true => any_moment(rng, ios / 2).path_containing([DATA_FILE, JOURNAL][rng.usize(..2)]),
         false => any_moment(rng, ios),
     };
     disk.arm(fault, trigger);
+}
+
+/// What a crash is allowed to take.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Loss {
+    /// Only the process died.
+    #[default]
+    Unwritten,
+    /// The system's cache went too.
+    Unsynced,
+    /// The disk lied about the journal. What is left must still be a prefix.
+    Any,
 }
 
 /// What the disk has done to a database.

@@ -1,0 +1,52 @@
+//! Crashes among threads. The engine runs with its background threads, on a simulated disk and
+//! clock, and the seed decides every switch between them.
+
+mod history;
+mod judge;
+mod life;
+mod nodes;
+mod plan;
+mod probes;
+mod roles;
+mod scene;
+#[cfg(test)]
+mod tests;
+mod trial;
+
+use self::trial::Trial;
+use crate::campaign::{Report, Tally};
+
+const PATHS: &[&str] = &[
+    "redo",
+    "undo",
+    "torn_tail",
+    "overlapping_writers_undone",
+    "clean_reopen",
+    "closed_under_load",
+    "deadlock",
+    "lock_timeout",
+    "lock_queue_checked",
+    "connection_terminated",
+    "outcome_unknown",
+    "rollback_held_up",
+    "snapshot_read",
+    "journal_purged",
+    "compacted",
+    "feed_followed",
+    "feed_purged",
+    "reader_overtaken",
+    "backup_restored",
+    "restore_replayed",
+    "restore_refused_unjournaled",
+    "damage_refused",
+    "salvage_interrupted",
+];
+
+fn blank_tally() -> Tally {
+    Tally::new(["open", "work", "close"].into_iter(), PATHS, false)
+}
+
+/// Runs one seed.
+pub fn run(seed: u64) -> Report {
+    Trial::new(seed).run()
+}
