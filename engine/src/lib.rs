@@ -38,6 +38,8 @@ pub mod journal;
 mod open;
 mod remote;
 mod running;
+#[cfg(feature = "sim")]
+pub mod sim;
 
 pub use tlevel_btree::Direction;
 pub use tlevel_btree::check::CheckReport;
@@ -72,5 +74,3 @@ pub use crate::data::value::{FromValue, ToValue};
 
 /// The number type of `rust_decimal` 1, which is part of this API.
 pub use rust_decimal::Decimal;
-#[cfg(feature = "sim")]
-pub use tlevel_disk::sim;

@@ -5,8 +5,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// `journal.rs` only gives `history` its public name.
-const ORDER: [&str; 8] =
-    ["data", "running", "open", "history", "backup", "remote", "api", "journal"];
+const ORDER: [&str; 9] =
+    ["data", "running", "open", "history", "backup", "remote", "api", "journal", "sim"];
 
 fn sources(directory: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());

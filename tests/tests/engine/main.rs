@@ -14,6 +14,7 @@ mod copies;
 mod counters;
 mod covering;
 mod durability;
+mod explore;
 mod feed;
 mod fixtures;
 mod follow;

@@ -1,0 +1,135 @@
+//! `sim::explore`, as a user's test calls it. The example `five_mistakes` shows what it finds.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
+use std::rc::Rc;
+use std::time::Duration;
+
+use tlevel::sim::{Explorer, Outcome, Run, explore};
+use tlevel::{Durability, LockMode, Options, key};
+
+fn nothing(_: &Run) -> Outcome {
+    Ok(())
+}
+
+fn three_orders(run: &Run) -> Outcome {
+    let mut conn = run.database().connect();
+    for order in (0..3).map(|order| 10 * run.thread() + order) {
+        conn.set(&key!("Order", order), "paid").unwrap();
+        run.acknowledge(order);
+    }
+    Ok(())
+}
+
+fn acknowledged_orders_are_there(run: &Run) -> Outcome {
+    for order in run.acknowledged() {
+        run.database().connect().get(&key!("Order", &order))?.ok_or(format!("{order} is gone"))?;
+    }
+    Ok(())
+}
+
+#[test]
+fn every_state_between_two_steps_is_recovered_and_no_other() {
+    let seen = Rc::new(RefCell::new(BTreeSet::new()));
+    let states = seen.clone();
+    let note_state = move |run: &Run| {
+        let stored = run.database().connect().scan(&key!("Order")).count();
+        states.borrow_mut().insert((run.acknowledged().len(), stored));
+        Ok(())
+    };
+    explore(three_orders, note_state).unwrap();
+    assert_eq!(seen.take(), [(0, 0), (0, 1), (1, 1), (1, 2), (2, 2), (2, 3), (3, 3)].into());
+}
+
+#[test]
+fn a_failure_is_the_same_every_time_and_its_replay_makes_that_one_cut() {
+    for threads in [1, 3] {
+        let careless = Options::new().durability(Durability::Os);
+        let explorer = Explorer::new().threads(threads).options(careless);
+        let checks = Rc::new(Cell::new(0));
+        let find = |explorer: &Explorer| {
+            let checks = checks.clone();
+            let invariant = move |run: &Run| {
+                checks.set(checks.get() + 1);
+                acknowledged_orders_are_there(run)
+            };
+            explorer.explore(three_orders, invariant).unwrap_err()
+        };
+        let failure = find(&explorer);
+        assert_eq!(find(&explorer), failure);
+        assert!(failure.followed_power_cut() && failure.problem().ends_with("is gone"));
+        let (seed, step) = (failure.seed(), failure.step());
+        assert!(format!("{failure:?}").ends_with(&format!("`Explorer::replay({seed}, {step})`")));
+        checks.set(0);
+        assert_eq!((find(&explorer.replay(seed, step)), checks.get()), (failure, 1));
+    }
+}
+
+#[test]
+fn sound_code_passes_on_many_threads_and_what_the_setup_did_is_never_lost() {
+    let explorer = Explorer::new().threads(4).seeds(20).setup(|run| {
+        let mut conn = run.database().connect();
+        conn.set_durability(Durability::Buffered);
+        conn.set(&key!("Order", "first"), "paid")?;
+        run.acknowledge("first");
+        Ok(())
+    });
+    explorer.explore(three_orders, acknowledged_orders_are_there).unwrap();
+}
+
+#[test]
+fn the_background_syncs_as_simulated_time_passes() {
+    let workload = |wait| {
+        move |run: &Run| {
+            run.database().connect().set(&key!("Order", 1), "paid")?;
+            run.sleep(Duration::from_millis(wait));
+            run.acknowledge(1);
+            Ok(())
+        }
+    };
+    let explorer = Explorer::new().options(Options::new().durability(Durability::Buffered));
+    explorer.explore(workload(2000), acknowledged_orders_are_there).unwrap();
+    explorer.explore(workload(100), acknowledged_orders_are_there).unwrap_err();
+}
+
+#[test]
+fn errors_panics_hangs_and_senseless_choices_are_failures_that_say_so() {
+    let problem = |explorer: Explorer, workload: fn(&Run) -> Outcome| {
+        let failure = explorer.explore(workload, nothing).unwrap_err();
+        assert!(!failure.followed_power_cut());
+        failure.problem().to_owned()
+    };
+    let new = Explorer::new;
+    assert_eq!(problem(new(), |_| Err("no stock".into())), "the workload failed: no stock");
+    let panics = |run: &Run| {
+        let mut conn = run.database().connect();
+        conn.transact(|tx| tx.set(&key!("A"), 1).map(|()| panic!("no stock")))?
+    };
+    assert_eq!(problem(new().threads(3), panics), "the workload failed: no stock");
+    let hoards = |run: &Run| {
+        let mut conn = run.database().connect();
+        conn.lock(&key!("Printer"), LockMode::Exclusive, None)?;
+        run.sleep(Duration::MAX);
+        Ok(())
+    };
+    let hung = problem(new().threads(2).time_limit(Duration::from_secs(1)), hoards);
+    assert!(hung.contains("never ends") && hung.contains("thread 1"), "{hung}");
+    for explorer in [new().seeds(0), new().threads(0), new().threads(usize::MAX)] {
+        assert!(problem(explorer, nothing).starts_with("a test needs"));
+    }
+    assert!(problem(new().replay(1, 10_000), three_orders).contains("has changed"));
+}
+
+#[test]
+fn a_real_database_in_the_same_program_has_real_threads() {
+    explore(three_orders, nothing).unwrap();
+    let directory = tempfile::tempdir().unwrap();
+    let db = Options::new().durability(Durability::Buffered).open(directory.path()).unwrap();
+    db.connect().set(&key!("A"), 1).unwrap();
+    let mut follower = tlevel::journal::Journal::open(db.path()).unwrap().follow().unwrap();
+    let has_been_synced = (0..6000).any(|_| {
+        std::thread::sleep(Duration::from_millis(10));
+        follower.next_event().unwrap().is_some()
+    });
+    assert!(has_been_synced);
+}
