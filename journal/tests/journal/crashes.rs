@@ -164,3 +164,17 @@ fn these_tests_notice_a_disk_that_ignores_syncs() {
     };
     assert!((0..20).any(loses));
 }
+
+#[test]
+fn a_restart_makes_the_last_files_name_durable_before_it_gives_that_file_a_successor() {
+    let (disk, journal) = create(SMALL_FILES);
+    disk.arm(Fault::Fail, Trigger::after(0).of_kind(IoKind::SyncDir));
+    journal.switch().unwrap_err();
+    disk.kill();
+    disk.restart();
+    let (scan, files) = (Scan::of(&disk), disk.files());
+    assert_eq!(scan.chain.len(), 2);
+    disk.arm(Fault::Fail, Trigger::after(0).of_kind(IoKind::SyncDir));
+    scan.restart(&disk).unwrap_err();
+    assert_eq!(disk.files(), files);
+}

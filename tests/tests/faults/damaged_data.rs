@@ -111,3 +111,29 @@ fn a_lost_second_eviction_of_a_page_is_an_error_and_not_the_older_data() {
     });
     assert!(noticed > 0);
 }
+
+#[test]
+fn a_lost_write_is_noticed_even_where_a_crashed_process_had_written_that_same_page() {
+    const NODES: u32 = 40;
+    // Unjournaled, so that recovery has nothing to replay and both processes use the same pages.
+    let fill = |db: &Database, byte: u8| {
+        let mut conn = db.connect();
+        conn.suspend_journaling();
+        (0..NODES).try_for_each(|node| conn.set(&key!("A", node), [byte; 1500]))
+    };
+    let start = Rig::cramped(1);
+    start.crash(SimDisk::kill, start.open());
+    let db = start.open();
+    fill(&db, b'o').unwrap();
+    start.crash(SimDisk::kill, db);
+    let mut noticed = 0;
+    start.at_each_io(Fault::DropWrite, |rig, arm| {
+        let db = rig.open();
+        arm();
+        match fill(&db, b'n').and_then(|()| read_all(&db)) {
+            Ok(nodes) => assert!(nodes.into_values().eq((0..NODES).map(|_| [b'n'; 1500]))),
+            Err(error) => noticed += u32::from(error.is_damage()),
+        }
+    });
+    assert!(noticed > 3, "{noticed}");
+}

@@ -12,8 +12,12 @@ mod forged;
 mod full_disk;
 mod growth;
 mod power;
+mod races;
+#[cfg(target_os = "linux")]
+mod real_syncs;
 #[allow(dead_code)]
 #[path = "../engine/rig.rs"]
 mod rig;
+mod small_syncs;
 mod stage;
 mod work;
