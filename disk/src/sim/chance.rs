@@ -50,6 +50,11 @@ impl Chance {
     }
 }
 
+/// A random number for each pair, which is the same on every platform.
+pub fn mix(seed: u64, other: u64) -> u64 {
+    Chance::new(seed).fork(other).next()
+}
+
 /// What a power cut does to one unsynced step: a sector, a change of length or a change of name.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Fate {

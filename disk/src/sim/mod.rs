@@ -50,6 +50,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+pub use chance::mix;
 pub use fault::{Counters, Fault, Fired, IoKind, Trigger};
 use machine::Machine;
 

@@ -26,6 +26,13 @@ pub fn now() -> Instant {
     scheduler::Task::current().map_or_else(Instant::now, scheduler::Task::now)
 }
 
+/// Whether a simulation wants writes that may be put off to be made at once, as another thread or a
+/// timer could cause at any moment.
+#[inline]
+pub fn is_hurried() -> bool {
+    scheduler::Task::current().is_some_and(scheduler::Task::is_hurried)
+}
+
 /// A place where a simulation may run another thread, though nothing is locked or unlocked there.
 #[inline]
 pub fn switch_point() {

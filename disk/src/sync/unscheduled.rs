@@ -25,6 +25,10 @@ impl Task {
         match self {}
     }
 
+    pub fn is_hurried(self) -> bool {
+        match self {}
+    }
+
     pub fn spawn(self, _: &str, _: impl FnOnce()) -> io::Result<Self> {
         match self {}
     }

@@ -173,7 +173,8 @@ impl Engine {
     #[inline]
     pub fn settle(&self, owed: Owed) -> Result<()> {
         self.journal.sync_record(owed.sync)?;
-        Ok(self.journal.write_record(owed.write)?)
+        let write = if tlevel_disk::sync::is_hurried() { owed.newest } else { owed.write };
+        Ok(self.journal.write_record(write)?)
     }
 
     pub fn connection(&self, id: ConnectionId) -> Option<Arc<SharedConnection>> {

@@ -17,7 +17,10 @@ const MOST_THREADS: usize = 256;
 /// acknowledgements. After each, `invariant` must hold of the recovered database. It must also hold
 /// when the workload has ended without a cut.
 ///
-/// Each cut is made on a copy of the disk, so the workload never notices one.
+/// Each cut is made on a copy of the disk, while the workload stands still inside a call of tlevel.
+/// So `invariant` must not take a lock that the workload holds across such a call. Both closures
+/// run many times: keep the program's state in [`Run::shared`], and not in what they capture. The
+/// open, the recovery and the close are never cut.
 ///
 /// ```
 /// use tlevel::{key, sim};
@@ -50,6 +53,7 @@ pub struct Explorer {
     options: Options,
     setup: Option<Code>,
     threads: usize,
+    first_seed: u64,
     seeds: Option<u64>,
     rerun: bool,
     time_limit: Duration,
@@ -62,6 +66,7 @@ impl Default for Explorer {
             options: Options::new(),
             setup: None,
             threads: 1,
+            first_seed: 1,
             seeds: None,
             rerun: false,
             time_limit: Duration::from_secs(600),
@@ -90,9 +95,12 @@ impl Explorer {
     /// every switch between them. With more than one, it also picks the steps at which to cut:
     /// about one in eight, and the end.
     ///
-    /// They take turns on the calling thread, and switch only inside calls of tlevel. So they can
-    /// share a `Cell`, but must not hold a lock of their own across such a call, wait for each other
-    /// except through the database, or start real threads.
+    /// They take turns on the calling thread, and switch only inside calls of tlevel. So they must
+    /// not hold a lock of their own across such a call, start real threads, or wait for each other
+    /// except through the database or [`Run::sleep`].
+    ///
+    /// They share their thread-local values. Do not call tlevel inside a scope that lends a borrowed
+    /// value to a thread-local, as `scoped-tls` does: another thread would see it, even after its end.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }
@@ -101,6 +109,11 @@ impl Explorer {
     /// that survive each cut. The default is 10 for one thread, and 200 for more.
     pub fn seeds(self, seeds: u64) -> Self {
         Self { seeds: Some(seeds), ..self }
+    }
+
+    /// The seed of the first run, from which the others count up. The default is 1.
+    pub fn first_seed(self, first_seed: u64) -> Self {
+        Self { first_seed, ..self }
     }
 
     /// After each recovery, runs the workload again as a restarted program would, and checks the
@@ -126,21 +139,20 @@ impl Explorer {
         workload: impl Fn(&Run) -> Outcome + 'static,
         invariant: impl Fn(&Run) -> Outcome + 'static,
     ) -> Result<(), Failure> {
-        let (cuts, seeds) = match (self.replay, self.threads) {
-            (Some((seed, step)), _) => (Cuts::Only(step), seed..=seed),
-            (None, 1) => (Cuts::All, 1..=self.seeds.unwrap_or(SEEDS_FOR_ONE_THREAD)),
-            (None, _) => (Cuts::Some, 1..=self.seeds.unwrap_or(SEEDS_FOR_THREADS)),
+        let (cuts, first, count) = match (self.replay, self.threads) {
+            (Some((seed, step)), _) => (Cuts::Only(step), seed, 1),
+            (None, 1) => (Cuts::All, self.first_seed, self.seeds.unwrap_or(SEEDS_FOR_ONE_THREAD)),
+            (None, _) => (Cuts::Some, self.first_seed, self.seeds.unwrap_or(SEEDS_FOR_THREADS)),
         };
-        if seeds.is_empty() || !(1..=MOST_THREADS).contains(&self.threads) {
+        if count == 0 || !(1..=MOST_THREADS).contains(&self.threads) {
             let problem = format!("a test needs a seed, and 1 to {MOST_THREADS} threads");
-            let acknowledged = Vec::new();
-            return Err(Failure { seed: 0, step: 0, cut_before: None, problem, acknowledged });
+            return Err(Failure::before_any_run(problem));
         }
         let Self { options, setup, threads, rerun, time_limit, .. } = self.clone();
         let (workload, invariant) = (Rc::new(workload), Rc::new(invariant));
         let plan =
             Rc::new(Plan { options, setup, workload, invariant, threads, cuts, rerun, time_limit });
-        seeds.into_iter().try_for_each(|seed| Trial::run(&plan, seed))
+        (0..count).try_for_each(|run| Trial::run(&plan, first.wrapping_add(run)))
     }
 }
 

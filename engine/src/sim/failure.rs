@@ -24,15 +24,22 @@ pub struct Failure {
     pub(super) cut_before: Option<Next>,
     pub(super) problem: String,
     pub(super) acknowledged: Vec<String>,
+    pub(super) has_run: bool,
 }
 
 impl Failure {
+    pub(super) fn before_any_run(problem: String) -> Self {
+        let acknowledged = Vec::new();
+        Self { seed: 0, step: 0, cut_before: None, problem, acknowledged, has_run: false }
+    }
+
     /// The seed, for [`Explorer::replay`](super::Explorer::replay).
     pub fn seed(&self) -> u64 {
         self.seed
     }
 
-    /// How many disk operations and acknowledgements came before it, for the same call.
+    /// The step, for [`Explorer::replay`](super::Explorer::replay): how many disk operations and
+    /// acknowledgements the workload had made.
     pub fn step(&self) -> u64 {
         self.step
     }
@@ -56,6 +63,9 @@ impl Failure {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { seed, step, problem, acknowledged, .. } = self;
+        if !self.has_run {
+            return f.write_str(problem);
+        }
         let when = match self.cut_before {
             None => "with no power cut",
             Some(Next::Nothing) => "after a power cut at the workload's end",

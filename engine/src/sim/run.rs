@@ -1,5 +1,6 @@
 //! What a workload and an invariant are given.
 
+use std::any::Any;
 use std::cell::RefCell;
 use std::error::Error;
 use std::rc::Rc;
@@ -12,11 +13,15 @@ pub type Outcome = Result<(), Box<dyn Error>>;
 
 pub(super) type Code = Rc<dyn Fn(&Run) -> Outcome>;
 
+/// The values that [`Run::shared`] has made.
+pub(super) type Memory = RefCell<Vec<Rc<dyn Any>>>;
+
 /// The database under test, and what the program has told the outside world.
 pub struct Run {
     pub(super) database: Database,
     pub(super) thread: usize,
     pub(super) acknowledged: Rc<RefCell<Vec<String>>>,
+    pub(super) memory: Rc<Memory>,
     pub(super) before_acknowledging: Rc<dyn Fn()>,
 }
 
@@ -41,6 +46,17 @@ impl Run {
     /// What all threads have acknowledged, oldest first. After a power cut, the list ends there.
     pub fn acknowledged(&self) -> Vec<String> {
         self.acknowledged.borrow().clone()
+    }
+
+    /// The program's one value of this type, which its threads share. As with real memory, each run
+    /// starts with a new one, and a power cut loses it. What a closure captures does neither.
+    pub fn shared<T: Default + 'static>(&self) -> Rc<T> {
+        let made = self.memory.borrow().iter().find_map(|value| value.clone().downcast().ok());
+        made.unwrap_or_else(|| {
+            let value = Rc::new(T::default());
+            self.memory.borrow_mut().push(value.clone());
+            value
+        })
     }
 
     /// Lets simulated time pass, in which other threads and the database's background work run.

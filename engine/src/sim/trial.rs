@@ -1,15 +1,14 @@
 //! One seed's run of a workload, and the recoveries that branch off it.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::hash::BuildHasher;
 use std::rc::Rc;
 use std::time::Duration;
 
-use tlevel_disk::sim::SimDisk;
 use tlevel_disk::sim::threads::{self, Task};
+use tlevel_disk::sim::{SimDisk, mix};
 
 use super::failure::{Failure, Next};
-use super::run::{Code, Run};
+use super::run::{Code, Memory, Run};
 use crate::api::database::Database;
 use crate::data::options::Options;
 
@@ -40,6 +39,7 @@ struct Program {
     plan: Rc<Plan>,
     disk: SimDisk,
     acknowledged: Rc<RefCell<Vec<String>>>,
+    memory: Rc<Memory>,
     /// The first. It is kept here since a thread that fails can leave the others hung.
     problem: OnceCell<String>,
 }
@@ -47,7 +47,8 @@ struct Program {
 impl Program {
     fn new(plan: &Rc<Plan>, disk: SimDisk, acknowledged: Vec<String>) -> Rc<Self> {
         let acknowledged = Rc::new(RefCell::new(acknowledged));
-        Rc::new(Self { plan: plan.clone(), disk, acknowledged, problem: OnceCell::new() })
+        let (plan, memory) = (plan.clone(), Rc::default());
+        Rc::new(Self { plan, disk, acknowledged, memory, problem: OnceCell::new() })
     }
 
     /// Opens the database in a simulation of its own, and gives it to `work`.
@@ -61,6 +62,7 @@ impl Program {
             let opened = program.plan.options.clone().simulated_disk(&program.disk).open(PATH);
             let database = program.note("the open", opened)?;
             let worked = work(&program, &database);
+            drop(program.memory.take());
             // The program's own code may have kept a handle, so a drop might not close it.
             worked.and(program.note("the close", database.close()))
         });
@@ -83,11 +85,16 @@ impl Program {
     ) -> Option<()> {
         let start = |thread| {
             let (database, acknowledged) = (database.clone(), self.acknowledged.clone());
-            let before_acknowledging = before_acknowledging.clone();
-            let run = Run { database, thread, acknowledged, before_acknowledging };
+            let (memory, before_acknowledging) =
+                (self.memory.clone(), before_acknowledging.clone());
+            let run = Run { database, thread, acknowledged, memory, before_acknowledging };
             let (program, code) = (self.clone(), code.clone());
             let name = if threads > 1 { format!("thread {thread}") } else { who.to_owned() };
-            let work = move || _ = program.note(who, code(&run));
+            // A panic is noted at once, since it may leave an earlier thread waiting for ever.
+            let work = move || {
+                let returned = program.note(who, threads::catch(|| code(&run)));
+                returned.and_then(|outcome| program.note(who, outcome));
+            };
             self.note(who, Task::current()?.spawn(&name, work))
         };
         for task in Vec::from_iter((0..threads).filter_map(start)) {
@@ -143,6 +150,8 @@ impl Trial {
             program.call("the setup", (setup, 1), database, Rc::new(|| ()))?;
             program.note("the setup", database.sync())?;
         }
+        // Otherwise no cut would fall between two updates that are only buffered.
+        main.hurry(self.seed.is_multiple_of(2));
         let (for_io, for_acknowledgements) = (self.clone(), self.clone());
         main.watch_io(Some(Rc::new(move |kind| for_io.step(Next::Io(kind)))));
         let step = Rc::new(move || for_acknowledgements.step(Next::Acknowledgement));
@@ -156,7 +165,7 @@ impl Trial {
     /// Cuts the power of a copy of the disk, if the plan has a cut here. No other thread runs meanwhile.
     fn step(&self, next: Next) {
         let (step, program) = (self.steps.replace(self.steps.get() + 1), &self.program);
-        let chance = foldhash::quality::FixedState::with_seed(self.seed).hash_one(step);
+        let chance = mix(self.seed, step);
         let is_cut = match program.plan.cuts {
             Cuts::All => true,
             Cuts::Some => next == Next::Nothing || chance.is_multiple_of(STEPS_PER_SEEDED_CUT),
@@ -176,6 +185,6 @@ impl Trial {
 
     fn failure(&self, step: u64, cut_before: Option<Next>, problem: String) -> Failure {
         let acknowledged = self.program.acknowledged.borrow().clone();
-        Failure { seed: self.seed, step, cut_before, problem, acknowledged }
+        Failure { seed: self.seed, step, cut_before, problem, acknowledged, has_run: true }
     }
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use tlevel::sim::{Explorer, Outcome, Run, explore};
 use tlevel::{Durability, LockMode, Options, key};
+use tlevel_disk::sim::threads::catch;
 
 fn nothing(_: &Run) -> Outcome {
     Ok(())
@@ -93,6 +94,53 @@ fn the_background_syncs_as_simulated_time_passes() {
 }
 
 #[test]
+fn a_cut_falls_between_two_updates_that_are_only_buffered() {
+    let workload = |run: &Run| {
+        let mut conn = run.database().connect();
+        conn.set_durability(Durability::Buffered);
+        Ok((1..=2).try_for_each(|half| conn.set(&key!("Half", half), 1))?)
+    };
+    let is_whole = |run: &Run| {
+        let halves = run.database().connect().scan(&key!("Half")).count();
+        if halves == 1 { Err("torn".into()) } else { Ok(()) }
+    };
+    assert!(explore(workload, is_whole).unwrap_err().problem().ends_with("torn"));
+    assert!(Explorer::new().first_seed(70).explore(workload, is_whole).unwrap_err().seed() >= 70);
+}
+
+#[test]
+fn threads_share_a_memory_that_no_other_run_and_no_recovery_sees() {
+    let seen = Rc::new(RefCell::new(BTreeSet::new()));
+    let counts = seen.clone();
+    let count = |run: &Run| {
+        run.shared::<Cell<u8>>().update(|count| count + 1);
+        three_orders(run)
+    };
+    let note_count = move |run: &Run| {
+        counts.borrow_mut().insert((run.shared::<Cell<u8>>().get(), *run.shared::<u8>()));
+        Ok(())
+    };
+    Explorer::new().threads(3).seeds(4).explore(count, note_count).unwrap();
+    assert_eq!(seen.take(), [(0, 0), (3, 0)].into());
+}
+
+#[test]
+fn a_connection_that_is_kept_past_its_run_panics_once_and_says_why() {
+    let kept = Rc::new(RefCell::new(Vec::new()));
+    let keeper = kept.clone();
+    let keep = move |run: &Run| {
+        let mut conn = run.database().connect();
+        conn.tstart()?;
+        conn.set(&key!("A"), 1)?;
+        keeper.borrow_mut().push(conn);
+        Ok(())
+    };
+    Explorer::new().seeds(2).explore(keep, nothing).unwrap();
+    let used = catch(|| kept.take()[0].get(&key!("A")).map(drop));
+    assert!(used.unwrap_err().contains("used outside it"));
+}
+
+#[test]
 fn errors_panics_hangs_and_senseless_choices_are_failures_that_say_so() {
     let problem = |explorer: Explorer, workload: fn(&Run) -> Outcome| {
         let failure = explorer.explore(workload, nothing).unwrap_err();
@@ -113,9 +161,16 @@ fn errors_panics_hangs_and_senseless_choices_are_failures_that_say_so() {
         Ok(())
     };
     let hung = problem(new().threads(2).time_limit(Duration::from_secs(1)), hoards);
-    assert!(hung.contains("never ends") && hung.contains("thread 1"), "{hung}");
+    assert!(hung.contains("time limit") && hung.contains(" sleeps"), "{hung}");
+    let abandons_the_first = |run: &Run| {
+        assert!(run.thread() == 0, "no stock");
+        run.sleep(Duration::MAX);
+        Ok(())
+    };
+    assert_eq!(problem(new().threads(2), abandons_the_first), "the workload failed: no stock");
     for explorer in [new().seeds(0), new().threads(0), new().threads(usize::MAX)] {
-        assert!(problem(explorer, nothing).starts_with("a test needs"));
+        let message = explorer.explore(nothing, nothing).unwrap_err().to_string();
+        assert_eq!(message, "a test needs a seed, and 1 to 256 threads");
     }
     assert!(problem(new().replay(1, 10_000), three_orders).contains("has changed"));
 }

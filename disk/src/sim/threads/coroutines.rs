@@ -4,6 +4,7 @@
 use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::io;
+use std::mem::{ManuallyDrop, replace};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 use std::rc::Rc;
@@ -30,8 +31,10 @@ thread_local! {
     /// Set by a coroutine whenever it starts or resumes, and cleared whenever it stops running.
     static RUNNING: Cell<Option<Running>> = const { Cell::new(None) };
     static SCHEDULER: RefCell<Option<Scheduler>> = const { RefCell::new(None) };
-    /// By index, without the one that is running and those that have ended.
-    static BODIES: RefCell<Vec<Option<Body>>> = const { RefCell::new(Vec::new()) };
+    /// By index, without the one that is running and those that have ended. Never dropped here:
+    /// if one of them exits the process, to unwind the others would run destructors that wait.
+    static BODIES: ManuallyDrop<RefCell<Vec<Option<Body>>>> =
+        const { ManuallyDrop::new(RefCell::new(Vec::new())) };
     /// Mapping a stack and touching its pages would cost more than most threads' work.
     static SPARE_STACKS: RefCell<Vec<DefaultStack>> = const { RefCell::new(Vec::new()) };
 }
@@ -51,6 +54,15 @@ pub(super) fn with<T>(work: impl FnOnce(&mut Scheduler) -> T) -> T {
              with `Explorer::threads`, not with `std::thread`"
         ),
     })
+}
+
+/// Whether the panic of [`with`] is unwinding. A second one, from a destructor, would abort.
+pub(super) fn is_unwinding_outside() -> bool {
+    running().is_none() && std::thread::panicking()
+}
+
+fn with_bodies<T>(work: impl FnOnce(&mut Vec<Option<Body>>) -> T) -> T {
+    BODIES.with(|bodies| work(&mut bodies.borrow_mut()))
 }
 
 /// Lets `decide` pick who runs, and returns when it is this thread's turn.
@@ -73,10 +85,15 @@ pub(super) fn spawn(name: &str, work: impl FnOnce() + 'static) -> io::Result<usi
     let index = with(|scheduler| scheduler.add(name));
     let body = Coroutine::with_stack(stack, move |yielder, ()| {
         RUNNING.set(Some(Running { index, yielder: yielder.into() }));
-        catch_unwind(AssertUnwindSafe(work)).map_err(|panic| message_of(&*panic))
+        catch(work)
     });
-    BODIES.with_borrow_mut(|bodies| bodies.push(Some(body)));
+    with_bodies(|bodies| bodies.push(Some(body)));
     Ok(index)
+}
+
+/// Runs `work`. The error is the message of its panic.
+pub fn catch<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| message_of(&*panic))
 }
 
 fn message_of(payload: &(dyn Any + Send)) -> String {
@@ -89,7 +106,7 @@ pub(super) fn drive<T: 'static>(
     first: impl FnOnce() -> T + 'static,
 ) -> Ending<T> {
     // A simulation that this one is started from stands still until it ends.
-    let outer = (RUNNING.take(), SCHEDULER.replace(Some(scheduler)), BODIES.take());
+    let outer = (RUNNING.take(), SCHEDULER.replace(Some(scheduler)), with_bodies(std::mem::take));
     let returned = Rc::new(Cell::new(None));
     let slot = returned.clone();
     let result = match spawn("main", move || slot.set(Some(first()))) {
@@ -109,7 +126,7 @@ pub(super) fn drive<T: 'static>(
         }
     };
     // To unwind a stuck thread would run destructors that wait for the others.
-    BODIES.replace(outer.2).into_iter().flatten().for_each(std::mem::forget);
+    with_bodies(|bodies| replace(bodies, outer.2)).into_iter().flatten().for_each(std::mem::forget);
     let (digest, switches) = with(|scheduler| (scheduler.digest, scheduler.switches));
     let ended = SCHEDULER.replace(outer.1);
     drop(ended);
@@ -119,12 +136,12 @@ pub(super) fn drive<T: 'static>(
 
 fn take_turns() {
     while let Some(index) = with(|scheduler| scheduler.running)
-        && let Some(mut body) = BODIES.with_borrow_mut(|bodies| bodies[index].take())
+        && let Some(mut body) = with_bodies(|bodies| bodies[index].take())
     {
-        let stopped = catch_unwind(AssertUnwindSafe(|| body.resume(())));
+        let stopped = catch(|| body.resume(()));
         RUNNING.set(None);
-        match stopped.unwrap_or_else(|panic| CoroutineResult::Return(Err(message_of(&*panic)))) {
-            CoroutineResult::Yield(()) => BODIES.with_borrow_mut(|all| all[index] = Some(body)),
+        match stopped.unwrap_or_else(|message| CoroutineResult::Return(Err(message))) {
+            CoroutineResult::Yield(()) => with_bodies(|all| all[index] = Some(body)),
             CoroutineResult::Return(result) => {
                 with(|scheduler| scheduler.end(index, result));
                 if SPARE_STACKS.with_borrow(Vec::len) < MOST_SPARE_STACKS {

@@ -20,6 +20,7 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+pub use self::coroutines::catch;
 use self::scheduler::{Scheduler, Wait};
 use super::{IoKind, SimDisk};
 
@@ -52,7 +53,9 @@ impl fmt::Display for Mishap {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Panicked(message) => write!(f, "it panicked: {message}"),
-            Self::Stuck(threads) => write!(f, "it never ends: {}", threads.join("; ")),
+            Self::Stuck(threads) => {
+                write!(f, "it never ends, or not within its time limit: {}", threads.join("; "))
+            }
             Self::Refused(reason) => write!(f, "the simulation cannot start: {reason}"),
         }
     }
@@ -132,13 +135,23 @@ impl Task {
 
     /// Ends its [`park`](Self::park), or its next one.
     pub fn unpark(self) {
-        coroutines::with(|scheduler| scheduler.give_token(self.0));
+        tell(|scheduler| scheduler.give_token(self.0));
     }
 
     /// Has `watcher` called just before each I/O of the simulation takes effect.
     pub fn watch_io(self, watcher: Option<Watcher>) {
         let former = coroutines::with(|it| std::mem::replace(&mut it.watcher, watcher));
         drop(former);
+    }
+
+    /// Sets what [`is_hurried`](Self::is_hurried) says to every thread of the simulation.
+    pub fn hurry(self, is_hurried: bool) {
+        coroutines::with(|scheduler| scheduler.is_hurried = is_hurried);
+    }
+
+    /// See [`crate::sync::is_hurried`].
+    pub fn is_hurried(self) -> bool {
+        coroutines::with(|scheduler| scheduler.is_hurried)
     }
 
     pub(super) fn tell_watcher(self, kind: IoKind) {
@@ -155,6 +168,12 @@ impl Task {
     /// How much of a read or write of `length` bytes happens before other threads can run.
     pub(super) fn undivided_part(self, length: usize) -> usize {
         coroutines::with(|scheduler| scheduler.undivided_part(length))
+    }
+}
+
+fn tell(news: impl FnOnce(&mut Scheduler)) {
+    if !coroutines::is_unwinding_outside() {
+        coroutines::with(news);
     }
 }
 
@@ -179,7 +198,9 @@ impl Signal {
 
     /// As [`Task::switch`].
     pub fn switch(self) {
-        coroutines::hand_over(Scheduler::step);
+        if !coroutines::is_unwinding_outside() {
+            coroutines::hand_over(Scheduler::step);
+        }
     }
 
     /// Waits to be woken. False if the deadline came first. `name` is for the report of a hang.
@@ -189,11 +210,11 @@ impl Signal {
 
     /// Wakes one of those that wait, by chance.
     pub fn wake_one(self) {
-        coroutines::with(|scheduler| scheduler.wake_one(self));
+        tell(|scheduler| scheduler.wake_one(self));
     }
 
     /// Wakes all that wait.
     pub fn wake_all(self) {
-        coroutines::with(|scheduler| scheduler.wake_all(self));
+        tell(|scheduler| scheduler.wake_all(self));
     }
 }

@@ -4,7 +4,7 @@ use crate::sim::IoKind;
 use crate::sim::chance::Chance;
 
 /// How long a thread may be kept off the processor, in microseconds.
-const LONGEST_STALL: u64 = 60_000;
+pub(super) const LONGEST_STALL: u64 = 60_000;
 
 pub(super) struct Policy {
     pub chance: Chance,

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::policy::{Displacement, Policy};
+use super::policy::{Displacement, LONGEST_STALL, Policy};
 use super::{Signal, Watcher};
 use crate::sim::{IoKind, SimDisk};
 
@@ -61,6 +61,7 @@ pub(super) struct Scheduler {
     disk: SimDisk,
     disk_time: u64,
     pub watcher: Option<Watcher>,
+    pub is_hurried: bool,
     pub digest: u64,
     pub switches: u64,
 }
@@ -84,6 +85,7 @@ impl Scheduler {
             disk,
             disk_time: 0,
             watcher: None,
+            is_hurried: false,
             digest: 0,
             switches: 0,
         }
@@ -249,8 +251,11 @@ impl Scheduler {
 
     /// A phrase for each thread that has not ended.
     pub fn unfinished(&self) -> Vec<String> {
-        let describe = |Thread { name, status, .. }: &Thread| match status {
+        let describe = |Thread { name, status, deadline, .. }: &Thread| match status {
             Status::Ended(_) => None,
+            Status::Waiting(Wait::Time) if *deadline > self.time + LONGEST_STALL => {
+                Some(format!("{name} sleeps"))
+            }
             Status::Ready | Status::Waiting(Wait::Time) => Some(format!("{name} keeps running")),
             Status::Waiting(Wait::Token) => Some(format!("{name} is idle")),
             Status::Waiting(Wait::End(other)) => {
