@@ -171,19 +171,23 @@ impl Reader {
 
     /// Moves up to the next record, or else returns the gap or the end that comes first.
     fn find_record(&mut self) -> Result<Option<Option<Box<Gap>>>> {
-        loop {
+        const MOST_FILES_GONE: usize = 100;
+        for _ in 0..MOST_FILES_GONE {
             match self.move_to_record() {
                 Err(error) if is_not_found(&error) => self.start_again()?,
                 found => return found,
             }
         }
+        self.move_to_record()
     }
 
     /// After a file has gone between the read of its header and that of its records.
     fn start_again(&mut self) -> Result<()> {
         let from = self.position();
         let mut reader = self.journal.read_from(from)?;
-        if self.last_number.is_some() && self.journal.purged_past(from)?.is_some() {
+        // A file that is open again can be read, whatever has been purged since.
+        let has_lost_its_place = self.last_number.is_some() && reader.scanner.is_none();
+        if has_lost_its_place && self.journal.purged_past(from)?.is_some() {
             reader.pending = Some(Gap::new(from, GapCause::Purged));
         }
         *self = Self { selection: self.selection.take(), ..reader };
