@@ -5,13 +5,13 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use tlevel::sim::{Fault, IoKind, Trigger};
-use tlevel::{Error, key};
+use tlevel::{Database, Error, PurgeOptions, PurgeScope, key};
 use tlevel_disk::sim::threads::{self, Task};
 use tlevel_disk::sync::thread::{park, sleep};
 
 use crate::rig::{PAGE_BYTES, PATH, Rig};
 use crate::stage::DATA;
-use crate::work::commit_many;
+use crate::work::{commit_many, commits_in, read_all, unfinished};
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -22,6 +22,87 @@ fn simulate(seed: u64, rig: Rig, test: impl FnOnce(Rc<Rig>, Task) + 'static) {
     if let Err(mishap) = threads::run(seed, &disk, 60 * SECOND, first).result {
         panic!("seed {seed}: {mishap}");
     }
+}
+
+/// Runs `work`, and holds it up at its I/O numbered `stall_at` for as long as `meanwhile` can go on.
+/// `None` if it makes fewer.
+fn overtake<T>(
+    stall_at: u64,
+    work: impl FnOnce() -> T,
+    meanwhile: impl FnOnce() + 'static,
+) -> Option<T> {
+    let (main, count) = (Task::current().unwrap(), Rc::new(Cell::new(0)));
+    let wait_and_work = || {
+        park(None);
+        meanwhile();
+    };
+    let (other, counted) = (main.spawn("the overtaker", wait_and_work).unwrap(), count.clone());
+    main.watch_io(Some(Rc::new(move |_| {
+        if Task::current() == Some(main) && counted.replace(counted.get() + 1) == stall_at {
+            other.unpark();
+            sleep(30 * SECOND);
+        }
+    })));
+    let result = work();
+    main.watch_io(None);
+    other.unpark();
+    other.join().unwrap();
+    (count.get() > stall_at).then_some(result)
+}
+
+/// Runs `test` with each number from 0 until it gives `None`, which must not be at once.
+fn at_each_io(test: fn(&Rig, u64) -> Option<()>) {
+    let stalls = (0..).take_while(|&stall_at| {
+        let was_stalled = Rc::new(Cell::new(false));
+        let noted = was_stalled.clone();
+        let rig = Rig::cramped(stall_at);
+        simulate(stall_at, rig, move |rig, _| noted.set(test(&rig, stall_at).is_some()));
+        was_stalled.get()
+    });
+    assert!(stalls.count() > 2);
+}
+
+/// Reuses every page, and purges every journal file, that nothing holds on to.
+fn churn(db: &Database) {
+    for _ in 0..4 {
+        commit_many(db, 3);
+        db.switch_journal().unwrap();
+        db.checkpoint().unwrap();
+    }
+    let all = PurgeOptions::new().scope(PurgeScope::Unneeded).break_backup_chain(true);
+    db.purge_journal(&all).unwrap();
+}
+
+#[test]
+fn a_backup_keeps_its_pages_and_journal_files_wherever_it_is_overtaken() {
+    at_each_io(|rig, stall_at| {
+        let db = rig.open();
+        commit_many(&db, 4);
+        let other = db.clone();
+        let made = overtake(stall_at, || db.backup("/backup"), move || churn(&other))?;
+        assert!(made.is_ok(), "{made:?}");
+        Some(())
+    });
+}
+
+#[test]
+fn a_snapshot_keeps_the_journal_files_of_open_transactions_wherever_it_is_overtaken() {
+    at_each_io(|rig, stall_at| {
+        let db = rig.open();
+        commit_many(&db, 4);
+        let (mut open, other) = (unfinished(&db).unwrap(), db.clone());
+        for _ in 0..2 {
+            db.switch_journal().unwrap();
+            open.set(&key!("Unfinished"), 1).unwrap();
+        }
+        let end_and_churn = move || {
+            open.trollback().unwrap();
+            churn(&other);
+        };
+        let nodes = overtake(stall_at, || read_all(&db), end_and_churn)?;
+        assert!(commits_in(&nodes.unwrap()) >= 4);
+        Some(())
+    });
 }
 
 #[test]
