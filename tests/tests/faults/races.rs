@@ -5,11 +5,11 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use tlevel::sim::{Fault, IoKind, Trigger};
-use tlevel::{Database, Error, PurgeOptions, PurgeScope, key};
+use tlevel::{Database, Error, PurgeOptions, PurgeScope, UndoObstacle, UndoOptions, key};
 use tlevel_disk::sim::threads::{self, Task};
 use tlevel_disk::sync::thread::{park, sleep};
 
-use crate::rig::{PAGE_BYTES, PATH, Rig};
+use crate::rig::{PAGE_BYTES, PATH, Rig, idle};
 use crate::stage::DATA;
 use crate::work::{commit_many, commits_in, read_all, unfinished};
 
@@ -69,6 +69,11 @@ fn churn(db: &Database) {
         db.switch_journal().unwrap();
         db.checkpoint().unwrap();
     }
+    purge_all(db);
+}
+
+fn purge_all(db: &Database) {
+    db.checkpoint().unwrap();
     let all = PurgeOptions::new().scope(PurgeScope::Unneeded).break_backup_chain(true);
     db.purge_journal(&all).unwrap();
 }
@@ -101,6 +106,45 @@ fn a_snapshot_keeps_the_journal_files_of_open_transactions_wherever_it_is_overta
         };
         let nodes = overtake(stall_at, || read_all(&db), end_and_churn)?;
         assert!(commits_in(&nodes.unwrap()) >= 4);
+        Some(())
+    });
+}
+
+#[test]
+fn a_follower_that_has_everything_meets_no_gap_when_empty_files_are_purged() {
+    at_each_io(|rig, stall_at| {
+        let db = rig.open();
+        commit_many(&db, 1);
+        idle(&db, 40);
+        let journal = rig.options.open_journal(PATH).unwrap();
+        let mut follower = journal.follow().unwrap();
+        while follower.next_event().unwrap().is_some() {}
+        let mut follower = journal.follow_after(follower.position()).unwrap();
+        let switch_and_purge = move || {
+            (0..2).for_each(|_| _ = db.switch_journal().unwrap());
+            purge_all(&db);
+        };
+        let next = || follower.next_event().map(|event| event.map(|it| format!("{it:?}")));
+        assert_eq!(overtake(stall_at, next, switch_and_purge)?.unwrap(), None);
+        Some(())
+    });
+}
+
+#[test]
+fn an_undo_that_a_purge_overtakes_reports_no_damage() {
+    at_each_io(|rig, stall_at| {
+        let db = rig.open();
+        let mut conn = unfinished(&db).unwrap();
+        let id = db.status().unwrap().open_transactions[0].id;
+        conn.tcommit().unwrap();
+        let (journal, other) = (rig.options.open_journal(PATH).unwrap(), db.clone());
+        let undo = || conn.undo(&journal, id, &UndoOptions::new());
+        let kept = match overtake(stall_at, undo, move || churn(&other))? {
+            Ok(_) => 0,
+            Err(Error::CannotUndo(it)) if matches!(it.obstacle, UndoObstacle::Purged(_)) => 6,
+            Err(error) => panic!("{error}"),
+        };
+        assert_eq!(db.connect().scan(&key!("Unfinished")).count(), kept);
         Some(())
     });
 }

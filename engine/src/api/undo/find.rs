@@ -16,7 +16,32 @@ pub(super) struct Target {
     pub ascends: bool,
 }
 
-pub(super) fn target(journal: &Journal, address: Address) -> Result<Target> {
+/// What is at `address`, and a tracker that can read it whatever is purged from now on.
+pub(super) fn held_target(journal: &Journal, address: Address) -> Result<(Target, Tracker)> {
+    let target = blaming_purges(journal, address, || target(journal, address))?;
+    let tracker = blaming_purges(journal, target.trail.first, || {
+        let mut tracker = Tracker::new(journal)?;
+        tracker.hold(target.trail)?;
+        // It holds only the files that it found, and a single one only once it has read from it.
+        tracker.step(target.trail, target.trail.first)?;
+        Ok(tracker)
+    })?;
+    Ok((target, tracker))
+}
+
+/// Files that a purge takes during `read` look like damage, or like a transaction without an end.
+fn blaming_purges<T>(
+    journal: &Journal,
+    first: Address,
+    read: impl FnOnce() -> Result<T>,
+) -> Result<T> {
+    read().or_else(|error| {
+        let purged = journal.purged_past(first)?;
+        Err(purged.map_or(error, |oldest| UndoObstacle::Purged(oldest).of(first)))
+    })
+}
+
+fn target(journal: &Journal, address: Address) -> Result<Target> {
     let mut reader = journal.read_from(address)?;
     let record = match (journal.purged_past(address)?, reader.next_item()?) {
         (Some(oldest), _) => return Err(UndoObstacle::Purged(oldest).of(address)),
@@ -30,7 +55,7 @@ pub(super) fn target(journal: &Journal, address: Address) -> Result<Target> {
         (Kind::Begin, _) => Ok(transaction(journal, address)?.0),
         (kind, Some(id)) => {
             if kind == Kind::Kill
-                && let (target, true) = transaction(journal, id)?
+                && let (target, true) = blaming_purges(journal, id, || transaction(journal, id))?
             {
                 return Ok(target);
             }

@@ -57,16 +57,18 @@ impl Connection {
         }
         // The target may still be in memory, where no reader finds it.
         self.database().sync_journal()?;
-        let target = find::target(journal, target)?;
-        self.undo_target(Tracker::new(journal)?, &target, options)
+        let (target, tracker) = find::held_target(journal, target)?;
+        self.undo_target(tracker, &target, options)
     }
 
     /// Reverses a committed transaction whose two ends are known.
     pub(crate) fn undo_trail(&mut self, mut tracker: Tracker, trail: Trail) -> Result<UndoReport> {
         let target = find::along(&mut tracker, trail)?;
+        tracker.hold(trail)?;
         self.undo_target(tracker, &target, &UndoOptions::new())
     }
 
+    /// `tracker` must hold the target's files.
     fn undo_target(
         &mut self,
         mut tracker: Tracker,
@@ -78,7 +80,6 @@ impl Connection {
         if tracker.database_at(last).is_some_and(|id| id != inherited.unwrap_or(own.database)) {
             return Err(UndoObstacle::OtherDatabase.of(first));
         }
-        tracker.hold(target.trail)?;
 
         let (label, isolation) = (self.label(), self.isolation());
         let were_suspended = self.are_transactions_suspended();

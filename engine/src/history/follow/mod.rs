@@ -189,6 +189,8 @@ impl Follower {
                 Some(Item::Record(record)) if record.address() < self.horizon.proven => {
                     self.consider(&record)?
                 }
+                // The purged files may have held nothing new, which a new reader will show.
+                Some(Item::Gap(gap)) if gap.cause == GapCause::Purged => continue,
                 Some(Item::Gap(gap)) => {
                     let damage = gap.into_damage(&self.journal);
                     return self.pass_damage(reader, damage).map(Some);
