@@ -116,3 +116,21 @@ impl Engine {
         undone
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_update_is_accepted_up_to_each_limit_and_not_past_it() {
+        let bytes = vec![1; MAX_VALUE_BYTES + 1];
+        let sized = |key, value| accepts(&bytes[..key], &Effect::Put(&bytes[..value]));
+        assert!(sized(1, 0) && sized(MAX_KEY_BYTES, MAX_VALUE_BYTES));
+        assert!(!sized(0, 0) && !sized(MAX_KEY_BYTES + 1, 0) && !sized(1, MAX_VALUE_BYTES + 1));
+
+        let bit = |index, length| accepts(b"k", &Effect::Bit { index, value: true, length });
+        let (positions, longest) = (MAX_BIT_POSITION as u32, MAX_VALUE_BYTES as u32);
+        assert!(bit(positions - 1, Some(longest)));
+        assert!(!bit(positions, None) && !bit(0, Some(longest + 1)));
+    }
+}

@@ -10,6 +10,8 @@ mod lookup;
 mod records;
 mod retention;
 mod tails;
+mod torn_copies;
+mod writer;
 
 use std::sync::Arc;
 

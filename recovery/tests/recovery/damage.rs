@@ -115,3 +115,75 @@ fn a_salvage_at_a_senseless_record_never_keeps_half_a_transaction() {
         assert_eq!(loss.damage.offset(), address.get());
     }
 }
+
+#[test]
+fn a_journal_that_changes_between_the_survey_and_the_redo_is_refused() {
+    let (start, db, checkpoint, ids) = hundred_commits();
+    let survey = checkpoint.survey(&start).unwrap();
+    // The last commit reads as a torn tail, and the other as damage.
+    for id in [ids[49], ids[99]] {
+        let disk = start.fork(0);
+        spoil(&disk, &db, id);
+        assert!(matches!(checkpoint.redo(&disk, &survey), Err(Error::Damaged(_))));
+    }
+}
+
+#[test]
+fn a_salvage_keeps_what_precedes_an_empty_frame_before_the_damage() {
+    let (disk, mut db, checkpoint) = Db::create();
+    let [_, second, _] = ["1", "2", "3"].map(|value| {
+        let address = db.set(None, "a", value);
+        db.journal.sync().and_then(|()| db.journal.write_proof()).unwrap();
+        address
+    });
+    spoil(&disk, &db, second);
+    let survey = checkpoint.survey(&disk).unwrap();
+    assert_eq!(checkpoint.salvage(&disk, survey).unwrap().map, Map::of(&[("a", "1")]));
+}
+
+#[test]
+fn a_checkpoint_of_a_copy_that_went_its_own_way_is_refused() {
+    let (disk, _, mut checkpoint, _) = hundred_commits();
+    checkpoint.start.salt ^= 1;
+    let error = checkpoint.survey(&disk).unwrap_err();
+    assert!(error.to_string().contains("not the journal that the data file goes with"), "{error}");
+}
+
+#[test]
+fn a_missing_last_file_is_named() {
+    let (disk, db, checkpoint, _) = hundred_commits();
+    let last = directory(&disk).file_path(db.journal.file_number());
+    disk.remove_file(&last).unwrap();
+    assert_eq!(checkpoint.survey(&disk).unwrap().loss.unwrap().damage.path(), last);
+}
+
+#[test]
+fn lost_commits_are_counted_in_the_databases_own_later_files() {
+    let (disk, mut db, first) = Db::create();
+    let mut second = None;
+    // File N holds N updates.
+    for file in 1..=5 {
+        (0..file).for_each(|_| _ = db.set(None, "a", "1"));
+        second = second.or_else(|| (file == 2).then(|| db.checkpoint()));
+        db.journal.switch().unwrap();
+    }
+    let (directory, fourth) = (directory(&disk), db.journal.chain()[3].clone());
+    let lineage = Lineage { database: DatabaseId::new(8), parent: None };
+    disk.overwrite_file(&fourth.path, 0, &Header { lineage, ..fourth.header }.encode()).unwrap();
+    disk.remove_file(directory.file_path(2)).unwrap();
+
+    assert_eq!(first.survey(&disk).unwrap().loss.unwrap().beyond.lone_updates, 3 + 5);
+    let counted = tlevel_recovery::count_from(&directory, &second.unwrap().start).unwrap();
+    assert_eq!(counted.lone_updates, 3 + 5);
+}
+
+#[test]
+fn a_senseless_record_that_only_an_undo_reads_is_refused_before_any_change() {
+    let (disk, mut db, _) = Db::create();
+    let id = db.begin();
+    db.set(id, "", "no key");
+    let checkpoint = db.checkpoint();
+    let digest = disk.digest();
+    assert!(matches!(checkpoint.recover(&disk), Err(Error::Damaged(_))));
+    assert_eq!(disk.digest(), digest);
+}

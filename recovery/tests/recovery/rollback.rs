@@ -89,3 +89,15 @@ fn a_link_that_leaves_its_transaction_is_damage() {
         assert_eq!(db.compensations, 0);
     }
 }
+
+#[test]
+fn a_rollback_of_one_level_is_not_counted_as_a_transactions() {
+    let (disk, mut db, checkpoint) = Db::create();
+    let id = db.begin();
+    let kept = db.set(id, "a", "1");
+    db.set(id, "b", "1");
+    db.roll_back_to(id, kept, 1).unwrap();
+    db.commit(id);
+    let counts = checkpoint.survey(&disk).unwrap().counts;
+    assert_eq!((counts.committed, counts.rolled_back), (1, 0));
+}

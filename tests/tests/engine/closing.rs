@@ -141,3 +141,33 @@ fn a_check_that_a_close_overtakes_reports_no_damage() {
         });
     }
 }
+
+#[test]
+fn a_close_leaves_nothing_to_recover_and_needs_only_the_last_journal_file() {
+    let last_acts: [fn(&Database); 2] =
+        [|db| _ = db.mark("no update").unwrap(), |db| _ = db.switch_journal().unwrap()];
+    for act in last_acts {
+        let rig = Rig::new(1);
+        let db = rig.open();
+        db.connect().set(&key!("A"), 1).and_then(|()| db.checkpoint()).unwrap();
+        act(&db);
+        db.close().unwrap();
+        for older in rig.journal_files().iter().rev().skip(1) {
+            rig.disk.remove_file(older).unwrap();
+        }
+        let db = rig.open();
+        assert!(db.recovery().is_none() && contents(&db) == ["^A=1"]);
+    }
+}
+
+#[test]
+fn the_id_of_a_connection_that_wrote_is_not_given_out_after_a_close() {
+    let rig = Rig::new(1);
+    let write = || {
+        let db = rig.open();
+        let mut conn = db.connect();
+        conn.set(&key!("A"), 1).unwrap();
+        conn.id()
+    };
+    assert!(write() < write());
+}

@@ -65,6 +65,7 @@ fn a_transaction_that_writes_nothing_covers_what_it_read() {
         assert_covers(|conn| conn.transact(work));
     }
     assert_covers(|conn| conn.transact(|tx| READS[0](&mut *tx.begin()?)));
+    assert_covers(|conn| conn.transact(|tx| READS[0](tx).and(tx.zkill(&key!("Absent")))));
 }
 
 #[test]

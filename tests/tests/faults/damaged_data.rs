@@ -11,6 +11,17 @@ use crate::work::{commit_many, commits_in, crashed, read_all, survivors};
 const PAGE: usize = PAGE_BYTES as usize;
 
 #[test]
+fn a_flipped_bit_in_one_copy_of_the_header_is_never_believed() {
+    let start = Rig::cramped(1);
+    commit_many(&start.open(), 3);
+    for offset in (0..160).chain(PAGE_BYTES..PAGE_BYTES + 160) {
+        let (rig, _case) = (start.fork(0), Case(format!("byte {offset}")));
+        rig.flip_bit(DATA, offset);
+        assert_eq!(commits_in(&read_all(&rig.open()).unwrap()), 3);
+    }
+}
+
+#[test]
 fn spoiled_headers_or_settings_or_a_missing_data_file_never_start_a_database_afresh() {
     let (killed, closed) = (crashed(1), crashed(1));
     closed.open().close().unwrap();

@@ -197,3 +197,34 @@ fn a_snapshot_never_takes_what_a_failed_sync_lost_for_damage() {
     let error = snapshot.range(..).find_map(Result::err);
     assert!(matches!(error, Some(Error::Stopped(_))), "{error:?}");
 }
+
+#[test]
+fn a_kill_outside_the_transaction_that_fails_part_way_takes_nothing() {
+    let start = Rig::cramped(1);
+    let db = start.open();
+    (0..120).for_each(|node| db.connect().set(&key!("A", node), [7; 900]).unwrap());
+    db.close().unwrap();
+    for level in [0, 1] {
+        let fails_at = |read: &u64| {
+            let rig = start.fork(*read);
+            let db = rig.open();
+            let mut conn = db.connect();
+            if level == 1 {
+                conn.tstart().and_then(|()| conn.set(&key!("B"), 1)).unwrap();
+                conn.set_transactions_suspended(true);
+            }
+            let failing = Trigger::after(*read).of_kind(IoKind::Read).path_containing(DATA);
+            rig.disk.arm(Fault::Fail, failing);
+            let has_failed = conn.kill(&key!("A")).is_err();
+            rig.disk.disarm();
+            conn.set_transactions_suspended(false);
+            assert_eq!(conn.tlevel(), level);
+            (0..level).for_each(|_| conn.tcommit().unwrap());
+            let left = conn.range(..).map(Result::unwrap).count();
+            assert_eq!(left, usize::from(level) + if has_failed { 120 } else { 0 }, "read {read}");
+            has_failed
+        };
+        let failures = (0..30).filter(fails_at).count();
+        assert!(failures > 5, "{failures}");
+    }
+}

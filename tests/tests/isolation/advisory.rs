@@ -124,6 +124,16 @@ fn waiters_are_served_in_order_of_arrival() {
 }
 
 #[test]
+fn a_newcomer_queues_behind_one_who_waits_for_an_ancestor_or_a_descendant() {
+    let db = database();
+    let holder = holding(&db, &key!("A", 1), Shared);
+    let waiter = awaiting(&db, db.connect(), key!("A", 1), Exclusive);
+    assert!(!can_lock(&db, &key!("A"), Shared) && !can_lock(&db, &key!("A", 1, 2), Shared));
+    drop(holder);
+    assert!(waiter.result().unwrap());
+}
+
+#[test]
 fn a_holder_does_not_queue_behind_those_who_wait_for_it() {
     let db = database();
     let mut holder = holding(&db, &key!("A", 1), Shared);

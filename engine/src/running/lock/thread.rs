@@ -27,3 +27,27 @@ pub(crate) fn act_for(process: u32, thread: u64) {
         _ => u64::from(process) << THREAD_BITS | thread & ((1 << THREAD_BITS) - 1),
     });
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    fn acting_for((process, thread): (u32, u64)) -> u64 {
+        act_for(process, thread);
+        this_thread()
+    }
+
+    #[test]
+    fn two_clients_count_as_one_thread_only_if_they_are() {
+        let (own, other) = (std::process::id(), std::process::id() + 1);
+        let known = [(other, 1), (other, 2), (other + 1, 1), (other, 1 | 1 << 20), (own, 1 << 30)];
+        assert_eq!(known.map(acting_for), known.map(acting_for));
+        assert_eq!(acting_for((own, 7)), 7);
+
+        let unknown = [(0, 1), (0, 1), (other, 0), (other, 0)];
+        let numbers: BTreeSet<_> = known.into_iter().chain(unknown).map(acting_for).collect();
+        assert_eq!(numbers.len(), known.len() + unknown.len());
+    }
+}
