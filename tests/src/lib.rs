@@ -13,3 +13,7 @@ struct TransactionsManual;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/processes.md")]
 struct ProcessesManual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/crash-testing.md")]
+struct CrashTestingManual;
