@@ -46,3 +46,11 @@ fn any_other_file_of_that_name_is_set_aside() {
         assert!(set_aside(&disk, &tail, &other) == [other.clone()], "{}", other.len());
     }
 }
+
+#[test]
+fn a_folder_of_that_name_is_set_aside() {
+    let (disk, tail) = torn();
+    disk.create_dir_all(COPY).unwrap();
+    Scan::of(&disk).restart(&disk).unwrap();
+    assert!(disk.read_file(COPY).unwrap() == tail, "the copy is not the tail");
+}

@@ -109,3 +109,16 @@ fn a_check_after_the_sync_waits_to_hear_of_its_failure() {
         panic!("{mishap}");
     }
 }
+
+#[test]
+fn an_update_is_never_dated_before_the_record_that_precedes_it() {
+    let (disk, journal) = create(ONE_FILE);
+    let id = journal.append(&mut author(1), &Entry { level: 1, ..Entry::lone(Body::Begin) });
+    let id = id.unwrap();
+    // The coarse clock, which updates use, lags behind the exact one.
+    disk.rewind_clock(Duration::from_millis(4));
+    let update = Entry { transaction: Some(id), previous: Some(id), level: 1, ..set(b"v") };
+    let address = journal.append(&mut author(1), &update).unwrap();
+    let mut lookup = journal.lookup().unwrap();
+    assert!([id, address].map(|address| lookup.record(address).unwrap().time).is_sorted());
+}

@@ -66,3 +66,16 @@ fn a_closure_that_leaves_a_level_open_commits_nothing() {
     assert!(matches!(outcome, Err(Error::Unbalanced)), "{outcome:?}");
     assert_eq!((conn.tlevel(), conn.get(&key!("A")).unwrap()), (0, None));
 }
+
+#[test]
+fn a_guard_commits_after_an_inner_one_was_rolled_back_and_leaked() -> tlevel::Result<()> {
+    let db = Rig::new(1).open();
+    db.connect().transact(|tx| {
+        tx.set(&key!("A"), 1)?;
+        let mut inner = std::mem::ManuallyDrop::new(tx.begin()?);
+        inner.set(&key!("B"), 1)?;
+        inner.trollback_one()
+    })?;
+    assert_eq!(contents(&db), ["^A=1"]);
+    Ok(())
+}

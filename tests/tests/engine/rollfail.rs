@@ -255,3 +255,27 @@ fn a_rollfail_that_is_the_logs_first_line_outlives_a_power_cut() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn the_rollfail_of_a_dropped_outermost_guard_does_not_fail_the_next_update() -> Result<()> {
+    let db = Rig::new(1).open();
+    let mut conn = db.connect();
+    let mut tx = conn.begin()?;
+    tx.suspend_journaling();
+    tx.set(&key!("Doubt"), 1)?;
+    drop(tx);
+    conn.set(&key!("Next"), 2)?;
+    assert_eq!(contents(&db), ["^Doubt=1", "^Next=2"]);
+    Ok(())
+}
+
+#[test]
+fn a_guard_whose_transaction_froze_gives_the_rollfail_when_it_commits() -> Result<()> {
+    let db = Rig::with_settings(1, |settings| settings.freeze_on_error = true).open();
+    let mut conn = db.connect();
+    let mut tx = conn.begin()?;
+    tx.suspend_journaling();
+    tx.set(&key!("Doubt"), 1)?;
+    assert_eq!(rollfail(tx.trollback()), rollfail(tx.commit()));
+    Ok(())
+}

@@ -2,11 +2,12 @@
 
 use std::sync::Barrier;
 use std::thread;
+use std::time::Duration;
 
 use tlevel::sim::{Fault, IoKind, SimDisk, Trigger};
 use tlevel::{Error, Result, key};
 
-use crate::rig::{PATH, Rig, contents};
+use crate::rig::{PATH, Rig, contents, idle};
 use crate::stage::{DATA, FAILED_SYNCS};
 use crate::work::{BEFORE_CRASH, Told, commit_many, crashed, nodes_after, survivors, unfinished};
 
@@ -198,12 +199,18 @@ fn a_snapshot_never_takes_what_a_failed_sync_lost_for_damage() {
     assert!(matches!(error, Some(Error::Stopped(_))), "{error:?}");
 }
 
-#[test]
-fn a_kill_outside_the_transaction_that_fails_part_way_takes_nothing() {
-    let start = Rig::cramped(1);
-    let db = start.open();
+/// A closed database with 120 nodes under `^A`, which are more than its cache holds.
+fn with_long_subtree() -> Rig {
+    let rig = Rig::cramped(1);
+    let db = rig.open();
     (0..120).for_each(|node| db.connect().set(&key!("A", node), [7; 900]).unwrap());
     db.close().unwrap();
+    rig
+}
+
+#[test]
+fn a_kill_outside_the_transaction_that_fails_part_way_takes_nothing() {
+    let start = with_long_subtree();
     for level in [0, 1] {
         let fails_at = |read: &u64| {
             let rig = start.fork(*read);
@@ -227,4 +234,31 @@ fn a_kill_outside_the_transaction_that_fails_part_way_takes_nothing() {
         let failures = (0..30).filter(fails_at).count();
         assert!(failures > 5, "{failures}");
     }
+}
+
+#[test]
+fn a_kill_whose_rollback_is_held_up_keeps_its_lock_until_that_ends() {
+    let rig = with_long_subtree();
+    let db = rig.open();
+    let (mut conn, mut reader) = (db.connect(), db.connect());
+    reader.set_lock_timeout(Some(Duration::ZERO));
+    rig.disk.arm(Fault::Fail, Trigger::after(12).of_kind(IoKind::Read).path_containing(DATA));
+    rig.disk.arm(Fault::Fail, Trigger::after(0).of_kind(IoKind::Read).path_containing("journal"));
+    conn.kill(&key!("A")).unwrap_err();
+    assert_eq!(rig.disk.take_fired().len(), 2);
+    assert!(matches!(reader.get(&key!("A", 0)), Err(Error::LockTimeout)));
+    idle(&db, 40);
+    assert_eq!(reader.scan(&key!("A")).map(Result::unwrap).count(), 120);
+}
+
+#[test]
+fn a_rollback_in_a_stopped_database_ends_the_transaction() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let mut open = unfinished(&db).unwrap();
+    rig.disk.arm(Fault::Fail, Trigger::after(0).of_kind(IoKind::Sync));
+    db.sync().unwrap_err();
+    assert!(matches!(open.trollback(), Err(Error::Stopped(_))));
+    assert_eq!(open.tlevel(), 0);
+    assert!(!rig.messages().contains("held up"));
 }

@@ -199,3 +199,12 @@ fn private_globals_take_no_locks() {
     assert!(conn.lock(&key!("||Scratch"), LockMode::Exclusive, AT_ONCE).unwrap());
     assert_eq!(db.locks().unwrap(), []);
 }
+
+#[test]
+fn a_kill_locks_the_subtree_of_a_node_that_was_locked_alone_before() {
+    let db = database();
+    let mut killer = writing(&db, &key!("A"));
+    assert!(!write_would_wait(&db, &key!("A", 1)));
+    killer.kill(&key!("A")).unwrap();
+    assert!(write_would_wait(&db, &key!("A", 1)));
+}
