@@ -92,7 +92,7 @@ fn a_deadlock_an_endless_loop_and_a_panic_are_each_reported() {
     let waits =
         ["main waits for thread 0 to end", "thread 0 waits for u8", "thread 1 waits for u8"];
     assert_eq!(deadlock.result, Err(Mishap::Stuck(waits.map(String::from).into())));
-    let endless = simulate(0, || (0_u64..).for_each(|_| sleep(HOUR)));
+    let endless = simulate(0, || (0..u64::MAX).for_each(|_| sleep(HOUR)));
     assert_eq!(endless.result, Err(Mishap::Stuck(vec!["main sleeps".into()])));
     let panicked = simulate(0, || assert_eq!(racy_count(), 0, "it counted"));
     assert!(matches!(panicked.result, Err(Mishap::Panicked(text)) if text.contains("it counted")));

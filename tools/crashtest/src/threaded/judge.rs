@@ -80,7 +80,7 @@ impl<'a> Search<'a> {
     }
 
     /// Fails with the longest prefix if there is no order.
-    fn run(&self) -> Result<(), Prefix> {
+    fn run(&self) -> Result<(), Box<Prefix>> {
         let side = if self.recovered.is_some() { Side::BeforeCut } else { Side::AfterCut };
         let empty =
             Prefix { placed: vec![0; self.threads.len()], versions: self.opened_with, side };
@@ -119,7 +119,7 @@ impl<'a> Search<'a> {
                 longest = prefix;
             }
         }
-        Err(longest)
+        Err(Box::new(longest))
     }
 }
 
