@@ -9,8 +9,7 @@ use tlevel_disk::{Access, File, IoFailure, draft, is_out_of_space};
 use crate::frame::{self, END_OF_FILE};
 use crate::header::MAGIC;
 use crate::{
-    Address, Directory, Error, FileReader, Header, Lineage, Past, Result, Scanner, Segment, Step,
-    Tail, Timestamp,
+    Address, Directory, Error, FileReader, Header, Lineage, Past, Result, Segment, Tail, Timestamp,
 };
 
 pub(super) const FIRST_ALLOCATION_BYTES: u64 = 16 << 10;
@@ -32,7 +31,7 @@ pub(super) fn first_file(
         created: now(directory),
         past: Past::default(),
     };
-    publish(directory, header, |_, _| Ok(()))
+    publish(directory, header, |_, _, _| Ok(()))
 }
 
 /// Makes the file after `old`, which then ends at `start`. The frames of `old` in `start..end` move
@@ -54,34 +53,53 @@ pub(super) fn successor(
         created: now(directory),
         past,
     };
-    publish(directory, header, |file, path| {
-        if start >= end {
-            return Ok(());
-        }
-        let mut reader = FileReader::open(&*directory.disk, old.clone())?;
-        let (mut at, mut copied) = (start, Vec::new());
-        while at < end {
-            let Some(frame) = reader.frame_at(at)? else {
-                return Err(old.damage(at, "a frame changed while it was being read").into());
-            };
-            let (length, offset) = (frame.end.since(at) as usize, copied.len());
-            copied.extend_from_slice(&reader.bytes(at, length)?[..length]);
-            frame::seal(&mut copied[offset..], header.salt, at, frame.synced);
-            at = frame.end;
-            if copied.len() >= COPY_BYTES || at >= end {
-                let offset = header.offset_of(at) - copied.len() as u64;
-                file.write_all_at(&copied, offset).map_err(unwritten("write", path))?;
-                copied.clear();
-            }
-        }
-        Ok(())
+    publish(directory, header, |file, path, header| match start < end {
+        true => move_frames(directory, old, file, path, header),
+        false => Ok(()),
     })
+}
+
+/// Copies the frames of `old` that `header` claims, and has it name their oldest transaction.
+fn move_frames(
+    directory: &Directory,
+    old: &Segment,
+    file: &dyn File,
+    path: &Path,
+    header: &mut Header,
+) -> Result<()> {
+    let mut reader = FileReader::open(&*directory.disk, old.clone())?;
+    let (mut at, end, mut copied) = (header.start, header.synced, Vec::new());
+    let mut oldest = header.past.oldest_open;
+    while at < end {
+        let Some(frame) = reader.frame_at(at)? else {
+            return Err(old.damage(at, "a frame changed while it was being read").into());
+        };
+        let mut address = frame.first_record();
+        while address < frame.end {
+            let (record, next) = reader.record(&frame, address)?;
+            (oldest, address) = (oldest.into_iter().chain(record.entry.transaction).min(), next);
+        }
+        let (length, offset) = (frame.end.since(at) as usize, copied.len());
+        copied.extend_from_slice(&reader.bytes(at, length)?[..length]);
+        frame::seal(&mut copied[offset..], header.salt, at, frame.synced);
+        at = frame.end;
+        if copied.len() >= COPY_BYTES || at >= end {
+            let offset = header.offset_of(at) - copied.len() as u64;
+            file.write_all_at(&copied, offset).map_err(unwritten("write", path))?;
+            copied.clear();
+        }
+    }
+    if oldest != header.past.oldest_open {
+        header.past.oldest_open = oldest;
+        file.write_all_at(&header.encode(), 0).map_err(unwritten("write", path))?;
+    }
+    Ok(())
 }
 
 fn publish(
     directory: &Directory,
-    header: Header,
-    fill: impl FnOnce(&dyn File, &Path) -> Result<()>,
+    mut header: Header,
+    fill: impl FnOnce(&dyn File, &Path, &mut Header) -> Result<()>,
 ) -> Result<(Segment, Arc<dyn File>)> {
     let path = directory.file_path(header.number);
     let disk = &*directory.disk;
@@ -101,7 +119,7 @@ fn publish(
         file.write_all_at(&header.encode(), 0).map_err(unwritten("write", &draft))?;
         let size = header.offset_of(header.synced) + FIRST_ALLOCATION_BYTES;
         file.allocate(size).map_err(IoFailure::of("extend", &draft))?;
-        fill(&*file, &draft)?;
+        fill(&*file, &draft, &mut header)?;
         file.sync().map_err(unwritten("sync", &draft))
     };
     write().inspect_err(|_| draft::discard(disk, &draft))?;
@@ -191,18 +209,6 @@ fn copy_torn_bytes(directory: &Directory, tail: &Tail, file: &dyn File, path: &P
             .map_err(IoFailure::of("write", path))?;
     }
     Ok(file.sync().map_err(IoFailure::of("sync", path))?)
-}
-
-/// The oldest transaction that has a record among the frames of `tail` that move to the next file.
-pub(super) fn oldest_in_unproven(directory: &Directory, tail: &Tail) -> Result<Option<Address>> {
-    let (disk, from) = (directory.disk.clone(), tail.proven);
-    let (mut scanner, mut oldest) = (Scanner::new(disk, &tail.segment, &[], from, from)?, None);
-    while let Step::Record(record) = scanner.step()?
-        && record.address < tail.end
-    {
-        oldest = oldest.into_iter().chain(record.entry.transaction).min();
-    }
-    Ok(oldest)
 }
 
 /// A draft holds nothing that anyone relies on, so a lack of space for it stops nothing.

@@ -161,11 +161,11 @@ impl JournalWriter {
         // The last file's own name may be only in the OS's cache.
         directory.sync()?;
         create::keep_torn_bytes(&directory, tail)?;
-        let (old, moved) = (&tail.segment, create::oldest_in_unproven(&directory, tail)?);
+        let old = &tail.segment;
         let old_file = directory.disk.open(&old.path, Access::Write);
         let old_file = old_file.map_err(IoFailure::of("open", &old.path))?;
         let past = Past {
-            oldest_open: moved.into_iter().chain(resumed.oldest_open).min(),
+            oldest_open: resumed.oldest_open,
             latest_time: resumed.latest_time.max(Some(old.header.created)),
             torn_bytes: tail.torn_bytes,
         };

@@ -178,3 +178,16 @@ fn a_restart_makes_the_last_files_name_durable_before_it_gives_that_file_a_succe
     scan.restart(&disk).unwrap_err();
     assert_eq!(disk.files(), files);
 }
+
+#[test]
+fn a_restart_reads_the_unsynced_tail_once() {
+    let (disk, journal) = create(ONE_FILE);
+    for number in 0..6000 {
+        journal.append(&mut author(1), &set(&value(number))).unwrap();
+    }
+    let tail_bytes = journal.write().unwrap().get();
+    let (scan, before) = (Scan::of(&disk), disk.counters().bytes_read());
+    scan.restart(&disk).unwrap();
+    let read = disk.counters().bytes_read() - before;
+    assert!(read < tail_bytes * 3 / 2, "read {read} bytes to move {tail_bytes}");
+}
