@@ -17,6 +17,16 @@ pub fn account_key(id: u32) -> [u8; 21] {
     key
 }
 
+/// The last subscript of an account's node. Its siblings' are as long.
+pub const BALANCE: &str = "balance";
+
+/// `^Account(id,field)` for the other stores.
+pub fn field_key(id: u32, field: &str) -> [u8; 21] {
+    let mut key = account_key(id);
+    key[13..20].copy_from_slice(field.as_bytes());
+    key
+}
+
 pub const ACCOUNTS: &[u8] = b"Account\0";
 pub const LOG: &[u8] = b"Log\0";
 
@@ -29,6 +39,16 @@ pub fn opening_value(id: u32) -> Value {
 
 pub fn balance(value: &[u8]) -> u64 {
     value.first_chunk().map_or(0, |bytes| u64::from_le_bytes(*bytes))
+}
+
+/// What a read-modify-write adds to a balance. It leaves the lower half alone.
+pub const RAISE: u64 = 1 << 32;
+
+pub fn raised(old: Option<&[u8]>) -> Result<Value> {
+    let mut value = Value::try_from(old.context("an account is missing")?)?;
+    let new = balance(&value).wrapping_add(RAISE);
+    value[..8].copy_from_slice(&new.to_le_bytes());
+    Ok(value)
 }
 
 pub fn shuffled(count: u32) -> Vec<u32> {

@@ -3,20 +3,28 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use fjall::{
-    KeyspaceCreateOptions, PersistMode, Readable, SingleWriterTxDatabase, SingleWriterTxKeyspace,
+    CompressionType, KeyspaceCreateOptions, KvSeparationOptions, PersistMode, Readable,
+    SingleWriterTxDatabase, SingleWriterTxKeyspace,
 };
 
-use super::{Commit, Store, Transfers};
-use crate::work::{Tally, account_key, opening_value};
+use super::{Change, Client, Commit, Data, PAST_ACCOUNTS, Session, Store, Transfers};
+use crate::work::{Tally, account_key, field_key, opening_value, raised};
 
 struct Fjall {
     db: SingleWriterTxDatabase,
     nodes: SingleWriterTxKeyspace,
 }
 
-pub fn open(directory: &Path, cache_bytes: usize) -> Result<Box<dyn Store>> {
-    let db = SingleWriterTxDatabase::builder(directory).cache_size(cache_bytes as u64).open()?;
-    let nodes = db.keyspace("nodes", KeyspaceCreateOptions::default)?;
+pub fn open(directory: &Path, cache_bytes: usize, data: Data) -> Result<Box<dyn Store>> {
+    let mut builder = SingleWriterTxDatabase::builder(directory).cache_size(cache_bytes as u64);
+    if data == Data::LargeValues {
+        builder = builder.journal_compression(CompressionType::None);
+    }
+    let db = builder.open()?;
+    let blobs = (data == Data::LargeValues)
+        .then(|| KvSeparationOptions::default().compression(CompressionType::None));
+    let nodes =
+        db.keyspace("nodes", || KeyspaceCreateOptions::default().with_kv_separation(blobs))?;
     Ok(Box::new(Fjall { db, nodes }))
 }
 
@@ -62,5 +70,57 @@ impl Store for Fjall {
             tally.add(&value);
         }
         Ok(tally)
+    }
+
+    fn write(&self, changes: &[Change<'_>]) -> Result<()> {
+        let mut batch = self.db.inner().batch().durability(Some(PersistMode::SyncData));
+        for &(id, value) in changes {
+            match value {
+                Some(value) => batch.insert(self.nodes.inner(), account_key(id), value),
+                None => batch.remove(self.nodes.inner(), account_key(id)),
+            }
+        }
+        Ok(batch.commit()?)
+    }
+
+    fn with_session(&self, client: Client<'_>) -> Result<()> {
+        client(&mut &*self)
+    }
+
+    fn load_into_files(&self, accounts: u32) -> Result<()> {
+        let mut ingestion = self.nodes.inner().start_ingestion()?;
+        (0..accounts).try_for_each(|id| ingestion.write(account_key(id), opening_value(id)))?;
+        Ok(ingestion.finish()?)
+    }
+}
+
+impl Session for &Fjall {
+    fn get(&mut self, id: u32, see: &mut dyn FnMut(&[u8])) -> Result<()> {
+        see(&self.nodes.get(account_key(id))?.context("an account is missing")?);
+        Ok(())
+    }
+
+    fn range(&mut self, first: u32, count: u64) -> Result<Tally> {
+        let (snapshot, mut tally) = (self.db.read_tx(), Tally::default());
+        let nodes = snapshot.range(&self.nodes, &account_key(first)[..]..PAST_ACCOUNTS);
+        for node in nodes.take(count as usize) {
+            let (key, value) = node.into_inner()?;
+            black_box(key);
+            tally.add(&value);
+        }
+        Ok(tally)
+    }
+
+    fn put(&mut self, id: u32, field: &str, value: &[u8]) -> Result<()> {
+        let mut txn = self.db.write_tx().durability(Some(PersistMode::Buffer));
+        txn.insert(&self.nodes, field_key(id, field), value);
+        Ok(txn.commit()?)
+    }
+
+    fn raise(&mut self, id: u32) -> Result<()> {
+        let mut txn = self.db.write_tx().durability(Some(PersistMode::Buffer));
+        let new = raised(txn.get(&self.nodes, account_key(id))?.as_deref())?;
+        txn.insert(&self.nodes, account_key(id), new);
+        Ok(txn.commit()?)
     }
 }

@@ -4,12 +4,12 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use redb::{Database, Durability, ReadableDatabase, ReadableTable, TableDefinition};
 
-use super::{Commit, Store, Transfers, past};
-use crate::work::{Tally, account_key, opening_value};
+use super::{Change, Client, Commit, Data, PAST_ACCOUNTS, Session, Store, Transfers, past};
+use crate::work::{Tally, account_key, field_key, opening_value, raised};
 
 const NODES: TableDefinition<&[u8], &[u8]> = TableDefinition::new("nodes");
 
-pub fn open(directory: &Path, cache_bytes: usize) -> Result<Box<dyn Store>> {
+pub fn open(directory: &Path, cache_bytes: usize, _data: Data) -> Result<Box<dyn Store>> {
     Ok(Box::new(Database::builder().set_cache_size(cache_bytes).create(directory.join("redb"))?))
 }
 
@@ -63,5 +63,59 @@ impl Store for Database {
             tally.add(value.value());
         }
         Ok(tally)
+    }
+
+    fn write(&self, changes: &[Change<'_>]) -> Result<()> {
+        let txn = self.begin_write()?;
+        let mut nodes = txn.open_table(NODES)?;
+        for &(id, value) in changes {
+            match value {
+                Some(value) => nodes.insert(&account_key(id)[..], value)?,
+                None => nodes.remove(&account_key(id)[..])?,
+            };
+        }
+        drop(nodes);
+        Ok(txn.commit()?)
+    }
+
+    fn with_session(&self, client: Client<'_>) -> Result<()> {
+        client(&mut &*self)
+    }
+}
+
+impl Session for &Database {
+    fn get(&mut self, id: u32, see: &mut dyn FnMut(&[u8])) -> Result<()> {
+        let txn = self.begin_read()?;
+        let nodes = txn.open_table(NODES)?;
+        see(nodes.get(&account_key(id)[..])?.context("an account is missing")?.value());
+        Ok(())
+    }
+
+    fn range(&mut self, first: u32, count: u64) -> Result<Tally> {
+        let (txn, mut tally) = (self.begin_read()?, Tally::default());
+        let nodes = txn.open_table(NODES)?;
+        for node in nodes.range(&account_key(first)[..]..PAST_ACCOUNTS)?.take(count as usize) {
+            let (key, value) = node?;
+            black_box(key.value());
+            tally.add(value.value());
+        }
+        Ok(tally)
+    }
+
+    fn put(&mut self, id: u32, field: &str, value: &[u8]) -> Result<()> {
+        let mut txn = self.begin_write()?;
+        txn.set_durability(Durability::None)?;
+        txn.open_table(NODES)?.insert(&field_key(id, field)[..], value)?;
+        Ok(txn.commit()?)
+    }
+
+    fn raise(&mut self, id: u32) -> Result<()> {
+        let mut txn = self.begin_write()?;
+        txn.set_durability(Durability::None)?;
+        let (mut nodes, key) = (txn.open_table(NODES)?, account_key(id));
+        let new = raised(nodes.get(&key[..])?.as_ref().map(|old| old.value()))?;
+        nodes.insert(&key[..], &new[..])?;
+        drop(nodes);
+        Ok(txn.commit()?)
     }
 }

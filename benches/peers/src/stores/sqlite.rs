@@ -4,13 +4,15 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::Result;
-use rusqlite::{Connection, TransactionBehavior};
+use rusqlite::{Connection, Statement, TransactionBehavior};
 
-use super::{Commit, Store, Transfers, past};
-use crate::work::{Tally, account_key, opening_value};
+use super::{Change, Client, Commit, Data, PAST_ACCOUNTS, Session, Store, Transfers, past};
+use crate::work::{Tally, account_key, field_key, opening_value, raised};
 
 const GET: &str = "SELECT value FROM nodes WHERE key = ?";
 const ADD: &str = "INSERT INTO nodes VALUES (?, ?)";
+const PUT: &str =
+    "INSERT INTO nodes VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET value = excluded.value";
 
 struct Sqlite {
     path: PathBuf,
@@ -19,13 +21,28 @@ struct Sqlite {
     idle: Mutex<Vec<Connection>>,
 }
 
-pub fn open(directory: &Path, cache_bytes: usize) -> Result<Box<dyn Store>> {
+/// A connection's prepared statements. Outside `begin` and `commit`, each is a transaction.
+struct Statements<'a> {
+    get: Statement<'a>,
+    range: Statement<'a>,
+    put: Statement<'a>,
+    begin: Statement<'a>,
+    commit: Statement<'a>,
+}
+
+pub fn open(directory: &Path, cache_bytes: usize, data: Data) -> Result<Box<dyn Store>> {
     let store = Sqlite { path: directory.join("sqlite"), cache_bytes, idle: Mutex::default() };
     store.with(Commit::Synced, |conn| {
+        let mut table =
+            "CREATE TABLE IF NOT EXISTS nodes (key BLOB PRIMARY KEY, value BLOB)".to_owned();
+        if data == Data::LargeValues {
+            // Its manual advises larger pages for large blobs, and a rowid table for large rows.
+            conn.pragma_update(None, "page_size", 16384)?;
+        } else {
+            table += " WITHOUT ROWID";
+        }
         conn.pragma_update(None, "journal_mode", "WAL")?;
-        let table =
-            "CREATE TABLE IF NOT EXISTS nodes (key BLOB PRIMARY KEY, value BLOB) WITHOUT ROWID";
-        Ok(conn.execute(table, ())?)
+        Ok(conn.execute(&table, ())?)
     })?;
     Ok(Box::new(store))
 }
@@ -102,5 +119,68 @@ impl Store for Sqlite {
             }
             Ok(tally)
         })
+    }
+
+    fn write(&self, changes: &[Change<'_>]) -> Result<()> {
+        self.with(Commit::Synced, |conn| {
+            let txn = conn.transaction_with_behavior(TransactionBehavior::Immediate)?;
+            let mut put = txn.prepare_cached(PUT)?;
+            let mut remove = txn.prepare_cached("DELETE FROM nodes WHERE key = ?")?;
+            for &(id, value) in changes {
+                match value {
+                    Some(value) => put.execute((account_key(id), value))?,
+                    None => remove.execute([account_key(id)])?,
+                };
+            }
+            drop((put, remove));
+            Ok(txn.commit()?)
+        })
+    }
+
+    fn with_session(&self, client: Client<'_>) -> Result<()> {
+        self.with(Commit::Written, |conn| {
+            client(&mut Statements {
+                get: conn.prepare(GET)?,
+                range: conn
+                    .prepare("SELECT * FROM nodes WHERE key >= ? AND key < ? ORDER BY key")?,
+                put: conn.prepare(PUT)?,
+                begin: conn.prepare("BEGIN IMMEDIATE")?,
+                commit: conn.prepare("COMMIT")?,
+            })
+        })
+    }
+}
+
+impl Session for Statements<'_> {
+    fn get(&mut self, id: u32, see: &mut dyn FnMut(&[u8])) -> Result<()> {
+        Ok(self
+            .get
+            .query_row([account_key(id)], |row| Ok(row.get_ref(0)?.as_blob().map(see)?))?)
+    }
+
+    fn range(&mut self, first: u32, count: u64) -> Result<Tally> {
+        let mut rows = self.range.query((account_key(first), PAST_ACCOUNTS))?;
+        let mut tally = Tally::default();
+        while tally.nodes < count
+            && let Some(row) = rows.next()?
+        {
+            black_box(row.get_ref(0)?);
+            tally.add(row.get_ref(1)?.as_blob()?);
+        }
+        Ok(tally)
+    }
+
+    fn put(&mut self, id: u32, field: &str, value: &[u8]) -> Result<()> {
+        self.put.execute((field_key(id, field), value))?;
+        Ok(())
+    }
+
+    fn raise(&mut self, id: u32) -> Result<()> {
+        let key = account_key(id);
+        self.begin.execute(())?;
+        let new = self.get.query_row([key], |row| Ok(raised(row.get_ref(0)?.as_blob().ok())))??;
+        self.put.execute((key, new))?;
+        self.commit.execute(())?;
+        Ok(())
     }
 }

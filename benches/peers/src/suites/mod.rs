@@ -16,7 +16,7 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
-use crate::stores::{self, Store};
+use crate::stores::{self, Data, Store};
 
 pub const CACHE_BYTES: usize = 1 << 30;
 
@@ -54,7 +54,7 @@ pub struct Setting<'a> {
 
 impl Setting<'_> {
     fn open(&self, name: &str, cache_bytes: usize) -> Result<Box<dyn Store>> {
-        stores::open(self.store, &self.directory.join(name), cache_bytes)
+        stores::open(self.store, &self.directory.join(name), cache_bytes, Data::Small)
     }
 
     fn open_tlevel(&self, name: &str) -> Result<tlevel::Database> {
