@@ -20,6 +20,7 @@ use memmap2::{MmapOptions, MmapRaw};
 use tlevel_disk::sync::{Guard, Lock, switch_point};
 
 use super::page::{Link, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Stamp};
+use super::values::ValueCache;
 
 const HUGE_PAGE_BYTES: usize = 2 << 20;
 /// In a table entry, beside the frame's index plus one: the page was used since the clock passed.
@@ -60,6 +61,7 @@ pub struct SharedCache {
     /// large the setting is.
     stamps: MmapRaw,
     gate: Lock<ShardedLock<Table>>,
+    pub values: ValueCache,
 }
 
 impl SharedCache {
@@ -175,8 +177,17 @@ impl Cache {
         let length = if huge { bytes.next_multiple_of(HUGE_PAGE_BYTES) } else { bytes };
         let arena = MmapOptions::new().len(length).no_reserve_swap().map_anon()?;
         #[cfg(target_os = "linux")]
-        if huge && let Err(error) = arena.advise(memmap2::Advice::HugePage) {
-            log::debug!("the page cache has no huge pages: {error}");
+        {
+            use memmap2::Advice::{HugePage, NoHugePage};
+            // The first frames are all that a small database uses, and must not cost it 2 MiB.
+            let small = if huge { HUGE_PAGE_BYTES } else { length };
+            let advised = arena.advise_range(NoHugePage, 0, small).and_then(|()| match huge {
+                true => arena.advise_range(HugePage, small, length - small),
+                false => Ok(()),
+            });
+            if let Err(error) = advised {
+                log::debug!("the page cache has no huge pages: {error}");
+            }
         }
         let stamp_bytes = frames * size_of::<AtomicU64>();
         let stamps = MmapOptions::new().len(stamp_bytes).no_reserve_swap().map_anon()?;
@@ -188,6 +199,7 @@ impl Cache {
                 arena: arena.into(),
                 stamps: stamps.into(),
                 gate,
+                values: ValueCache::default(),
             }),
             table,
             pages: Vec::new(),
@@ -314,13 +326,13 @@ impl Cache {
         }
     }
 
-    /// Forgets a page, if it is there.
-    pub fn remove(&mut self, number: PageNumber) {
+    /// Forgets a page. False if it was not there.
+    pub fn remove(&mut self, number: PageNumber) -> bool {
         let bits = self.table.get(number.index()).map_or(0, |entry| entry.swap(0, Release));
-        if let Some(frame) = (bits & !USED).checked_sub(1).map(FrameId) {
-            self.pages[frame.index()] = None;
-            self.retired.push(frame);
-        }
+        let Some(frame) = (bits & !USED).checked_sub(1).map(FrameId) else { return false };
+        self.pages[frame.index()] = None;
+        self.retired.push(frame);
+        true
     }
 
     /// A page that has not been used for a while, by the clock algorithm.

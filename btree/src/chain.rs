@@ -1,10 +1,10 @@
-//! Bytes too long for a cell, in linked pages: big values, and a checkpoint's state.
-//!
-//! A chain is written once and never changed, and it goes around the cache, so that one big value
-//! does not push out a thousand leaves.
+//! Bytes too long for a cell, in linked pages: big values, and a checkpoint's state. A chain is
+//! written once and never changed.
 
-use super::file::{BATCH_PAGES, DataFile};
-use super::page::{self, CHAIN, HEADER_BYTES, Link, PAGE_BYTES, Page, PageMut, Run};
+use tlevel_disk::IoFailure;
+
+use super::file::{BATCH_PAGES, DataFile, PageWriter};
+use super::page::{CHAIN, HEADER_BYTES, Link, PAGE_BYTES, Page, PageMut, Run};
 use crate::{MAX_VALUE_BYTES, Result};
 
 const PAYLOAD_BYTES: usize = PAGE_BYTES - HEADER_BYTES;
@@ -16,41 +16,54 @@ pub fn pages_for(length: usize) -> usize {
 
 /// Writes `bytes` to the pages `links`, whose stamps must ascend.
 pub fn write(file: &DataFile, links: &[Link], bytes: &[u8]) -> Result<()> {
-    let mut batch = Vec::with_capacity(links.len().min(BATCH_PAGES));
+    let mut writer = PageWriter::new(file);
+    lay_out(&mut writer, links, bytes)?;
+    writer.flush()
+}
+
+pub(crate) fn lay_out(writer: &mut PageWriter<'_>, links: &[Link], bytes: &[u8]) -> Result<()> {
     let mut payloads = bytes.chunks(PAYLOAD_BYTES);
     for (index, link) in links.iter().enumerate() {
-        let (mut page, payload) = ([0; PAGE_BYTES], payloads.next().unwrap_or_default());
-        let next = links.get(index + 1);
-        PageMut(&mut page).fill(CHAIN, next.copied().unwrap_or_default(), Run(&[]));
-        PageMut(&mut page).set_link(*link);
+        let (page, payload) = (writer.add(), payloads.next().unwrap_or_default());
+        PageMut(page).fill(CHAIN, links.get(index + 1).copied().unwrap_or_default(), Run(&[]));
+        PageMut(page).set_link(*link);
         page[HEADER_BYTES..][..payload.len()].copy_from_slice(payload);
-        batch.push(page);
-        if batch.len() == BATCH_PAGES || next.is_none() {
-            file.write(&mut batch)?;
-            batch.clear();
-        }
+        writer.flush_if_full()?;
     }
     Ok(())
 }
 
 /// Replaces `bytes` with the `length` bytes of a chain, and returns its pages.
+///
+/// Only a page tells which is the next, so each read guesses that its neighbours follow. After a
+/// wrong guess the next is smaller.
 pub fn read(file: &DataFile, first: Link, length: u64, bytes: &mut Vec<u8>) -> Result<Vec<Link>> {
-    let (mut links, mut link, mut page) = (Vec::new(), first, page::blank());
+    let left = |bytes: &Vec<u8>| usize::try_from(length - bytes.len() as u64).unwrap_or(usize::MAX);
+    let (mut links, mut link, mut guess) = (Vec::new(), first, BATCH_PAGES);
     bytes.clear();
+    let mut buffer = vec![[0; PAGE_BYTES]; pages_for(left(bytes)).clamp(1, BATCH_PAGES)];
     loop {
-        file.read(link, CHAIN, &mut page)?;
-        links.push(link);
-        let wanted = (length - bytes.len() as u64).min(PAYLOAD_BYTES as u64) as usize;
-        bytes.extend_from_slice(&page[HEADER_BYTES..][..wanted]);
-        let next = Page(&page).first_link();
-        if next == Link::default() && bytes.len() as u64 == length {
-            return Ok(links);
+        let (run, start) = (&mut buffer[..pages_for(left(bytes)).clamp(1, guess)], link.number);
+        let read = file.file.read_fully_at(run.as_flattened_mut(), start.offset());
+        let count = read.map_err(IoFailure::of("read", &file.path))?;
+        for (index, page) in run.iter().enumerate() {
+            if link.number.index() != start.index() + index {
+                break;
+            }
+            let present = count.saturating_sub(index * PAGE_BYTES).min(PAGE_BYTES);
+            file.verify(link, CHAIN, page, present)?;
+            links.push(link);
+            bytes.extend_from_slice(&page[HEADER_BYTES..][..left(bytes).min(PAYLOAD_BYTES)]);
+            let next = Page(page).first_link();
+            if next == Link::default() && left(bytes) == 0 {
+                return Ok(links);
+            }
+            // Ascending stamps rule out a loop.
+            if next.stamp <= link.stamp {
+                return Err(file.damage(link.number, "its chain is broken"));
+            }
+            (link, guess) = (next, (2 * index + 2).min(BATCH_PAGES));
         }
-        // Ascending stamps rule out a loop.
-        if next.stamp <= link.stamp {
-            return Err(file.damage(link.number, "its chain is broken"));
-        }
-        link = next;
     }
 }
 
@@ -65,6 +78,6 @@ pub fn read_value(
         return Err(file.damage(first.number, "its value has an impossible length"));
     }
     bytes.clear();
-    bytes.reserve(length as usize);
+    bytes.reserve_exact(length as usize);
     read(file, first, length.into(), bytes)
 }

@@ -54,6 +54,11 @@ impl DataFile {
     pub fn read(&self, link: Link, height: u8, bytes: &mut PageBytes) -> Result<()> {
         let read = self.file.read_fully_at(bytes, link.number.offset());
         let count = read.map_err(IoFailure::of("read", &self.path))?;
+        self.verify(link, height, bytes, count)
+    }
+
+    /// The same for a page of which `count` bytes have been read.
+    pub fn verify(&self, link: Link, height: u8, bytes: &PageBytes, count: usize) -> Result<()> {
         let page = Page(bytes);
         let flaw = if let Some(flaw) = self.flaw_in_copy(link.number, &bytes[..count]) {
             Some(flaw)
@@ -149,5 +154,34 @@ impl DataFile {
                 self.failure.get_or_init(|| IoFailure::of(action, &self.path)(cause)).clone(),
             )
         }
+    }
+}
+
+/// Gathers pages, so that neighbours are written together.
+pub struct PageWriter<'a> {
+    file: &'a DataFile,
+    batch: Vec<PageBytes>,
+}
+
+impl<'a> PageWriter<'a> {
+    pub fn new(file: &'a DataFile) -> Self {
+        Self { file, batch: Vec::new() }
+    }
+
+    /// Adds a page of zeros for the caller to fill. It never writes.
+    pub fn add(&mut self) -> &mut PageBytes {
+        let index = self.batch.len();
+        self.batch.resize(index + 1, [0; PAGE_BYTES]);
+        &mut self.batch[index]
+    }
+
+    pub fn flush_if_full(&mut self) -> Result<()> {
+        if self.batch.len() >= BATCH_PAGES { self.flush() } else { Ok(()) }
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.file.write(&mut self.batch)?;
+        self.batch.clear();
+        Ok(())
     }
 }

@@ -1,10 +1,13 @@
 //! Reading a frozen tree without the latch.
 
+use std::sync::Arc;
+
 use super::cache::{Frozen, SharedCache, Visit};
 use super::file::DataFile;
 use super::page::{self, Link, Page};
 use super::prefetch::Place;
 use super::tree::Pages;
+use super::values::BigValue;
 use crate::Result;
 
 /// Reads from the cache where it can, and otherwise from the file.
@@ -39,6 +42,17 @@ impl<F: FnMut(Page<'_>) -> Result<()>> Pages for FrozenPages<'_, F> {
         Ok(visit(Page(&bytes)))
     }
 
+    fn big_value(&mut self, first: Link, length: u32) -> Result<Arc<BigValue>> {
+        let cache = self.cache;
+        cache.values.get_or_read(self.file(), first, length)
+    }
+
+    #[inline]
+    fn version(&self) -> u64 {
+        0
+    }
+
+    #[inline]
     fn place_of(&mut self, link: Link) -> Option<Place> {
         Some(Place::of(self.visiting.as_ref()?.page(link)?.0))
     }

@@ -23,9 +23,10 @@ pub mod testing;
 #[cfg(test)]
 mod tests;
 pub mod tree;
+pub mod values;
 
 pub use cache::{Frozen, SharedCache};
-pub use error::{Error, Result};
+pub use error::{Error, Need, Result};
 pub use pager::Kept;
 pub use span::{AFTER_CHILDREN, BEFORE_CHILDREN, Direction, Span};
 

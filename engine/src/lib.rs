@@ -70,6 +70,7 @@ pub use crate::data::report::status::{
 pub use crate::data::report::undo::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
 pub use crate::data::restore_options::{RestoreOptions, Until};
 pub use crate::data::settings::{Durability, Settings};
+pub use crate::data::shared_value::SharedValue;
 pub use crate::data::value::{FromValue, ToValue};
 
 /// The number type of `rust_decimal` 1, which is part of this API.

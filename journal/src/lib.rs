@@ -21,4 +21,4 @@ pub use ids::{Address, ConnectionId, DatabaseId, Timestamp};
 pub use read::{FileReader, Frame, Gap, Lookup, Scanner, Step, Tail};
 pub use record::{BitChange, Body, Change, Entry, Kind, Origin, Record};
 pub use retention::{FileInfo, Retention};
-pub use write::{Author, JournalWriter, Resumed, Sizes};
+pub use write::{Author, JournalWriter, Resumed, Room, Sizes};

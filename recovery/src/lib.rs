@@ -11,6 +11,6 @@ mod undo;
 
 pub use effect::{Compensation, Effect, Store};
 pub use ledger::{Ending, Ledger, OpenTransaction};
-pub use redo::redo;
+pub use redo::{redo, redo_transaction};
 pub use survey::{Counts, Loss, Start, Survey, count_from, survey, survey_chain};
 pub use undo::{Walk, undo};

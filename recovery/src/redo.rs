@@ -1,7 +1,8 @@
 //! Repeating history.
 
-use tlevel_journal::{Address, Error, Scanner, Step};
+use tlevel_journal::{Address, Error, Lookup, Origin, Scanner, Step};
 
+use crate::undo::{link_before, stray};
 use crate::{Effect, Store};
 
 /// Applies every update below `until`, whether or not it committed, and compensations too. The
@@ -27,6 +28,34 @@ pub fn redo<S: Store>(
                     tail.segment.damage(tail.end, "a frame changed while it was being read");
                 return Err(Error::Damaged(damage).into());
             }
+        }
+    }
+    Ok(())
+}
+
+/// Applies the updates of one transaction that it did not roll back, oldest first. `last` is its
+/// newest record. It keeps the address of each in memory.
+pub fn redo_transaction<S: Store>(
+    lookup: &mut Lookup,
+    transaction: Address,
+    last: Address,
+    store: &mut S,
+) -> Result<(), S::Error> {
+    let (mut updates, mut address) = (Vec::new(), last);
+    while address > transaction {
+        let entry = lookup.record(address)?.entry;
+        // Not a kill that only names a subtree: an increment of its top may have committed since.
+        let is_update =
+            entry.origin != Origin::Compensation && Effect::reverse_of(&entry.body).is_some();
+        updates.extend(is_update.then_some(address));
+        let Some(before) = link_before(&entry, transaction) else {
+            return Err(stray(lookup, transaction, address).into());
+        };
+        address = before;
+    }
+    for address in updates.into_iter().rev() {
+        if let Some((key, effect)) = Effect::of(&lookup.record(address)?.entry.body) {
+            store.apply(key, effect, None)?;
         }
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use std::collections::BinaryHeap;
 
-use tlevel_journal::{Address, Error, Lookup, Origin};
+use tlevel_journal::{Address, Entry, Error, Lookup, Origin};
 
 use crate::{Compensation, Effect, OpenTransaction, Store};
 
@@ -38,10 +38,8 @@ impl Walk {
             return Ok(None);
         }
         let (entry, transaction) = (lookup.record(self.next)?.entry, self.transaction);
-        let previous = entry.previous.filter(|previous| *previous >= transaction);
-        let (Some(next), true) = (previous, entry.transaction == Some(transaction)) else {
-            let problem = format!("transaction {transaction} leads to a record of another");
-            return Err(Error::Damaged(lookup.damage(self.next, &problem)).into());
+        let Some(next) = link_before(&entry, transaction) else {
+            return Err(stray(lookup, transaction, self.next).into());
         };
         // A compensation is never undone: it points past what it took back.
         if entry.origin != Origin::Compensation
@@ -53,6 +51,17 @@ impl Walk {
         }
         Ok(Some(Self { next, ..self }))
     }
+}
+
+/// The record before this one, if both can belong to `transaction`.
+#[inline]
+pub(crate) fn link_before(entry: &Entry<'_>, transaction: Address) -> Option<Address> {
+    entry.previous.filter(|before| *before >= transaction && entry.transaction == Some(transaction))
+}
+
+pub(crate) fn stray(lookup: &Lookup, transaction: Address, record: Address) -> Error {
+    let problem = format!("transaction {transaction} leads to a record of another");
+    Error::Damaged(lookup.damage(record, &problem))
 }
 
 /// Takes back the updates of every walk, newest first across them all, in constant memory.

@@ -4,6 +4,7 @@
 //! A slot holds the first four bytes of the rest of its key, so a search seldom touches a cell.
 
 mod cell;
+mod copy;
 mod edit;
 mod search;
 
@@ -71,11 +72,11 @@ impl fmt::Display for PageNumber {
 
 /// Names one version of one page. Stamps only grow, so they also say which pages a checkpoint or
 /// a snapshot can reach: those stamped before it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Stamp(pub u64);
 
 /// A page, and the version of it that is meant.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Link {
     pub number: PageNumber,
     pub stamp: Stamp,

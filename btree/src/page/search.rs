@@ -10,7 +10,7 @@ const PREFETCHED_SLOTS: usize = 72;
 const FRONT_BYTES: usize = 640;
 const PARTS: usize = 8;
 /// Most cells end within this.
-const CELL_PREFETCH_BYTES: usize = 192;
+pub(super) const CELL_PREFETCH_BYTES: usize = 192;
 
 /// As `Ord` for slices. Keys are so short that calling `memcmp` would cost more than comparing.
 #[inline(always)]

@@ -18,8 +18,8 @@ use crate::frozen::FrozenPages;
 use crate::page::{
     Cell, Link, MAX_INLINE_BYTES, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Run, Stamp,
 };
-use crate::pager::{Pager, TreeId};
-use crate::tree::{Cursor, Pages, Root, Tree};
+use crate::pager::{Pager, TreeId, write_frozen};
+use crate::tree::{Cursor, LivePages, Pages, Root, Tree};
 use crate::{Direction, Result};
 
 pub type Model = BTreeMap<Vec<u8>, Vec<u8>>;
@@ -84,7 +84,7 @@ pub fn assign(tree: &mut Tree, pager: &mut Pager, key: &[u8], value: Option<&[u8
 }
 
 pub fn keys(pages: &mut impl Pages, root: Root, direction: Direction) -> Result<Vec<Vec<u8>>> {
-    let (mut cursor, mut keys) = (Cursor::new(Span::subtree(&[])), Vec::new());
+    let (mut cursor, mut keys) = (Cursor::new(Span::subtree(&[]), 2), Vec::new());
     loop {
         if !cursor.is_ready(direction) {
             cursor.refill(pages, root, direction)?;
@@ -118,15 +118,19 @@ impl Rig {
         assign(&mut self.tree, &mut self.pager, key, value)
     }
 
+    pub fn pages(&mut self) -> LivePages<'_> {
+        LivePages::Exclusive(&mut self.pager)
+    }
+
+    pub fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        Ok(self.tree.root().get(&mut self.pages(), key)?.map(|found| found.into_vec()))
+    }
+
     /// Writes the dirty pages, and lets go of the checkpoint before.
     pub fn checkpoint(&mut self) -> Result<()> {
         let frozen = self.pager.freeze();
-        let dirty = self.pager.dirty_pages(&self.pager.unreachable());
-        let visiting = self.pager.shared_cache().enter(&frozen);
-        let mut pages: Vec<PageBytes> =
-            dirty.iter().map(|at| *visiting.page(*at).unwrap().0).collect();
-        drop(visiting);
-        self.pager.file().write(&mut pages)?;
+        let dirty = self.pager.unwritten(&self.pager.unreachable());
+        write_frozen(self.pager.file(), self.pager.shared_cache(), &frozen, &dirty)?;
         self.pager.mark_written(&dirty);
         self.pager.thaw(std::mem::replace(&mut self.checkpoint, frozen))
     }
@@ -150,7 +154,7 @@ impl Rig {
         assert!(keys(pages, root, Direction::Forward).unwrap().iter().eq(model.keys()));
         assert!(keys(pages, root, Direction::Backward).unwrap().iter().eq(model.keys().rev()));
         for (key, value) in model {
-            assert!(root.get(pages, key).unwrap().as_ref() == Some(value));
+            assert!(root.get(pages, key).unwrap().as_deref() == Some(value));
         }
     }
 }

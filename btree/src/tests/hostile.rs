@@ -37,8 +37,8 @@ fn a_page_that_points_at_its_ancestor_is_damage() {
     let mut rig = rig_over(data_file(), &[2, 2], &[b"m"]);
     let root = rig.tree.root();
     assert!(is_damage(rig.assign(b"a", Some(b"1"))));
-    assert!(is_damage(root.get(&mut rig.pager, b"z")));
-    assert!(is_damage(keys(&mut rig.pager, root, Direction::Backward)));
+    assert!(is_damage(rig.get(b"z")));
+    assert!(is_damage(keys(&mut rig.pages(), root, Direction::Backward)));
     assert!(!rig.check().unwrap().is_clean());
 }
 
@@ -61,12 +61,12 @@ fn a_page_with_two_parents_is_damage_before_it_is_freed_twice() {
     leaf(&file, 3, &[b"a"], b"1");
     let mut rig = rig_over(file, &[3, 3], &[b"m"]);
     let root = rig.tree.root();
-    assert!(is_damage(keys(&mut rig.pager, root, Direction::Forward)));
+    assert!(is_damage(keys(&mut rig.pages(), root, Direction::Forward)));
     rig.assign(b"b", Some(b"2")).unwrap();
     assert!(is_damage(rig.tree.seek(&mut rig.pager, b"z")));
     rig.checkpoint().unwrap();
     assert!(is_damage(rig.tree.seek(&mut rig.pager, b"z")));
-    assert_eq!(rig.tree.root().get(&mut rig.pager, b"b").unwrap().unwrap(), b"2");
+    assert_eq!(rig.get(b"b").unwrap().unwrap(), b"2");
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn a_bad_sibling_does_not_fail_a_removal_next_to_it() {
         }
         let mut rig = rig_over(file, &[3, 4], &[b"m"]);
         rig.assign(b"a", None).unwrap();
-        assert_eq!(rig.tree.root().get(&mut rig.pager, b"b").unwrap().unwrap(), b"1");
+        assert_eq!(rig.get(b"b").unwrap().unwrap(), b"1");
     }
 }
 
@@ -147,7 +147,7 @@ fn work_on_a_corrupted_tree_ends_in_damage_or_in_success() {
         let mut rig = Rig::open(file, root, free, [2, 400][seed as usize % 2]);
         for direction in [Direction::Forward, Direction::Backward] {
             let found =
-                keys(&mut rig.pager, root, direction).map_err(&mut note).unwrap_or_default();
+                keys(&mut rig.pages(), root, direction).map_err(&mut note).unwrap_or_default();
             assert!(
                 found.is_sorted_by(|a, b| a != b && (a < b) == (direction == Direction::Forward))
             );

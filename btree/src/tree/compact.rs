@@ -77,7 +77,7 @@ impl Tree {
 
     /// The last page of the file that the value last sought has, if it is in a chain.
     pub fn highest_chained_page(&self) -> Option<PageNumber> {
-        self.chained_pages.iter().map(|link| link.number).max()
+        self.big_value.as_ref()?.links.iter().map(|link| link.number).max()
     }
 }
 

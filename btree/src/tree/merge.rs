@@ -1,15 +1,32 @@
 //! Giving pages back after a removal.
 
 use super::{Root, Stop, Tree};
-use crate::Result;
 use crate::page::{Cell, HEADER_BYTES, Link, PAGE_BYTES, Page, Run};
 use crate::pager::{Pager, Resident};
+use crate::{Error, Result};
 
 const SPARSE_BYTES: usize = PAGE_BYTES / 4;
 /// A merged page keeps some room, or the next insert would split it again.
 const MERGED_BYTES: usize = PAGE_BYTES * 7 / 8;
 
 impl Tree {
+    /// Has the cache hold the leaves that a removal of the key last sought may merge with.
+    pub(super) fn load_siblings_if_sparse(&self, pager: &mut Pager) -> Result<()> {
+        let (leaf, Stop { page: parent, index }) = (pager.page(self.path[0].page), self.path[1]);
+        let freed = leaf.cell(self.path[0].index).full_bytes();
+        if self.root.height == 0 || leaf.count() == 1 || leaf.used_bytes() >= SPARSE_BYTES + freed {
+            return Ok(());
+        }
+        let right = (index < pager.page(parent).count()).then_some(index + 1);
+        for other in [index.checked_sub(1), right].into_iter().flatten() {
+            // The merge meets any other failure again, and does without.
+            if let Err(need @ Error::Needs(_)) = pager.load(pager.page(parent).child(other), 0) {
+                return Err(need);
+            }
+        }
+        Ok(())
+    }
+
     /// Drops or merges the path's leaf if it has become sparse, and so on upwards.
     pub(super) fn rebalance(&mut self, pager: &mut Pager) -> Result<()> {
         self.rebalance_from(pager, 0, pager.page(self.path[0].page).count() == 0)
@@ -73,6 +90,8 @@ impl Tree {
         let (own, Stop { page: parent, index }) = (self.path[above - 1].page, self.path[above]);
         let sibling = match self.load_sibling(pager, height, other) {
             Ok(sibling) => sibling,
+            // A branch that is not in the cache is left for a later removal.
+            Err(Error::Needs(_)) => return Ok(false),
             // The tree is whole without the merge. To fail here would let one bad page stop every
             // recovery; whoever needs that page gets the error.
             Err(error) => {

@@ -8,14 +8,16 @@ mod read;
 mod split;
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 pub use cursor::Cursor;
 pub use prefetch::PREFETCH_KEYS;
-pub use read::Pages;
+pub use read::{LivePages, Pages};
 
 use super::chain;
 use super::page::{Cell, Link, MAX_HEIGHT, MAX_INLINE_BYTES, Value};
 use super::pager::{Pager, Resident, TreeId};
+use super::values::BigValue;
 use crate::Result;
 
 /// One version of a tree.
@@ -42,8 +44,7 @@ pub struct Tree {
     /// The pager's count of evictions when the path was last whole.
     path_valid_at: Option<u64>,
     found: bool,
-    chained_value: Vec<u8>,
-    chained_pages: Vec<Link>,
+    big_value: Option<Arc<BigValue>>,
 }
 
 impl Tree {
@@ -54,8 +55,7 @@ impl Tree {
             path: [Stop::default(); _],
             path_valid_at: None,
             found: false,
-            chained_value: Vec::new(),
-            chained_pages: Vec::new(),
+            big_value: None,
         }
     }
 
@@ -73,13 +73,11 @@ impl Tree {
             None => self.descend(pager, key)?,
         };
         (self.found, self.path[0].index) = (place.is_ok(), place.unwrap_or_else(|index| index));
-        if !self.chained_pages.is_empty() {
-            (self.chained_pages, self.chained_value) = (Vec::new(), Vec::new());
-        }
+        self.big_value = None;
         if let Some(Value::Chained { first, length }) = self.stored_value(pager) {
-            self.chained_pages =
-                chain::read_value(pager.file(), first, length, &mut self.chained_value)?;
-            pager.check_chain(self.tree_id, &self.chained_pages)?;
+            let value = pager.load_value(first, length)?;
+            pager.check_chain(self.tree_id, &value.links)?;
+            self.big_value = Some(value);
         }
         Ok(())
     }
@@ -140,8 +138,17 @@ impl Tree {
     pub fn value<'a>(&'a self, pager: &'a Pager) -> Option<&'a [u8]> {
         self.stored_value(pager).map(|value| match value {
             Value::Inline(bytes) => bytes,
-            Value::Chained { .. } => &self.chained_value[..],
+            Value::Chained { .. } => self.big_value.as_ref().map_or(&[][..], |big| &big.bytes),
         })
+    }
+
+    /// Does all that can fail or need I/O before an [`Self::assign`] of a value of this length.
+    #[inline]
+    pub fn prepare(&mut self, pager: &mut Pager, value_length: Option<usize>) -> Result<()> {
+        if value_length.is_none() && self.found {
+            self.load_siblings_if_sparse(pager)?;
+        }
+        pager.reserve_for_update(self.pages_needed(value_length.unwrap_or(0)))
     }
 
     /// The most new pages that giving the last key sought a value of this length can take.
@@ -167,7 +174,7 @@ impl Tree {
         let cell = if key.len() + value.len() <= MAX_INLINE_BYTES {
             Cell::new(key, value)
         } else {
-            let first = pager.write_chain(value, self.tree_id)?;
+            let first = pager.create_value(value, self.tree_id)?;
             reference = Value::chained_bytes(first, value.len() as u32);
             Cell { chained: true, ..Cell::new(key, &reference) }
         };
@@ -195,7 +202,8 @@ impl Tree {
 
     #[inline]
     fn free_chained_value(&mut self, pager: &mut Pager) -> Result<()> {
-        self.chained_pages.iter().try_for_each(|link| pager.free(*link, self.tree_id))
+        let Some(value) = self.big_value.take() else { return Ok(()) };
+        value.links.iter().try_for_each(|link| pager.free(*link, self.tree_id))
     }
 
     /// Makes the path's page at `height` fit to change, and those above as far as links change.

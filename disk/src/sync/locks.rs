@@ -119,6 +119,10 @@ impl<T> Mutex<T> {
 /// `parking_lot`'s reader-writer lock. In a simulation, a writer that waits does not hold up new
 /// readers as it does on real threads.
 pub type RwLock<T> = Lock<parking_lot::RwLock<T>>;
+/// Its shared guard.
+pub type ReadGuard<'a, T> = Guard<parking_lot::RwLockReadGuard<'a, T>>;
+/// Its exclusive guard.
+pub type WriteGuard<'a, T> = Guard<parking_lot::RwLockWriteGuard<'a, T>>;
 
 impl<T> RwLock<T> {
     /// An unlocked one.
@@ -128,12 +132,13 @@ impl<T> RwLock<T> {
 
     /// Waits for a shared lock.
     #[inline]
-    pub fn read(&self) -> Guard<parking_lot::RwLockReadGuard<'_, T>> {
+    pub fn read(&self) -> ReadGuard<'_, T> {
         self.acquire(|real| real.read(), |real| real.try_read())
     }
 
     /// Waits for the exclusive lock.
-    pub fn write(&self) -> Guard<parking_lot::RwLockWriteGuard<'_, T>> {
+    #[inline]
+    pub fn write(&self) -> WriteGuard<'_, T> {
         self.acquire(|real| real.write(), |real| real.try_write())
     }
 }

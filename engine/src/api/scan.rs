@@ -9,7 +9,7 @@ use tlevel_disk::fork::Birthplace;
 use crate::data::error::Result;
 use crate::data::key::Key;
 use crate::data::node::Node;
-use crate::running::view_scan::ViewScan;
+use crate::running::leaf_scan::{LeafScan, Leaves};
 
 /// Fetches the next few nodes of a span. None means that there are no more.
 pub(crate) type Fetch<'a> = Box<dyn FnMut(&Span, Direction) -> Result<Vec<Node>> + Send + 'a>;
@@ -38,7 +38,7 @@ pub struct Scan<'a> {
 }
 
 enum Source<'a> {
-    Frozen(Box<ViewScan>),
+    Leaves(LeafScan, Box<dyn Leaves + Send + 'a>),
     Batches(Box<Batches<'a>>),
     Failed(crate::data::error::Error),
 }
@@ -80,8 +80,10 @@ impl Batches<'_> {
 }
 
 impl<'a> Scan<'a> {
-    pub(crate) fn frozen(scan: Result<ViewScan>) -> Self {
-        let source = scan.map_or_else(Source::Failed, |scan| Source::Frozen(Box::new(scan)));
+    #[inline]
+    pub(crate) fn leaves(source: Result<(Span, Box<dyn Leaves + Send + 'a>)>) -> Self {
+        let source = source
+            .map_or_else(Source::Failed, |(span, tree)| Source::Leaves(LeafScan::new(span), tree));
         Self { source, birthplace: Birthplace::here(), failed: false }
     }
 
@@ -99,7 +101,7 @@ impl<'a> Scan<'a> {
     pub fn next_borrowed(&mut self) -> Result<Option<(&Key, &[u8])>> {
         match &mut self.source {
             _ if self.birthplace.is_left() => Err(crate::data::error::Error::Forked),
-            Source::Frozen(scan) => scan.take(Direction::Forward),
+            Source::Leaves(scan, tree) => scan.take(&mut **tree, Direction::Forward),
             Source::Batches(batches) => {
                 batches.current = batches.take(Direction::Forward)?;
                 Ok(batches.current.as_ref().map(|node| (&node.key, &node.value[..])))
@@ -114,7 +116,9 @@ impl<'a> Scan<'a> {
         let item = match &mut self.source {
             _ if self.failed => return None,
             _ if self.birthplace.is_left() => Err(crate::data::error::Error::Forked),
-            Source::Frozen(scan) => scan.take(direction).map(|node| node.map(owned)),
+            Source::Leaves(scan, tree) => {
+                scan.take(&mut **tree, direction).map(|node| node.map(owned))
+            }
             Source::Batches(batches) => batches.take(direction),
             Source::Failed(error) => Err(error.clone()),
         };

@@ -4,6 +4,9 @@ use std::fmt;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
+use tlevel_btree::page::Link as PageLink;
+use tlevel_btree::tree::{Cursor, Pages, Root};
+use tlevel_btree::values::Found;
 use tlevel_btree::{Direction, Span};
 
 use super::database::{Database, Side};
@@ -11,10 +14,12 @@ use super::scan::{Fetch, Scan};
 use crate::data::error::Result;
 use crate::data::key::Key;
 use crate::data::navigate::{Data, Ordered, Region, Step};
+use crate::data::shared_value::SharedValue;
 use crate::data::value::{self, FromValue};
 use crate::remote::{Link, Op};
+use crate::running::Engine;
+use crate::running::leaf_scan::Leaves;
 use crate::running::view::View;
-use crate::running::view_scan::ViewScan;
 
 /// The committed data of one moment. It never changes, takes no locks and blocks nobody.
 ///
@@ -39,15 +44,45 @@ pub struct Snapshot(Backend);
 
 #[derive(Clone)]
 enum Backend {
-    Local(Arc<View>),
+    Local(Local),
     Remote(Arc<Link>),
 }
 
+#[derive(Clone)]
+struct Local {
+    view: Arc<View>,
+    /// Keeps the database open.
+    database: Database,
+}
+
+impl Local {
+    #[inline]
+    fn parts(&self) -> Result<(&View, &Engine)> {
+        Ok((&self.view, &self.database.owner()?.engine))
+    }
+}
+
+/// The tree that a scan of a snapshot reads.
+struct ViewLeaves(Local, Root);
+
+impl Leaves for ViewLeaves {
+    fn refill(&mut self, cursor: &mut Cursor, direction: Direction) -> Result<()> {
+        let (view, engine) = self.0.parts()?;
+        Ok(cursor.refill(&mut view.pages(engine)?, self.1, direction)?)
+    }
+
+    fn big_value(&mut self, _: &Key, first: PageLink, length: u32) -> Result<Option<Found>> {
+        let (view, engine) = self.0.parts()?;
+        Ok(Some(Found::Shared(view.pages(engine)?.big_value(first, length)?)))
+    }
+}
+
 impl Snapshot {
+    #[inline]
     pub(crate) fn take(database: &Database) -> Result<Self> {
         Ok(Self(match database.side()? {
             Side::Owner(owner) => {
-                Backend::Local(Arc::new(View::take(Box::new(database.clone()), &owner.engine)?))
+                Backend::Local(Local { view: owner.engine.view()?, database: database.clone() })
             }
             Side::Client(client) => Backend::Remote(client.snapshot()?),
         }))
@@ -56,11 +91,21 @@ impl Snapshot {
     /// A node's value.
     #[inline]
     pub fn get(&self, key: &Key) -> Result<Option<Vec<u8>>> {
+        Ok(self.get_shared(key)?.map(|value| value.0.into_vec()))
+    }
+
+    /// As [`get`](Self::get), but a big value is not copied.
+    #[inline]
+    pub fn get_shared(&self, key: &Key) -> Result<Option<SharedValue>> {
         key.validate()?;
-        match &self.0 {
-            Backend::Local(view) => view.get(key.encoded()),
-            Backend::Remote(link) => link.call(Op::Get, key),
-        }
+        let found = match &self.0 {
+            Backend::Local(local) => {
+                let (view, engine) = local.parts()?;
+                view.get(engine, key.encoded())?
+            }
+            Backend::Remote(link) => link.call(Op::Get, key)?,
+        };
+        Ok(found.map(SharedValue))
     }
 
     /// A node's value as a number, a string or another type.
@@ -71,14 +116,14 @@ impl Snapshot {
     /// One bit of a node's value, counted from 1.
     pub fn get_bit(&self, key: &Key, position: u64) -> Result<bool> {
         let index = value::bit_index(position)?;
-        Ok(tlevel_recovery::Effect::bit(self.get(key)?.as_deref(), index))
+        Ok(tlevel_recovery::Effect::bit(self.get_shared(key)?.as_deref(), index))
     }
 
     /// Whether a node has a value, and whether it has children.
     pub fn data(&self, key: &Key) -> Result<Data> {
         key.validate()?;
         match &self.0 {
-            Backend::Local(view) => (&**view).data(key.encoded()),
+            Backend::Local(local) => local.parts()?.data(key.encoded()),
             Backend::Remote(link) => link.call(Op::Data, key),
         }
     }
@@ -101,7 +146,7 @@ impl Snapshot {
     pub(crate) fn step(&self, step: Step, from: &Key, direction: Direction) -> Result<Option<Key>> {
         from.validate()?;
         match &self.0 {
-            Backend::Local(view) => (&**view).step(step, from.encoded(), direction),
+            Backend::Local(local) => local.parts()?.step(step, from.encoded(), direction),
             Backend::Remote(link) => link.call(Op::Step, &(step, from, direction)),
         }
     }
@@ -109,7 +154,7 @@ impl Snapshot {
     /// The globals that hold anything, in order.
     pub fn globals(&self) -> Result<Vec<Key>> {
         match &self.0 {
-            Backend::Local(view) => (&**view).globals(),
+            Backend::Local(local) => local.parts()?.globals(),
             Backend::Remote(link) => link.call(Op::Globals, &()),
         }
     }
@@ -127,9 +172,11 @@ impl Snapshot {
 
     pub(crate) fn scan_region(&self, region: Result<Region>) -> Scan<'static> {
         match self.0.clone() {
-            Backend::Local(view) => {
-                Scan::frozen(region.and_then(|region| ViewScan::new(view, region.span)))
-            }
+            Backend::Local(local) => Scan::leaves(region.and_then(|Region { span, .. }| {
+                let (view, engine) = local.parts()?;
+                let root = view.root_for(engine, &span.low, &span.high)?;
+                Ok((span, Box::new(ViewLeaves(local, root)) as _))
+            })),
             Backend::Remote(link) => {
                 let fetch: Fetch<'_> = Box::new(move |span: &Span, direction| {
                     let rest = Region { span: span.clone(), ancestor: Vec::new() };

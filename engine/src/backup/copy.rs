@@ -7,7 +7,7 @@ use log::Level;
 use tlevel_btree::Kept;
 use tlevel_btree::file::DataFile;
 use tlevel_disk::{Access, File, IoFailure};
-use tlevel_journal::{Author, Body, Directory, Entry, Header as JournalHeader, Segment};
+use tlevel_journal::{Address, Author, Body, Directory, Entry, Header as JournalHeader, Segment};
 
 use super::destination::Destination;
 use super::stored::Backup;
@@ -15,7 +15,7 @@ use crate::data::error::Result;
 use crate::data::limits::MAX_TEXT_BYTES;
 use crate::data::report::backup::BackupReport;
 use crate::running::Engine;
-use crate::running::checkpoint::SavedState;
+use crate::running::checkpoint::{Checkpointer, SavedState};
 use crate::running::header::{DataHeader, HeaderSlots};
 use crate::running::home::{BACKUP_DATA, MANIFEST};
 use crate::running::manifest::Manifest;
@@ -63,14 +63,10 @@ impl<'a> Pinned<'a> {
         }
         let journal = &engine.journal;
         // Switch files, so that the backup need not copy older records.
-        engine.latched(|_| Ok(journal.switch()?))?;
+        engine.change_journal(|journal| journal.switch())?;
         let mut checkpointer = engine.checkpointer.lock();
-        // With no update between the checkpoint and the end, no unjournaled one can be missed.
-        let (marker, next) = checkpointer.run_with(engine, |state| {
-            let marker = state.append(journal, &mut author, &Entry::lone(Body::Mark(&text)))?;
-            journal.switch()?;
-            Ok((marker, journal.file_holding(journal.boundary())))
-        })?;
+        let (marker, next) = mark_moment(engine, &mut checkpointer, &mut author, &text)
+            .map_err(|error| engine.stop_if_write_failed(error))?;
         let header = checkpointer.durable;
         // Read now: a compaction may soon cut free pages off the file.
         let saved = SavedState::read(&engine.file, &header)?;
@@ -130,6 +126,29 @@ impl<'a> Pinned<'a> {
             _ => self.manifest.save_as_last(&self.engine.home),
         }
     }
+}
+
+/// Makes a checkpoint, a marker and the end of a journal file with no update between them, so that
+/// no unjournaled one can be missed. Returns the marker, and the header of the next file.
+fn mark_moment(
+    engine: &Engine,
+    checkpointer: &mut Checkpointer,
+    author: &mut Author,
+    text: &str,
+) -> Result<(Address, JournalHeader)> {
+    let (journal, entry) = (&engine.journal, Entry::lone(Body::Mark(text)));
+    checkpointer.finish(engine)?;
+    let changing = engine.chores.journal.lock();
+    let marker = checkpointer.begin_with(engine, |_| {
+        // This does I/O only if others have filled the file since it was begun.
+        let marker = journal.append(author, &entry)?;
+        journal.end_file();
+        Ok(marker)
+    })?;
+    journal.switch()?;
+    let next = journal.file_holding(journal.boundary());
+    drop(changing);
+    checkpointer.finish(engine).map(|()| (marker, next))
 }
 
 impl Drop for Pinned<'_> {

@@ -304,6 +304,11 @@ impl From<tlevel_btree::Error> for Error {
             tlevel_btree::Error::Io(failure) => failure.into(),
             tlevel_btree::Error::Stopped(failure) => Self::Stopped(failure),
             tlevel_btree::Error::Damaged(damage) => Self::Damaged(damage),
+            // Work under the latch is run again instead, and no other pager fails this way.
+            need @ tlevel_btree::Error::Needs(_) => {
+                let cause = std::io::Error::other(need.to_string());
+                Self::Io(IoFailure::of("use", std::path::Path::new("the data file"))(cause))
+            }
         }
     }
 }

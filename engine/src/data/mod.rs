@@ -15,4 +15,5 @@ pub(crate) mod quantity;
 pub(crate) mod report;
 pub(crate) mod restore_options;
 pub(crate) mod settings;
+pub(crate) mod shared_value;
 pub(crate) mod value;

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use tlevel_disk::IoFailure;
 use tlevel_disk::sync::atomic::{AtomicBool, Ordering};
+use tlevel_disk::sync::now;
 use tlevel_disk::sync::thread::{self, JoinHandle};
 use tlevel_journal::Address;
 
@@ -16,6 +17,8 @@ use super::purger::Purger;
 use crate::data::error::{Error, Result};
 
 const TICK: Duration = Duration::from_millis(50);
+/// After this many ticks without activity, a thread sleeps for as many and then makes up for them.
+const DOZE_TICKS: u32 = 20;
 const SYNC_AFTER_TICKS: u32 = 8;
 const CHECKPOINT_AFTER_TICKS: u32 = 1200;
 const RETRY_AFTER_TICKS: u32 = 10;
@@ -92,7 +95,7 @@ impl DataUpkeep {
         self.ticks += 1;
         let journaled =
             engine.journal.records_end().get().saturating_sub(checkpointer.durable.address.get());
-        let unjournaled = engine.state().unjournaled_bytes;
+        let unjournaled = engine.look().unjournaled_bytes;
         if journaled + unjournaled >= checkpoint_size.max(1) || self.ticks >= CHECKPOINT_AFTER_TICKS
         {
             self.ticks = 0;
@@ -101,6 +104,34 @@ impl DataUpkeep {
             }
         }
         Ok(checkpointer.is_running())
+    }
+}
+
+/// One thread's wait between steps. It parks, since a fork would corrupt the table of a
+/// `parking_lot` condition.
+struct Ticker {
+    name: &'static str,
+    activity: u64,
+    still_ticks: u32,
+    owed_ticks: u32,
+}
+
+impl Ticker {
+    fn wait(&mut self, engine: &Engine) {
+        if self.owed_ticks > 0 {
+            self.owed_ticks -= 1;
+        } else if self.still_ticks >= DOZE_TICKS
+            && engine.state().activity.doze_if_still(self.activity, self.name)
+        {
+            let started = now();
+            thread::park(Some(TICK * DOZE_TICKS));
+            let slept = (now() - started).as_millis() / TICK.as_millis();
+            self.owed_ticks = slept.clamp(1, DOZE_TICKS.into()) as u32 - 1;
+        } else {
+            thread::park(Some(TICK));
+            let before = std::mem::replace(&mut self.activity, engine.look().activity.count());
+            self.still_ticks = if before == self.activity { self.still_ticks + 1 } else { 0 };
+        }
     }
 }
 
@@ -132,7 +163,7 @@ impl Background {
         self.spawn("tlevel-journal", engine, move |engine| journal.tick(engine).map(|()| false))?;
         let (mut pace, mut frames_used) = (Pace::default(), 0);
         self.spawn("tlevel-upkeep", engine, move |engine| {
-            let before = std::mem::replace(&mut frames_used, engine.state().pager.frames_used());
+            let before = std::mem::replace(&mut frames_used, engine.look().pager.frames_used());
             engine.cache.prepare_frames(frames_used, 2 * (frames_used - before));
             data.step(engine, pace.give_way(engine))
         })?;
@@ -145,17 +176,17 @@ impl Background {
 
     fn spawn(
         &mut self,
-        name: &str,
+        name: &'static str,
         engine: &Arc<Engine>,
         mut step: impl FnMut(&Engine) -> Result<bool> + Send + 'static,
     ) -> Result<()> {
         let (shared, stopping) = (engine.clone(), self.stopping.clone());
         let run = move || {
             let (mut busy, mut last_logged) = (true, String::new());
+            let mut ticker = Ticker { name, activity: 0, still_ticks: 0, owed_ticks: 0 };
             loop {
                 if !busy && !stopping.load(Ordering::Acquire) {
-                    // Not on a `parking_lot` condition, whose table a fork would leave corrupt.
-                    thread::park(Some(TICK));
+                    ticker.wait(&shared);
                 }
                 if stopping.load(Ordering::Acquire) {
                     return;

@@ -2,9 +2,8 @@
 
 use tlevel_btree::page::Value;
 use tlevel_btree::tree::{Cursor, Pages, Root};
-use tlevel_btree::{Direction, Span, chain};
+use tlevel_btree::{Direction, Error, Result, Span};
 
-use crate::data::error::Result;
 use crate::data::key::Key;
 use crate::data::node::Node;
 
@@ -26,7 +25,7 @@ pub(crate) fn read_batch(
     direction: Direction,
     wanted: Wanted,
 ) -> Result<Vec<Node>> {
-    let (mut cursor, mut nodes, mut bytes) = (Cursor::new(span), Vec::new(), 0);
+    let (mut cursor, mut nodes, mut bytes) = (Cursor::new(span, usize::MAX), Vec::new(), 0);
     cursor.refill(pages, root, direction)?;
     while bytes < BATCH_BYTES
         && let Some(cell) = cursor.take()
@@ -36,9 +35,11 @@ pub(crate) fn read_batch(
         match cell.value() {
             _ if wanted == Wanted::Keys => {}
             Value::Inline(value) => node.value.extend_from_slice(value),
-            Value::Chained { first, length } => {
-                drop(chain::read_value(pages.file(), first, length, &mut node.value)?)
-            }
+            Value::Chained { first, length } => match pages.big_value(first, length) {
+                // Only one value is fetched for a batch, so the next batch starts with this one.
+                Err(Error::Needs(_)) if !nodes.is_empty() => break,
+                value => node.value.extend_from_slice(&value?.bytes),
+            },
         }
         bytes += node.value.len();
         nodes.push(node);

@@ -5,13 +5,14 @@ use std::sync::atomic::Ordering;
 use tlevel_btree::file::{BATCH_PAGES, DataFile};
 use tlevel_btree::free_map::FreeMap;
 use tlevel_btree::page::{Link, PAGE_BYTES, Stamp};
-use tlevel_btree::pager::TreeId;
+use tlevel_btree::pager::{TreeId, Unwritten, write_frozen};
 use tlevel_btree::{Frozen, Kept, chain};
 use tlevel_disk::codec::Fields;
 use tlevel_recovery::{Ledger, Start};
 
 use super::Engine;
 use super::header::{DataHeader, HeaderSlots};
+use super::latch::Attempt;
 use super::replay::accepts;
 use super::reserve::Spending;
 use super::state::State;
@@ -73,7 +74,7 @@ impl SavedState {
 struct Running {
     header: DataHeader,
     frozen: Frozen,
-    dirty: Vec<Link>,
+    dirty: Vec<Unwritten>,
     state_pages: Vec<Link>,
     state_bytes: Vec<u8>,
     phase: Phase,
@@ -118,7 +119,7 @@ impl Checkpointer {
 
     /// Whether anything has happened since the durable checkpoint.
     pub fn is_behind(&self, engine: &Engine) -> bool {
-        let state = engine.state();
+        let state = engine.look();
         state.tree.root() != self.durable.root
             || engine.journal.records_end() > self.durable.address
             || engine.journal.file_number()
@@ -131,10 +132,12 @@ impl Checkpointer {
         self.begin_with(engine, |_| Ok(()))
     }
 
-    fn begin_with<T>(
+    /// `then` follows the freeze under the same latch, so no update comes between. No other
+    /// checkpoint may be running.
+    pub fn begin_with<T>(
         &mut self,
         engine: &Engine,
-        then: impl FnOnce(&mut State) -> Result<T>,
+        mut then: impl FnMut(&mut State) -> Result<T>,
     ) -> Result<T> {
         let spending = engine.home.reserve.spend_if_needed();
         let (mut running, outcome) =
@@ -161,7 +164,13 @@ impl Checkpointer {
                 Phase::Pages { written: 0 }
             }
             Phase::Pages { written } if written < running.dirty.len() => {
-                let batch = &running.dirty[written..running.dirty.len().min(written + pages)];
+                let (rest, mut left) = (&running.dirty[written..], pages);
+                let fits = |item: &&Unwritten| {
+                    let was_left = left;
+                    left = left.saturating_sub(item.pages as usize);
+                    was_left > 0
+                };
+                let batch = &rest[..rest.iter().take_while(fits).count()];
                 write_pages(engine, &running.frozen, batch)?;
                 Phase::Pages { written: written + batch.len() }
             }
@@ -170,6 +179,8 @@ impl Checkpointer {
                 Phase::State
             }
             Phase::State => {
+                // An eviction that is writing one of its pages must not go on past the sync.
+                drop(engine.chores.evicting.lock());
                 engine.file.sync()?;
                 Phase::Headers
             }
@@ -194,7 +205,7 @@ impl Checkpointer {
         state.pager.release(previous).map_err(|damage| engine.stop_for(damage))
     }
 
-    fn finish(&mut self, engine: &Engine) -> Result<()> {
+    pub fn finish(&mut self, engine: &Engine) -> Result<()> {
         while self.is_running() {
             self.step(engine, BATCH_PAGES)?;
         }
@@ -209,18 +220,9 @@ impl Checkpointer {
 
     /// Makes a checkpoint, even if nothing has happened.
     pub fn run(&mut self, engine: &Engine) -> Result<()> {
-        self.run_with(engine, |_| Ok(()))
-    }
-
-    /// As [`Self::run`]. `then` follows the freeze under the same latch, so no update comes between.
-    pub fn run_with<T>(
-        &mut self,
-        engine: &Engine,
-        then: impl FnOnce(&mut State) -> Result<T>,
-    ) -> Result<T> {
         self.finish(engine)?;
-        let outcome = self.begin_with(engine, then)?;
-        self.finish(engine).map(|()| outcome)
+        self.begin(engine)?;
+        self.finish(engine)
     }
 
     /// The last checkpoint. Unless a transaction is left open, it says that no recovery is needed.
@@ -237,6 +239,7 @@ impl Checkpointer {
         engine.journal.sync()?;
         engine.stop_if_overwritten(self)?;
         self.catch_up(engine)?;
+        let _chores = engine.chores.lock_all();
         let (closed, stamp_limit) = engine.latched(|state| {
             engine.closed.store(true, Ordering::Release);
             let settled = state.ledger.open().is_empty()
@@ -255,7 +258,7 @@ impl Checkpointer {
     }
 }
 
-fn freeze(engine: &Engine, state: &mut State, previous: DataHeader) -> Result<Running> {
+fn freeze(engine: &Engine, state: &mut State, previous: DataHeader) -> Attempt<Running> {
     // The state's own pages change the list of free ones, and so perhaps the state's length.
     let mut state_pages = Vec::new();
     let (free, state_bytes) = loop {
@@ -297,23 +300,22 @@ fn freeze(engine: &Engine, state: &mut State, previous: DataHeader) -> Result<Ru
         time: engine.home.now(),
         ..previous
     };
-    let dirty = state.pager.dirty_pages(&free);
+    let dirty = state.pager.unwritten(&free);
     let phase = Phase::Journal;
     Ok(Running { header, frozen, dirty, state_pages, state_bytes, phase, spending: None })
 }
 
-fn write_pages(engine: &Engine, frozen: &Frozen, links: &[Link]) -> Result<()> {
-    let mut pages = Vec::with_capacity(links.len());
-    let visit = engine.cache.enter(frozen);
-    // A page that is not in the cache was written when it was evicted.
-    pages.extend(links.iter().filter_map(|link| visit.page(*link)).map(|page| *page.0));
-    drop(visit);
-    engine.file.write(&mut pages)?;
-    if let [first, .., last] = links {
-        let (start, end) = (first.number.offset(), last.number.offset() + PAGE_BYTES as u64);
+fn write_pages(engine: &Engine, frozen: &Frozen, items: &[Unwritten]) -> Result<()> {
+    let state = engine.look();
+    let items = Vec::from_iter(items.iter().copied().filter(|item| state.pager.lacks(item)));
+    drop(state);
+    write_frozen(&engine.file, &engine.cache, frozen, &items)?;
+    if let (Some(first), Some(last)) = (items.first(), items.last()) {
+        let start = first.link.number.offset();
+        let end = last.link.number.offset() + u64::from(last.pages) * PAGE_BYTES as u64;
         engine.file.file.start_writeback(start, end - start);
     }
-    engine.state().pager.mark_written(links);
+    engine.state().pager.mark_written(&items);
     Ok(())
 }
 

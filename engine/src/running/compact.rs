@@ -11,6 +11,7 @@ use tlevel_btree::page::PageNumber;
 use tlevel_disk::IoFailure;
 
 use super::Engine;
+use super::latch::Attempt;
 use super::state::State;
 use crate::data::error::{Error, Result};
 
@@ -18,7 +19,7 @@ use crate::data::error::{Error, Result};
 const PAGES_PER_CHECKPOINT: usize = 4096;
 /// Moving a page copies its ancestors, which may land high and need moving in their turn.
 const MOVING_PASSES: usize = 4;
-/// Cutting a file takes time by the byte, and is done under the latch.
+/// Cutting a file takes time by the byte, and a writer that needs more pages waits for it.
 const CUT_BYTES: u64 = 32 << 20;
 
 impl Engine {
@@ -28,7 +29,7 @@ impl Engine {
         pass.pack_leaves()?;
         for _ in 0..MOVING_PASSES {
             pass.checkpoint()?;
-            let limit = self.state().pager.pages_if_dense();
+            let limit = self.look().pager.pages_if_dense();
             if pass.move_pages(limit)? == 0 {
                 break;
             }
@@ -42,18 +43,21 @@ impl Engine {
         checkpointer.run(self)?;
         self.state().pager.drop_free_end();
         checkpointer.run(self)?;
-        let cut_some = |state: &mut State| {
-            let needed = PageNumber(state.pager.page_counts().0).offset();
-            let (file, path) = (&self.file.file, &self.file.path);
-            let size = file.size().map_err(IoFailure::of("measure", path))?;
-            if size > needed {
-                let shorter = size.saturating_sub(CUT_BYTES).max(needed);
-                file.truncate(shorter).map_err(IoFailure::of("shorten", path))?;
-            }
-            Ok(size > needed)
-        };
-        while self.latched(cut_some)? {}
+        while self.cut_some()? {}
         Ok(())
+    }
+
+    /// False if there was nothing to cut.
+    fn cut_some(&self) -> Result<bool> {
+        let _resizing = self.chores.resizing.lock();
+        let needed = self.latched(|state| Ok(PageNumber(state.pager.page_counts().0).offset()))?;
+        let (file, path) = (&self.file.file, &self.file.path);
+        let size = file.size().map_err(IoFailure::of("measure", path))?;
+        if size > needed {
+            let shorter = size.saturating_sub(CUT_BYTES).max(needed);
+            file.truncate(shorter).map_err(IoFailure::of("shorten", path))?;
+        }
+        Ok(size > needed)
     }
 }
 
@@ -66,6 +70,7 @@ struct Pass<'a> {
 impl Pass<'_> {
     fn checkpoint(&mut self) -> Result<()> {
         self.rewritten = 0;
+        self.engine.state().forget_views();
         self.engine.checkpoint()
     }
 
@@ -74,7 +79,7 @@ impl Pass<'_> {
     fn step(
         &mut self,
         key: &[u8],
-        mut work: impl FnMut(&mut State) -> Result<usize>,
+        mut work: impl FnMut(&mut State) -> Attempt<usize>,
     ) -> Result<usize> {
         loop {
             if self.rewritten >= PAGES_PER_CHECKPOINT {
@@ -83,7 +88,7 @@ impl Pass<'_> {
             let seek_and_work = |state: &mut State| {
                 // A change after the final checkpoint would make a clean close look like a crash.
                 if self.engine.closing.load(Ordering::Acquire) {
-                    return Err(Error::Closed);
+                    return Err(Error::Closed.into());
                 }
                 state.seek(key)?;
                 work(state)
@@ -129,7 +134,7 @@ impl Pass<'_> {
 }
 
 /// Writes a value anew if it has a page from `limit` on.
-fn move_chain(state: &mut State, key: &[u8], limit: PageNumber) -> Result<usize> {
+fn move_chain(state: &mut State, key: &[u8], limit: PageNumber) -> Attempt<usize> {
     let highest = state.tree.highest_chained_page();
     if !highest.is_some_and(|page| state.pager.can_move_down(page, limit)) {
         return Ok(0);

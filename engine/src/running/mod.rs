@@ -1,7 +1,9 @@
 //! What all connections to one database share.
 //!
-//! Locks are taken in this order: a connection, purging, the checkpointer, the latch, the journal's.
+//! Locks are taken in this order: a connection, purging, the checkpointer, a view's undo, a chore,
+//! the latch, the journal's.
 
+mod activity;
 mod background;
 pub(crate) mod batch;
 pub(crate) mod check;
@@ -11,6 +13,8 @@ mod compact;
 pub(crate) mod connection;
 pub(crate) mod header;
 pub(crate) mod home;
+pub(crate) mod latch;
+pub(crate) mod leaf_scan;
 pub(crate) mod lock;
 pub(crate) mod lookahead;
 pub(crate) mod manifest;
@@ -20,33 +24,34 @@ mod purger;
 pub(crate) mod replay;
 pub(crate) mod reserve;
 mod settings_file;
-pub(crate) mod shadow;
 mod space;
 pub(crate) mod state;
 #[cfg(test)]
 mod tests;
 mod unjournaled;
 pub(crate) mod view;
-pub(crate) mod view_scan;
 mod watch;
 
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::{Arc, OnceLock};
 
+use crossbeam_utils::CachePadded;
 use tlevel_btree::SharedCache;
 use tlevel_btree::file::DataFile;
 use tlevel_disk::IoFailure;
 use tlevel_disk::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use tlevel_disk::sync::{Mutex, MutexGuard, RwLock};
+use tlevel_disk::sync::{Mutex, RwLock};
 use tlevel_journal::{Author, ConnectionId, JournalWriter};
 
 pub(crate) use self::background::Background;
 use self::checkpoint::Checkpointer;
 use self::connection::SharedConnection;
 use self::home::Home;
+use self::latch::Chores;
 use self::lock::LockTable;
 use self::state::{Owed, State};
+use self::view::Shelf;
 use crate::data::error::{Error, Result};
 use crate::data::settings::Settings;
 
@@ -55,11 +60,14 @@ pub(crate) struct Engine {
     pub journal: JournalWriter,
     pub file: Arc<DataFile>,
     pub cache: Arc<SharedCache>,
-    latch: Mutex<State>,
+    /// Padded, so that taking it disturbs no reader of the fields around it.
+    latch: CachePadded<RwLock<State>>,
+    pub chores: Chores,
+    shelf: Arc<Shelf>,
     pub checkpointer: Mutex<Checkpointer>,
     /// Held while journal files are removed.
     pub purging: Mutex<()>,
-    pub locks: LockTable,
+    pub locks: CachePadded<LockTable>,
     pub settings: RwLock<Settings>,
     /// Every connection, and those that are gone but whose rollback is not finished.
     pub connections: Mutex<BTreeMap<ConnectionId, Arc<SharedConnection>>>,
@@ -68,7 +76,9 @@ pub(crate) struct Engine {
     /// Whether the background purges by the settings.
     pub automatic_purge: bool,
     pub next_connection: AtomicU64,
-    pub next_age: AtomicU64,
+    pub next_age: CachePadded<AtomicU64>,
+    /// How many connections hold or await an exclusive automatic lock.
+    pub writers: CachePadded<AtomicU64>,
     pub closing: AtomicBool,
     pub closed: AtomicBool,
     /// What updates fail with, in a database that was opened read-only or is about to stop.
@@ -95,16 +105,19 @@ impl Engine {
             journal,
             file: state.pager.file().clone(),
             cache: state.pager.shared_cache().clone(),
-            latch: Mutex::new(state),
+            shelf: state.views.shelf().clone(),
+            latch: CachePadded::new(RwLock::new(state)),
+            chores: Chores::default(),
             checkpointer: Mutex::new(checkpointer),
             purging: Mutex::new(()),
-            locks: LockTable::default(),
+            locks: CachePadded::default(),
             settings: RwLock::new(settings),
             connections: Mutex::default(),
             transactions_suspended: false.into(),
             automatic_purge: true,
             next_connection: next_connection.into(),
-            next_age: 1.into(),
+            next_age: CachePadded::new(1.into()),
+            writers: CachePadded::default(),
             closing: false.into(),
             closed: false.into(),
             refusal: OnceLock::new(),
@@ -127,28 +140,6 @@ impl Engine {
     #[inline]
     pub fn check_open(&self) -> Result<()> {
         if self.closed.load(Ordering::Acquire) { Err(Error::Closed) } else { Ok(()) }
-    }
-
-    /// Fails if the database has been closed or has stopped.
-    pub fn check_running(&self) -> Result<()> {
-        self.latched(|_| Ok(()))
-    }
-
-    /// Works under the latch, unless the database has stopped. A failed write there stops it.
-    #[inline]
-    pub fn latched<T>(&self, work: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
-        let mut state = self.latch.lock();
-        self.check_open()?;
-        if state.half_changed {
-            return Err(self.stop_for("an update of the tree was cut short"));
-        }
-        self.journal.check()?;
-        work(&mut state).map_err(|error| self.stop_if_write_failed(error))
-    }
-
-    /// The latch for looking and for bookkeeping, which go on even when the database has stopped.
-    pub fn state(&self) -> MutexGuard<'_, State> {
-        self.latch.lock()
     }
 
     pub fn stop_if_write_failed(&self, error: Error) -> Error {

@@ -163,6 +163,10 @@ impl Engine {
     pub fn purge(&self, options: &PurgeOptions, now: Timestamp) -> Result<Verdict> {
         let _purging = self.purging.lock();
         self.check_running()?;
+        if !options.dry_run {
+            let first_file = self.checkpointer.lock().durable.first_file;
+            self.finish_views_before(first_file);
+        }
         // Whatever begins after this needs only the last checkpoint's files, or later ones.
         let verdict = self.judge_files(&self.checkpointer.lock(), options, now)?;
         if !options.dry_run {
@@ -194,7 +198,7 @@ impl Engine {
         let is_for_undo = holds.iter().any(|(from, _)| *from <= durable.first_file);
         let recovery = if is_for_undo { file_of(durable.address) } else { durable.first_file };
         holds.push((recovery, Keeper::Recovery));
-        holds.extend(state.journal_pins.iter().min().map(|from| (*from, Keeper::Snapshot)));
+        holds.extend(state.views.oldest_journal_file().map(|from| (from, Keeper::Snapshot)));
         holds.extend(state.backup_pins.iter().min().map(|from| (*from, Keeper::RunningBackup)));
         holds
     }

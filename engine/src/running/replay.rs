@@ -2,11 +2,12 @@
 
 use tlevel_btree::pager::Pager;
 use tlevel_btree::tree::Tree;
-use tlevel_journal::{Author, Body};
+use tlevel_journal::{Author, Body, Lookup};
 use tlevel_recovery::{Compensation, Effect, Store, Walk, undo};
 
 use super::Engine;
 use super::lookahead::Prefetch;
+use super::view::Updater;
 use crate::data::error::{Error, Result};
 use crate::data::limits::{MAX_BIT_POSITION, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 
@@ -41,17 +42,24 @@ pub(crate) struct Replay<'a> {
     pub tree: &'a mut Tree,
 }
 
+impl Replay<'_> {
+    /// The effect must be one that [`accepts`] passes.
+    #[inline]
+    pub fn update(&mut self, key: &[u8], effect: Effect<'_>) -> tlevel_btree::Result<()> {
+        self.tree.seek(self.pager, key)?;
+        let new = effect.outcome(self.tree.value(self.pager));
+        self.tree.prepare(self.pager, new.as_ref().map(|new| new.len()))?;
+        self.tree.assign(self.pager, key, new.as_deref())
+    }
+}
+
 impl Store for Replay<'_> {
     type Error = Error;
 
     #[inline]
     fn apply(&mut self, key: &[u8], effect: Effect<'_>, _: Option<Compensation>) -> Result<()> {
         ensure_accepted(self.pager, key, &effect)?;
-        self.tree.seek(self.pager, key)?;
-        let new = effect.outcome(self.tree.value(self.pager));
-        let length = new.as_ref().map_or(0, |new| new.len());
-        self.pager.reserve_for_update(self.tree.pages_needed(length))?;
-        Ok(self.tree.assign(self.pager, key, new.as_deref())?)
+        Ok(self.update(key, effect)?)
     }
 }
 
@@ -78,13 +86,14 @@ impl Store for Compensate<'_> {
         compensation: Option<Compensation>,
     ) -> Result<()> {
         let journal = &self.engine.journal;
-        let record =
-            compensation.map(|place| (journal, &mut *self.author, place.entry(Body::Begin)));
+        let transaction = compensation.map(|place| place.transaction);
         self.engine.latched(|state| {
             ensure_accepted(&state.pager, key, &effect)?;
             state.seek(key)?;
-            state.update(key, effect, record)?;
-            compensation.inspect(|undoing| state.shadows.take_back(undoing, key, effect));
+            let record =
+                compensation.map(|place| (journal, &mut *self.author, place.entry(Body::Begin)));
+            state.update(key, effect, Updater { transaction, is_lenient: false }, record)?;
+            compensation.inspect(|undoing| state.views.shadows.take_back(undoing, key, effect));
             Ok(())
         })?;
         self.updates += 1;
@@ -94,7 +103,7 @@ impl Store for Compensate<'_> {
 
 impl Prefetch for Compensate<'_> {
     fn prefetch(&self, keys: &[&[u8]]) {
-        let state = self.engine.state();
+        let state = self.engine.look();
         if !state.half_changed {
             state.tree.root().prefetch(&state.pager, keys);
         }
@@ -108,12 +117,16 @@ impl Engine {
         walks: impl IntoIterator<Item = Walk>,
         store: &mut impl Store<Error = Error>,
     ) -> Result<()> {
-        let undone = undo(&mut self.journal.lookup()?, walks, store);
-        if undone.as_ref().is_err_and(Error::is_damage) {
+        self.read_journal(|lookup| undo(lookup, walks, store))
+    }
+
+    pub fn read_journal(&self, read: impl FnOnce(&mut Lookup) -> Result<()>) -> Result<()> {
+        let outcome = read(&mut self.journal.lookup()?);
+        if outcome.as_ref().is_err_and(Error::is_damage) {
             // A sync that fails may drop the records that were written and not yet synced.
             self.journal.check_after_sync()?;
         }
-        undone
+        outcome
     }
 }
 

@@ -5,19 +5,19 @@ use std::sync::atomic::Ordering;
 use log::Level;
 
 use super::Engine;
+use super::latch::{Attempt, Halt, Need};
 use crate::data::error::{Error, Result};
 
 impl Engine {
     /// Fails if updates are being refused. Rollbacks and commits do not ask.
     #[inline]
-    pub fn admit_update(&self) -> Result<()> {
-        if self.refusal.get().is_some() || self.home.reserve.is_short() {
-            return self.check_writable().and_then(|()| self.home.reserve.refill());
-        }
-        Ok(())
+    pub fn admit_update(&self) -> Attempt<()> {
+        self.check_writable()?;
+        if self.home.reserve.is_short() { Err(Halt::Needs(Need::Reserve)) } else { Ok(()) }
     }
 
     /// Fails if the database was opened read-only, or is about to stop.
+    #[inline]
     pub fn check_writable(&self) -> Result<()> {
         self.refusal.get().cloned().map_or(Ok(()), Err)
     }

@@ -8,9 +8,10 @@ use tlevel_btree::tree::Tree;
 use tlevel_journal::{Address, Author, Body, ConnectionId, Entry, JournalWriter};
 use tlevel_recovery::{Effect, Ledger};
 
-use super::shadow::Shadows;
+use super::activity::Activity;
+use super::latch::{Attempt, Halt, Need};
 use super::unjournaled::Unjournaled;
-use crate::data::error::Result;
+use super::view::{Updater, Views};
 use crate::data::settings::Durability;
 
 /// The newest commits whose writers asked for an fsync, and for a write to the OS. A reader that
@@ -56,17 +57,16 @@ pub(crate) struct State {
     /// Counts the checkpoints begun. An unjournaled stretch is announced anew in each round, so a
     /// restore meets an `NJ` for any that its backup lacks.
     pub round: u64,
-    pub shadows: Shadows,
+    pub views: Views,
+    pub activity: Activity,
     pub sequences: HashMap<Vec<u8>, SequenceRanges>,
-    /// The oldest journal file that each snapshot under construction needs.
-    pub journal_pins: Vec<u64>,
-    /// The same for each running backup.
+    /// The oldest journal file that each running backup needs.
     pub backup_pins: Vec<u64>,
-    pub next_fork: u64,
 }
 
 impl State {
-    pub fn new(pager: Pager, tree: Tree, ledger: Ledger, journal_state: bool) -> Self {
+    pub fn new(mut pager: Pager, tree: Tree, ledger: Ledger, journal_state: bool) -> Self {
+        pager.leave_io_to_caller();
         Self {
             pager,
             tree,
@@ -78,11 +78,10 @@ impl State {
             unjournaled_bytes: 0,
             unjournaled: Unjournaled::default(),
             round: 0,
-            shadows: Shadows::default(),
+            views: Views::default(),
+            activity: Activity::default(),
             sequences: HashMap::new(),
-            journal_pins: Vec::new(),
             backup_pins: Vec::new(),
-            next_fork: 0,
         }
     }
 
@@ -99,19 +98,29 @@ impl State {
         journal: &JournalWriter,
         author: &mut Author,
         entry: &Entry<'_>,
-    ) -> Result<Address> {
-        let address = journal.append(author, entry)?;
-        if self.ledger.observe(address, author.id(), entry).is_some() {
-            self.shadows.forget(entry.transaction);
+    ) -> Attempt<Address> {
+        let address = try_append(journal, author, entry)?;
+        if let Some(ending) = self.ledger.observe(address, author.id(), entry) {
+            journal.set_oldest_open(self.ledger.open().first().map(|oldest| oldest.id));
+            self.views.note_end(entry.transaction, address, &ending);
         }
-        journal.set_oldest_open(self.ledger.open().first().map(|oldest| oldest.id));
         Ok(address)
     }
 
-    pub fn unpin_journal(&mut self, file: u64) {
-        if let Some(index) = self.journal_pins.iter().position(|pinned| *pinned == file) {
-            self.journal_pins.swap_remove(index);
+    /// Gives back the pages of the views that nobody has any more.
+    #[inline]
+    pub fn free_dropped_views(&mut self) {
+        if let Err(damage) = self.views.free_dropped(&mut self.pager) {
+            log::error!("the pages of a snapshot cannot be freed: {damage}");
+            self.half_changed = true;
         }
+    }
+
+    /// Lets go of the views that are only kept for the next snapshot. False if there were none.
+    pub fn forget_views(&mut self) -> bool {
+        let had_any = self.views.forget();
+        self.free_dropped_views();
+        had_any
     }
 
     pub fn forget_ranges_of(&mut self, connection: ConnectionId) {
@@ -124,12 +133,12 @@ impl State {
     /// Keeps the value of the node last sought, which `transaction` will change unjournaled.
     pub fn keep_for_snapshots(&mut self, transaction: Address, key: &[u8]) {
         let last = self.last_of(Some(transaction)).unwrap_or(transaction);
-        self.shadows.note(transaction, last, key, self.tree.value(&self.pager));
+        self.views.shadows.note(transaction, last, key, self.tree.value(&self.pager));
     }
 
     /// The value of a node, which is then the one that [`Self::update`] changes.
     #[inline]
-    pub fn seek(&mut self, key: &[u8]) -> Result<Option<&[u8]>> {
+    pub fn seek(&mut self, key: &[u8]) -> Attempt<Option<&[u8]>> {
         self.tree.seek(&mut self.pager, key)?;
         Ok(self.tree.value(&self.pager))
     }
@@ -139,7 +148,7 @@ impl State {
         &mut self,
         value_length: usize,
         change: impl FnOnce(&mut Tree, &mut Pager) -> tlevel_btree::Result<T>,
-    ) -> Result<T> {
+    ) -> Attempt<T> {
         self.pager.reserve_for_update(self.tree.pages_needed(value_length))?;
         self.half_changed = true;
         Ok(change(&mut self.tree, &mut self.pager).inspect(|_| self.half_changed = false)?)
@@ -152,16 +161,17 @@ impl State {
         &mut self,
         key: &[u8],
         effect: Effect<'_>,
+        by: Updater,
         record: Option<(&JournalWriter, &mut Author, Entry<'static>)>,
-    ) -> Result<Option<Address>> {
+    ) -> Attempt<Option<Address>> {
         let new = effect.outcome(self.tree.value(&self.pager));
         let new = new.as_deref();
-        self.pager.reserve_for_update(self.tree.pages_needed(new.map_or(0, <[u8]>::len)))?;
+        self.tree.prepare(&mut self.pager, new.map(<[u8]>::len))?;
         let address = match record {
             Some((journal, author, place)) => {
                 let body: Body<'_> = effect.body(key, self.tree.value(&self.pager), new);
                 let entry = Entry { body, ..place };
-                let address = journal.append(author, &entry)?;
+                let address = try_append(journal, author, &entry)?;
                 self.ledger.observe(address, author.id(), &entry);
                 Some(address)
             }
@@ -171,6 +181,9 @@ impl State {
             }
         };
         self.half_changed = true;
+        self.views.note_update(by, key, address);
+        // If that has dropped the last view, the update need not copy its pages.
+        self.views.free_dropped(&mut self.pager)?;
         self.tree.assign(&mut self.pager, key, new)?;
         self.half_changed = false;
         if !self.sequences.is_empty() {
@@ -178,4 +191,9 @@ impl State {
         }
         Ok(address)
     }
+}
+
+#[inline]
+fn try_append(journal: &JournalWriter, author: &mut Author, entry: &Entry<'_>) -> Attempt<Address> {
+    journal.try_append(author, entry)?.map_err(|room| Halt::Needs(Need::JournalRoom(room)))
 }

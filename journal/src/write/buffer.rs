@@ -1,14 +1,7 @@
 //! The frames that have not been written yet, and the space reserved for them.
 
-use std::sync::Arc;
-
-use tlevel_disk::{File, IoFailure, is_out_of_space};
-
 use crate::frame::{self, TARGET_BYTES};
-use crate::{Address, ConnectionId, Entry, Record, Result, Segment, Timestamp};
-
-/// A file doubles until it grows by this much at a time. It bounds what recovery must search.
-const MAX_GROWTH_BYTES: u64 = 4 << 20;
+use crate::{Address, ConnectionId, Entry, Record, Segment, Timestamp};
 
 /// Closed frames on their way to the file.
 pub(super) struct Batch {
@@ -21,8 +14,10 @@ pub(super) struct Batch {
 #[derive(Debug)]
 pub(super) struct Buffer {
     segment: Segment,
-    file: Arc<dyn File>,
-    file_size: u64,
+    /// How much of the file is reserved.
+    pub file_size: u64,
+    /// Whether a switch has begun, so that the file takes no more records.
+    pub is_ending: bool,
     bytes: Vec<u8>,
     start: Address,
     /// Where in `bytes` the frame being filled starts, and its time.
@@ -31,17 +26,17 @@ pub(super) struct Buffer {
     last_time: Timestamp,
     /// The latest time in the file. It differs from the last only if the clock has stepped back.
     pub latest_time: Timestamp,
-    /// Whether that has been noticed.
+    /// Whether that has been noticed, and the file could not be switched.
     pub has_stepped: bool,
 }
 
 impl Buffer {
-    pub fn new(segment: Segment, file: Arc<dyn File>, end: Address, file_size: u64) -> Self {
+    pub fn new(segment: Segment, end: Address, file_size: u64) -> Self {
         let (bytes, last_time) = (Vec::new(), segment.header.created);
         Self {
             segment,
-            file,
             file_size,
+            is_ending: false,
             bytes,
             start: end,
             open_frame: None,
@@ -77,31 +72,22 @@ impl Buffer {
         self.start.plus(self.bytes.len())
     }
 
-    /// Whether the file has room for `needed` more bytes as it is.
-    pub fn has_room(&self, needed: usize) -> bool {
-        self.segment.header.offset_of(self.end().plus(needed)) <= self.file_size
+    /// The size that the file needs for `needed` more bytes, and the size that it has.
+    #[inline]
+    pub fn sizes_for(&self, needed: usize) -> (u64, u64) {
+        (self.segment.header.offset_of(self.end().plus(needed)), self.file_size)
     }
 
-    /// Makes room in the file for `needed` more bytes. False if they belong in the next file.
+    /// Whether the file has room for `needed` more bytes as it is.
     #[inline]
-    pub fn reserve(&mut self, needed: usize, file_bytes: u64) -> Result<bool> {
-        let least = self.segment.header.offset_of(self.end().plus(needed));
-        if least > file_bytes && self.end() > self.segment.header.start {
-            return Ok(false);
-        }
-        if least > self.file_size {
-            let step = self.file_size.min(MAX_GROWTH_BYTES);
-            let size = (self.file_size + step).min(file_bytes).max(least);
-            self.file_size = match self.file.allocate(size) {
-                // The last of the space may still hold this record, which may be a commit.
-                Err(error) if is_out_of_space(&error) && size > least => {
-                    self.file.allocate(least).map(|()| least)
-                }
-                allocated => allocated.map(|()| size),
-            }
-            .map_err(IoFailure::of("extend", &self.segment.path))?;
-        }
-        Ok(true)
+    pub fn has_room(&self, needed: usize) -> bool {
+        self.sizes_for(needed).0 <= self.file_size
+    }
+
+    /// False if `needed` more bytes belong in the next file.
+    #[inline]
+    pub fn can_hold(&self, needed: usize, file_bytes: u64) -> bool {
+        self.sizes_for(needed).0 <= file_bytes || self.end() == self.segment.header.start
     }
 
     #[inline]

@@ -3,6 +3,7 @@
 //! A record passes three stages, each under a lock of its own so that they overlap: it is appended
 //! to a buffer, written to the OS, and synced. Locks are taken in the order sync, output, buffer.
 
+mod append;
 mod buffer;
 mod create;
 mod durability;
@@ -18,10 +19,10 @@ use tlevel_disk::sync::thread::Thread;
 use tlevel_disk::sync::{Monitor, Mutex};
 use tlevel_disk::{Access, File, IoFailure};
 
-use self::buffer::Buffer;
+pub use self::append::Room;
+use self::buffer::{Batch, Buffer};
 use self::output::{Mark, Output};
 use self::turn::Turns;
-use crate::frame::{HEAD_BYTES, MAX_BYTES};
 use crate::header::{COPY_BYTES, MAGIC};
 use crate::{
     Address, Body, ConnectionId, Directory, Entry, Error, FileInfo, Header, Lineage, Lookup, Past,
@@ -30,14 +31,6 @@ use crate::{
 
 /// Buffered bytes at which a writer thread, if there is one, is woken.
 const HAND_OVER_BYTES: usize = 96 << 10;
-/// Buffered bytes at which `append` writes them out itself.
-const WRITE_AT_BYTES: usize = 512 << 10;
-/// Kept free after every record: for the heads of its frame and of a `CONN` record's, a frame of
-/// proof, and the marker that ends the file.
-const SPARE_BYTES: usize = 4 * HEAD_BYTES;
-
-/// A clock that goes back by more than this starts a new file, so that times ascend within each.
-const CLOCK_STEP_MICROS: i64 = 1_000_000;
 
 /// What is known of a journal that goes on after a close or a crash.
 #[derive(Clone, Copy, Debug, Default)]
@@ -191,7 +184,7 @@ impl JournalWriter {
         Ok(Self {
             directory,
             file_bytes: sizes.file_bytes.into(),
-            buffer: Mutex::new(Buffer::new(segment.clone(), file.clone(), end, size)),
+            buffer: Mutex::new(Buffer::new(segment.clone(), end, size)),
             output: Mutex::new(Output::new(segment.clone(), file, end)),
             queue: Monitor::default(),
             writer: OnceLock::new(),
@@ -250,62 +243,6 @@ impl JournalWriter {
         Ok(read(0)? == *MAGIC || read(COPY_BYTES as u64)? == *MAGIC)
     }
 
-    /// Appends a record, after its author's `CONN` if this file lacks that. Its space on the disk
-    /// is reserved first, so an error other than [`Error::Stopped`] means that nothing happened.
-    #[inline]
-    pub fn append(&self, author: &mut Author, entry: &Entry<'_>) -> Result<Address> {
-        let needed = entry.size_bound() + author.announcement().size_bound() + SPARE_BYTES;
-        if needed > MAX_BYTES {
-            return Err(refusal("append to", &self.directory.path, "the record is too long"));
-        }
-        loop {
-            self.check()?;
-            let mut buffer = self.buffer.lock();
-            if buffer.pending_bytes() >= WRITE_AT_BYTES {
-                drop(buffer);
-                self.write_ahead()?;
-                continue;
-            }
-            if !buffer.reserve(needed, self.file_bytes.load(Ordering::Relaxed))? {
-                let full = buffer.file_number();
-                drop(buffer);
-                self.switch_from(Some(full))?;
-                continue;
-            }
-            // The exact clock would take a tenth of an update's time.
-            let time = match entry.body {
-                Body::Change(_) if entry.transaction.is_some() => {
-                    let coarse = self.directory.disk.coarse_now_micros();
-                    Timestamp::from_unix_micros(coarse).max(buffer.last_time())
-                }
-                _ => self.now(),
-            };
-            let stepped_back = buffer.latest_time.unix_micros().saturating_sub(time.unix_micros());
-            if stepped_back > CLOCK_STEP_MICROS && !std::mem::replace(&mut buffer.has_stepped, true)
-            {
-                let stale = buffer.file_number();
-                drop(buffer);
-                let (seconds, path) = (stepped_back / 1_000_000, &self.directory.path);
-                log::warn!(
-                    "the clock has gone back by {seconds} s since {path:?} was last written"
-                );
-                match self.switch_from(Some(stale)) {
-                    // The record may be a commit that this file still has room for.
-                    Ok(()) | Err(Error::Io(_)) => continue,
-                    Err(error) => return Err(error),
-                }
-            }
-            if buffer.pending_bytes() >= HAND_OVER_BYTES {
-                self.wake_writer();
-            }
-            if author.announced_in != Some(buffer.file_number()) {
-                buffer.push(author.id, time, &author.announcement());
-                author.announced_in = Some(buffer.file_number());
-            }
-            return Ok(buffer.push(author.id, time, entry));
-        }
-    }
-
     /// Ends the current frame, and returns the address at which the next will start.
     pub fn boundary(&self) -> Address {
         self.buffer.lock().close_frame()
@@ -335,41 +272,55 @@ impl JournalWriter {
 
     /// Seals the current file and starts the next.
     pub fn switch(&self) -> Result<()> {
-        self.switch_from(None)
+        self.switch_if(|_| true)
     }
 
-    /// Switches, unless another thread has already left the file numbered `full`.
-    fn switch_from(&self, full: Option<u64>) -> Result<()> {
+    /// Lets no more records into the current file. A switch must follow.
+    pub fn end_file(&self) {
+        self.buffer.lock().is_ending = true;
+    }
+
+    /// Switches, unless another thread has done away with the reason.
+    fn switch_if(&self, is_due: impl FnOnce(&Buffer) -> bool) -> Result<()> {
         let _turn = self.wait_for_turn();
         let mut output = self.output.lock();
         let mut buffer = self.buffer.lock();
         self.check()?;
-        if full.is_some_and(|full| full != buffer.file_number()) {
+        if !is_due(&buffer) {
             return Ok(());
         }
+        buffer.is_ending = true;
         let batch = buffer.take(output.spare());
-        let end = self.write_batch(&mut output, batch)?;
-        let (old, old_file) = (output.segment().clone(), output.file().clone());
-        old_file.sync().map_err(|cause| self.stop(IoFailure::of("sync", &old.path)(cause)))?;
-        self.synced.store(end.get(), Ordering::Release);
-        let stopping = |error| match error {
-            Error::Stopped(failure) => self.stop(failure),
-            other => other,
-        };
         let oldest_open = self.oldest_open.load(Ordering::Relaxed);
         let past = Past {
             oldest_open: (oldest_open != 0).then_some(Address::new(oldest_open)),
             latest_time: Some(buffer.latest_time),
             torn_bytes: 0,
         };
-        let (segment, file) =
-            create::successor(&self.directory, &old, end, end, past).map_err(stopping)?;
-        *buffer = Buffer::new(segment.clone(), file.clone(), end, create::FIRST_ALLOCATION_BYTES);
+        // Appends are turned away meanwhile, so that none waits here with the caller's locks.
+        drop(buffer);
+        self.start_next_file(&mut output, batch, past).map_err(|error| match error {
+            // The next file may exist, so this one takes no more.
+            Error::Stopped(failure) => self.stop(failure),
+            other => {
+                self.buffer.lock().is_ending = false;
+                other
+            }
+        })
+    }
+
+    fn start_next_file(&self, output: &mut Output, batch: Batch, past: Past) -> Result<()> {
+        let end = self.write_batch(output, batch)?;
+        let (old, old_file) = (output.segment().clone(), output.file().clone());
+        old_file.sync().map_err(|cause| self.stop(IoFailure::of("sync", &old.path)(cause)))?;
+        self.synced.store(end.get(), Ordering::Release);
+        let (segment, file) = create::successor(&self.directory, &old, end, end, past)?;
         *output = Output::new(segment.clone(), file, end);
-        let mut chain = self.chain.lock();
+        let (mut buffer, mut chain) = (self.buffer.lock(), self.chain.lock());
+        *buffer = Buffer::new(segment.clone(), end, create::FIRST_ALLOCATION_BYTES);
         *chain = chain.iter().cloned().chain([segment]).collect();
-        drop(chain);
-        create::mark_end(&self.directory, &old, &*old_file, end).map_err(stopping)
+        drop((buffer, chain));
+        create::mark_end(&self.directory, &old, &*old_file, end)
     }
 
     /// A way to fetch any record appended so far.

@@ -85,15 +85,19 @@ fn a_commit_overrides_its_connection_which_overrides_the_database() {
 
 /// Its record is in the journal by then, where another connection's sync can make it durable.
 #[test]
-fn a_lone_update_that_fails_in_the_data_file_has_an_unknown_outcome() {
+fn a_big_value_that_cannot_be_written_stops_the_database_and_is_recovered() {
     let rig = Rig::new(1);
     let db = rig.open();
     rig.disk.arm(Fault::Fail, Trigger::after(0).of_kind(IoKind::Write).path_containing("data"));
-    let outcome = db.connect().set(&key!("Big"), [1; 20_000]);
-    assert!(matches!(outcome, Err(Error::OutcomeUnknown(_))), "{outcome:?}");
+    let mut conn = db.connect();
+    let stored = (0..100).take_while(|&n| conn.set(&key!("Big", n), [1; 20_000]).is_ok()).count();
+    assert!((1..100).contains(&stored), "{stored}");
     assert!(
         matches!(db.sync(), Err(Error::Stopped(failure)) if failure.to_string().contains("write"))
     );
+    let db = rig.reopen_after(tlevel::sim::SimDisk::power_cut, (conn, db));
+    let values = Vec::from_iter(db.snapshot().unwrap().range(..).map(|node| node.unwrap().value));
+    assert!(values == vec![[1; 20_000]; stored]);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::thread;
 use std::time::Duration;
 
 use tlevel::{
-    Database, JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope, RestoreOptions, Result,
+    Database, Keeper, PurgeOptions, PurgeReport, PurgeScope, RestoreOptions, Result,
     Timestamp, key,
 };
 
@@ -186,32 +186,23 @@ fn no_purge_takes_the_files_of_a_running_backup() -> Result<()> {
 }
 
 #[test]
-fn no_purge_takes_the_files_of_a_snapshot_that_is_being_taken() -> Result<()> {
+fn a_purge_finishes_a_snapshot_before_it_takes_its_files() -> Result<()> {
     let rig = Rig::new(1);
     let db = rig.open();
     let mut conn = db.connect();
-    for attempt in 0..200_i64 {
-        conn.tstart()?;
-        for n in 0..5000 {
-            conn.set(&key!("A", n), attempt)?;
-            if n % 2500 == 0 {
-                db.switch_journal()?;
-            }
-        }
-        db.purge_journal(&all())?;
-        let (snapshot, keepers) = thread::scope(|scope| {
-            let taking = scope.spawn(|| db.snapshot());
-            let is_held = |file: JournalFile| file.kept_by.contains(&Keeper::Snapshot);
-            while !taking.is_finished() && !db.status()?.oldest_journal_file.is_some_and(is_held) {}
-            conn.tcommit()
-                .and_then(|()| db.purge_journal(&all()))
-                .and_then(|mut report| Ok((taking.join().unwrap()?, report.kept.remove(0).kept_by)))
-        })?;
-        assert_eq!(snapshot.get_as(&key!("A", 0))?, (attempt > 0).then_some(attempt - 1));
-        if keepers == [Keeper::Snapshot] {
-            assert_eq!(db.purge_journal(&all())?.kept.len(), 1);
-            return Ok(());
+    conn.set(&key!("A", 0), "committed")?;
+    conn.tstart()?;
+    for n in 0..5000 {
+        conn.set(&key!("A", n), "later")?;
+        if n % 2500 == 0 {
+            db.switch_journal()?;
         }
     }
-    panic!("no purge met a snapshot");
+    let snapshot = db.snapshot()?;
+    conn.tcommit()?;
+    assert_eq!(db.purge_journal(&all().dry_run(true))?.kept[0].kept_by, [Keeper::Snapshot]);
+    assert_eq!(db.purge_journal(&all())?.kept.len(), 1);
+    let values = Vec::from_iter(snapshot.range(..).map(|node| node.unwrap().value));
+    assert_eq!(values, [b"committed"]);
+    Ok(())
 }

@@ -15,20 +15,25 @@ fn with_each_failure(
     let mut failures = 0;
     for kind in [IoKind::Other, IoKind::Read] {
         for passed in 0.. {
-            let rig = Rig::new(1);
-            let db = rig.open();
-            let mut conn = db.connect();
-            (0..3).for_each(|n| conn.set(&key!("A", n), "old").unwrap());
-            for part in 0..3 {
-                if part < 2 {
-                    conn.tstart().unwrap();
+            let stage = || {
+                let rig = Rig::new(1);
+                let db = rig.open();
+                let mut conn = db.connect();
+                (0..3).for_each(|n| conn.set(&key!("A", n), "old").unwrap());
+                for part in 0..3 {
+                    if part < 2 {
+                        conn.tstart().unwrap();
+                    }
+                    (0..20).for_each(|n| conn.set(&key!("A", 3 * n + part), "new").unwrap());
+                    db.switch_journal().unwrap();
                 }
-                (0..20).for_each(|n| conn.set(&key!("A", 3 * n + part), "new").unwrap());
-                db.switch_journal().unwrap();
-            }
-            let id = db.connections().unwrap()[0].transaction.unwrap();
-            prepare(&mut conn);
-            let committed = contents(&db);
+                let id = db.connections().unwrap()[0].transaction.unwrap();
+                prepare(&mut conn);
+                (rig, db, conn, id)
+            };
+            // From a twin, since a later snapshot would be built on this one.
+            let committed = contents(&stage().1);
+            let (rig, db, mut conn, id) = stage();
             let trigger = Trigger::after(passed).of_kind(kind).path_containing("journal/");
             rig.disk.arm(Fault::Fail, trigger);
             let outcome = work(&rig, &db, &mut conn, id);
@@ -81,7 +86,7 @@ fn a_half_undone_level_lets_nothing_commit() {
 fn a_snapshot_fails_and_leaves_the_transaction_alone() {
     with_each_failure(
         |_| (),
-        |_, db, _, _| db.snapshot().map(drop),
+        |_, db, _, _| db.snapshot()?.get(&key!("A", 0)).map(drop),
         |db, conn, _| {
             conn.commit_all().unwrap();
             assert_eq!(contents(db).len(), 60);

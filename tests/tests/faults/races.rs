@@ -4,8 +4,10 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use tlevel::sim::{Fault, IoKind, Trigger};
-use tlevel::{Database, Error, PurgeOptions, PurgeScope, UndoObstacle, UndoOptions, key};
+use tlevel::sim::{Fault, IoKind, SimDisk, Trigger};
+use tlevel::{
+    Database, Durability, Error, Options, PurgeOptions, PurgeScope, UndoObstacle, UndoOptions, key,
+};
 use tlevel_disk::sim::threads::{self, Task};
 use tlevel_disk::sync::thread::{park, sleep};
 
@@ -175,29 +177,105 @@ fn a_checkpoint_writes_no_header_while_an_eviction_is_failing() {
         db.sync().unwrap();
         let headers = || rig.read(DATA)[..2 * PAGE_BYTES as usize].to_vec();
         let (before, mut conn) = (headers(), db.connect());
+        let (disk, writes) = (rig.disk.clone(), Cell::new(0));
+        main.watch_io(Some(Rc::new(move |kind| {
+            // Its first write is the record that announces the unjournaled updates.
+            let is_evictor = kind == IoKind::Write && Task::current() != Some(main);
+            if is_evictor && writes.replace(writes.get() + 1) == 1 {
+                sleep(10 * SECOND);
+                disk.arm(Fault::Fail, Trigger::after(0));
+            }
+        })));
         let evict = move || {
-            park(None);
             conn.suspend_journaling();
             let filled = (0..100).try_for_each(|node| conn.set(&key!("A", node), [1; 1500]));
             assert!(matches!(filled, Err(Error::Stopped(_) | Error::OutcomeUnknown(_))));
         };
         let evictor = main.spawn("the evictor", evict).unwrap();
-        let (disk, is_failing) = (rig.disk.clone(), Cell::new(false));
-        main.watch_io(Some(Rc::new(move |kind| match (kind, Task::current() == Some(main)) {
-            // The checkpoint has written its pages, and the headers come next.
-            (IoKind::Sync, true) if !is_failing.get() => {
-                evictor.unpark();
-                sleep(SECOND);
-            }
-            (IoKind::Write, false) if !is_failing.replace(true) => {
-                sleep(10 * SECOND);
-                disk.arm(Fault::Fail, Trigger::after(0));
-            }
-            _ => {}
-        })));
+        // The checkpoint has the pages that the eviction is writing.
+        sleep(SECOND);
         let checkpointed = db.checkpoint();
         evictor.join().unwrap();
         assert!(matches!(checkpointed, Err(Error::Stopped(_))), "{checkpointed:?}");
         assert!(headers() == before);
     });
+}
+
+/// Every kind of work that needs the disk, on data that does not fit the cache.
+fn use_the_disk(db: &Database) {
+    let mut conn = db.connect();
+    conn.set_durability(Durability::Buffered);
+    for node in 0..24 {
+        conn.set(&key!("Work", node), vec![1; if node % 8 == 0 { 20_000 } else { 2500 }]).unwrap();
+    }
+    assert_eq!(conn.scan(&key!("Work")).count(), 24);
+    conn.begin().unwrap().kill(&key!("Work")).unwrap();
+    assert!(db.snapshot().unwrap().get(&key!("Work", 8)).unwrap().is_some());
+    db.switch_journal().unwrap();
+    db.backup("/backup").unwrap();
+    conn.suspend_journaling();
+    conn.kill(&key!("Work")).unwrap();
+    db.compact().unwrap();
+}
+
+#[test]
+fn no_io_is_made_under_the_latch() {
+    simulate(1, Rig::cramped(1), |rig, main| {
+        let db = rig.open();
+        let (other, ios) = (db.clone(), Rc::new(Cell::new(0)));
+        let counted = ios.clone();
+        main.watch_io(Some(Rc::new(move |_| {
+            // It takes the latch, so under the latch it would never return.
+            other.is_journal_stopped().unwrap();
+            counted.set(counted.get() + 1);
+        })));
+        use_the_disk(&db);
+        main.watch_io(None);
+        assert!(ios.get() > 200, "{}", ios.get());
+    });
+}
+
+#[test]
+fn a_read_that_waits_for_the_disk_holds_up_no_other_reader_or_writer() {
+    at_each_io(|rig, stall_at| {
+        let db = rig.open();
+        commit_many(&db, 24);
+        db.close().unwrap();
+        let db = rig.open();
+        let (mut conn, other) = (db.connect(), db.clone());
+        let meanwhile = move || {
+            let (task, mut conn) = (Task::current().unwrap(), other.connect());
+            let started = task.elapsed();
+            conn.set(&key!("Other"), 1).unwrap();
+            assert!(conn.get(&key!("Row", 8)).unwrap().is_some());
+            assert!(task.elapsed() - started < 10 * SECOND);
+        };
+        let read = || [8, 20].map(|row| conn.get(&key!("Row", row)).unwrap().map(|it| it.len()));
+        assert_eq!(overtake(stall_at, read, meanwhile)?, [Some(3000), Some(750)]);
+        Some(())
+    });
+}
+
+#[test]
+fn a_database_that_was_idle_syncs_a_commit_within_a_second() {
+    let disk = SimDisk::new(1);
+    let run = |seconds: u32| {
+        let own = disk.fork(1);
+        let live = own.clone();
+        let work = move || {
+            let db = Options::new().simulated_disk(&live).open(PATH).unwrap();
+            sleep(seconds * SECOND + SECOND / 3);
+            let mut conn = db.connect();
+            conn.set_durability(Durability::Buffered);
+            conn.set(&key!("A"), 1).unwrap();
+            sleep(SECOND);
+            live.power_cut();
+        };
+        let ending = threads::run(1, &own, 100 * SECOND, work);
+        ending.result.unwrap();
+        own.restart();
+        let db = Options::new().simulated_disk(&own).open(PATH).unwrap();
+        assert_eq!(db.connect().get_as(&key!("A")).unwrap(), Some(1));
+    };
+    [0, 3, 10].into_iter().for_each(run);
 }

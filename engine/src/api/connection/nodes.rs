@@ -3,19 +3,24 @@
 use std::ops::RangeBounds;
 
 use rust_decimal::Decimal;
+use tlevel_btree::page::Link;
+use tlevel_btree::tree::Cursor;
+use tlevel_btree::values::Found;
 use tlevel_btree::{Direction, Span};
 use tlevel_recovery::Effect;
 
 use super::calls::calls;
-use super::{Backend, Connection};
+use super::{Backend, Connection, Local};
 use crate::api::scan::{Fetch, Scan};
 use crate::data::error::Result;
-use crate::data::key::Key;
+use crate::data::key::{Key, is_private};
 use crate::data::navigate::{Data, Region, Step};
 use crate::data::node::Node;
+use crate::data::shared_value::SharedValue;
 use crate::data::value::{self, FromValue, ToValue};
 use crate::remote::Op;
 use crate::running::connection::ConnectionState;
+use crate::running::leaf_scan::Leaves;
 
 #[inline]
 fn checked(key: &Key) -> Result<&[u8]> {
@@ -24,6 +29,18 @@ fn checked(key: &Key) -> Result<&[u8]> {
 }
 
 impl Connection {
+    /// A node's value.
+    #[inline]
+    pub fn get(&mut self, key: &Key) -> Result<Option<Vec<u8>>> {
+        Ok(self.find(key)?.map(Found::into_vec))
+    }
+
+    /// As [`get`](Self::get), but a big value is not copied.
+    #[inline]
+    pub fn get_shared(&mut self, key: &Key) -> Result<Option<SharedValue>> {
+        Ok(self.find(key)?.map(SharedValue))
+    }
+
     /// A node's value as a number, a string or another type. Fails with
     /// [`Error::WrongType`](crate::Error::WrongType) if it is not exactly one.
     ///
@@ -46,7 +63,7 @@ impl Connection {
     /// read and then update one node take turns this way, rather than deadlock and retry.
     #[inline]
     pub fn get_for_update<T: FromValue>(&mut self, key: &Key) -> Result<Option<T>> {
-        value::typed(key, self.get_bytes_for_update(key)?)
+        value::typed(key, self.find_for_update(key)?.map(Found::into_vec))
     }
 
     /// Gives a node a value.
@@ -80,7 +97,7 @@ impl Connection {
     /// One bit of a node's value, counted from 1. Bits past its end are clear.
     pub fn get_bit(&mut self, key: &Key, position: u64) -> Result<bool> {
         let index = value::bit_index(position)?;
-        Ok(Effect::bit(self.get(key)?.as_deref(), index))
+        Ok(Effect::bit(self.find(key)?.as_deref(), index))
     }
 
     /// The next or previous sibling that has a value or children: M's `$ORDER`. `key` need not
@@ -127,6 +144,15 @@ impl Connection {
     fn scan_region(&mut self, region: Result<Region>) -> Scan<'_> {
         self.end_scan();
         let scanning = Scanning(self);
+        let region = match (scanning.0.backend(), region) {
+            (Some(Backend::Local(local)), Ok(Region { span, ancestor }))
+                if !is_private(&ancestor) =>
+            {
+                let leaves = LiveLeaves { local, ancestor, _scanning: scanning };
+                return Scan::leaves(Ok((span, Box::new(leaves))));
+            }
+            (_, region) => region,
+        };
         Scan::batches(region.map(|mut rest| {
             let span = rest.span.clone();
             let fetch: Fetch<'_> = Box::new(move |span: &Span, direction| {
@@ -153,16 +179,15 @@ impl Connection {
 
 calls!(
     #[request(10)]
-    /// A node's value.
     #[inline]
-    pub fn get(&mut self, key: &Key) -> Result<Option<Vec<u8>>> {
-        |conn, engine| conn.get(engine, checked(key)?, false)
+    fn find(&mut self, key: &Key) -> Result<Option<Found>> {
+        |conn, engine| conn.get(engine, checked(key)?)
     }
 
     #[request(16)]
     #[inline]
-    fn get_bytes_for_update(&mut self, key: &Key) -> Result<Option<Vec<u8>>> {
-        |conn, engine| conn.get(engine, checked(key)?, true)
+    fn find_for_update(&mut self, key: &Key) -> Result<Option<Found>> {
+        |conn, engine| conn.get_for_update(engine, checked(key)?)
     }
 
     #[request(20, commits = Alone)]
@@ -276,5 +301,23 @@ impl Scanning<'_> {
 impl Drop for Scanning<'_> {
     fn drop(&mut self) {
         self.0.end_scan();
+    }
+}
+
+/// The shared globals, as a scan in the owner's process reads them.
+struct LiveLeaves<'a> {
+    local: &'a Local,
+    /// The subtree that it locks.
+    ancestor: Vec<u8>,
+    _scanning: Scanning<'a>,
+}
+
+impl Leaves for LiveLeaves<'_> {
+    fn refill(&mut self, cursor: &mut Cursor, direction: Direction) -> Result<()> {
+        self.local.with(|conn, engine| conn.refill(engine, &self.ancestor, cursor, direction))
+    }
+
+    fn big_value(&mut self, key: &Key, _: Link, _: u32) -> Result<Option<Found>> {
+        self.local.with(|conn, engine| conn.reread(engine, &self.ancestor, key.encoded()))
     }
 }

@@ -94,6 +94,7 @@ impl Database {
     }
 
     /// Fails in a forked child, where any mutex may be held by a thread that is not there.
+    #[inline]
     pub(crate) fn side(&self) -> Result<&Side> {
         let birthplace = match &self.0 {
             Side::Owner(owner) => owner.birthplace,
@@ -103,6 +104,7 @@ impl Database {
     }
 
     /// For work that only the owner can do.
+    #[inline]
     pub(crate) fn owner(&self) -> Result<&Owner> {
         match self.side()? {
             Side::Owner(owner) => Ok(owner),
@@ -156,8 +158,8 @@ impl Database {
         }
     }
 
-    /// A read-only view of the data committed so far. Taking one costs as much as undoing the open
-    /// transactions, which it does in private pages.
+    /// A read-only view of the data committed so far. It is cheap enough to take for each request.
+    #[inline]
     pub fn snapshot(&self) -> Result<Snapshot> {
         Snapshot::take(self)
     }

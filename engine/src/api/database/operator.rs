@@ -17,7 +17,7 @@ impl Database {
     /// Every connection, and those that are gone but whose rollback has not finished.
     pub fn connections(&self) -> Result<Vec<ConnectionInfo>> {
         let engine = engine_or_forward!(self, Connections, ());
-        let open = engine.state().ledger.open().to_vec();
+        let open = engine.look().ledger.open().to_vec();
         let describe = |conn: &crate::running::connection::SharedConnection| {
             let author = conn.described.lock().clone();
             let (process, user, label) = author.description();
@@ -113,7 +113,7 @@ impl Database {
 
     /// Whether journaling is suspended for every connection.
     pub fn is_journal_stopped(&self) -> Result<bool> {
-        Ok(engine_or_forward!(self, IsJournalStopped, ()).state().journal_stopped)
+        Ok(engine_or_forward!(self, IsJournalStopped, ()).look().journal_stopped)
     }
 
     /// Whether transactions are suspended for every `ReadUncommitted` connection.
@@ -134,12 +134,8 @@ impl Database {
     pub fn switch_journal(&self) -> Result<u64> {
         let engine = engine_or_forward!(self, SwitchJournal, ());
         engine.check_writable()?;
-        // Under the latch, so that it cannot go on after a close has let another process in.
         engine.with_reserve(|| {
-            engine.latched(|_| {
-                engine.journal.switch()?;
-                Ok(engine.journal.file_number())
-            })
+            engine.change_journal(|journal| journal.switch().map(|()| journal.file_number()))
         })
     }
 

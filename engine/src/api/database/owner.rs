@@ -115,6 +115,7 @@ fn close_engine(engine: &Engine) -> Result<()> {
     let mut checkpointer = engine.checkpointer.lock();
     let closed = checkpointer.close(engine);
     let _settings = engine.settings.write();
+    let _chores = engine.chores.lock_all();
     let latch = engine.state();
     engine.closed.store(true, Ordering::Release);
     drop(latch);

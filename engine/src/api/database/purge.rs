@@ -30,7 +30,7 @@ impl Database {
         let prepared = engine.with_reserve(|| {
             // On a small disk, the file being written can be most of the journal.
             if must_switch {
-                engine.latched(|_| Ok(engine.journal.switch()?))?;
+                engine.change_journal(|journal| journal.switch())?;
             }
             engine.checkpoint()
         });

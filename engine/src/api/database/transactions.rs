@@ -12,7 +12,7 @@ impl Database {
     pub(super) fn open_transactions(&self, engine: &Engine) -> Result<Vec<TransactionInfo>> {
         // Stops a purge from removing the files of a transaction that ends meanwhile.
         let checkpointer = engine.checkpointer.lock();
-        let open = engine.state().ledger.open().to_vec();
+        let open = engine.look().ledger.open().to_vec();
         let began = |id| match engine.journal.lookup().and_then(|mut it| Ok(it.record(id)?.time)) {
             Err(JournalError::Stopped(_) | JournalError::Damaged(_)) => Ok(None),
             read => read.map(Some),

@@ -14,8 +14,9 @@ use crate::data::report::refusal::RestoreRefusal;
 use crate::data::report::undo::{UndoObstacle, UndoOptions};
 use crate::history::Journal;
 use crate::history::trail::{Tracker, Trail};
+use crate::running::Engine;
 use crate::running::batch::{Wanted, read_batch};
-use crate::running::state::State;
+use crate::running::view::Updater;
 
 const TOO_LATE: &str = "it had not committed where the restore stops";
 
@@ -69,23 +70,33 @@ pub(crate) fn keep_globals(db: &Database, patterns: &[String]) -> Result<Vec<Key
         dropped.retain(|global| !glob.matches(global.name()));
     }
     for global in &dropped {
-        db.owner()?.engine.latched(|state| remove(state, global))?;
+        remove(&db.owner()?.engine, global)?;
     }
     db.compact()?;
     Ok(dropped)
 }
 
 /// Journals nothing, or the new journal would hold all that was to be left out.
-fn remove(state: &mut State, global: &Key) -> Result<()> {
+fn remove(engine: &Engine, global: &Key) -> Result<()> {
+    let span = Span::subtree(global.encoded());
     loop {
-        let (root, span) = (state.tree.root(), Span::subtree(global.encoded()));
-        let nodes = read_batch(root, &mut state.pager, span, Direction::Forward, Wanted::Keys)?;
+        let nodes = engine.read(|live| {
+            Ok(read_batch(
+                live.root,
+                &mut live.pages,
+                span.clone(),
+                Direction::Forward,
+                Wanted::Keys,
+            )?)
+        })?;
         if nodes.is_empty() {
             return Ok(());
         }
         for key in nodes.iter().map(|node| node.key.encoded()) {
-            state.seek(key)?;
-            state.update(key, Effect::Remove(Kind::ZKill), None)?;
+            engine.latched(|state| {
+                state.seek(key)?;
+                state.update(key, Effect::Remove(Kind::ZKill), Updater::default(), None)
+            })?;
         }
     }
 }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rust_decimal::Decimal;
+use tlevel_btree::values::Found;
 use tlevel_btree::{Direction, Span};
 use tlevel_disk::path_from_bytes;
 use tlevel_journal::{Address, ConnectionId, DatabaseId, Lineage, Timestamp};
@@ -120,6 +121,18 @@ impl Put for PathBuf {
 impl Take for PathBuf {
     fn take(input: &mut Input<'_>) -> Option<Self> {
         input.take::<Vec<u8>>().map(|bytes| path_from_bytes(&bytes))
+    }
+}
+
+impl Put for Found {
+    fn put(&self, out: &mut Output) {
+        self[..].put(out);
+    }
+}
+
+impl Take for Found {
+    fn take(input: &mut Input<'_>) -> Option<Self> {
+        Vec::take(input).map(Self::Copied)
     }
 }
 

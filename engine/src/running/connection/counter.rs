@@ -39,7 +39,7 @@ impl ConnectionState {
             conn.lock_to_write(engine, key, Scope::Node, true)?;
             let route = conn.route(engine, key, true)?;
             engine.latched(|state| {
-                conn.see(state, key, Bound::Included(key));
+                conn.see(state.owed, &state.unjournaled, key, Bound::Included(key));
                 let sum = exact_sum(state.seek(key)?, by).ok_or_else(|| overflow(key))?;
                 conn.apply(
                     engine,
@@ -86,23 +86,27 @@ impl ConnectionState {
         self.lock_to_write(engine, key, Scope::Node, true)?;
         let (route, id) = (self.route(engine, key, true)?, self.author.id());
         engine.latched(|state| {
-            self.see(state, key, Bound::Included(key));
-            // Taken out, since any update of the node discards them.
-            let mut ranges = state.sequences.remove(key).unwrap_or_default();
-            let size = ranges.get(&id).map_or(1, |(_, size)| (2 * size).min(MAX_RANGE));
+            self.see(state.owed, &state.unjournaled, key, Bound::Included(key));
+            let own = state.sequences.get(key).and_then(|ranges| ranges.get(&id));
+            let size = own.map_or(1, |(_, size)| (2 * size).min(MAX_RANGE));
             let issued = numeric_prefix(state.seek(key)?.unwrap_or_default())
                 .and_then(|old| old.floor().to_i64());
             let end = issued
                 .and_then(|issued| issued.checked_add(size + 1))
                 .ok_or_else(|| overflow(key))?;
             let value = (end - 1).to_string();
-            self.apply(engine, state, route, key, Effect::Put(value.as_bytes()), Origin::Counter)?;
-            ranges.insert(id, (end - size + 1..end, size));
+            // Taken out, since any update of the node discards them.
+            let mut ranges = state.sequences.remove(key).unwrap_or_default();
+            let effect = Effect::Put(value.as_bytes());
+            let applied = self.apply(engine, state, route, key, effect, Origin::Counter);
+            if applied.is_ok() {
+                ranges.insert(id, (end - size + 1..end, size));
+            }
             if state.sequences.len() >= MAX_SEQUENCES {
                 state.sequences.clear();
             }
             state.sequences.insert(key.to_vec(), ranges);
-            Ok(end - size)
+            applied.map(|()| end - size)
         })
     }
 }

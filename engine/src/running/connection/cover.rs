@@ -11,15 +11,22 @@ use super::ConnectionState;
 use crate::data::error::Result;
 use crate::data::settings::Durability;
 use crate::running::Engine;
-use crate::running::state::{Owed, State};
+use crate::running::state::Owed;
+use crate::running::unjournaled::Unjournaled;
 
 impl ConnectionState {
     /// Notes what a read of the keys from `low` to `high` may show.
     #[inline]
-    pub(super) fn see(&mut self, state: &State, low: &[u8], high: Bound<&[u8]>) {
-        self.seen = state.owed;
-        if !state.unjournaled.is_empty() && (self.main.level() > 0 || self.is_updating_alone) {
-            let round = state.unjournaled.newest_within(low, high);
+    pub(super) fn see(
+        &mut self,
+        owed: Owed,
+        unjournaled: &Unjournaled,
+        low: &[u8],
+        high: Bound<&[u8]>,
+    ) {
+        self.seen = owed;
+        if !unjournaled.is_empty() && (self.main.level() > 0 || self.is_updating_alone) {
+            let round = unjournaled.newest_within(low, high);
             self.seen_unjournaled = self.seen_unjournaled.max(round);
         }
     }
@@ -33,7 +40,7 @@ impl ConnectionState {
     #[inline]
     pub(super) fn cover_unjournaled(&self, engine: &Engine, durability: Durability) -> Result<()> {
         let Some(round) = self.seen_unjournaled else { return Ok(()) };
-        if durability == Durability::Buffered || !engine.state().unjournaled.is_pending(round) {
+        if durability == Durability::Buffered || !engine.look().unjournaled.is_pending(round) {
             return Ok(());
         }
         engine.checkpoint_unjournaled()
@@ -70,7 +77,7 @@ impl ConnectionState {
     fn cover_idle_update(&self, engine: &Engine) -> Result<()> {
         // Without the journal, an update that did something would not be durable either.
         let is_journaled = !self.modes.journaling_suspended && {
-            let state = engine.state();
+            let state = engine.look();
             state.journal_state && !state.journal_stopped
         };
         if is_journaled {

@@ -108,6 +108,7 @@ impl ConnectionState {
             None => engine.locks.end_transaction(self.seat),
             Some(_) => self.leave(engine),
         }
+        self.stop_writing(engine);
     }
 
     #[inline]

@@ -13,7 +13,7 @@ use crate::running::lock::{Asker, Claim, Hold, Refusal, Scope};
 
 impl ConnectionState {
     #[inline]
-    fn is_read_uncommitted(&self) -> bool {
+    pub(super) fn is_read_uncommitted(&self) -> bool {
         self.modes.isolation == Isolation::ReadUncommitted
     }
 
@@ -37,6 +37,22 @@ impl ConnectionState {
         self.claim(engine, Claim { key, scope, mode: LockMode::Shared, lenient: false }, false)
     }
 
+    /// Whether a read of one node outside a transaction would get its lock at once. If that is asked
+    /// under the latch, the read needs no lock: no update can come before its end.
+    #[inline]
+    pub(super) fn can_read_unlocked(&self, engine: &Engine, key: &[u8]) -> bool {
+        let claim = Claim { key, scope: Scope::Node, mode: LockMode::Shared, lenient: false };
+        engine.writers.load(Ordering::Acquire) == 0 || engine.locks.is_free_for(self.seat, claim)
+    }
+
+    /// Once the connection has no automatic lock left.
+    #[inline]
+    pub(super) fn stop_writing(&mut self, engine: &Engine) {
+        if std::mem::take(&mut self.is_writer) {
+            engine.writers.fetch_sub(1, Ordering::Release);
+        }
+    }
+
     /// `outside` is for an update that is no part of the transaction.
     #[inline]
     pub(super) fn lock_to_write(
@@ -48,6 +64,9 @@ impl ConnectionState {
     ) -> Result<()> {
         if self.modes.read_only {
             return Err(Error::ReadOnly);
+        }
+        if !std::mem::replace(&mut self.is_writer, true) {
+            engine.writers.fetch_add(1, Ordering::Relaxed);
         }
         let lenient = self.is_read_uncommitted() && !outside;
         self.claim(engine, Claim { key, scope, mode: LockMode::Exclusive, lenient }, outside)
@@ -96,6 +115,9 @@ impl ConnectionState {
         if self.holds_brief_locks && self.aside.level() == 0 {
             self.holds_brief_locks = false;
             engine.locks.end_operation(self.seat);
+            if self.main.level() == 0 {
+                self.stop_writing(engine);
+            }
         }
     }
 

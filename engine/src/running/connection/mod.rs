@@ -69,6 +69,8 @@ pub(crate) struct ConnectionState {
     unheard: Option<Error>,
     age: u64,
     holds_brief_locks: bool,
+    /// Whether it is counted among the engine's writers.
+    is_writer: bool,
     /// The lock that the transaction last escalated to.
     escalated: Option<OwnedClaim>,
     /// The commits that it may have seen, which its transaction's end waits for.
@@ -103,6 +105,7 @@ impl SharedConnection {
             unheard: None,
             age: 0,
             holds_brief_locks: false,
+            is_writer: false,
             escalated: None,
             seen: Owed::default(),
             seen_unjournaled: None,

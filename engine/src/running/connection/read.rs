@@ -2,6 +2,8 @@
 
 use std::ops::Bound;
 
+use tlevel_btree::tree::Cursor;
+use tlevel_btree::values::Found;
 use tlevel_btree::{Direction, Span};
 
 use super::ConnectionState;
@@ -11,18 +13,19 @@ use crate::data::navigate::{Data, Ordered, Region, Step};
 use crate::data::node::Node;
 use crate::running::Engine;
 use crate::running::batch::{Wanted, read_batch};
+use crate::running::latch::Live;
 use crate::running::lock::Scope;
 
 const PRIVATE_BATCH_NODES: usize = 64;
 
 /// The shared globals as they are now, or the connection's private ones.
-pub(super) struct Live<'a> {
+pub(super) struct Globals<'a> {
     conn: &'a mut ConnectionState,
     engine: &'a Engine,
     private: bool,
 }
 
-impl Live<'_> {
+impl Globals<'_> {
     /// The first few nodes of `span` that going in `direction` meets.
     pub fn batch(
         &mut self,
@@ -31,9 +34,9 @@ impl Live<'_> {
         wanted: Wanted,
     ) -> Result<Vec<Node>> {
         if !self.private {
-            return self.engine.latched(|state| {
-                self.conn.see(state, &span.low, Bound::Excluded(&span.high));
-                read_batch(state.tree.root(), &mut state.pager, span.clone(), direction, wanted)
+            return self.engine.read(|live| {
+                self.conn.see_span(live, span);
+                Ok(read_batch(live.root, &mut live.pages, span.clone(), direction, wanted)?)
             });
         }
         let node = |(key, value): (&[u8], &[u8])| {
@@ -56,22 +59,27 @@ impl Live<'_> {
     }
 }
 
-impl Ordered for Live<'_> {
+impl Ordered for Globals<'_> {
     fn edge(&mut self, span: Span, direction: Direction) -> Result<Option<Vec<u8>>> {
         if self.private {
             return Ok(self.private_nodes(&span, direction).next().map(|(key, _)| key.to_vec()));
         }
-        self.engine.latched(|state| {
-            self.conn.see(state, &span.low, Bound::Excluded(&span.high));
-            Ok(state.tree.root().edge(&mut state.pager, span, direction)?)
+        self.engine.read(|live| {
+            self.conn.see_span(live, &span);
+            Ok(live.root.edge(&mut live.pages, span.clone(), direction)?)
         })
     }
 }
 
 impl ConnectionState {
+    #[inline]
+    fn see_span(&mut self, live: &Live<'_>, span: &Span) {
+        self.see(live.owed, live.unjournaled, &span.low, Bound::Excluded(&span.high));
+    }
+
     /// The side that `key` is on, without a lock.
-    pub(super) fn live<'a>(&'a mut self, engine: &'a Engine, key: &[u8]) -> Live<'a> {
-        Live { conn: self, engine, private: is_private(key) }
+    pub(super) fn live<'a>(&'a mut self, engine: &'a Engine, key: &[u8]) -> Globals<'a> {
+        Globals { conn: self, engine, private: is_private(key) }
     }
 
     /// The side that `key` is on, with a lock on the subtree `within`.
@@ -80,7 +88,7 @@ impl ConnectionState {
         engine: &'a Engine,
         key: &[u8],
         within: &[u8],
-    ) -> Result<Live<'a>> {
+    ) -> Result<Globals<'a>> {
         if !is_private(key) {
             self.lock_to_read(engine, within, Scope::Subtree)?;
         }
@@ -88,22 +96,46 @@ impl ConnectionState {
     }
 
     #[inline]
-    pub fn get(
-        &mut self,
-        engine: &Engine,
-        key: &[u8],
-        for_update: bool,
-    ) -> Result<Option<Vec<u8>>> {
+    pub fn get(&mut self, engine: &Engine, key: &[u8]) -> Result<Option<Found>> {
         self.operate(engine, |conn| {
-            match for_update {
-                _ if is_private(key) => return Ok(conn.private.get(key).cloned()),
-                true => conn.lock_to_write(engine, key, Scope::Node, false)?,
-                false => conn.lock_to_read(engine, key, Scope::Node)?,
+            if is_private(key) {
+                return Ok(conn.private.get(key).cloned().map(Found::Copied));
             }
-            engine.latched(|state| {
-                conn.see(state, key, Bound::Included(key));
-                Ok(state.seek(key)?.map(<[u8]>::to_vec))
-            })
+            let mut is_unlocked = conn.main.level() == 0 && !conn.is_read_uncommitted();
+            loop {
+                if !is_unlocked {
+                    conn.lock_to_read(engine, key, Scope::Node)?;
+                }
+                let read = engine.read(|live| match is_unlocked {
+                    true if !conn.can_read_unlocked(engine, key) => Ok(None),
+                    _ => Ok(Some(conn.read_node(live, key)?)),
+                })?;
+                match read {
+                    Some(value) => return Ok(value),
+                    None => is_unlocked = false,
+                }
+            }
+        })
+    }
+
+    #[inline]
+    fn read_node(
+        &mut self,
+        live: &mut Live<'_>,
+        key: &[u8],
+    ) -> tlevel_btree::Result<Option<Found>> {
+        self.see(live.owed, live.unjournaled, key, Bound::Included(key));
+        live.root.get(&mut live.pages, key)
+    }
+
+    #[inline]
+    pub fn get_for_update(&mut self, engine: &Engine, key: &[u8]) -> Result<Option<Found>> {
+        self.operate(engine, |conn| {
+            if is_private(key) {
+                return Ok(conn.private.get(key).cloned().map(Found::Copied));
+            }
+            conn.lock_to_write(engine, key, Scope::Node, false)?;
+            engine.read(|live| Ok(conn.read_node(live, key)?))
         })
     }
 
@@ -127,28 +159,68 @@ impl ConnectionState {
         self.operate(engine, |conn| conn.locked(engine, &[], &[])?.globals())
     }
 
-    /// The next nodes of a scan. Outside a transaction the lock stays until the brief ones are
-    /// released, so that the batches agree.
-    pub fn scan(
+    /// Does a part of a scan. Outside a transaction the lock stays until the brief ones are
+    /// released, so that the parts agree.
+    #[inline]
+    fn scan_with<T>(
         &mut self,
         engine: &Engine,
-        rest: &Region,
-        direction: Direction,
-    ) -> Result<Vec<Node>> {
+        ancestor: &[u8],
+        read: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         self.ensure_ready(engine)?;
-        let Region { span, ancestor } = rest;
         if !self.holds_brief_locks
             && let Err(refusal) = self.locked(engine, ancestor, ancestor).map(drop)
         {
-            // Otherwise a retry would be treated as a later batch, which assumes that the lock is
+            // Otherwise a retry would be treated as a later part, which assumes that the lock is
             // held.
             self.release_brief_locks(engine);
             return Err(refusal);
         }
-        let nodes = self.live(engine, ancestor).batch(span, direction, Wanted::Nodes)?;
+        let part = read(self)?;
         if self.main.level() == 0 {
             engine.settle(self.seen)?;
         }
-        Ok(nodes)
+        Ok(part)
+    }
+
+    /// The next nodes of a scan.
+    pub fn scan(
+        &mut self,
+        engine: &Engine,
+        Region { span, ancestor }: &Region,
+        direction: Direction,
+    ) -> Result<Vec<Node>> {
+        self.scan_with(engine, ancestor, |conn| {
+            conn.live(engine, ancestor).batch(span, direction, Wanted::Nodes)
+        })
+    }
+
+    /// Gives a scan of shared globals its next cells.
+    #[inline]
+    pub fn refill(
+        &mut self,
+        engine: &Engine,
+        ancestor: &[u8],
+        cursor: &mut Cursor,
+        direction: Direction,
+    ) -> Result<()> {
+        self.scan_with(engine, ancestor, |conn| {
+            engine.read(|live| {
+                let (low, high) = cursor.rest();
+                conn.see(live.owed, live.unjournaled, low, Bound::Excluded(high));
+                Ok(cursor.refill(&mut live.pages, live.root, direction)?)
+            })
+        })
+    }
+
+    /// Looks a node of a scan up again, since its big value may have moved.
+    pub fn reread(
+        &mut self,
+        engine: &Engine,
+        ancestor: &[u8],
+        key: &[u8],
+    ) -> Result<Option<Found>> {
+        self.scan_with(engine, ancestor, |conn| engine.read(|live| Ok(conn.read_node(live, key)?)))
     }
 }

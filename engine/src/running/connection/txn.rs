@@ -8,6 +8,7 @@ use tlevel_recovery::{OpenTransaction, Walk};
 use crate::data::error::Result;
 use crate::data::key::global_len;
 use crate::running::Engine;
+use crate::running::latch::{Attempt, Halt, Need};
 use crate::running::lookahead::with_lookahead;
 use crate::running::replay::Compensate;
 use crate::running::state::State;
@@ -29,16 +30,17 @@ impl Announced {
         author: &mut Author,
         place: Entry<'_>,
         key: &[u8],
-    ) -> Result<()> {
+    ) -> Attempt<()> {
         let global = &key[..global_len(key)];
         if std::mem::replace(&mut self.round, state.round) != state.round {
             self.globals.clear();
         }
         if !self.globals.contains(global) {
             let entry = Entry { body: Body::NotJournaled(global), origin: Origin::Plain, ..place };
-            journal.write_record(state.append(journal, author, &entry)?)?;
+            let address = state.append(journal, author, &entry)?;
             self.globals.insert(global.to_vec());
             state.unjournaled.note(global, state.round);
+            return Err(Halt::Needs(Need::Written(address)));
         }
         Ok(())
     }
@@ -86,7 +88,7 @@ impl Txn {
     /// The transaction as the ledger has it, if it has any record.
     pub fn open(&self, engine: &Engine) -> Option<OpenTransaction> {
         let id = self.id()?;
-        engine.state().ledger.get(id).cloned()
+        engine.look().ledger.get(id).cloned()
     }
 
     /// The transaction's next record.
@@ -109,7 +111,7 @@ impl Txn {
         state: &mut State,
         journal: &JournalWriter,
         author: &mut Author,
-    ) -> Result<()> {
+    ) -> Attempt<()> {
         let begun =
             self.levels.iter().rposition(|level| level.begin.is_some()).map_or(0, |last| last + 1);
         for index in begun..self.levels.len() {
@@ -127,7 +129,7 @@ impl Txn {
         &mut self,
         engine: &Engine,
         author: &mut Author,
-        appended: impl FnOnce(&mut State, Address),
+        mut appended: impl FnMut(&mut State, Address),
     ) -> Result<bool> {
         let Some(&Level { begin, unjournaled, .. }) = self.levels.last() else { return Ok(false) };
         let level = self.level();

@@ -10,8 +10,10 @@ use crate::data::error::{Error, Result};
 use crate::data::key::is_private;
 use crate::data::limits::MAX_VALUE_BYTES;
 use crate::running::Engine;
+use crate::running::latch::{Attempt, Halt, Need};
 use crate::running::lock::Scope;
 use crate::running::state::State;
+use crate::running::view::Updater;
 
 /// Where an update goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,7 +55,7 @@ impl ConnectionState {
         &mut self,
         engine: &Engine,
         key: &[u8],
-        decide: impl FnOnce(Option<&[u8]>) -> Option<Effect<'a>>,
+        decide: impl Fn(Option<&[u8]>) -> Option<Effect<'a>>,
     ) -> Result<()> {
         self.operate(engine, |conn| {
             let outside = conn.are_transactions_suspended(engine);
@@ -71,7 +73,7 @@ impl ConnectionState {
         engine: &Engine,
         key: &[u8],
         outside: bool,
-        decide: impl FnOnce(Option<&[u8]>) -> Option<Effect<'a>>,
+        decide: impl Fn(Option<&[u8]>) -> Option<Effect<'a>>,
     ) -> Result<()> {
         if is_private(key) {
             let old = self.private.get(key).map(Vec::as_slice);
@@ -88,7 +90,7 @@ impl ConnectionState {
             // The caller may act on a no-op too, and it may depend on a commit that is not yet
             // durable.
             None => {
-                self.see(state, key, Bound::Included(key));
+                self.see(state.owed, &state.unjournaled, key, Bound::Included(key));
                 Ok(())
             }
         })
@@ -117,21 +119,22 @@ impl ConnectionState {
         key: &[u8],
         effect: Effect<'_>,
         origin: Origin,
-    ) -> Result<()> {
+    ) -> Attempt<()> {
         engine.admit_update()?;
+        let by = Updater { transaction: None, is_lenient: self.is_read_uncommitted() };
         let (journal, author) = (&engine.journal, &mut self.author);
         let suspended = self.modes.journaling_suspended || state.journal_stopped;
         if route == Route::Lone {
             let place = Entry { origin, ..Entry::lone(Body::Begin) };
             if suspended || !state.journal_state && origin == Origin::Plain {
                 self.announced.announce(state, journal, author, place, key)?;
-                return state.update(key, effect, None).map(drop);
+                return state.update(key, effect, by, None).map(drop);
             }
-            let address = match state.update(key, effect, Some((journal, author, place))) {
+            let address = match state.update(key, effect, by, Some((journal, author, place))) {
                 // Its record has been appended, and another connection's group commit may have made
                 // it durable.
-                Err(error) if state.half_changed => {
-                    return Err(engine.stop_if_write_failed(error).in_flight());
+                Err(Halt::Failed(error)) if state.half_changed => {
+                    return Err(engine.stop_if_write_failed(error).in_flight().into());
                 }
                 updated => updated?,
             };
@@ -145,15 +148,18 @@ impl ConnectionState {
         let txn = if route == Route::Main { &mut self.main } else { &mut self.aside };
         txn.begin(state, journal, author)?;
         let place = Entry { origin, ..txn.entry(state, txn.level(), Body::Begin) };
+        let by = Updater { transaction: place.transaction, ..by };
         if suspended && let (Some(id), Some(level)) = (place.transaction, txn.levels.last_mut()) {
-            level.announced.announce(state, journal, author, place, key)?;
-            level.unjournaled = true;
+            let announced = level.announced.announce(state, journal, author, place, key);
+            // Once the `NJ` is there, the level cannot be rolled back, even if the update fails.
+            level.unjournaled |= matches!(announced, Ok(()) | Err(Halt::Needs(Need::Written(_))));
+            announced?;
             state.keep_for_snapshots(id, key);
         }
         // The kill of a node without a value only names the subtree, and no undo touches that node.
         let only_names =
             matches!(effect, Effect::Remove(_)) && state.tree.value(&state.pager).is_none();
-        state.update(key, effect, (!suspended).then_some((journal, author, place)))?;
+        state.update(key, effect, by, (!suspended).then_some((journal, author, place)))?;
         txn.updates += 1;
         if route == Route::Main && !suspended && !only_names {
             self.written.note(key);

@@ -97,6 +97,11 @@ impl LockTable {
         Self::obtain(&mut table, asker, Want::Automatic(claim.to_owned(), hold))
     }
 
+    /// Whether nobody else holds or awaits anything in the way.
+    pub fn is_free_for(&self, seat: Seat, claim: Claim<'_>) -> bool {
+        self.0.lock().is_free_for(seat, &claim.probe())
+    }
+
     /// Takes every one of some `LOCK`s, or none.
     pub fn lock(&self, asker: Asker, locks: Vec<(Vec<u8>, LockMode)>) -> Result<(), Refusal> {
         Self::obtain(&mut self.0.lock(), asker, Want::Advisory(locks))

@@ -48,6 +48,8 @@ pub struct Plan {
     pub has_follower: bool,
     pub has_unjournaled_writer: bool,
     pub has_overlapping_writers: bool,
+    /// With a thread that takes snapshots beside it all the while.
+    pub has_long_transaction: bool,
     /// How many groups of nodes the writers share.
     pub shared_groups: usize,
     pub calls_per_thread: usize,
@@ -83,6 +85,7 @@ impl Plan {
             // A close rolls connections back one by one, and `ReadUncommitted` allows each of those
             // rollbacks to put back the other's value.
             has_overlapping_writers: rng.u8(..5) == 0 && !closes,
+            has_long_transaction: rng.u8(..4) == 0,
             shared_groups: any(rng, [1, 2, 4]),
             calls_per_thread,
             longest_pause_micros: any(rng, [0, 500, 5000, 40_000]),

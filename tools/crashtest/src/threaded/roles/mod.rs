@@ -46,6 +46,8 @@ pub fn start_all(main: &mut Actor) -> Vec<(String, Task)> {
         ("follower", plan.has_follower.into(), follower::run),
         ("writer", plan.writers, writer::run),
         ("reader", plan.readers, reader::run),
+        ("long transaction", plan.has_long_transaction.into(), reader::keep_transaction_open),
+        ("snapshot taker", plan.has_long_transaction.into(), reader::take_snapshots),
         ("operator", plan.operators, operator::run),
         ("locker", plan.lockers, locker::run),
         ("unjournaled writer", plan.has_unjournaled_writer.into(), risky_writers::unjournaled),

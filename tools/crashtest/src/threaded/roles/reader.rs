@@ -1,11 +1,11 @@
 //! Snapshots, and reads outside a transaction.
 
-use tlevel::{Connection, Error};
+use tlevel::{Connection, Error, key};
 
 use super::{Actor, Outcome};
 use crate::campaign::Trouble;
 use crate::threaded::history::Call;
-use crate::threaded::nodes::{Contents, group_key, members};
+use crate::threaded::nodes::{Contents, UNCOMMITTED, group_key, members};
 
 pub fn run(actor: &mut Actor, _: usize) -> Outcome {
     let (mut conn, snapshot_odds) = (actor.db.connect(), actor.rng.u8(..4));
@@ -17,6 +17,25 @@ pub fn run(actor: &mut Actor, _: usize) -> Outcome {
             outcome => outcome,
         }),
     })
+}
+
+/// While its updates outnumber the committed ones, each snapshot is built on the one before.
+pub fn keep_transaction_open(actor: &mut Actor, _: usize) -> Outcome {
+    let (mut conn, mut next) = (actor.db.connect(), 0);
+    conn.tstart()?;
+    actor.repeat(|actor| {
+        for _ in 0..8 {
+            next += 1;
+            conn.set(&key!(UNCOMMITTED, "long", next), "never committed")?;
+        }
+        actor.pause();
+        Ok(())
+    })?;
+    Ok(conn.trollback()?)
+}
+
+pub fn take_snapshots(actor: &mut Actor, _: usize) -> Outcome {
+    actor.repeat(|actor| (0..2).try_for_each(|_| snapshot(actor)))
 }
 
 fn read(actor: &mut Actor, conn: &mut Connection) -> Outcome {
@@ -40,9 +59,17 @@ fn snapshot(actor: &mut Actor) -> Outcome {
     if actor.rng.bool() {
         actor.pause();
     }
+    // First, since reading everything has it undo every open transaction.
+    let group = actor.any_group();
+    let first = actor.any_slot_of(group);
+    let early = first.version_of(snapshot.get_shared(&first.key())?.as_deref())?;
     let found = Contents::read(snapshot.range(..))?;
     actor.scene.borrow_mut().history.calls[place].reads = found.slots().collect();
     actor.reach_if(true, "snapshot_read");
+    let later = found.versions[first.0];
+    if early != later {
+        return Err(format!("a snapshot's {first} changed from {early} to {later}").into());
+    }
     for _ in 0..actor.rng.u8(..8) {
         let group = actor.any_group();
         let slot = actor.any_slot_of(group);

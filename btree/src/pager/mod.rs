@@ -1,5 +1,8 @@
 //! The life of a page: allocated, loaded, copied before a change, evicted, freed.
 
+mod room;
+mod supply;
+
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::io;
@@ -7,16 +10,24 @@ use std::sync::Arc;
 
 use tlevel_disk::IoFailure;
 
+pub use self::room::{Unwritten, Writeback, write_frozen};
+pub use self::supply::{Fetched, Growth};
 use crate::cache::{Cache, FrameId, Frozen, SharedCache};
-use crate::file::{BATCH_PAGES, DataFile};
+use crate::file::DataFile;
 use crate::free_map::FreeMap;
 use crate::page::{Link, MAX_HEIGHT, PAGE_BYTES, Page, PageBytes, PageMut, PageNumber, Stamp};
-use crate::{Error, Result, chain};
+use crate::values::BigValue;
+use crate::{Error, Need, Result, chain};
 
 /// Pages are evicted only between operations, so the cache has room for the most that one can add:
 /// at each height a page and its sibling, a copy of each, and a split.
 const SPARE_FRAMES: usize = 5 * (MAX_HEIGHT as usize + 2);
-const MAX_GROWTH_PAGES: u32 = 2048;
+/// The budget of big values is brought up to date whenever pages have taken this many more frames.
+const FRAMES_PER_BUDGET: usize = 32;
+
+/// Pages are held under this while a writeback is under way. Its freeze does not keep those that had
+/// left their tree before, and it may be writing them.
+const WRITEBACK: Stamp = Stamp(u64::MAX);
 
 /// Whose tree a page belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,7 +55,21 @@ pub struct Pager {
     capacity: usize,
     /// By frame: whether the file lacks what it holds.
     dirty: Vec<bool>,
+    /// Dirty pages that have been chosen for eviction.
+    leaving: Vec<Link>,
+    is_writing_back: bool,
+    /// The big values that the file lacks, and the memory that they take.
+    unwritten_values: BTreeMap<Link, Arc<BigValue>>,
+    unwritten_value_bytes: usize,
+    value_budget: usize,
+    /// Whether the first page of a chain may be in use, so that freeing a page may free a value.
+    has_met_values: bool,
+    /// If not, it fails with [`Error::Needs`] and its caller does the I/O.
+    does_io: bool,
+    /// What the caller has read for the operation that is being tried again.
+    pub fetched: Fetched,
     evictions: u64,
+    edits: u64,
     free: FreeMap,
     /// One for each `Frozen` and `Kept` that exists, ascending.
     kept: Vec<Stamp>,
@@ -69,12 +94,21 @@ impl Pager {
         let capacity = capacity.clamp(1, 1 << 30);
         let cache = Cache::new(capacity + SPARE_FRAMES)
             .map_err(IoFailure::of("reserve a page cache for", &file.path))?;
-        Ok(Self {
+        let mut pager = Self {
             file,
             cache,
             capacity,
             dirty: Vec::new(),
+            leaving: Vec::new(),
+            is_writing_back: false,
+            unwritten_values: BTreeMap::new(),
+            unwritten_value_bytes: 0,
+            value_budget: 0,
+            has_met_values: false,
+            does_io: true,
+            fetched: Fetched::default(),
             evictions: 0,
+            edits: 0,
             held_numbers: FreeMap::new(free.page_count()),
             free,
             kept: Vec::new(),
@@ -82,7 +116,18 @@ impl Pager {
             fork_pages: BTreeMap::new(),
             last_stamp,
             stamp_limit: last_stamp,
-        })
+        };
+        pager.update_value_budget();
+        Ok(pager)
+    }
+
+    /// For a pager behind a lock that others wait for. See [`Need`].
+    pub fn leave_io_to_caller(&mut self) {
+        self.does_io = false;
+    }
+
+    pub fn cache_pages(&self) -> usize {
+        self.capacity
     }
 
     #[inline]
@@ -125,29 +170,15 @@ impl Pager {
         self.evictions
     }
 
-    /// Brings the cache back within its size.
+    /// Changes whenever a page does.
     #[inline]
-    pub fn make_room(&mut self) -> Result<()> {
-        if self.cache.resident() > self.capacity { self.evict() } else { Ok(()) }
+    pub fn edits(&self) -> u64 {
+        self.edits
     }
 
-    fn evict(&mut self) -> Result<()> {
-        self.evictions += 1;
-        let target = self.capacity - (self.capacity / 8).min(BATCH_PAGES);
-        while self.cache.resident() > target
-            && let Some((frame, number)) = self.cache.victim()
-        {
-            // Written before it leaves the table: a reader that misses it goes to the file.
-            if self.dirty[frame.index()] {
-                self.file.write(&mut [*self.cache.page(frame).0])?;
-            }
-            self.cache.remove(number);
-        }
-        Ok(())
-    }
-
+    /// A page that must be in the cache already.
     #[inline(always)]
-    pub fn load(&mut self, link: Link, height: u8) -> Result<Resident> {
+    pub fn find(&self, link: Link, height: u8) -> Result<Resident> {
         match self.cache.find(link.number) {
             Some(frame)
                 if self.cache.page(frame).prefetch_if_leaf(height).height() == height
@@ -156,15 +187,40 @@ impl Pager {
                 Ok(Resident { frame, link })
             }
             Some(_) => Err(self.file.damage(link.number, "two different links lead to it")),
-            None => self.read(link, height),
+            None => Err(Error::Needs(Need::Page { link, height })),
+        }
+    }
+
+    #[inline(always)]
+    pub fn load(&mut self, link: Link, height: u8) -> Result<Resident> {
+        match self.find(link, height) {
+            Err(Error::Needs(_)) => self.read(link, height),
+            found => found,
         }
     }
 
     fn read(&mut self, link: Link, height: u8) -> Result<Resident> {
         self.check_in_use(link)?;
         let file = &self.file;
-        let frame = self.cache.insert(link, |bytes, _| file.read(link, height, bytes), None)?;
+        let frame = if self.does_io {
+            self.cache.insert(link, |bytes, _| file.read(link, height, bytes), None)?
+        } else {
+            let page = self.fetched.page(link, height)?;
+            let Ok(frame) = self.cache.insert(link, |bytes, _| copy(bytes, Some(page)), None);
+            frame
+        };
         self.admit(frame, link, false)
+    }
+
+    pub fn load_value(&mut self, first: Link, length: u32) -> Result<Arc<BigValue>> {
+        self.has_met_values = true;
+        let values = &self.cache.shared().values;
+        match self.does_io {
+            true => values.get_or_read(&self.file, first, length),
+            false => {
+                values.get(first, length).map_or_else(|| self.fetched.value(first, length), Ok)
+            }
+        }
     }
 
     fn check_in_use(&self, link: Link) -> Result<()> {
@@ -215,6 +271,9 @@ impl Pager {
         let frame = frame.ok_or_else(|| self.exhausted("the page cache has no room"))?;
         if self.dirty.len() <= frame.index() {
             self.dirty.resize(frame.index() + 1, false);
+            if self.dirty.len().is_multiple_of(FRAMES_PER_BUDGET) {
+                self.update_value_budget();
+            }
         }
         self.dirty[frame.index()] = dirty;
         Ok(Resident { frame, link })
@@ -232,6 +291,7 @@ impl Pager {
     /// The page must have come from [`Self::create`] or [`Self::unshare`] in this operation.
     #[inline]
     pub fn page_mut(&mut self, resident: Resident) -> PageMut<'_> {
+        self.edits += 1;
         self.cache.page_mut(resident.frame)
     }
 
@@ -301,10 +361,7 @@ impl Pager {
     /// Makes sure that `pages` more can be allocated, so that a full disk is met before a change.
     #[inline]
     pub fn reserve(&mut self, pages: usize) -> Result<()> {
-        match pages.checked_sub(self.free.free_count() as usize) {
-            None | Some(0) => Ok(()),
-            Some(missing) => self.grow(missing),
-        }
+        if pages <= self.free.free_count() as usize { Ok(()) } else { self.grow(pages) }
     }
 
     /// As [`Self::reserve`], and leaves room for a checkpoint's state. Only a checkpoint lets go of
@@ -318,21 +375,6 @@ impl Pager {
     #[inline]
     pub fn kept_for_checkpoint(page_count: u32) -> usize {
         chain::pages_for(page_count as usize) + 1
-    }
-
-    fn grow(&mut self, missing: usize) -> Result<()> {
-        let count = self.free.page_count();
-        let least = u32::try_from(missing).ok().and_then(|missing| count.checked_add(missing));
-        let least = least.ok_or_else(|| self.exhausted("it has reached its greatest size"))?;
-        let ample = least.saturating_add((count / 16).min(MAX_GROWTH_PAGES));
-        let allocate = |pages| self.file.file.allocate(PageNumber(pages).offset()).map(|()| pages);
-        let grown = match allocate(ample) {
-            Err(error) if tlevel_disk::is_out_of_space(&error) && ample > least => allocate(least),
-            grown => grown,
-        };
-        self.free.grow(grown.map_err(IoFailure::of("extend", &self.file.path))?);
-        self.held_numbers.resize(self.free.page_count());
-        Ok(())
     }
 
     /// A page that is not in the cache. Its space must have been reserved.
@@ -358,12 +400,16 @@ impl Pager {
         Ok(self.last_stamp)
     }
 
-    /// Writes `bytes` to a new chain, and returns its first page.
-    pub fn write_chain(&mut self, bytes: &[u8], tree_id: TreeId) -> Result<Link> {
+    /// Makes a chain of `bytes`, and returns its first page. It is written later, as a page is.
+    pub fn create_value(&mut self, bytes: &[u8], tree_id: TreeId) -> Result<Link> {
         let links = (0..chain::pages_for(bytes.len())).map(|_| self.allocate(tree_id));
-        let links = links.collect::<Result<Vec<_>>>()?;
-        chain::write(&self.file, &links, bytes)?;
-        Ok(links.first().copied().unwrap_or_default())
+        let value = BigValue::new(bytes.to_vec(), links.collect::<Result<_>>()?);
+        let first = value.first();
+        self.has_met_values = true;
+        self.unwritten_value_bytes += value.memory();
+        self.unwritten_values.insert(first, value.clone());
+        self.cache.shared().values.add_unwritten(value);
+        Ok(first)
     }
 
     /// Takes a page out of `tree_id`'s tree. It is reused once nothing frozen reaches it.
@@ -387,14 +433,18 @@ impl Pager {
 
     /// `link` left its tree before anything later than `bound` was frozen.
     fn hold_or_release(&mut self, link: Link, bound: Stamp) -> Result<()> {
-        match self.kept_up_to(bound) {
-            Some(frozen) if link.stamp <= frozen => {
+        let keeper = self.kept_up_to(bound).filter(|frozen| link.stamp <= *frozen);
+        match keeper.or(self.is_writing_back.then_some(WRITEBACK)) {
+            Some(frozen) => {
                 self.held.entry(frozen).or_default().push(link);
                 self.held_numbers.insert(link.number);
             }
             _ if self.free.insert(link.number) => {
                 self.held_numbers.remove(link.number);
-                self.cache.remove(link.number);
+                if !self.cache.remove(link.number) && self.has_met_values {
+                    self.forget_unwritten_value(link);
+                    self.cache.shared().values.remove(link);
+                }
             }
             _ => return Err(self.file.damage(link.number, "it was in use in two places")),
         }
@@ -437,8 +487,12 @@ impl Pager {
         if self.kept_up_to(stamp) == Some(stamp) {
             return Ok(());
         }
-        let held = self.held.remove(&stamp).unwrap_or_default();
-        held.into_iter().try_for_each(|link| self.hold_or_release(link, stamp))
+        self.release_held(stamp, stamp)
+    }
+
+    fn release_held(&mut self, under: Stamp, bound: Stamp) -> Result<()> {
+        let held = self.held.remove(&under).unwrap_or_default();
+        held.into_iter().try_for_each(|link| self.hold_or_release(link, bound))
     }
 
     /// The pages that would be free after a crash: all that the database's own tree lacks.
@@ -449,25 +503,6 @@ impl Pager {
             map.insert(number);
         }
         map
-    }
-
-    /// The pages that the file lacks, other than those in `except`.
-    pub fn dirty_pages(&self, except: &FreeMap) -> Vec<Link> {
-        let dirty =
-            self.cache.frames().filter(|frame| self.dirty.get(frame.index()) == Some(&true));
-        let links = dirty.filter_map(|frame| self.cache.link(frame));
-        links.filter(|link| !except.contains(link.number)).collect()
-    }
-
-    /// Notes that frozen pages have been written.
-    pub fn mark_written(&mut self, links: &[Link]) {
-        for link in links {
-            if let Some(frame) = self.cache.find(link.number)
-                && self.cache.stamp(frame) == link.stamp
-            {
-                self.dirty[frame.index()] = false;
-            }
-        }
     }
 }
 

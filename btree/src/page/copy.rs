@@ -1,0 +1,28 @@
+//! Copying some of a page's cells, for a reader that lets go of the cache.
+
+use std::ops::Range;
+
+use super::search::CELL_PREFETCH_BYTES;
+use super::{CHAINED_FLAG, Page, PageBytes, SLOT_BYTES, Slot};
+use crate::prefetch::Place;
+
+impl Page<'_> {
+    /// Makes [`Page::cell`] give the same on `to` as here, for the indexes `cells`.
+    #[inline]
+    pub fn copy_cells(self, cells: Range<usize>, to: &mut PageBytes) {
+        if 2 * cells.len() > self.count() {
+            return to.copy_from_slice(self.0);
+        }
+        let slots = &self.slots()[cells.clone()];
+        for slot in slots.iter().map(Slot::read) {
+            Place::of(self.0).plus(slot.offset()).prefetch(CELL_PREFETCH_BYTES);
+        }
+        let front = self.slots_start() + cells.end * SLOT_BYTES;
+        to[..front].copy_from_slice(&self.0[..front]);
+        for slot in slots.iter().map(Slot::read) {
+            let stored = self.field(slot.offset()) & usize::from(!CHAINED_FLAG);
+            let cell = slot.offset()..slot.offset() + 2 + slot.suffix_length() + stored;
+            to[cell.clone()].copy_from_slice(&self.0[cell]);
+        }
+    }
+}
