@@ -7,6 +7,7 @@ mod gap;
 mod listing;
 mod outcome;
 mod pairing;
+mod place;
 mod profile;
 mod reader;
 mod record;
@@ -21,7 +22,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tlevel_disk::{Disk, IoFailure, RealDisk};
+use tlevel_disk::{Disk, IoFailure, RealDisk, printable_path};
 pub use tlevel_journal::Kind;
 use tlevel_journal::{Address, DatabaseId, Directory, Segment};
 
@@ -86,12 +87,18 @@ impl Journal {
         let has = |wanted: &str| names.iter().any(|name| name == wanted);
         let home = Home::new(disk.clone(), path);
         let checkpoint = home.read_header()?;
+        let mut spoiled = None;
         let named = match has(SETTINGS).then(|| home.read_settings()) {
             Some(Ok(settings)) => Ok(home.journal(&settings)),
-            // Spoiled settings should not hide a journal that is in the usual place.
-            Some(Err(Error::Settings(_))) | None if has("journal") => {
-                Ok(within(path.join("journal")))
-            }
+            // A mistake in another setting should not hide the journal.
+            Some(Err(error @ Error::Settings(_))) => match place::journal_setting(&home)? {
+                Some(setting) if home.metadata(&path.join(&setting))?.is_some() => {
+                    spoiled = Some(error);
+                    Ok(within(path.join(setting)))
+                }
+                _ => Err(error),
+            },
+            None if has("journal") => Ok(within(path.join("journal"))),
             Some(Err(error)) => Err(error),
             None => Ok(within(path.to_owned())),
         };
@@ -105,6 +112,9 @@ impl Journal {
         let directory = if is_bare { within(path.to_owned()) } else { named? };
         if checkpoint.is_none() && directory.numbers()?.is_empty() {
             return Err(not_one("it has no journal files"));
+        }
+        if let Some(error) = spoiled.filter(|_| !is_bare) {
+            log::warn!("{error}; reading the journal in {}", printable_path(&directory.path));
         }
         Ok(Self {
             owner: strangers::owner(&directory, checkpoint.map(|it| it.lineage.database))?,

@@ -16,6 +16,7 @@ mod import_export;
 mod journal_dump;
 mod journal_follow;
 mod journal_menu;
+mod journal_place;
 mod journal_reports;
 mod journal_undo;
 mod killed_import;

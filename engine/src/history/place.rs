@@ -1,0 +1,27 @@
+//! Whether a directory is the one that the database writes its journal to.
+
+use std::path::PathBuf;
+
+use toml_edit::DocumentMut;
+
+use crate::data::error::Result;
+use crate::data::settings::Settings;
+use crate::running::home::{Home, SETTINGS};
+
+const SETTING: &str = "journal_directory";
+
+/// The settings' `journal_directory`, whatever is wrong with their other lines. `None` if its own
+/// line is spoiled, or if there are several.
+pub(super) fn journal_setting(home: &Home) -> Result<Option<PathBuf>> {
+    let bytes = home.read_small(SETTINGS)?.unwrap_or_default();
+    let text = String::from_utf8_lossy(&bytes);
+    let names_it = |line: &&str| line.split('#').next().is_some_and(|code| code.contains(SETTING));
+    let mut lines = text.lines().filter(names_it);
+    Ok(match (lines.next(), lines.next()) {
+        (None, _) => Some(Settings::default().journal_directory),
+        (Some(line), None) => line.parse::<DocumentMut>().ok().and_then(|line| {
+            line.get(SETTING)?.as_str().filter(|path| !path.is_empty()).map(PathBuf::from)
+        }),
+        _ => None,
+    })
+}
