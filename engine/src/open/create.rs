@@ -140,6 +140,7 @@ fn write_empty_tree(home: &Home, file: &DataFile, journal: &JournalHeader) -> Re
         first_file: journal.number,
         journal_salt: journal.salt,
         next_connection: 1,
+        journal_place: 0,
         time: home.now(),
     };
     HeaderSlots::default().write(file, &header)

@@ -39,6 +39,8 @@ pub(crate) struct DataHeader {
     pub journal_salt: u64,
     pub next_connection: u64,
     pub time: Timestamp,
+    /// A digest of `journal_directory` as the last open found it. Release 1 writes 0, for unknown.
+    pub journal_place: u32,
 }
 
 impl DataHeader {
@@ -56,6 +58,7 @@ impl DataHeader {
         out.extend_from_slice(&self.state.to_bytes());
         out.extend_from_slice(&self.root.link.to_bytes());
         out.extend_from_slice(&[self.root.height, self.closed.into()]);
+        out.extend_from_slice(&self.journal_place.to_le_bytes());
         out.resize(COPY_BYTES - 4, 0);
         out.extend_from_slice(&crc32fast::hash(&out).to_le_bytes());
         out
@@ -97,6 +100,7 @@ impl DataHeader {
                 height: fields.byte().filter(|height| *height <= MAX_HEIGHT)?,
             },
             closed: fields.byte()? != 0,
+            journal_place: fields.u32()?,
         };
         Some((sequence, header))
     }

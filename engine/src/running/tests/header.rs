@@ -30,6 +30,7 @@ fn header(next_connection: u64) -> DataHeader {
         journal_salt: 9,
         next_connection,
         time: Timestamp::from_unix_micros(11),
+        journal_place: 13,
     }
 }
 
