@@ -1,7 +1,7 @@
 //! A database's lasting settings.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -260,4 +260,9 @@ impl Field<'_> {
             Self::Switch(on) => if **on { "on" } else { "off" }.into(),
         }
     }
+}
+
+/// What the data file's header keeps of a `journal_directory`. It is never 0.
+pub(crate) fn journal_place(setting: &Path) -> u32 {
+    crc32fast::hash(setting.as_os_str().as_encoded_bytes()) | 1
 }

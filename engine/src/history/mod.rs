@@ -88,20 +88,24 @@ impl Journal {
         let home = Home::new(disk.clone(), path);
         let checkpoint = home.read_header()?;
         let mut spoiled = None;
-        let named = match has(SETTINGS).then(|| home.read_settings()) {
-            Some(Ok(settings)) => Ok(home.journal(&settings)),
+        let setting = match has(SETTINGS).then(|| home.read_settings()) {
+            Some(Ok(settings)) => Ok(Some(settings.journal_directory)),
             // A mistake in another setting should not hide the journal.
             Some(Err(error @ Error::Settings(_))) => match place::journal_setting(&home)? {
                 Some(setting) if home.metadata(&path.join(&setting))?.is_some() => {
                     spoiled = Some(error);
-                    Ok(within(path.join(setting)))
+                    Ok(Some(setting))
                 }
                 _ => Err(error),
             },
-            None if has("journal") => Ok(within(path.join("journal"))),
             Some(Err(error)) => Err(error),
-            None => Ok(within(path.to_owned())),
+            None => Ok(has("journal").then(|| PathBuf::from("journal"))),
         };
+        // Edits take effect at the next open. After a close, the checkpoint shows up a stale copy.
+        let is_edited = matches!((&checkpoint, &setting), (Some(header), Ok(Some(setting)))
+            if !header.closed && place::was_opened_with_another(header, setting));
+        let named =
+            setting.map(|it| within(it.map_or_else(|| path.to_owned(), |it| path.join(it))));
         // In a directory of journal files, an unrelated file may be named like the settings or the
         // journal directory.
         let has_files =
@@ -115,6 +119,15 @@ impl Journal {
         }
         if let Some(error) = spoiled.filter(|_| !is_bare) {
             log::warn!("{error}; reading the journal in {}", printable_path(&directory.path));
+        }
+        if is_edited {
+            log::warn!(
+                "{} is open or has crashed, and its journal_directory has changed since it was \
+                 opened, so {} may lack the latest commits; unless the journal was moved there, \
+                 undo that change and try again",
+                printable_path(path),
+                printable_path(&directory.path)
+            );
         }
         Ok(Self {
             owner: strangers::owner(&directory, checkpoint.map(|it| it.lineage.database))?,

@@ -1,11 +1,12 @@
 //! Whether a directory is the one that the database writes its journal to.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use toml_edit::DocumentMut;
 
 use crate::data::error::Result;
-use crate::data::settings::Settings;
+use crate::data::settings::{Settings, journal_place};
+use crate::running::header::DataHeader;
 use crate::running::home::{Home, SETTINGS};
 
 const SETTING: &str = "journal_directory";
@@ -24,4 +25,9 @@ pub(super) fn journal_setting(home: &Home) -> Result<Option<PathBuf>> {
         }),
         _ => None,
     })
+}
+
+/// Whether the last open is known to have used another `journal_directory` than `setting`.
+pub(super) fn was_opened_with_another(header: &DataHeader, setting: &Path) -> bool {
+    header.journal_place != 0 && header.journal_place != journal_place(setting)
 }

@@ -13,7 +13,7 @@ use tlevel_recovery::{Ledger, Start};
 
 use crate::data::error::Result;
 use crate::data::options::Options;
-use crate::data::settings::Settings;
+use crate::data::settings::{Settings, journal_place};
 use crate::running::Engine;
 use crate::running::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
 use crate::running::header::{DataHeader, FoundHeader, HeaderSlots};
@@ -100,6 +100,7 @@ impl Stored {
         home.sync()?;
         let header = DataHeader {
             closed: false,
+            journal_place: journal_place(&settings.journal_directory),
             stamp_limit: Stamp(header.stamp_limit.0 + STAMP_LEASE),
             ..header
         };

@@ -47,3 +47,23 @@ fn a_typo_in_the_settings_never_leads_to_a_leftover_journal() {
         );
     }
 }
+
+#[test]
+fn an_edit_of_journal_directory_that_the_owner_has_not_seen_gets_a_warning() {
+    let scratch = with_two_journals();
+    let db = Database::open(scratch.path("db")).unwrap();
+    db.connect().set(&key!("A"), "late").unwrap();
+    assert_eq!(scratch.run(0, &HISTORY).1, "");
+    scratch.write("db/settings.toml", "journal_directory = '../far'");
+    for command in [&HISTORY[..], &["restore", "monday", "new", "--journal", "db"]] {
+        let (_, stderr) = scratch.run(0, command);
+        assert!(stderr.contains("db/../far may lack the latest commits"), "{stderr}");
+    }
+
+    db.close().unwrap();
+    std::fs::rename(scratch.path("db/journal"), scratch.path("moved")).unwrap();
+    scratch.write("db/settings.toml", "journal_directory = '../moved'");
+    assert_eq!(scratch.run(0, &HISTORY).1, "");
+    let _db = Database::open(scratch.path("db")).unwrap();
+    assert_eq!(scratch.run(0, &HISTORY).1, "");
+}
