@@ -266,6 +266,65 @@ fn a_follower_goes_on_when_the_database_is_renamed() {
 }
 
 #[test]
+fn a_follower_stops_once_another_database_has_the_name_that_it_follows() {
+    for name in [PATH, "/db/journal"] {
+        let rig = Rig::new(1);
+        rig.open().backup("/backup").unwrap();
+        rig.options.restore("/backup", "/restored", &RestoreOptions::new()).unwrap();
+        let mut follower = rig.options.open_journal(name).unwrap().follow_new().unwrap();
+        rig.disk.move_file(PATH, "/old").unwrap();
+        rig.disk.put_file("/db/notes", b"no database").unwrap();
+        assert!(follower.next_event().unwrap().is_none());
+        rig.disk.move_file(PATH, "/notes").unwrap();
+        rig.disk.move_file("/restored", PATH).unwrap();
+        let error = follower.next_event().unwrap_err();
+        assert!(matches!(error, Error::BadPosition(_)), "{name}: {error}");
+    }
+}
+
+#[test]
+fn a_follower_whose_journal_was_left_for_a_copy_stops_without_a_gap_and_can_start_again() {
+    let moves: [fn(&Rig); 2] = [
+        |rig| {
+            rig.copy_directory("/db/journal", "/far");
+            rig.disk.put_file("/db/settings.toml", b"journal_directory = '/far'").unwrap();
+        },
+        |rig| {
+            rig.disk.move_file("/db/journal", "/old").unwrap();
+            rig.copy_directory("/old", "/db/journal");
+        },
+    ];
+    for change in moves {
+        let rig = Rig::new(1);
+        set(&rig.open(), "A");
+        let journal = || rig.options.open_journal(PATH).unwrap();
+        let mut follower = journal().follow_new().unwrap();
+        assert!(follower.next_event().unwrap().is_none());
+        change(&rig);
+        set(&rig.open(), "B");
+        let error = follower.next_event().unwrap_err();
+        assert!(error.to_string().contains("now in another directory"), "{error}");
+        let mut again = journal().follow_after(follower.position()).unwrap();
+        assert!(matches!(again.next_event().unwrap(), Some(tlevel::journal::Event::Update(_))));
+    }
+}
+
+#[test]
+fn a_follower_goes_on_while_the_owner_still_writes_the_journal_that_it_holds() {
+    let rig = Rig::new(1);
+    drop(rig.open());
+    let mut follower = rig.options.open_journal(PATH).unwrap().follow_new().unwrap();
+    rig.disk.move_file("/db/journal", "/far").unwrap();
+    rig.disk.put_file("/db/settings.toml", b"journal_directory = '/far'").unwrap();
+    let db = rig.open();
+    rig.copy_directory("/far", "/copy");
+    rig.disk.put_file("/db/settings.toml", b"journal_directory = '/copy'").unwrap();
+    set(&db, "A");
+    db.checkpoint().unwrap();
+    assert!(matches!(follower.next_event().unwrap(), Some(tlevel::journal::Event::Update(_))));
+}
+
+#[test]
 fn a_socket_that_was_removed_comes_back() {
     let directory = tempfile::tempdir().unwrap();
     let _owner = tlevel::Options::new().serve(true).open(directory.path()).unwrap();

@@ -6,6 +6,7 @@
 mod event;
 mod horizon;
 mod kills;
+mod whereabouts;
 mod witness;
 
 use tlevel_disk::Damage;
@@ -15,6 +16,7 @@ use tlevel_journal::{Address, Header};
 pub use self::event::{Commit, Event, Position};
 use self::horizon::Horizon;
 use self::kills::{Kills, Watch, only_names_subtree};
+use self::whereabouts::Whereabouts;
 use self::witness::{Witness, digest};
 use super::trail::{Onward, Tracker, Trail};
 use super::{Gap, GapCause, Item, Journal, Kind, Reader, Record, lacks_a_file};
@@ -52,6 +54,7 @@ use crate::data::error::{Error, Result};
 #[derive(Debug)]
 pub struct Follower {
     journal: Journal,
+    whereabouts: Option<Whereabouts>,
     position: Position,
     horizon: Horizon,
     /// The horizon that it has read everything up to.
@@ -123,11 +126,13 @@ fn after(record: Address) -> Address {
 
 impl Follower {
     fn start(journal: &Journal, place: impl Fn(&Horizon) -> Result<Position>) -> Result<Self> {
+        let whereabouts = Whereabouts::of(journal)?;
         let journal = &journal.held()?;
         let horizon = journal.despite_purges(|| Horizon::find(journal))?;
         let position = journal.despite_purges(|| place(&horizon))?;
         Ok(Self {
             journal: journal.clone(),
+            whereabouts,
             position,
             watch: Watch::starting_at(position.next),
             horizon,
@@ -145,6 +150,9 @@ impl Follower {
 
     /// The next event, or `None` at the present end, which is never inside a transaction. It does
     /// not wait: call it again later for what has been committed since. After an error it can go on.
+    ///
+    /// It follows the database through a rename. It fails with [`Error::BadPosition`] once another
+    /// database has the old name, or the database has been opened with a copy of its journal.
     pub fn next_event(&mut self) -> Result<Option<Event<'_>>> {
         let mut next = self.next();
         if lacks_a_file(&next) {
@@ -165,14 +173,17 @@ impl Follower {
                 return self.deliver();
             }
             let Some(mut reader) = self.reader.take() else {
-                self.horizon.advance(&self.journal)?;
+                let advanced = self.horizon.advance(&self.journal);
+                // The reader needs the horizon's proof, or it would take damage for the end.
+                self.journal.checkpoint = self.journal.reread_checkpoint()?;
+                // To a journal that is left behind, the later checkpoints look like damage.
+                self.whereabouts.iter_mut().try_for_each(|it| it.check(&self.journal))?;
+                advanced?;
                 self.horizon.check_database(self.position)?;
                 if self.finished == Some(self.horizon.proven) {
                     return Ok(None);
                 }
                 let from = self.position.next;
-                // The reader needs the horizon's proof, or it would take damage for the end.
-                self.journal.checkpoint = self.journal.reread_checkpoint()?;
                 self.tracker = Tracker::new(&self.journal)?;
                 let reader = self.journal.read_from(from);
                 // Only now, since a reader that finds its file gone starts at the oldest one.
