@@ -6,6 +6,7 @@ use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use nix::unistd::{AccessFlags, access};
 use tlevel_formats::text;
 
 use crate::destination::protected;
@@ -18,13 +19,17 @@ pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Resul
     protected::refuse(path)?;
     let cannot_write = || format!("cannot write {}", text::path(path));
     let existing = match fs::metadata(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+        Err(error) if error.kind() == io::ErrorKind::NotFound && !names_directory(path) => None,
         found => Some(found.with_context(cannot_write)?),
     };
     // Renaming over a device, a pipe or a shell's redirection would replace it rather than write to it.
     if let Some(metadata) = existing.as_ref().filter(|it| !it.is_file() || is_descriptor(path)) {
         let opened = File::options().write(true).append(metadata.is_file()).open(path);
         return fill(&mut opened.with_context(cannot_write)?);
+    }
+    // A rename asks only for the right to change the directory.
+    if existing.is_some() {
+        access(path, AccessFlags::W_OK).map_err(io::Error::from).with_context(cannot_write)?;
     }
     let target = resolve(path).with_context(cannot_write)?;
     let directory = target.parent().unwrap_or(&target);
@@ -54,6 +59,12 @@ pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Resul
         );
     }
     Ok(filled)
+}
+
+/// Whether `path` ends in `/` or `/.`, which the methods of `Path` overlook.
+fn names_directory(path: &Path) -> bool {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    bytes.ends_with(b"/") || bytes.ends_with(b"/.")
 }
 
 /// Whether `path` leads to a file by way of an open descriptor, as `/dev/stdout` does.

@@ -1,19 +1,46 @@
 //! Runs the `tlevel` binary in a scratch directory.
 
 use std::fs;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::Command;
 
 /// A temporary working directory, so that tests can use short relative paths such as `db`.
-pub struct Scratch(tempfile::TempDir);
+pub struct Scratch {
+    directory: tempfile::TempDir,
+    /// The user and group that run the commands, if not the test's own.
+    user: Option<u32>,
+}
 
 impl Scratch {
     pub fn new() -> Scratch {
-        Scratch(tempfile::tempdir().unwrap())
+        Scratch { directory: tempfile::tempdir().unwrap(), user: None }
+    }
+
+    /// One whose commands are bound by permissions, even if the tests run as root.
+    pub fn unprivileged() -> Scratch {
+        const NOBODY: u32 = 65_534;
+        let scratch = Scratch::new();
+        if fs::metadata(scratch.path("")).unwrap().uid() != 0 {
+            return scratch;
+        }
+        // The build may be in a directory that this user cannot enter. A copy written by this
+        // process could still be open in another test's child, and so be too busy to run.
+        let mut copy = Command::new("cp");
+        copy.arg(env!("CARGO_BIN_EXE_tlevel")).arg(scratch.path("tlevel"));
+        assert!(copy.status().unwrap().success());
+        scratch.set_mode("tlevel", 0o755);
+        chown(scratch.path(""), Some(NOBODY), Some(NOBODY)).unwrap();
+        Scratch { user: Some(NOBODY), ..scratch }
+    }
+
+    pub fn set_mode(&self, name: &str, mode: u32) {
+        fs::set_permissions(self.path(name), fs::Permissions::from_mode(mode)).unwrap();
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.directory.path().join(name)
     }
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
@@ -22,7 +49,11 @@ impl Scratch {
 
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tlevel"));
-        command.args(arguments).current_dir(self.0.path());
+        if let Some(user) = self.user {
+            command = Command::new(self.path("tlevel"));
+            command.uid(user).gid(user);
+        }
+        command.args(arguments).current_dir(self.directory.path());
         command
     }
 

@@ -159,3 +159,26 @@ fn what_is_both_logged_and_reported_is_said_once() {
     let (_, stderr) = scratch.run(0, &["journal", "purge", "db", "--all", "--break-backup-chain"]);
     assert!(stderr.contains("take a new one") && !stderr.contains("warning"), "{stderr}");
 }
+
+#[test]
+fn an_export_does_not_replace_a_file_that_may_not_be_written() {
+    let scratch = Scratch::unprivileged();
+    scratch.ok(&["set", "db", "^A", "1"]);
+    scratch.ok(&["export", "db", "-o", "old.zwr"]);
+    let before = fs::read(scratch.path("old.zwr")).unwrap();
+    scratch.set_mode("old.zwr", 0o444);
+    scratch.ok(&["set", "db", "^A", "2"]);
+    scratch.fails(1, &["export", "db", "-o", "old.zwr"], &["old.zwr: Permission denied"]);
+    assert_eq!(fs::read(scratch.path("old.zwr")).unwrap(), before);
+    scratch.set_mode("old.zwr", 0o200);
+    scratch.ok(&["export", "db", "-o", "old.zwr"]);
+}
+
+#[test]
+fn an_export_makes_no_file_of_a_directory_s_name() {
+    let scratch = neighbours();
+    for path in ["exports/", "exports/."] {
+        scratch.fails(1, &["export", "db", "-o", path], &["cannot write", "No such file"]);
+        assert!(!scratch.path("exports").exists());
+    }
+}
