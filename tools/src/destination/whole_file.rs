@@ -9,6 +9,7 @@ use anyhow::{Context, Result};
 use nix::unistd::{AccessFlags, access};
 use tlevel_formats::text;
 
+use crate::console::signals::LastAct;
 use crate::destination::protected;
 
 /// Has `fill` write a temporary file, which takes the place of `path` once it is whole and synced.
@@ -33,11 +34,17 @@ pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Resul
     }
     let target = resolve(path).with_context(cannot_write)?;
     let directory = target.parent().unwrap_or(&target);
-    let mut partial = tempfile::Builder::new()
-        .prefix(".tlevel-")
-        .suffix(".partial")
-        .tempfile_in(directory)
-        .with_context(cannot_write)?;
+    let last_act = LastAct::new().context("cannot handle signals")?;
+    let create = || {
+        let partial = tempfile::Builder::new()
+            .prefix(".tlevel-")
+            .suffix(".partial")
+            .tempfile_in(directory)?;
+        let name = partial.path().to_owned();
+        // It is gone already if the signal comes just after the rename.
+        Ok((partial, move || _ = fs::remove_file(name)))
+    };
+    let mut partial = last_act.arm(create).with_context(cannot_write)?;
     let filled = fill(partial.as_file_mut())?;
     let publish = || {
         if let Some(metadata) = existing {

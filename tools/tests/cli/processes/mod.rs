@@ -2,6 +2,7 @@
 
 mod bank;
 mod commands;
+mod interrupted;
 mod operators;
 mod owners;
 mod shells;
