@@ -65,6 +65,8 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
 }
 
 fn back_up(db: &Database, dest: &Path) -> Result<BackupReport> {
+    let work = "the backup; `tlevel status` shows it as the last one once it is finished";
+    let _last_act = database::tell_if_interrupted(db, work)?;
     let _spinner = progress::waiting("backing up");
     let report = db.backup(dest).map_err(|error| match &error {
         Error::Damaged(damage) if damage.path().starts_with(dest) => anyhow!(error)

@@ -7,7 +7,7 @@ use indicatif::HumanBytes;
 use serde_json::json;
 
 use crate::console::output;
-use crate::database::Opener;
+use crate::database::{self, Opener};
 
 /// Give the data file's unused space back to the file system
 ///
@@ -26,7 +26,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let report = opener.with_announced(&args.db, "compact", |db| Ok(db.compact()?))?;
+    let report = opener.with_announced(&args.db, "compact", |db| {
+        let _last_act = database::tell_if_interrupted(db, "the compaction")?;
+        Ok(db.compact()?)
+    })?;
     let (before, after) = (report.bytes_before, report.bytes_after);
     Ok(output::done(match args.json {
         true => output::say_json(&json!({ "bytes_before": before, "bytes_after": after })),

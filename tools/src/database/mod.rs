@@ -9,13 +9,14 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use tlevel::{Connection, Database, Error, IoFailure, Options};
 use tlevel_formats::text;
 
 use self::waiting::{Patient, Turn};
 use crate::arguments;
 use crate::console::failure::Advice;
+use crate::console::signals::LastAct;
 use crate::console::{output, warnings};
 
 /// The options that every command shares.
@@ -233,6 +234,18 @@ pub fn tell_recovery(database: &Database) {
         ));
     }
     warnings::flush();
+}
+
+/// For a long call, which an owner finishes even if its client dies. Until the result is dropped,
+/// a signal that ends this process says that the owner goes on with `work`.
+pub fn tell_if_interrupted(database: &Database, work: &'static str) -> Result<Option<LastAct>> {
+    let tell = move || {
+        output::notice(format_args!(
+            "interrupted, but the process that serves the database goes on with {work}"
+        ));
+    };
+    let arm = || LastAct::new().and_then(|act| act.arm(|| Ok(((), tell))).map(|()| act));
+    database.is_attached().then(arm).transpose().context("cannot handle signals")
 }
 
 /// Runs `work` and closes the database, with neither's error hiding the other's.

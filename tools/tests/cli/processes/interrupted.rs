@@ -85,3 +85,11 @@ fn a_signal_that_was_being_ignored_does_not_end_an_export() {
     export.signal(Signal::SIGINT);
     end_by(export, Signal::SIGTERM);
 }
+
+#[test]
+fn an_interrupted_backup_says_that_the_owner_goes_on() {
+    let stalling = Stalling::new();
+    let backup = stalling.start(stalling.scratch.command(&["backup", "slow", "Stall"]));
+    let said = end_by(backup, Signal::SIGTERM);
+    assert!(said.contains("goes on with the backup"), "{said}");
+}
