@@ -14,7 +14,7 @@ use crate::console::failure::Advice;
 use crate::console::{output, progress};
 use crate::database::{self, Opener};
 
-const MANIFEST: &str = "backup.manifest";
+pub(super) const MANIFEST: &str = "backup.manifest";
 
 /// Copy a database to a new directory, and verify the copy
 ///

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use tlevel::{Database, LastBackup, Settings, Status};
 use tlevel_formats::{json, text};
 
+use super::backup::MANIFEST;
 use super::describe;
 use crate::console::output;
 use crate::database::Opener;
@@ -101,16 +102,20 @@ fn retention(settings: &Settings) -> Result<String> {
 
 fn backup(last: &LastBackup) -> String {
     let (path, time) = (describe::path(&last.path), describe::time(last.time));
-    let range = match (last.address, last.restorable_to) {
-        (from, to) if last.is_chain_whole => {
-            format!("addresses {from} to {to}: from then until now")
-        }
-        (from, to) if from == to => "only that moment: the journal after it is gone".into(),
-        (from, to) => format!("addresses {from} to {to}: the journal has a break after that"),
+    let (from, to) = (last.address, last.restorable_to);
+    // An empty directory may stay behind, as a mount point does.
+    if last.path.join(MANIFEST).try_exists().is_ok_and(|is| !is) {
+        return format!(
+            "last backup   {path}, at {time}; it is no longer there\n\
+             restorable    nothing, unless that backup was moved: then addresses {from} to {to}"
+        );
+    }
+    let range = match last.is_chain_whole {
+        true => format!("addresses {from} to {to}: from then until now"),
+        false if from == to => "only that moment: the journal after it is gone".into(),
+        false => format!("addresses {from} to {to}: the journal has a break after that"),
     };
-    let gone =
-        if last.path.try_exists().is_ok_and(|is| !is) { "; it is no longer there" } else { "" };
-    format!("last backup   {path}, at {time}{gone}\nrestorable    {range}")
+    format!("last backup   {path}, at {time}\nrestorable    {range}")
 }
 
 fn to_json(status: &Status, settings: &Settings) -> Value {

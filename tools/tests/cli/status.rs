@@ -52,3 +52,17 @@ fn looking_after_a_missing_database_does_not_create_one() {
     }
     assert!(!scratch.path("db").exists());
 }
+
+#[test]
+fn a_backup_that_is_gone_is_not_called_restorable() {
+    let scratch = Scratch::new();
+    scratch.ok(&["set", "db", "^A", "1"]);
+    scratch.ok(&["backup", "db", "monday"]);
+    assert!(scratch.ok(&["status", "db"]).contains("until now"));
+    fs::remove_dir_all(scratch.path("monday")).unwrap();
+    let without_directory = scratch.ok(&["status", "db"]);
+    fs::create_dir(scratch.path("monday")).unwrap();
+    for status in [without_directory, scratch.ok(&["status", "db"])] {
+        assert!(status.contains("no longer there") && !status.contains("until now"), "{status}");
+    }
+}
