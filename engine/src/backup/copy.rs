@@ -1,17 +1,18 @@
 //! Copying one checkpoint, and the journal files that go with it.
 
+use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
 use log::Level;
 use tlevel_btree::Kept;
 use tlevel_btree::file::DataFile;
-use tlevel_disk::{Access, File, IoFailure};
+use tlevel_disk::{Access, File, IoFailure, draft};
 use tlevel_journal::{Address, Author, Body, Directory, Entry, Header as JournalHeader, Segment};
 
 use super::destination::Destination;
 use super::stored::Backup;
-use crate::data::error::Result;
+use crate::data::error::{Error, Result};
 use crate::data::limits::MAX_TEXT_BYTES;
 use crate::data::report::backup::BackupReport;
 use crate::running::Engine;
@@ -122,6 +123,14 @@ impl<'a> Pinned<'a> {
         self.engine.check_running()?;
         match Manifest::of_last_backup(&self.engine.home, self.manifest.database) {
             Ok(Some(last)) if last.end > self.manifest.end => Ok(()),
+            // What cannot be read is not proven ours, so it is kept.
+            Err(Error::Io(failure)) if failure.kind() == ErrorKind::PermissionDenied => {
+                let (home, path) = (&self.engine.home, failure.path());
+                let kept =
+                    draft::move_aside(&*home.disk, path).map_err(IoFailure::of("rename", path))?;
+                home.log(Level::Warn, &format_args!("{failure}; it is now {kept:?}"));
+                self.manifest.save_as_last(home)
+            }
             Err(error) if !error.is_damage() => Err(error),
             _ => self.manifest.save_as_last(&self.engine.home),
         }

@@ -124,3 +124,25 @@ fn a_restore_says_what_is_wrong_with_its_journal_or_its_pattern() {
         scratch.fails(status, &["restore", "monday", "new", option, value], &[reason]);
     }
 }
+
+#[test]
+fn an_unreadable_record_of_the_last_backup_is_set_aside_by_the_next() {
+    let scratch = Scratch::unprivileged();
+    scratch.ok(&["set", "db", "^A", "1"]);
+    scratch.ok(&["backup", "db", "monday"]);
+    scratch.set_mode("db/last_backup", 0);
+    let (_, stderr) = scratch.run(0, &["backup", "db", "tuesday"]);
+    assert!(stderr.contains("warning: ") && stderr.contains("last_backup.kept"), "{stderr}");
+    let status = scratch.json(0, &["status", "db"]);
+    assert!(status["last_backup"]["path"].as_str().unwrap().ends_with("tuesday"));
+}
+
+#[test]
+fn a_backup_that_is_finished_but_not_recorded_says_so() {
+    let scratch = backed_up();
+    fs::remove_file(scratch.path("db/last_backup")).unwrap();
+    std::os::unix::fs::symlink("last_backup", scratch.path("db/last_backup")).unwrap();
+    scratch.fails(1, &["backup", "db", "tuesday"], &["last_backup", "tuesday is complete"]);
+    assert_eq!(scratch.json(0, &["restore", "tuesday", "new"])["nodes"], 2);
+    assert!(!scratch.run(1, &["backup", "db", "monday"]).1.contains("is complete"));
+}
