@@ -22,7 +22,8 @@ impl Machine<'_> {
             Command::Sql { statement, is_bare } => self.sql(statement, *is_bare)?,
             Command::Lock(none) if none.is_empty() => self.flushed()?.unlock_all()?,
             Command::Lock(locks) => locks.iter().try_for_each(|lock| self.lock(lock))?,
-            _ => self.flushed()?.sync()?,
+            Command::ZSync => self.flushed()?.sync()?,
+            _ => return Err(Kind::Unimplemented.because("this command cannot be run")),
         }
         Ok(())
     }
