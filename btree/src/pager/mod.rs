@@ -420,6 +420,15 @@ impl Pager {
         }
     }
 
+    pub fn free_value(&mut self, value: &BigValue, tree_id: TreeId) -> Result<()> {
+        let first = value.first();
+        // A checkpoint may keep its pages for long, but reads none of them from the cache.
+        if !self.cache.is_frozen(first.stamp) && !self.unwritten_values.contains_key(&first) {
+            self.cache.shared().values.remove(first);
+        }
+        value.links.iter().try_for_each(|link| self.free(*link, tree_id))
+    }
+
     pub fn free_all(&mut self, links: &[Link]) -> Result<()> {
         links.iter().try_for_each(|link| self.free(*link, TreeId::Live))
     }

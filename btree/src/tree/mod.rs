@@ -203,7 +203,7 @@ impl Tree {
     #[inline]
     fn free_chained_value(&mut self, pager: &mut Pager) -> Result<()> {
         let Some(value) = self.big_value.take() else { return Ok(()) };
-        value.links.iter().try_for_each(|link| pager.free(*link, self.tree_id))
+        pager.free_value(&value, self.tree_id)
     }
 
     /// Makes the path's page at `height` fit to change, and those above as far as links change.

@@ -9,7 +9,7 @@ use super::buffer::Batch;
 use crate::{Address, Segment, frame};
 
 /// A buffer that a huge record has stretched past this is not kept.
-const MAX_SPARE_BYTES: usize = 2 << 20;
+const MAX_SPARE_BYTES: usize = 8 << 20;
 /// One page. After longer writes Linux caches the file in longer pieces, which are slower to sync.
 static ZEROS: [u8; 4096] = [0; _];
 /// Syncs that bring more than this are too few for their metadata to matter.
