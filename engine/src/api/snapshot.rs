@@ -19,7 +19,7 @@ use crate::data::value::{self, FromValue};
 use crate::remote::{Link, Op};
 use crate::running::Engine;
 use crate::running::leaf_scan::Leaves;
-use crate::running::view::View;
+use crate::running::view::{Lease, View};
 
 /// The committed data of one moment. It never changes, takes no locks and blocks nobody.
 ///
@@ -50,7 +50,7 @@ enum Backend {
 
 #[derive(Clone)]
 struct Local {
-    view: Arc<View>,
+    view: Lease,
     /// Keeps the database open.
     database: Database,
 }

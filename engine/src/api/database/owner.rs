@@ -16,6 +16,8 @@ use crate::data::report::recovery::RecoveryReport;
 use crate::data::settings::Durability;
 use crate::running::{Background, Engine};
 
+/// Aligned, so that its fields are not beside the count that each snapshot changes.
+#[repr(align(128))]
 pub(crate) struct Owner {
     pub engine: Arc<Engine>,
     pub(super) birthplace: Birthplace,

@@ -12,6 +12,7 @@ mod family;
 mod footprint;
 mod registry;
 mod shadow;
+mod shelf;
 
 use std::sync::{Arc, OnceLock};
 
@@ -25,8 +26,9 @@ use tlevel_disk::fork::Birthplace;
 use self::family::Family;
 use self::footprint::Globals;
 pub(crate) use self::footprint::Updater;
+pub(crate) use self::registry::Views;
 use self::registry::{Bin, Dropped};
-pub(crate) use self::registry::{Shelf, Views};
+pub(crate) use self::shelf::{Lease, Shelf};
 use super::Engine;
 use super::state::Owed;
 use crate::data::error::{Error, Result};
@@ -57,7 +59,7 @@ struct Unfinished {
 impl Engine {
     /// A view of all that has committed.
     #[inline]
-    pub fn view(&self) -> Result<Arc<View>> {
+    pub fn view(&self) -> Result<Lease> {
         self.check_open()?;
         self.journal.check()?;
         let view = self.shelf.get().map_or_else(|| self.new_view(), Ok)?;
@@ -65,7 +67,7 @@ impl Engine {
         Ok(view)
     }
 
-    fn new_view(&self) -> Result<Arc<View>> {
+    fn new_view(&self) -> Result<Lease> {
         let (view, is_cheap) = self.latched(|state| Ok(Views::take(state, &self.journal)))?;
         // Then it needs no journal, and none of its reads can fail for lack of space.
         match view.unfinished.as_ref().filter(|_| is_cheap).map(|it| it.undo(self)) {

@@ -5,17 +5,17 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, Weak};
 
-use crossbeam_utils::CachePadded;
 use tlevel_btree::Frozen;
 use tlevel_btree::pager::Pager;
 use tlevel_disk::fork::Birthplace;
-use tlevel_disk::sync::{Mutex, RwLock};
+use tlevel_disk::sync::Mutex;
 use tlevel_journal::{Address, JournalWriter};
 use tlevel_recovery::Ending;
 
 use super::family::{Commit, Family};
 use super::footprint::{Footprint, Globals, Updater};
 use super::shadow::Shadows;
+use super::shelf::{Lease, Shelf};
 use super::{Unfinished, View};
 use crate::data::key::global_len;
 use crate::running::state::State;
@@ -25,17 +25,6 @@ const MOST_UPDATES_PER_FAMILY: u64 = 1 << 19;
 /// A view is finished at once if that takes no more updates than this, nor than a 32nd of the
 /// cache's pages.
 const MOST_CHEAP_UPDATES: usize = 256;
-
-/// The last view, for as long as it holds all that has committed. Taking it needs no latch.
-#[derive(Default)]
-pub(crate) struct Shelf(CachePadded<RwLock<Option<Arc<View>>>>);
-
-impl Shelf {
-    #[inline]
-    pub(super) fn get(&self) -> Option<Arc<View>> {
-        self.0.read().clone()
-    }
-}
 
 /// What a dropped view had.
 pub(super) struct Dropped {
@@ -78,7 +67,7 @@ pub(super) struct Household {
 #[derive(Default)]
 pub(crate) struct Views {
     shelf: Arc<Shelf>,
-    is_shelved: bool,
+    shelved: Option<Arc<View>>,
     bin: Arc<Bin>,
     pub shadows: Shadows,
     /// Of the open transactions that have made an update, oldest first.
@@ -100,9 +89,9 @@ impl Views {
     }
 
     /// Also says whether the view is quick to finish.
-    pub(super) fn take(state: &mut State, journal: &JournalWriter) -> (Arc<View>, bool) {
-        if let Some(view) = state.views.shelf.get() {
-            return (view, false);
+    pub(super) fn take(state: &mut State, journal: &JournalWriter) -> (Lease, bool) {
+        if let Some(view) = &state.views.shelved {
+            return (state.views.shelf.put(view.clone()), false);
         }
         if state.views.current.is_none() && !state.views.footprints.is_empty() {
             Self::found_family(state, journal);
@@ -130,9 +119,8 @@ impl Views {
             household.waiting.insert(serial, (household.commits.len(), Arc::downgrade(&view)));
             work = household.family.updates + household.committed_updates;
         }
-        *views.shelf.0.write() = Some(view.clone());
-        views.is_shelved = true;
-        (view, work <= (pager.cache_pages() / 32).min(MOST_CHEAP_UPDATES) as u64)
+        views.shelved = Some(view.clone());
+        (views.shelf.put(view), work <= (pager.cache_pages() / 32).min(MOST_CHEAP_UPDATES) as u64)
     }
 
     fn found_family(state: &mut State, journal: &JournalWriter) {
@@ -237,7 +225,7 @@ impl Views {
 
     #[inline]
     fn clear_shelf(&mut self) -> bool {
-        std::mem::take(&mut self.is_shelved) && { self.shelf.0.write().take() }.is_some()
+        self.shelved.take().inspect(|_| self.shelf.clear()).is_some()
     }
 
     /// Has the next view start afresh. False if it would have anyway.
