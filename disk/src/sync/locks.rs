@@ -2,7 +2,6 @@
 
 use std::any::type_name;
 use std::ops::{Deref, DerefMut};
-use std::time::Instant;
 
 use super::scheduler::Signal;
 
@@ -140,42 +139,5 @@ impl<T> RwLock<T> {
     #[inline]
     pub fn write(&self) -> WriteGuard<'_, T> {
         self.acquire(|real| real.write(), |real| real.try_write())
-    }
-}
-
-/// `parking_lot`'s condition variable.
-#[derive(Debug)]
-pub struct Condvar {
-    real: parking_lot::Condvar,
-    notified: Option<Signal>,
-}
-
-impl Default for Condvar {
-    fn default() -> Self {
-        Self { real: parking_lot::Condvar::new(), notified: Signal::if_simulated() }
-    }
-}
-
-impl Condvar {
-    /// Unlocks, waits for a notification and locks again. False if the deadline came first.
-    pub fn wait_until<T>(&self, guard: &mut MutexGuard<'_, T>, deadline: Instant) -> bool {
-        let Some((notified, freed)) = self.notified.zip(guard.announcement.0) else {
-            return !self.real.wait_until(&mut guard.real, deadline).timed_out();
-        };
-        let mutex = parking_lot::MutexGuard::mutex(&guard.real);
-        parking_lot::MutexGuard::unlocked(&mut guard.real, || {
-            freed.wake_all();
-            let was_notified = notified.wait(type_name::<T>(), Some(deadline));
-            take_turn(freed, type_name::<T>(), || (!mutex.is_locked()).then_some(was_notified))
-        })
-    }
-
-    /// Wakes one thread, if any waits.
-    #[inline]
-    pub fn notify_one(&self) {
-        match self.notified {
-            None => drop(self.real.notify_one()),
-            Some(notified) => notified.wake_one(),
-        }
     }
 }

@@ -13,7 +13,7 @@ mod unscheduled;
 
 use std::time::Instant;
 
-pub use self::locks::{Condvar, Guard, Lock, Mutex, MutexGuard, ReadGuard, RwLock, WriteGuard};
+pub use self::locks::{Guard, Lock, Mutex, MutexGuard, ReadGuard, RwLock, WriteGuard};
 pub use self::monitor::{Monitor, MonitorGuard};
 #[cfg(not(feature = "sim"))]
 use self::unscheduled as scheduler;

@@ -85,3 +85,16 @@ pub fn sleep(span: Duration) {
         Some(task) => task.sleep_until(task.now() + span.min(CENTURY)),
     }
 }
+
+/// Waits for some microseconds without sleeping, or until `is_over`. A simulated thread does not.
+#[inline]
+pub fn wait_briefly(is_over: impl Fn() -> bool) {
+    const SPINS: u32 = 64;
+    const YIELDS: u32 = 8;
+    if Task::current().is_some() {
+        return;
+    }
+    for round in (0..SPINS + YIELDS).take_while(|_| !is_over()) {
+        if round < SPINS { std::hint::spin_loop() } else { thread::yield_now() }
+    }
+}

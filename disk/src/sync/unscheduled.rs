@@ -67,10 +67,6 @@ impl Signal {
         match self {}
     }
 
-    pub fn wake_one(self) {
-        match self {}
-    }
-
     pub fn wake_all(self) {
         match self {}
     }

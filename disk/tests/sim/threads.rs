@@ -8,7 +8,7 @@ use std::time::Duration;
 use tlevel_disk::SimDisk;
 use tlevel_disk::sim::threads::{self, Ending, Mishap, Task};
 use tlevel_disk::sync::thread::{park, sleep};
-use tlevel_disk::sync::{Condvar, Mutex, now};
+use tlevel_disk::sync::{Monitor, Mutex, now};
 
 use crate::{bytes_of, disk_with};
 
@@ -69,10 +69,10 @@ fn waits_time_out_in_simulated_time_which_the_disk_keeps_too() {
     let disk = SimDisk::new(0);
     let started = disk.now_micros();
     let ending = threads::run(0, &disk, 24 * HOUR, || {
-        let (start, mutex) = (now(), Mutex::new(()));
+        let (start, monitor) = (now(), Monitor::<()>::default());
         sleep(HOUR);
         park(Some(HOUR));
-        assert!(!Condvar::default().wait_until(&mut mutex.lock(), now() + HOUR));
+        drop(monitor.wait(monitor.lock(), Some(now() + HOUR)));
         (now() - start).as_secs()
     });
     assert_eq!(ending.result, Ok(3 * 3600));

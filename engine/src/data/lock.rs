@@ -13,13 +13,6 @@ pub enum LockMode {
     Exclusive,
 }
 
-impl LockMode {
-    #[inline]
-    pub(crate) fn excludes(self, other: Self) -> bool {
-        self == Self::Exclusive || other == Self::Exclusive
-    }
-}
-
 /// When the last unlock of a lock takes effect inside a transaction. Outside one, it is at once.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

@@ -135,3 +135,24 @@ fn eight_threads_of_increments_and_sequences_never_see_a_number_twice() {
     assert!(taken.iter().all(|numbers| numbers.is_sorted()));
     assert_eq!(taken.iter().flatten().collect::<BTreeSet<_>>().len(), 8000);
 }
+
+#[test]
+fn increments_of_nodes_that_the_transaction_has_set_read_its_records_once() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let mut conn = db.connect();
+    conn.tstart().unwrap();
+    (0..1000).for_each(|n| conn.set(&key!("A", n), 0).unwrap());
+    let before = rig.disk.counters().bytes_read();
+    for n in 0..2000 {
+        if n >= 1000 {
+            conn.set(&key!("A", n), 0).unwrap();
+        }
+        conn.increment(&key!("A", n), 1).unwrap();
+    }
+    assert!(rig.disk.counters().bytes_read() - before < 1 << 20);
+    conn.begin().unwrap().set(&key!("A", "undone"), 5).unwrap();
+    conn.increment(&key!("A", "undone"), 1).unwrap();
+    conn.trollback().unwrap();
+    assert_eq!(crate::rig::contents(&db), [r#"^A("undone")=1"#]);
+}

@@ -4,8 +4,7 @@ use std::thread;
 use std::time::Duration;
 
 use tlevel::{
-    Database, Keeper, PurgeOptions, PurgeReport, PurgeScope, RestoreOptions, Result,
-    Timestamp, key,
+    Database, Keeper, PurgeOptions, PurgeReport, PurgeScope, RestoreOptions, Result, Timestamp, key,
 };
 
 use crate::restore::with_journal;

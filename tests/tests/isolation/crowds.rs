@@ -179,3 +179,24 @@ fn a_random_mix_of_wide_and_narrow_locks_always_ends() {
     assert_eq!(db.snapshot().unwrap().scan(&key!("Done")).count(), commits);
     assert!(commits > 0 && db.locks().unwrap().is_empty());
 }
+
+#[test]
+fn a_read_and_then_a_write_of_one_node_takes_two_tries_at_most() {
+    let ((_dir, db), key) = (database(), key!("Hot"));
+    let add = |conn: &mut Connection, _: &mut fastrand::Rng| {
+        let tries_of_one = |_| {
+            let mut tries = 0;
+            let add_one = |tx: &mut Connection| {
+                tries += 1;
+                let count = number(tx, &key)?;
+                thread::yield_now();
+                tx.set(&key, count + 1)
+            };
+            conn.transact(add_one).unwrap();
+            tries
+        };
+        (0..300).map(tries_of_one).max()
+    };
+    assert!(crowd(&db, add, || ()).into_iter().all(|tries| tries <= Some(2)));
+    assert_eq!(committed(&db, &key), Some(THREADS * 300));
+}

@@ -9,7 +9,7 @@ use tlevel::{Connection, Database, Error, Result, key};
 
 use crate::rig::{
     AN_HOUR, AT_ONCE, Call, awaiting, begun, committed, database, holding, is_waiting, number,
-    until, writing,
+    until, would_wait, writing,
 };
 
 /// Sets `^A(n)` and commits, if it can.
@@ -201,14 +201,16 @@ fn a_read_beside_the_threads_own_scan_passes_a_writer_that_waits_for_the_scan() 
 }
 
 #[test]
-fn threads_that_wait_for_each_others_idle_connections_do_not_wait_for_ever() {
+fn threads_that_wait_for_each_others_closures_do_not_wait_for_ever() {
     let (db, both_hold) = (database(), Arc::new(Barrier::new(2)));
     let threads = [0, 1].map(|n| {
         let (db, both_hold) = (db.clone(), both_hold.clone());
         thread::spawn(move || {
-            let _idle = writing(&db, &key!("A", n));
-            both_hold.wait();
-            db.connect().get(&key!("A", 1 - n))
+            db.connect().transact(|tx| {
+                tx.set(&key!("A", n), 1)?;
+                both_hold.wait();
+                db.connect().get(&key!("A", 1 - n))
+            })
         })
     });
     until(|| threads.iter().all(|thread| thread.is_finished()));
@@ -218,15 +220,47 @@ fn threads_that_wait_for_each_others_idle_connections_do_not_wait_for_ever() {
 }
 
 #[test]
-fn a_thread_is_refused_a_wait_for_itself_but_not_for_a_thread_that_has_ended() {
+fn a_thread_is_refused_a_wait_for_its_own_scan_but_not_for_a_connection_that_it_once_used() {
     let db = database();
-    // The next thread is likely to get this one's stack.
-    let left_behind = thread::scope(|scope| scope.spawn(|| writing(&db, &key!("A", 0))).join());
-    let patient = taking(&db, begun(&db, Serializable), 0);
-
-    let _own = writing(&db, &key!("B"));
-    assert_lost(db.connect().transact(|tx| tx.get(&key!("B"))));
+    let (used, handed_over) = mpsc::channel();
+    // As a pool's thread does, it leaves a transaction open, and then serves another task.
+    let other = db.clone();
+    let patient = Call::blocked(&db, db.connect(), move |conn| {
+        let mut open = writing(&other, &key!("A"));
+        open.lock(&key!("Job"), Exclusive, None)?;
+        used.send(open).unwrap();
+        number(conn, &key!("A"))
+    });
+    let mut scanner = db.connect();
+    scanner.set(&key!("B", 1), 1).unwrap();
+    let mut scan = scanner.scan(&key!("B"));
+    let node = scan.next().unwrap().unwrap();
+    assert_lost(db.connect().transact(|tx| tx.zkill(&node.key)));
+    thread::sleep(std::time::Duration::from_millis(100));
     assert!(is_waiting(&db, patient.id));
-    drop(left_behind);
-    patient.result().unwrap();
+    handed_over.recv().unwrap().tcommit().unwrap();
+    assert_eq!(patient.result().unwrap(), 1);
+}
+
+#[test]
+fn a_retry_reads_for_update_what_it_was_writing_and_so_does_one_by_bare_commands() {
+    type Read = fn(&mut Connection) -> Result<()>;
+    let reads: [Read; 2] =
+        [|conn| conn.get(&key!("A", 1)).map(drop), |conn| conn.data(&key!("A")).map(drop)];
+    let writes: [Read; 2] =
+        [|conn| conn.set(&key!("A", 1), 1), |conn| conn.increment(&key!("A", 1), 1).map(drop)];
+    for (read, write) in reads.into_iter().flat_map(|read| writes.map(|write| (read, write))) {
+        let db = database();
+        let [mut winner, mut loser] = [(); 2].map(|()| begun(&db, Serializable));
+        read(&mut winner).and(read(&mut loser)).unwrap();
+        let winner = Call::blocked(&db, winner, move |conn| write(conn).and(conn.tcommit()));
+        assert_lost(write(&mut loser));
+        loser.trollback().unwrap();
+        winner.result().unwrap();
+        for is_retry in [true, false] {
+            loser.tstart().and(read(&mut loser)).unwrap();
+            assert_eq!(would_wait(&db, Serializable, |conn| conn.get(&key!("A", 1))), is_retry);
+            loser.tcommit().unwrap();
+        }
+    }
 }

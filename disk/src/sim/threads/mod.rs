@@ -208,11 +208,6 @@ impl Signal {
         block(Wait::Signal(self, name), deadline)
     }
 
-    /// Wakes one of those that wait, by chance.
-    pub fn wake_one(self) {
-        tell(|scheduler| scheduler.wake_one(self));
-    }
-
     /// Wakes all that wait.
     pub fn wake_all(self) {
         tell(|scheduler| scheduler.wake_all(self));

@@ -164,13 +164,6 @@ impl Scheduler {
         self.wake_where(|thread| thread.awaits(signal));
     }
 
-    pub fn wake_one(&mut self, signal: Signal) {
-        if let Some(index) = self.any_where(|thread| thread.awaits(signal)) {
-            self.threads[index].wake(false);
-            self.has_woken = true;
-        }
-    }
-
     fn wake_where(&mut self, is_meant: impl Fn(&Thread) -> bool) {
         for thread in self.threads.iter_mut().filter(|thread| is_meant(thread)) {
             thread.wake(false);

@@ -31,10 +31,9 @@ use crate::running::connection::{ConnectionState, SharedConnection};
 /// An update outside a transaction commits by itself. Dropping the connection rolls its transaction
 /// back and frees its locks.
 ///
-/// A lock wait without a timeout fails with [`Error::Deadlock`] after five seconds if the holder
-/// last took a lock on the same thread, since the thread is probably waiting for itself. If you
-/// move open transactions between threads, set a [lock timeout](Self::set_lock_timeout), which
-/// turns this check off.
+/// Locks belong to the connection, so it can move between threads with a transaction open. A thread
+/// that waits on one connection for a lock of another, whose [`transact`](Self::transact) closure or
+/// scan it is running, gets [`Error::Deadlock`] after five seconds.
 ///
 /// ```
 /// use tlevel::key;

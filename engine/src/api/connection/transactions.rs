@@ -8,12 +8,13 @@ use crate::data::error::{Error, Result};
 use crate::data::settings::Durability;
 use crate::remote::Op;
 use crate::running::connection::{Closed, ConnectionState, ScopeId};
+use crate::running::lock;
 
 impl Connection {
     /// Runs `work` one level deeper. It commits on `Ok`, and rolls back on `Err` or a panic.
     ///
     /// The outermost one runs `work` again if it loses a deadlock, so `work` should have no effect
-    /// outside the database. A nested commit is provisional: an outer rollback undoes it. If the
+    /// outside the database. The retry reads for update what the last try was writing. A nested commit is provisional: an outer rollback undoes it. If the
     /// rollback itself fails, its error is the one returned, unless a call in `work` has given
     /// [`Error::OutcomeUnknown`].
     ///
@@ -39,7 +40,8 @@ impl Connection {
     ) -> Result<T, E> {
         let (mut is_retry, was_in_doubt) = (false, self.unknown_outcome.get().is_some());
         loop {
-            let mut transaction = Transaction::open(self, is_retry)?;
+            let mut transaction =
+                Transaction { scope: Some(self.open_closure(is_retry)?), connection: self };
             let outcome = work(&mut transaction);
             let closed = transaction.close(outcome.is_ok().then_some(None));
             if !closed.retry {
@@ -53,9 +55,17 @@ impl Connection {
         }
     }
 
+    #[inline]
+    fn open_closure(&mut self, is_retry: bool) -> Result<ScopeId> {
+        match self.backend() {
+            Some(Backend::Local(local)) => local.with(|conn, engine| conn.open_scope(engine, true)),
+            _ => lock::as_closure(|| self.open_scope(is_retry)),
+        }
+    }
+
     /// Starts a nested level and returns its guard, which rolls back if dropped without a commit.
     pub fn begin(&mut self) -> Result<Transaction<'_>> {
-        Transaction::open(self, false)
+        Ok(Transaction { scope: Some(self.open_scope(false)?), connection: self })
     }
 
     /// How many levels are open: `$TLEVEL`.
@@ -189,9 +199,10 @@ calls!(
     }
 
     #[request(38)]
+    /// Only an owner of release 1 needs to be told of a retry.
     #[inline]
-    fn open_scope(&mut self, is_retry: bool) -> Result<ScopeId> {
-        |conn, engine| conn.open_scope(engine, is_retry)
+    fn open_scope(&mut self, _is_retry: bool) -> Result<ScopeId> {
+        |conn, engine| conn.open_scope(engine, lock::is_for_closure())
     }
 
     #[request(41)]
@@ -223,13 +234,7 @@ pub struct Transaction<'a> {
     scope: Option<ScopeId>,
 }
 
-impl<'a> Transaction<'a> {
-    #[inline]
-    fn open(connection: &'a mut Connection, is_retry: bool) -> Result<Self> {
-        let scope = connection.open_scope(is_retry)?;
-        Ok(Self { connection, scope: Some(scope) })
-    }
-
+impl Transaction<'_> {
     #[inline]
     fn close(&mut self, commit: Option<Option<Durability>>) -> Closed {
         match self.scope.take() {

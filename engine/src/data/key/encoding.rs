@@ -86,7 +86,8 @@ pub(crate) fn next_boundary(encoded: &[u8], from: usize) -> Option<usize> {
 }
 
 /// The encoded lengths of the global, of each further ancestor, and of the key itself.
-pub(super) fn boundaries(encoded: &[u8]) -> impl Iterator<Item = usize> {
+#[inline]
+pub(crate) fn boundaries(encoded: &[u8]) -> impl Iterator<Item = usize> {
     std::iter::successors(Some(global_len(encoded)), |&from| next_boundary(encoded, from))
 }
 

@@ -10,7 +10,9 @@ mod tests;
 
 use tinyvec::TinyVec;
 
-pub(crate) use self::encoding::{common_ancestor_len, global_len, next_boundary, parent_len};
+pub(crate) use self::encoding::{
+    boundaries, common_ancestor_len, global_len, next_boundary, parent_len,
+};
 pub(crate) use self::number::Canonical;
 pub use self::subscript::{Subscript, Subscripts, ToSubscript};
 use super::limits::MAX_KEY_BYTES;

@@ -15,7 +15,7 @@ use super::pulse::{Pulse, Watched};
 use crate::data::error::{Error, Result};
 use crate::remote::wire::frame::{self, MAGIC, MAX_REPLY_BYTES, Standing, VERSION};
 use crate::remote::{Call, Commits, Op, Put, Take};
-use crate::running::lock::this_thread;
+use crate::running::lock::wire_thread;
 
 pub(crate) struct Link {
     path: PathBuf,
@@ -90,7 +90,7 @@ impl Link {
         arguments: &dyn Put,
         at_stake: bool,
     ) -> Result<Vec<u8>> {
-        let request = frame::request(call.number, this_thread(), arguments)?;
+        let request = frame::request(call.number, wire_thread(), arguments)?;
         if self.is_closed() {
             return Err(Error::Closed);
         }

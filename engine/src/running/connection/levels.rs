@@ -8,6 +8,7 @@ use crate::data::error::{Error, Result};
 use crate::data::limits::{self, MAX_LEVEL};
 use crate::data::settings::Durability;
 use crate::running::Engine;
+use crate::running::lock::{Hold, Tie, this_thread};
 
 /// Names a closure's or a guard's level.
 #[derive(Clone, Copy, Debug)]
@@ -29,7 +30,11 @@ impl ConnectionState {
         match self.main.level() {
             MAX_LEVEL => return Err(Error::TransactionLevel),
             0 => {
-                self.age = engine.next_age.fetch_add(1, Ordering::Relaxed);
+                // A retry keeps its age, so that it wins in the end.
+                if !std::mem::take(&mut self.has_lost) {
+                    self.age = engine.next_age.fetch_add(1, Ordering::Relaxed);
+                    self.lessons = None;
+                }
                 self.forget_reads();
             }
             _ => {}
@@ -101,8 +106,8 @@ impl ConnectionState {
 
     #[inline]
     pub(super) fn end_transaction(&mut self, engine: &Engine) {
-        self.written.clear();
-        (self.holds_brief_locks, self.escalated) = (false, None);
+        self.written = None;
+        (self.holds_brief_locks, self.shortcut, self.tie) = (false, None, None);
         self.levels_were_dropped();
         match self.ended {
             None => engine.locks.end_transaction(self.seat),
@@ -119,14 +124,12 @@ impl ConnectionState {
         self.doom.take_if(|doom| doom.level > level);
     }
 
-    /// Starts a level that only [`Self::close_scope`] can commit. A retry keeps the age of the
-    /// attempt before, so that it wins in the end.
+    /// Starts a level that only [`Self::close_scope`] can commit.
     #[inline]
-    pub fn open_scope(&mut self, engine: &Engine, is_retry: bool) -> Result<ScopeId> {
-        let age = self.age;
+    pub fn open_scope(&mut self, engine: &Engine, is_closure: bool) -> Result<ScopeId> {
         self.start_level(engine, None)?;
-        if is_retry {
-            self.age = age;
+        if is_closure && self.main.level() == 1 {
+            self.tie = Some(Tie { thread: this_thread(), until: Hold::Transaction });
         }
         self.scopes.push(self.main.level());
         Ok(ScopeId(self.scopes.len() - 1))

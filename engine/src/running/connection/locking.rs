@@ -9,7 +9,7 @@ use crate::data::key::Key;
 use crate::data::lock::{LockMode, Unlock};
 use crate::data::modes::Isolation;
 use crate::running::Engine;
-use crate::running::lock::{Asker, Claim, Hold, Refusal, Scope};
+use crate::running::lock::{Asker, Claim, Class, Hold, Refusal, Scope, Tie, this_thread};
 
 impl ConnectionState {
     #[inline]
@@ -34,14 +34,30 @@ impl ConnectionState {
         if self.is_read_uncommitted() {
             return Ok(());
         }
-        self.claim(engine, Claim { key, scope, mode: LockMode::Shared, lenient: false }, false)
+        let claim = Claim { key, scope, class: Class::Shared };
+        if self.lessons.as_ref().is_some_and(|lessons| lessons.concern(claim))
+            && self.main.level() > 0
+            && !self.modes.read_only
+        {
+            return self.lock_to_write(engine, key, scope, false);
+        }
+        self.claim(engine, claim, false)
+    }
+
+    /// A scan outside a transaction keeps its lock for as long as a thread keeps the scan.
+    #[inline]
+    pub(super) fn tie_to_scan(&mut self, engine: &Engine) {
+        let tie = Tie { thread: this_thread(), until: Hold::Operation };
+        if self.main.level() == 0 && self.tie.replace(tie) != Some(tie) && self.holds_brief_locks {
+            engine.locks.tie(self.seat, tie);
+        }
     }
 
     /// Whether a read of one node outside a transaction would get its lock at once. If that is asked
     /// under the latch, the read needs no lock: no update can come before its end.
     #[inline]
     pub(super) fn can_read_unlocked(&self, engine: &Engine, key: &[u8]) -> bool {
-        let claim = Claim { key, scope: Scope::Node, mode: LockMode::Shared, lenient: false };
+        let claim = Claim { key, scope: Scope::Node, class: Class::Shared };
         engine.writers.load(Ordering::Acquire) == 0 || engine.locks.is_free_for(self.seat, claim)
     }
 
@@ -68,8 +84,9 @@ impl ConnectionState {
         if !std::mem::replace(&mut self.is_writer, true) {
             engine.writers.fetch_add(1, Ordering::Relaxed);
         }
-        let lenient = self.is_read_uncommitted() && !outside;
-        self.claim(engine, Claim { key, scope, mode: LockMode::Exclusive, lenient }, outside)
+        let is_lenient = self.is_read_uncommitted() && !outside;
+        let class = if is_lenient { Class::Lenient } else { Class::Exclusive };
+        self.claim(engine, Claim { key, scope, class }, outside)
     }
 
     #[inline]
@@ -78,14 +95,23 @@ impl ConnectionState {
         self.holds_brief_locks |= briefly;
         let hold = if briefly { Hold::Operation } else { Hold::Transaction };
         let asker = self.asker(self.modes.lock_timeout);
-        let claimed = engine.locks.claim(asker, claim, hold, &mut self.escalated);
-        claimed.map_err(|refusal| self.refused(engine, refusal, true))
+        let claimed = engine.locks.claim(asker, claim, hold, &mut self.shortcut);
+        claimed.map_err(|refusal| {
+            if refusal == Refusal::Deadlock && self.main.level() > 0 {
+                let lessons = self.lessons.get_or_insert_default();
+                lessons.learn(claim);
+                engine.locks.teach(self.seat, lessons);
+                self.has_lost = true;
+            }
+            self.refused(engine, refusal, true)
+        })
     }
 
     #[inline]
     fn asker(&self, timeout: Option<Duration>) -> Asker {
         // A call outside a transaction is not retried, so it counts as the oldest in a deadlock.
-        Asker { seat: self.seat, age: if self.main.level() == 0 { 0 } else { self.age }, timeout }
+        let age = if self.main.level() == 0 { 0 } else { self.age };
+        Asker { seat: self.seat, age, timeout, tie: self.tie }
     }
 
     fn refused(&mut self, engine: &Engine, refusal: Refusal, automatic: bool) -> Error {
@@ -111,6 +137,7 @@ impl ConnectionState {
 
     #[inline]
     pub fn release_brief_locks(&mut self, engine: &Engine) {
+        self.tie.take_if(|tie| tie.until == Hold::Operation);
         // An operation whose rollback has not finished keeps them.
         if self.holds_brief_locks && self.aside.level() == 0 {
             self.holds_brief_locks = false;
@@ -135,8 +162,8 @@ impl ConnectionState {
             self.unlock_all(engine)?;
         }
         let shared = locks.iter().filter(|(key, _)| !key.is_private());
-        let wanted = shared.map(|(key, mode)| (key.encoded().to_vec(), *mode)).collect();
-        match engine.locks.lock(self.asker(timeout), wanted) {
+        let wanted = shared.map(|(key, mode)| Claim::advisory(key.encoded(), *mode).to_owned());
+        match engine.locks.lock(self.asker(timeout), wanted.collect()) {
             Ok(()) => Ok(true),
             Err(Refusal::TimedOut) => Ok(false),
             Err(refusal) => Err(self.refused(engine, refusal, false)),
@@ -152,7 +179,7 @@ impl ConnectionState {
     ) -> Result<()> {
         self.ensure_alive()?;
         key.validate()?;
-        engine.locks.unlock(self.seat, key.encoded(), mode, how, self.main.level() > 0);
+        engine.locks.unlock(self.seat, key.encoded(), mode, (self.main.level() > 0).then_some(how));
         Ok(())
     }
 

@@ -24,7 +24,7 @@ use self::rollback::Stall;
 use self::txn::{Announced, Txn};
 use self::written::Written;
 use super::Engine;
-use super::lock::{OwnedClaim, Seat};
+use super::lock::{Lessons, Seat, Shortcut, Tie};
 use super::state::Owed;
 use crate::data::error::{Error, Result};
 use crate::data::modes::{Isolation, Modes};
@@ -56,7 +56,7 @@ pub(crate) struct ConnectionState {
     main: Txn,
     /// The transaction of its own that a kill or merge outside `main` gets.
     aside: Txn,
-    written: Written,
+    written: Option<Box<Written>>,
     /// The `NJ` records of updates outside any transaction.
     announced: Announced,
     private: BTreeMap<Vec<u8>, Vec<u8>>,
@@ -71,8 +71,12 @@ pub(crate) struct ConnectionState {
     holds_brief_locks: bool,
     /// Whether it is counted among the engine's writers.
     is_writer: bool,
-    /// The lock that the transaction last escalated to.
-    escalated: Option<OwnedClaim>,
+    shortcut: Option<Shortcut>,
+    tie: Option<Tie>,
+    /// From the transactions that have lost a deadlock since one last got through.
+    lessons: Option<Lessons>,
+    /// Whether the last transaction lost one, so that the next is its retry.
+    has_lost: bool,
     /// The commits that it may have seen, which its transaction's end waits for.
     seen: Owed,
     /// The newest round of the unjournaled updates that its transaction may have seen.
@@ -97,7 +101,7 @@ impl SharedConnection {
             modes: Modes::new(durability),
             main: Txn::default(),
             aside: Txn::default(),
-            written: Written::default(),
+            written: None,
             announced: Announced::default(),
             private: BTreeMap::new(),
             scopes: Vec::new(),
@@ -106,7 +110,10 @@ impl SharedConnection {
             age: 0,
             holds_brief_locks: false,
             is_writer: false,
-            escalated: None,
+            shortcut: None,
+            tie: None,
+            lessons: None,
+            has_lost: false,
             seen: Owed::default(),
             seen_unjournaled: None,
             is_updating_alone: false,

@@ -169,6 +169,7 @@ impl ConnectionState {
         read: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         self.ensure_ready(engine)?;
+        self.tie_to_scan(engine);
         if !self.holds_brief_locks
             && let Err(refusal) = self.locked(engine, ancestor, ancestor).map(drop)
         {

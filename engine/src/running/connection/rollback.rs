@@ -44,8 +44,12 @@ impl ConnectionState {
             self.abort(engine)?;
             return engine.settle(self.seen);
         }
+        let begin = self.main.begin_above(level);
         let undone = undo_levels(&mut self.main, engine, &mut self.author, level);
-        self.written.forget_answers();
+        if let Some((written, begin)) = self.written.as_mut().zip(begin) {
+            let end = engine.look().last_of(self.main.id());
+            written.note_rollback(begin..end.unwrap_or(begin));
+        }
         self.levels_were_dropped();
         undone.map_err(|error| self.fail_partial_rollback(engine, error))
     }

@@ -81,6 +81,11 @@ impl Txn {
         self.levels.first()?.begin
     }
 
+    /// The `BT` or `BTL` of the level above `level`, if it has made an update.
+    pub fn begin_above(&self, level: u8) -> Option<Address> {
+        self.levels.get(usize::from(level))?.begin
+    }
+
     pub fn is_unjournaled_above(&self, level: u8) -> bool {
         self.levels.iter().skip(level.into()).any(|level| level.unjournaled)
     }
@@ -158,8 +163,9 @@ impl Txn {
     /// Takes back the journaled updates above `level`, and counts them. If it fails it can be run
     /// again, since each compensation says what is left.
     pub fn undo_above(&self, engine: &Engine, author: &mut Author, level: u8) -> Result<u64> {
-        let begin = self.levels.get(usize::from(level)).and_then(|level| level.begin);
-        let Some((open, begin)) = self.open(engine).zip(begin) else { return Ok(0) };
+        let Some((open, begin)) = self.open(engine).zip(self.begin_above(level)) else {
+            return Ok(0);
+        };
         let mut store = Compensate { engine, author, updates: 0 };
         let walk = Walk::after(&open, begin);
         with_lookahead(&mut store, |store| engine.undo([walk], store))?;
@@ -174,7 +180,7 @@ impl Txn {
         level: u8,
         body: Body<'static>,
     ) -> Result<()> {
-        if let Some(begin) = self.levels.get(usize::from(level)).and_then(|level| level.begin) {
+        if let Some(begin) = self.begin_above(level) {
             engine.latched(|state| {
                 let entry = Entry { previous: Some(begin), ..self.entry(state, level, body) };
                 state.append(&engine.journal, author, &entry)

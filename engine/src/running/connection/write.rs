@@ -161,8 +161,11 @@ impl ConnectionState {
             matches!(effect, Effect::Remove(_)) && state.tree.value(&state.pager).is_none();
         state.update(key, effect, by, (!suspended).then_some((journal, author, place)))?;
         txn.updates += 1;
-        if route == Route::Main && !suspended && !only_names {
-            self.written.note(key);
+        if route == Route::Main
+            && !(suspended || only_names)
+            && let Some((written, previous)) = self.written.as_mut().zip(place.previous)
+        {
+            written.note(key, previous);
         }
         Ok(())
     }

@@ -1,75 +1,94 @@
-//! The `LOCK`s that one connection holds.
+//! The `LOCK`s that one connection holds. Each is in the table's index too.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Bound;
 
-use crate::data::key::{global_len, next_boundary};
+use super::Seat;
+use super::claim::{Claim, Hold};
+use super::index::Index;
+use super::table::Grant;
 use crate::data::lock::{LockMode, Unlock};
+
+type Name = (LockMode, Vec<u8>);
 
 #[derive(Default)]
 pub(super) struct AdvisoryLocks {
     /// How many times each is held. Zero: until the transaction ends.
-    counts: BTreeMap<(LockMode, Vec<u8>), u64>,
+    counts: BTreeMap<Name, u64>,
     /// Those whose latest unlock in this transaction was a deferred one.
-    deferred: BTreeSet<(LockMode, Vec<u8>)>,
+    deferred: BTreeSet<Name>,
+}
+
+fn member(seat: Seat) -> u64 {
+    Grant { seat, hold: Hold::UntilUnlocked, is_escalated: false }.encode()
 }
 
 impl AdvisoryLocks {
-    #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.counts.is_empty()
+    pub fn len(&self) -> usize {
+        self.counts.len()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (&[u8], LockMode, u64)> {
-        self.counts.iter().map(|((mode, key), count)| (&key[..], *mode, *count))
+    /// With the count of each.
+    pub fn iter(&self) -> impl Iterator<Item = (Claim<'_>, u64)> {
+        self.counts.iter().map(|((mode, key), count)| (Claim::advisory(key, *mode), *count))
     }
 
-    pub fn conflicts(&self, key: &[u8], mode: LockMode) -> bool {
-        let modes = [LockMode::Shared, LockMode::Exclusive].into_iter();
-        !self.is_empty()
-            && modes.filter(|held| held.excludes(mode)).any(|held| self.overlaps(key, held))
+    pub fn conflicts(&self, claim: Claim<'_>) -> bool {
+        !self.counts.is_empty()
+            && claim.class.rivals().iter().any(|class| {
+                let name = |key: &[u8]| (class.mode(), key.to_vec());
+                let is_below = |((mode, key), _): (&Name, _)| {
+                    *mode == class.mode() && key.starts_with(claim.key)
+                };
+                self.counts.range(name(claim.key)..).next().is_some_and(is_below)
+                    || claim.ancestors().any(|key| self.counts.contains_key(&name(key)))
+            })
     }
 
-    fn overlaps(&self, key: &[u8], mode: LockMode) -> bool {
-        let mut ancestors =
-            std::iter::successors(Some(global_len(key)), |&end| next_boundary(key, end));
-        let mut from_key =
-            self.counts.range((Bound::Included((mode, key.to_vec())), Bound::Unbounded));
-        from_key.next().is_some_and(|((held, below), _)| *held == mode && below.starts_with(key))
-            || ancestors.any(|end| self.counts.contains_key(&(mode, key[..end].to_vec())))
+    pub fn add(&mut self, index: &mut Index, seat: Seat, claim: Claim<'_>) {
+        let count = self.counts.entry((claim.class.mode(), claim.key.to_vec()));
+        *count.or_insert_with(|| {
+            index.insert(claim, member(seat));
+            0
+        }) += 1;
     }
 
-    pub fn add(&mut self, key: Vec<u8>, mode: LockMode) {
-        *self.counts.entry((mode, key)).or_default() += 1;
+    fn free_if_unused(&mut self, index: &mut Index, seat: Seat, name: &Name) {
+        if self.counts.get(name) == Some(&0) && !self.deferred.contains(name) {
+            self.counts.remove(name);
+            index.remove(Claim::advisory(&name.1, name.0), member(seat));
+        }
     }
 
-    pub fn unlock(&mut self, key: &[u8], mode: LockMode, how: Unlock, in_transaction: bool) {
-        let lock = (mode, key.to_vec());
-        let Some(count) = self.counts.get_mut(&lock).filter(|count| **count > 0) else { return };
+    /// `how` is `None` outside a transaction.
+    pub fn unlock(&mut self, index: &mut Index, seat: Seat, name: Name, how: Option<Unlock>) {
+        let Some(count) = self.counts.get_mut(&name).filter(|count| **count > 0) else { return };
         *count -= 1;
         match how {
-            Unlock::Deferred if in_transaction => drop(self.deferred.insert(lock.clone())),
-            Unlock::Immediate => drop(self.deferred.remove(&lock)),
+            Some(Unlock::Deferred) => drop(self.deferred.insert(name.clone())),
+            Some(Unlock::Immediate) => drop(self.deferred.remove(&name)),
             _ => {}
         }
-        if *count == 0 && !self.deferred.contains(&lock) {
-            self.counts.remove(&lock);
-        }
+        self.free_if_unused(index, seat, &name);
     }
 
-    pub fn unlock_all(&mut self, in_transaction: bool) {
-        if !in_transaction {
-            return self.counts.clear();
+    pub fn unlock_all(&mut self, index: &mut Index, seat: Seat, in_transaction: bool) {
+        if in_transaction {
+            self.counts.values_mut().for_each(|count| *count = 0);
+            return self.deferred.extend(self.counts.keys().cloned());
         }
-        self.counts.values_mut().for_each(|count| *count = 0);
-        self.deferred.extend(self.counts.keys().cloned());
+        self.iter().for_each(|(claim, _)| index.remove(claim, member(seat)));
+        *self = Self::default();
     }
 
+    /// False if it has freed nothing.
     #[inline]
-    pub fn end_transaction(&mut self) {
-        if !self.deferred.is_empty() {
-            self.deferred.clear();
-            self.counts.retain(|_, count| *count > 0);
+    pub fn end_transaction(&mut self, index: &mut Index, seat: Seat) -> bool {
+        if self.deferred.is_empty() {
+            return false;
         }
+        std::mem::take(&mut self.deferred)
+            .iter()
+            .for_each(|name| self.free_if_unused(index, seat, name));
+        true
     }
 }

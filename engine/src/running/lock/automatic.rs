@@ -1,96 +1,21 @@
-//! The locks that one connection's operations have taken.
+//! The locks that one connection's operations have taken. Each is in the table's index too.
 
-use std::hash::BuildHasher;
+use std::sync::Arc;
 
 use hashbrown::HashTable;
+use tlevel_disk::sync::Mutex;
 
+use super::Seat;
+use super::claim::{Claim, Class, Hold, OwnedClaim, Scope};
+use super::escalated::Escalated;
+use super::index::Index;
+use super::table::Grant;
 use crate::data::key::{common_ancestor_len, global_len};
-use crate::data::lock::LockMode;
 
 /// A transaction with this many locks trades some of them for a wider one.
 const ESCALATE_AT: usize = 1024;
 /// If no global has this many of them, only the whole database would free enough.
 const LEAST_WORTH_ESCALATING: usize = 16;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Scope {
-    Node,
-    /// The empty key's subtree is the database.
-    Subtree,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Hold {
-    Operation,
-    Transaction,
-}
-
-/// The lock that an operation needs.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Claim<'a> {
-    pub key: &'a [u8],
-    pub scope: Scope,
-    pub mode: LockMode,
-    /// Two lenient claims never conflict. `ReadUncommitted` updates make them.
-    pub lenient: bool,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct OwnedClaim {
-    key: Vec<u8>,
-    shape: Claim<'static>,
-}
-
-/// A claim with its key's hash, computed once for all the connections that it is compared with.
-pub(super) struct Probe<'a> {
-    pub claim: Claim<'a>,
-    hash: u64,
-}
-
-impl OwnedClaim {
-    pub fn claim(&self) -> Claim<'_> {
-        Claim { key: &self.key, ..self.shape }
-    }
-}
-
-impl<'a> Claim<'a> {
-    #[inline]
-    pub(super) fn probe(self) -> Probe<'a> {
-        Probe { claim: self, hash: foldhash::fast::FixedState::default().hash_one(self.key) }
-    }
-
-    pub(super) fn to_owned(self) -> OwnedClaim {
-        OwnedClaim { key: self.key.to_vec(), shape: self.shape() }
-    }
-
-    #[inline]
-    fn shape(self) -> Claim<'static> {
-        Claim { key: &[], scope: self.scope, mode: self.mode, lenient: self.lenient }
-    }
-
-    #[inline]
-    fn contains(&self, other: &Claim<'_>) -> bool {
-        match self.scope {
-            Scope::Node => other.scope == Scope::Node && self.key == other.key,
-            Scope::Subtree => other.key.starts_with(self.key),
-        }
-    }
-
-    #[inline]
-    fn overlaps(&self, other: &Claim<'_>) -> bool {
-        self.contains(other) || other.contains(self)
-    }
-
-    #[inline]
-    pub(super) fn conflicts(&self, other: &Claim<'_>) -> bool {
-        self.mode.excludes(other.mode) && !(self.lenient && other.lenient) && self.overlaps(other)
-    }
-
-    #[inline]
-    pub(super) fn covers(&self, other: &Claim<'_>) -> bool {
-        self.mode >= other.mode && (other.lenient || !self.lenient) && self.contains(other)
-    }
-}
 
 #[derive(Clone, Copy)]
 struct Held {
@@ -108,116 +33,196 @@ impl Held {
     }
 }
 
+/// Lets a transaction lock below its newest escalated lock without the table, while nobody else is
+/// there.
+pub(crate) struct Shortcut {
+    root: OwnedClaim,
+    escalated: Arc<Mutex<Escalated>>,
+}
+
+impl Shortcut {
+    #[inline]
+    pub(super) fn take(&self, claim: Claim<'_>) -> bool {
+        self.root.claim().covers(&claim) && self.escalated.lock().add_unasked(claim)
+    }
+
+    pub(super) fn root(&self) -> Claim<'_> {
+        self.root.claim()
+    }
+
+    pub(super) fn note_company(&self) {
+        self.escalated.lock().has_company = true;
+    }
+}
+
 #[derive(Default)]
 pub(super) struct AutomaticLocks {
     keys: Vec<u8>,
     nodes: HashTable<Held>,
     subtrees: Vec<Held>,
+    /// The escalated locks, and what has been locked below them.
+    roots: Vec<OwnedClaim>,
+    escalated: Option<Arc<Mutex<Escalated>>>,
     /// Those that last for the present operation alone.
-    brief: Vec<Held>,
-    brief_keys: Vec<u8>,
+    brief: Vec<OwnedClaim>,
 }
 
 impl AutomaticLocks {
     #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.nodes.is_empty() && self.subtrees.is_empty() && self.brief.is_empty()
+    pub fn len(&self) -> usize {
+        self.nodes.len() + self.subtrees.len() + self.roots.len() + self.brief.len()
     }
 
-    fn lasting(&self) -> impl Iterator<Item = Claim<'_>> {
+    fn exact(&self) -> impl Iterator<Item = Claim<'_>> {
         self.nodes.iter().chain(&self.subtrees).map(|held| held.claim(&self.keys))
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = Claim<'_>> {
-        self.lasting().chain(self.brief.iter().map(|held| held.claim(&self.brief_keys)))
+    fn lasting(&self) -> impl Iterator<Item = Claim<'_>> {
+        self.exact().chain(self.roots.iter().map(OwnedClaim::claim))
     }
 
-    /// Whether `test` is true of a transaction's lock that could overlap the probe.
+    pub fn iter(&self) -> impl Iterator<Item = Claim<'_>> {
+        self.lasting().chain(self.brief.iter().map(OwnedClaim::claim))
+    }
+
+    /// Whether `test` is true of an exact lock of the transaction that could overlap `claim`.
     #[inline]
-    fn any_near(&self, probe: &Probe<'_>, test: impl Fn(&Claim<'_>) -> bool) -> bool {
-        let passes = |held: &Held| test(&held.claim(&self.keys));
+    fn any_near(&self, claim: Claim<'_>, test: impl Fn(Claim<'_>) -> bool) -> bool {
+        let passes = |held: &Held| test(held.claim(&self.keys));
         self.subtrees.iter().any(passes)
-            || match probe.claim.scope {
-                Scope::Node => self.nodes.find(probe.hash, passes).is_some(),
+            || match claim.scope {
+                Scope::Node => self.nodes.find(claim.key_hash(), passes).is_some(),
                 Scope::Subtree => self.nodes.iter().any(passes),
             }
     }
 
     #[inline]
-    pub fn covers(&self, probe: &Probe<'_>) -> bool {
-        let covering = |held: &Held| held.claim(&self.keys).covers(&probe.claim);
-        self.subtrees.iter().any(covering) || self.nodes.find(probe.hash, covering).is_some()
+    pub fn covers(&self, claim: Claim<'_>) -> bool {
+        let covering = |held: &Held| held.claim(&self.keys).covers(&claim);
+        self.subtrees.iter().any(covering)
+            || !self.nodes.is_empty() && self.nodes.find(claim.key_hash(), covering).is_some()
     }
 
+    pub fn conflicts(&self, claim: Claim<'_>) -> bool {
+        let clashes = |own: &OwnedClaim| own.claim().conflicts(&claim);
+        self.any_near(claim, |own| own.conflicts(&claim))
+            || self.brief.iter().any(clashes)
+            || self.roots.iter().any(clashes) && self.conflicts_below_roots(claim)
+    }
+
+    pub fn conflicts_below_roots(&self, claim: Claim<'_>) -> bool {
+        self.escalated.as_ref().is_some_and(|escalated| escalated.lock().conflicts(claim))
+    }
+
+    pub fn may_write_in(&self, claim: Claim<'_>) -> bool {
+        let writes = |own: Claim<'_>| own.class != Class::Shared && own.overlaps(&claim);
+        self.any_near(claim, writes) || self.roots.iter().any(|root| writes(root.claim()))
+    }
+
+    /// `is_alone` if no other connection has an automatic lock.
     #[inline]
-    pub fn conflicts(&self, probe: &Probe<'_>) -> bool {
-        self.any_near(probe, |held| held.conflicts(&probe.claim))
-            || self.brief.iter().any(|held| held.claim(&self.brief_keys).conflicts(&probe.claim))
-    }
-
-    pub fn writes_in(&self, probe: &Probe<'_>) -> bool {
-        self.any_near(probe, |held| held.mode == LockMode::Exclusive && held.overlaps(&probe.claim))
-    }
-
-    #[inline]
-    pub fn add(&mut self, probe: &Probe<'_>, hold: Hold) {
-        let Probe { claim, hash } = *probe;
-        let weaker = |held: &Held| claim.covers(&held.claim(&self.keys));
-        if (hold, claim.scope) == (Hold::Transaction, Scope::Node)
-            && let Some(held) = self.nodes.find_mut(hash, weaker)
+    pub fn add(
+        &mut self,
+        index: &mut Index,
+        seat: Seat,
+        claim: Claim<'_>,
+        hold: Hold,
+        is_alone: bool,
+    ) {
+        let member = Grant { seat, hold, is_escalated: false }.encode();
+        if hold == Hold::Operation {
+            self.brief.push(claim.to_owned());
+            return index.insert(claim, member);
+        }
+        if let Some(escalated) = &self.escalated
+            && self.roots.iter().any(|root| root.claim().covers(&claim))
         {
-            held.shape = claim.shape();
-            return;
+            return escalated.lock().add(claim, is_alone);
         }
-        let keys = if hold == Hold::Operation { &mut self.brief_keys } else { &mut self.keys };
-        let held = Held {
-            hash,
-            start: keys.len(),
-            end: keys.len() + claim.key.len(),
-            shape: claim.shape(),
-        };
-        keys.extend_from_slice(claim.key);
-        match (hold, claim.scope) {
-            (Hold::Operation, _) => self.brief.push(held),
-            (_, Scope::Subtree) => self.subtrees.push(held),
-            (_, Scope::Node) => drop(self.nodes.insert_unique(hash, held, |held| held.hash)),
+        index.insert(claim, member);
+        let (hash, weaker) =
+            (claim.key_hash(), |held: &Held| claim.covers(&held.claim(&self.keys)));
+        match self.nodes.find_mut(hash, weaker).filter(|_| claim.scope == Scope::Node) {
+            Some(held) => {
+                index.remove(held.claim(&self.keys), member);
+                held.shape = claim.shape();
+            }
+            None => self.remember(claim, hash),
         }
     }
 
-    /// If there are too many locks, one that would replace the largest group of them.
     #[inline]
-    pub fn escalation(&self) -> Option<OwnedClaim> {
-        (self.nodes.len() + self.subtrees.len() >= ESCALATE_AT).then(|| self.widest_group())?
+    fn remember(&mut self, claim: Claim<'_>, hash: u64) {
+        let start = self.keys.len();
+        self.keys.extend_from_slice(claim.key);
+        let held = Held { hash, start, end: self.keys.len(), shape: claim.shape() };
+        match claim.scope {
+            Scope::Subtree => self.subtrees.push(held),
+            Scope::Node => drop(self.nodes.insert_unique(hash, held, |held| held.hash)),
+        }
+    }
+
+    #[inline]
+    pub fn are_too_many(&self) -> bool {
+        self.len() - self.brief.len() >= ESCALATE_AT
+    }
+
+    /// Replaces the largest group of locks with one on their common ancestor.
+    pub fn escalate(&mut self, index: &mut Index, seat: Seat, is_alone: bool) -> Option<Shortcut> {
+        let root = self.widest_group()?;
+        let member = |is_escalated| Grant { seat, hold: Hold::Transaction, is_escalated }.encode();
+        for narrower in self.roots.extract_if(.., |old| root.claim().covers(&old.claim())) {
+            index.remove(narrower.claim(), member(true));
+        }
+        let escalated = self.escalated.get_or_insert_default().clone();
+        let (keys, nodes) = (std::mem::take(&mut self.keys), std::mem::take(&mut self.nodes));
+        let mut below = escalated.lock();
+        for held in nodes.into_iter().chain(std::mem::take(&mut self.subtrees)) {
+            let claim = held.claim(&keys);
+            if root.claim().covers(&claim) {
+                index.remove(claim, member(false));
+                below.add(claim, is_alone);
+            } else {
+                self.remember(claim, held.hash);
+            }
+        }
+        drop(below);
+        index.insert(root.claim(), member(true));
+        self.roots.push(root.clone());
+        Some(Shortcut { root, escalated })
     }
 
     fn widest_group(&self) -> Option<OwnedClaim> {
-        fn group<'a>(claim: &Claim<'a>) -> (LockMode, &'a [u8]) {
-            (claim.mode, &claim.key[..global_len(claim.key)])
+        fn group<'a>(claim: &Claim<'a>) -> (Class, &'a [u8]) {
+            (claim.class, &claim.key[..global_len(claim.key)])
         }
         let mut claims: Vec<_> = self.lasting().collect();
-        claims.sort_unstable_by_key(|claim| (claim.mode, claim.key));
+        claims.sort_by_key(group);
         let by_global =
             claims.chunk_by(|a, b| group(a) == group(b)).max_by_key(|group| group.len())?;
         let members = match by_global.len() >= LEAST_WORTH_ESCALATING {
             true => by_global,
-            false => claims.chunk_by(|a, b| a.mode == b.mode).max_by_key(|group| group.len())?,
+            false => claims.chunk_by(|a, b| a.class == b.class).max_by_key(|group| group.len())?,
         };
-        let (first, last) = (members.first()?, members.last()?);
-        let key = &first.key[..common_ancestor_len(first.key, last.key)];
-        let lenient = members.iter().all(|claim| claim.lenient);
-        Some(Claim { key, scope: Scope::Subtree, mode: first.mode, lenient }.to_owned())
+        let keys = members.iter().map(|claim| claim.key);
+        let (first, last) = (keys.clone().min()?, keys.max()?);
+        let key = &first[..common_ancestor_len(first, last)];
+        Some(Claim { key, scope: Scope::Subtree, class: members.first()?.class }.to_owned())
     }
 
-    /// Forgets the locks that the newest subtree lock makes needless.
-    pub fn drop_covered(&mut self) {
-        let Some(widest) = self.subtrees.last().map(|held| held.claim(&self.keys)) else { return };
-        let rest = self.lasting().filter(|claim| !widest.covers(claim));
-        let kept: Vec<_> = [widest].into_iter().chain(rest).map(Claim::to_owned).collect();
-        self.clear_lasting();
-        kept.iter().for_each(|kept| self.add(&kept.claim().probe(), Hold::Transaction));
+    #[inline]
+    pub fn end_operation(&mut self, index: &mut Index, seat: Seat) {
+        let member = Grant { seat, hold: Hold::Operation, is_escalated: false }.encode();
+        self.brief.drain(..).for_each(|own| index.remove(own.claim(), member));
     }
 
-    fn clear_lasting(&mut self) {
+    #[inline]
+    pub fn end_transaction(&mut self, index: &mut Index, seat: Seat) {
+        self.end_operation(index, seat);
+        let member = |is_escalated| Grant { seat, hold: Hold::Transaction, is_escalated }.encode();
+        self.exact().for_each(|claim| index.remove(claim, member(false)));
+        self.roots.drain(..).for_each(|root| index.remove(root.claim(), member(true)));
+        self.escalated = None;
         self.keys.clear();
         self.subtrees.clear();
         // Clearing costs by capacity, which one big transaction must not raise for all later ones.
@@ -225,15 +230,5 @@ impl AutomaticLocks {
             true => self.nodes = HashTable::new(),
             false => self.nodes.clear(),
         }
-    }
-
-    pub fn end_operation(&mut self) {
-        self.brief.clear();
-        self.brief_keys.clear();
-    }
-
-    pub fn clear(&mut self) {
-        self.clear_lasting();
-        self.end_operation();
     }
 }

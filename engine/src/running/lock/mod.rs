@@ -1,43 +1,58 @@
 //! The lock table: the locks that operations take by themselves, and advisory `LOCK`s.
 //!
-//! Each connection keeps its own locks, and a request is compared with those of every other that
-//! holds any. So a lock costs no allocation, and a transaction's end frees all of them at once.
+//! Held and awaited locks are indexed by key, so a request meets only those that conflict with it.
 
 mod advisory;
 mod automatic;
+mod claim;
+mod escalated;
+mod index;
+mod lessons;
 mod listing;
+mod queue;
 mod rings;
 mod table;
 mod thread;
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use tlevel_disk::sync::{Condvar, Mutex, MutexGuard, now};
+use tlevel_disk::sync::thread::{Thread, park, wait_briefly};
+use tlevel_disk::sync::{Mutex, MutexGuard, now};
 use tlevel_journal::ConnectionId;
 
-pub(crate) use self::automatic::{Claim, Hold, OwnedClaim, Scope};
-use self::table::{Holder, Table, Verdict, Want};
-pub(crate) use self::thread::{act_for, this_thread};
+pub(crate) use self::automatic::Shortcut;
+pub(crate) use self::claim::{Claim, Class, Hold, OwnedClaim, Scope};
+pub(crate) use self::lessons::Lessons;
+use self::queue::Ticket;
+use self::table::Table;
+pub(crate) use self::thread::{act_for, as_closure, is_for_closure, this_thread, wire_thread};
 use crate::data::lock::{LockInfo, LockMode, Unlock};
 
-/// A thread that waits for a connection which it last used itself is most likely waiting for
-/// ever. The delay allows for that connection being on its way to another thread.
+/// A thread that waits for a connection which is tied to it is told after this long. The delay
+/// allows for a scan that is on its way to another thread.
 const SELF_DEADLOCK_AFTER: Duration = Duration::from_secs(5);
 
 /// A connection's place in the table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Seat(usize);
 
 /// Why a wait ended without the lock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Refusal {
     Deadlock,
-    /// It waits for an idle connection whose thread waits for it, so trying again cannot help.
+    /// It waits for a connection that is tied to a waiting thread, so trying again cannot help.
     OwnThread,
     TimedOut,
     Interrupted,
     Dismissed,
+}
+
+/// Locks belong to a connection, whichever threads use it. But while a thread is inside the closure
+/// of its transaction, or is running its scan, they cannot be freed without that thread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Tie {
+    pub thread: u64,
+    pub until: Hold,
 }
 
 /// The connection that requests a lock, and how long it will wait.
@@ -47,157 +62,189 @@ pub(crate) struct Asker {
     /// Lower is older. The youngest in a deadlock gives way.
     pub age: u64,
     pub timeout: Option<Duration>,
+    pub tie: Option<Tie>,
 }
 
 #[derive(Default)]
 pub(crate) struct LockTable(Mutex<Table>);
 
+/// Wakes those whose waits have ended, once they cannot run into the table's mutex.
+#[inline]
+fn unlock(mut table: MutexGuard<'_, Table>) {
+    if !table.queue.woken.is_empty() {
+        let woken = std::mem::take(&mut table.queue.woken);
+        drop(table);
+        woken.iter().for_each(Thread::unpark);
+    }
+}
+
 impl LockTable {
+    #[inline]
+    fn change(&self, change: impl FnOnce(&mut Table)) {
+        let mut table = self.0.lock();
+        change(&mut table);
+        unlock(table);
+    }
+
     pub fn join(&self, connection: ConnectionId) -> Seat {
-        self.0.lock().seat(Holder::new(connection))
+        self.0.lock().seat(connection)
     }
 
     pub fn leave(&self, seat: Seat) {
-        self.0.lock().vacate(seat);
+        self.change(|table| table.vacate(seat));
     }
 
-    /// Takes an automatic lock. A transaction that has too many escalates first, and is told the
-    /// wider lock in `widest`: until its end, it need not ask for what that covers.
+    /// Takes an automatic lock. A transaction that has too many escalates first, and gets a shortcut
+    /// that it must drop at its end.
     #[inline]
     pub fn claim(
         &self,
         asker: Asker,
         claim: Claim<'_>,
         hold: Hold,
-        widest: &mut Option<OwnedClaim>,
+        shortcut: &mut Option<Shortcut>,
     ) -> Result<(), Refusal> {
-        if widest.as_ref().is_some_and(|widest| widest.claim().covers(&claim)) {
+        let is_lasting = hold == Hold::Transaction;
+        if is_lasting && shortcut.as_ref().is_some_and(|shortcut| shortcut.take(claim)) {
             return Ok(());
         }
-        let mut table = self.0.lock();
-        let own = &table.holder(asker.seat).automatic;
-        let probe = claim.probe();
-        if own.covers(&probe) {
+        let (mut table, seat) = (self.0.lock(), asker.seat);
+        table.tie(seat, asker.tie);
+        let own = &table.holder(seat).automatic;
+        if own.covers(claim) {
             return Ok(());
         }
-        if hold == Hold::Transaction
-            && let Some(wider) = own.escalation()
-        {
-            Self::obtain(&mut table, asker, Want::Automatic(wider.clone(), hold))?;
-            *widest = Some(wider);
-            table.holder_mut(asker.seat).automatic.drop_covered();
-            if table.holder(asker.seat).automatic.covers(&probe) {
-                return Ok(());
-            }
+        if is_lasting && own.are_too_many() {
+            *shortcut = table.escalate(seat);
         }
-        if table.is_free_for(asker.seat, &probe) {
-            table.activate(asker.seat).automatic.add(&probe, hold);
+        if table.obstacle(seat, claim, Ticket::MAX).is_none() {
+            table.add(seat, claim, hold);
             return Ok(());
         }
-        Self::obtain(&mut table, asker, Want::Automatic(claim.to_owned(), hold))
+        // An automatic lock's timeout is a safety net, so deadlocks are still broken at once.
+        let gives_up = asker.timeout == Some(Duration::ZERO);
+        self.wait(table, asker, vec![claim.to_owned()], hold, gives_up)
     }
 
     /// Whether nobody else holds or awaits anything in the way.
     pub fn is_free_for(&self, seat: Seat, claim: Claim<'_>) -> bool {
-        self.0.lock().is_free_for(seat, &claim.probe())
+        self.0.lock().obstacle(seat, claim, Ticket::MAX).is_none()
     }
 
     /// Takes every one of some `LOCK`s, or none.
-    pub fn lock(&self, asker: Asker, locks: Vec<(Vec<u8>, LockMode)>) -> Result<(), Refusal> {
-        Self::obtain(&mut self.0.lock(), asker, Want::Advisory(locks))
+    pub fn lock(&self, asker: Asker, claims: Vec<OwnedClaim>) -> Result<(), Refusal> {
+        let (mut table, seat) = (self.0.lock(), asker.seat);
+        table.tie(seat, asker.tie);
+        if claims.iter().all(|claim| table.obstacle(seat, claim.claim(), Ticket::MAX).is_none()) {
+            claims.iter().for_each(|claim| table.add(seat, claim.claim(), Hold::UntilUnlocked));
+            return Ok(());
+        }
+        let gives_up = asker.timeout.is_some_and(|timeout| now().checked_add(timeout).is_some());
+        self.wait(table, asker, claims, Hold::UntilUnlocked, gives_up)
     }
 
-    fn obtain(table: &mut MutexGuard<'_, Table>, asker: Asker, want: Want) -> Result<(), Refusal> {
-        let (seat, started) = (asker.seat, now());
+    fn wait(
+        &self,
+        mut table: MutexGuard<'_, Table>,
+        asker: Asker,
+        claims: Vec<OwnedClaim>,
+        hold: Hold,
+        gives_up: bool,
+    ) -> Result<(), Refusal> {
+        let verdict = table.enqueue(asker, claims, hold, gives_up);
+        let is_next = table.is_next(asker.seat) && asker.timeout != Some(Duration::ZERO);
+        unlock(table);
+        let started = now();
+        // Most locks are freed sooner than a sleeping thread could be woken.
+        if is_next {
+            wait_briefly(|| verdict.get().is_some());
+        }
         let deadline = asker.timeout.and_then(|timeout| started.checked_add(timeout));
-        // An automatic lock's timeout is a safety net, so deadlocks are still broken at once.
-        let gives_up = match want {
-            Want::Advisory(_) => deadline.is_some(),
-            Want::Automatic(..) => asker.timeout == Some(Duration::ZERO),
-        };
-        let wake: Arc<Condvar> = table.enqueue(asker, want, gives_up);
+        let mut until = deadline.unwrap_or(started + SELF_DEADLOCK_AFTER);
         loop {
-            match table.take_verdict(seat) {
-                Some(Verdict::Granted) => return Ok(()),
-                Some(Verdict::Refused(refusal)) => return Err(refusal),
-                None if deadline.is_some_and(|deadline| now() >= deadline) => {
-                    table.refuse(seat, Refusal::TimedOut);
+            if let Some(verdict) = verdict.get() {
+                return *verdict;
+            }
+            match until.checked_duration_since(now()).filter(|left| !left.is_zero()) {
+                Some(left) => park(Some(left)),
+                None if deadline.is_some() => {
+                    self.change(|table| table.refuse(asker.seat, Refusal::TimedOut));
                 }
                 None => {
-                    let until = deadline.unwrap_or_else(|| now() + SELF_DEADLOCK_AFTER);
-                    let slept_out = !wake.wait_until(table, until);
-                    if slept_out && deadline.is_none() {
-                        table.break_likely_rings(seat);
-                    }
+                    self.change(|table| table.break_tied_rings(asker.seat));
+                    until = now() + SELF_DEADLOCK_AFTER;
                 }
             }
         }
     }
 
-    /// Changes what a connection holds, and grants the locks that this frees.
+    pub fn tie(&self, seat: Seat, tie: Tie) {
+        self.0.lock().tie(seat, Some(tie));
+    }
+
     #[inline]
-    fn release<T>(&self, seat: Seat, change: impl FnOnce(&mut Holder) -> T) -> T {
-        let mut table = self.0.lock();
-        let result = change(table.holder_mut(seat));
-        table.settle(seat);
-        result
-    }
-
     pub fn end_operation(&self, seat: Seat) {
-        self.release(seat, |holder| holder.automatic.end_operation());
+        self.change(|table| table.end_operation(seat));
     }
 
+    #[inline]
     pub fn end_transaction(&self, seat: Seat) {
-        self.release(seat, |holder| {
-            holder.automatic.clear();
-            holder.advisory.end_transaction();
+        self.change(|table| table.end_transaction(seat));
+    }
+
+    /// `how` is `None` outside a transaction.
+    pub fn unlock(&self, seat: Seat, key: &[u8], mode: LockMode, how: Option<Unlock>) {
+        self.change(|table| {
+            table.change_advisory(seat, |locks, index| {
+                locks.unlock(index, seat, (mode, key.to_vec()), how)
+            });
         });
     }
 
-    pub fn unlock(
-        &self,
-        seat: Seat,
-        key: &[u8],
-        mode: LockMode,
-        how: Unlock,
-        in_transaction: bool,
-    ) {
-        self.release(seat, |holder| holder.advisory.unlock(key, mode, how, in_transaction));
-    }
-
     pub fn unlock_all(&self, seat: Seat, in_transaction: bool) {
-        self.release(seat, |holder| holder.advisory.unlock_all(in_transaction));
+        self.change(|table| {
+            table.change_advisory(seat, |locks, index| {
+                locks.unlock_all(index, seat, in_transaction)
+            });
+        });
     }
 
     /// Whether the connection's transaction holds a lock that would have let it write in `claim`.
     pub fn may_have_written(&self, seat: Seat, claim: Claim<'_>) -> bool {
-        self.0.lock().holder(seat).automatic.writes_in(&claim.probe())
+        self.0.lock().holder(seat).automatic.may_write_in(claim)
+    }
+
+    /// Adds what the connection has locked for writing.
+    pub fn teach(&self, seat: Seat, lessons: &mut Lessons) {
+        self.0.lock().holder(seat).automatic.iter().for_each(|claim| lessons.learn(claim));
     }
 
     pub fn holds_automatic(&self, seat: Seat) -> bool {
-        !self.0.lock().holder(seat).automatic.is_empty()
+        self.0.lock().holder(seat).automatic.len() > 0
     }
 
     /// Ends the connection's wait, if it is waiting.
     pub fn interrupt(&self, seat: Seat, connection: ConnectionId) {
-        let mut table = self.0.lock();
-        if table.holder(seat).connection == connection {
-            table.refuse(seat, Refusal::Interrupted);
-        }
+        self.change(|table| {
+            if table.holder(seat).connection == connection {
+                table.refuse(seat, Refusal::Interrupted);
+            }
+        });
     }
 
     /// Ends the connection's wait, and every later one.
     pub fn dismiss(&self, seat: Seat, connection: ConnectionId) {
-        let mut table = self.0.lock();
-        if table.holder(seat).connection == connection {
-            table.holder_mut(seat).dismissed = true;
-            table.refuse(seat, Refusal::Dismissed);
-        }
+        self.change(|table| {
+            if table.holder(seat).connection == connection {
+                table.holders[seat.0].dismissed = true;
+                table.refuse(seat, Refusal::Dismissed);
+            }
+        });
     }
 
     /// Ends every wait, and every later one.
     pub fn dismiss_all(&self) {
-        self.0.lock().dismiss_all();
+        self.change(Table::dismiss_all);
     }
 
     pub fn list(&self) -> Vec<LockInfo> {

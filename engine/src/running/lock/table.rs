@@ -1,41 +1,41 @@
-//! Who holds what, who waits, and whose turn it is.
+//! Who holds what.
 
-use std::sync::Arc;
+use std::collections::HashMap;
 
-use tlevel_disk::sync::Condvar;
+use foldhash::fast::FixedState;
+use tinyvec::TinyVec;
 use tlevel_journal::ConnectionId;
 
 use super::advisory::AdvisoryLocks;
-use super::automatic::{AutomaticLocks, OwnedClaim, Probe};
-use super::{Asker, Hold, Refusal, Seat, this_thread};
-use crate::data::lock::LockMode;
+use super::automatic::{AutomaticLocks, Shortcut};
+use super::claim::{Claim, Hold};
+use super::index::Index;
+use super::queue::{Queue, Ticket};
+use super::{Seat, Tie};
 
-pub(super) enum Want {
-    Automatic(OwnedClaim, Hold),
-    Advisory(Vec<(Vec<u8>, LockMode)>),
-}
-
-impl Want {
-    fn conflicts(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Automatic(own, _), Self::Automatic(theirs, _)) => {
-                own.claim().conflicts(&theirs.claim())
-            }
-            (Self::Advisory(own), Self::Advisory(theirs)) => own.iter().any(|(key, mode)| {
-                theirs.iter().any(|(their_key, their_mode)| {
-                    mode.excludes(*their_mode)
-                        && (key.starts_with(their_key) || their_key.starts_with(key))
-                })
-            }),
-            _ => false,
-        }
-    }
-}
-
+/// A lock's holder, as the index has it.
 #[derive(Clone, Copy)]
-pub(super) enum Verdict {
-    Granted,
-    Refused(Refusal),
+pub(super) struct Grant {
+    pub seat: Seat,
+    pub hold: Hold,
+    pub is_escalated: bool,
+}
+
+impl Grant {
+    #[inline]
+    pub fn encode(self) -> u64 {
+        (self.seat.0 as u64) << 3 | (self.hold as u64) << 1 | u64::from(self.is_escalated)
+    }
+
+    #[inline]
+    pub fn decode(member: u64) -> Self {
+        let hold = match member >> 1 & 3 {
+            0 => Hold::Operation,
+            1 => Hold::Transaction,
+            _ => Hold::UntilUnlocked,
+        };
+        Self { seat: Seat((member >> 3) as usize), hold, is_escalated: member & 1 == 1 }
+    }
 }
 
 pub(super) struct Holder {
@@ -43,68 +43,46 @@ pub(super) struct Holder {
     pub automatic: AutomaticLocks,
     pub advisory: AdvisoryLocks,
     pub dismissed: bool,
-    /// Whether it is in the table's list of those that hold anything.
-    active: bool,
-    /// The thread that last asked for a lock.
-    pub thread: u64,
-    verdict: Option<Verdict>,
-    wake: Arc<Condvar>,
+    /// Its place in the queue, while it waits.
+    pub ticket: Option<Ticket>,
+    pub tie: Option<Tie>,
+    /// The thread of its last tie, under which the table lists it.
+    thread: Option<u64>,
 }
 
 impl Holder {
-    pub fn new(connection: ConnectionId) -> Self {
-        Self {
-            connection,
-            automatic: AutomaticLocks::default(),
-            advisory: AdvisoryLocks::default(),
-            dismissed: false,
-            active: false,
-            thread: 0,
-            verdict: None,
-            wake: Arc::default(),
+    pub fn blocks(&self, claim: Claim<'_>) -> bool {
+        match claim.class.is_advisory() {
+            true => self.advisory.conflicts(claim),
+            false => self.automatic.conflicts(claim),
         }
     }
-
-    fn blocks(&self, want: &Want) -> bool {
-        match want {
-            Want::Automatic(claim, _) => self.automatic.conflicts(&claim.claim().probe()),
-            Want::Advisory(locks) => {
-                locks.iter().any(|(key, mode)| self.advisory.conflicts(key, *mode))
-            }
-        }
-    }
-}
-
-pub(super) struct Waiter {
-    pub seat: Seat,
-    pub want: Want,
-    pub age: u64,
-    /// The caller expects a timeout, so this wait does not count towards a deadlock.
-    pub gives_up: bool,
-    /// Set when keeping its turn would have made a deadlock.
-    pub skips_queue: bool,
-}
-
-/// One reason why a waiter cannot go on.
-#[derive(Clone, Copy)]
-pub(super) struct Obstacle {
-    pub seat: Seat,
-    /// It holds no conflicting lock, but is ahead in the queue.
-    pub queued: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Table {
-    holders: Vec<Holder>,
+    pub holders: Vec<Holder>,
     vacant: Vec<Seat>,
-    pub active: Vec<Seat>,
-    /// In order of arrival.
-    pub queue: Vec<Waiter>,
-    all_dismissed: bool,
+    pub held: Index,
+    /// How many automatic locks all the holders have.
+    automatic_count: usize,
+    /// For each thread, the connections that were last tied to it.
+    by_thread: HashMap<u64, TinyVec<[usize; 4]>, FixedState>,
+    pub queue: Queue,
 }
 
 impl Table {
-    pub fn seat(&mut self, holder: Holder) -> Seat {
+    pub fn seat(&mut self, connection: ConnectionId) -> Seat {
+        let (automatic, advisory) = Default::default();
+        let holder = Holder {
+            connection,
+            automatic,
+            advisory,
+            dismissed: false,
+            ticket: None,
+            tie: None,
+            thread: None,
+        };
         let Some(seat) = self.vacant.pop() else {
             self.holders.push(holder);
             return Seat(self.holders.len() - 1);
@@ -114,9 +92,10 @@ impl Table {
     }
 
     pub fn vacate(&mut self, seat: Seat) {
-        let holder = self.holder_mut(seat);
-        (holder.automatic, holder.advisory) = Default::default();
-        self.settle(seat);
+        self.end_transaction(seat);
+        self.change_advisory(seat, |locks, index| locks.unlock_all(index, seat, false));
+        self.list_under(seat, None);
+        self.holders[seat.0].automatic = AutomaticLocks::default();
         self.vacant.push(seat);
     }
 
@@ -126,121 +105,104 @@ impl Table {
     }
 
     #[inline]
-    pub fn holder_mut(&mut self, seat: Seat) -> &mut Holder {
-        &mut self.holders[seat.0]
-    }
-
-    /// The holder, about to be given a lock by its own thread.
-    #[inline]
-    pub fn activate(&mut self, seat: Seat) -> &mut Holder {
-        self.holder_mut(seat).thread = this_thread();
-        self.enlist(seat)
-    }
-
-    #[inline]
-    fn enlist(&mut self, seat: Seat) -> &mut Holder {
-        if !std::mem::replace(&mut self.holder_mut(seat).active, true) {
-            self.active.push(seat);
-        }
-        self.holder_mut(seat)
-    }
-
-    /// Whether nobody else holds or awaits anything in the way.
-    #[inline]
-    pub fn is_free_for(&self, seat: Seat, probe: &Probe<'_>) -> bool {
-        let awaits = |waiter: &Waiter| matches!(&waiter.want, Want::Automatic(theirs, _) if theirs.claim().conflicts(&probe.claim));
-        !self
-            .active
-            .iter()
-            .any(|&other| other != seat && self.holder(other).automatic.conflicts(probe))
-            && !self.queue.iter().any(awaits)
-    }
-
-    /// Joins the queue. The request may be granted or refused before this returns.
-    pub fn enqueue(&mut self, asker: Asker, want: Want, gives_up: bool) -> Arc<Condvar> {
-        let Asker { seat, age, .. } = asker;
-        self.holder_mut(seat).thread = this_thread();
-        self.queue.push(Waiter { seat, want, age, gives_up, skips_queue: false });
-        self.grant();
-        if self.all_dismissed || self.holder(seat).dismissed {
-            self.refuse(seat, Refusal::Dismissed);
-        }
-        self.break_rings(seat);
-        self.holder(seat).wake.clone()
-    }
-
-    pub fn take_verdict(&mut self, seat: Seat) -> Option<Verdict> {
-        self.holder_mut(seat).verdict.take()
-    }
-
-    /// Ends a wait without the lock.
-    pub fn refuse(&mut self, seat: Seat, refusal: Refusal) {
-        if let Some(place) = self.place_of(seat) {
-            self.queue.remove(place);
-            self.announce(seat, Verdict::Refused(refusal));
-            self.grant();
-        }
-    }
-
-    pub fn dismiss_all(&mut self) {
-        self.all_dismissed = true;
-        for waiter in std::mem::take(&mut self.queue) {
-            self.announce(waiter.seat, Verdict::Refused(Refusal::Dismissed));
-        }
-    }
-
-    fn announce(&mut self, seat: Seat, verdict: Verdict) {
-        self.holder_mut(seat).verdict = Some(verdict);
-        self.holder(seat).wake.notify_one();
-    }
-
-    /// Brings the table up to date after `seat` has given something up.
-    #[inline]
-    pub fn settle(&mut self, seat: Seat) {
-        let holder = self.holder_mut(seat);
-        if holder.active && holder.automatic.is_empty() && holder.advisory.is_empty() {
-            holder.active = false;
-            self.active.retain(|other| *other != seat);
-        }
-        self.grant();
-    }
-
-    /// Gives their locks to the waiters that nothing is in the way of.
-    pub fn grant(&mut self) {
-        let mut place = 0;
-        while place < self.queue.len() {
-            if self.obstacles(place).next().is_some() {
-                place += 1;
-                continue;
+    pub fn tie(&mut self, seat: Seat, tie: Option<Tie>) {
+        if let Some(Tie { thread, .. }) = tie {
+            self.holders[seat.0].tie = tie;
+            if self.holder(seat).thread != Some(thread) {
+                self.list_under(seat, Some(thread));
             }
-            let Waiter { seat, want, .. } = self.queue.remove(place);
-            let holder = self.enlist(seat);
-            match want {
-                Want::Automatic(claim, hold) => holder.automatic.add(&claim.claim().probe(), hold),
-                Want::Advisory(locks) => {
-                    locks.into_iter().for_each(|(key, mode)| holder.advisory.add(key, mode))
-                }
-            }
-            self.announce(seat, Verdict::Granted);
         }
     }
 
-    pub fn place_of(&self, seat: Seat) -> Option<usize> {
-        self.queue.iter().position(|waiter| waiter.seat == seat)
+    fn list_under(&mut self, seat: Seat, thread: Option<u64>) {
+        if let Some(former) = std::mem::replace(&mut self.holders[seat.0].thread, thread)
+            && let Some(mut seats) = self.by_thread.remove(&former)
+        {
+            seats.retain(|other| *other != seat.0);
+            self.by_thread.extend((!seats.is_empty()).then_some((former, seats)));
+        }
+        if let Some(thread) = thread {
+            self.by_thread.entry(thread).or_default().push(seat.0);
+        }
     }
 
-    pub fn obstacles(&self, place: usize) -> impl Iterator<Item = Obstacle> {
-        let waiter = &self.queue[place];
-        let holding = self.active.iter().copied();
-        let holding = holding
-            .filter(move |&other| other != waiter.seat && self.holder(other).blocks(&waiter.want));
-        // One who is waiting for this very connection gains nothing by staying ahead of it.
-        let ahead = self.queue[..place].iter().filter(move |earlier| {
-            !waiter.skips_queue
-                && earlier.want.conflicts(&waiter.want)
-                && !self.holder(waiter.seat).blocks(&earlier.want)
-        });
-        let holding = holding.map(|seat| Obstacle { seat, queued: false });
-        holding.chain(ahead.map(|earlier| Obstacle { seat: earlier.seat, queued: true }))
+    /// The connections that cannot go on while `thread` waits.
+    pub fn tied_to(&self, thread: u64) -> impl Iterator<Item = Seat> {
+        let seats = self.by_thread.get(&thread).into_iter().flatten().map(|seat| Seat(*seat));
+        seats.filter(|seat| self.holder(*seat).tie.is_some())
+    }
+
+    /// `change` is also told whether no other connection has an automatic lock.
+    #[inline]
+    fn change_automatic<T>(
+        &mut self,
+        seat: Seat,
+        change: impl FnOnce(&mut AutomaticLocks, &mut Index, bool) -> T,
+    ) -> T {
+        let locks = &mut self.holders[seat.0].automatic;
+        let others = self.automatic_count - locks.len();
+        let result = change(locks, &mut self.held, others == 0);
+        self.automatic_count = others + locks.len();
+        result
+    }
+
+    /// Nothing may be in its way.
+    #[inline]
+    pub fn add(&mut self, seat: Seat, claim: Claim<'_>, hold: Hold) {
+        match hold {
+            Hold::UntilUnlocked => self.holders[seat.0].advisory.add(&mut self.held, seat, claim),
+            _ => self.change_automatic(seat, |locks, index, is_alone| {
+                locks.add(index, seat, claim, hold, is_alone);
+            }),
+        }
+    }
+
+    pub fn escalate(&mut self, seat: Seat) -> Option<Shortcut> {
+        let shortcut = self.change_automatic(seat, |locks, index, is_alone| {
+            locks.escalate(index, seat, is_alone)
+        })?;
+        let has_other = |_, members: &[u64]| {
+            members.iter().any(|member| Grant::decode(*member).seat != seat).then_some(())
+        };
+        let root = shortcut.root();
+        if self
+            .held
+            .find(root, has_other)
+            .or(self.queue.awaited.find(root, |_, _| Some(())))
+            .is_some()
+        {
+            shortcut.note_company();
+        }
+        Some(shortcut)
+    }
+
+    #[inline]
+    pub fn end_operation(&mut self, seat: Seat) {
+        self.change_automatic(seat, |locks, index, _| locks.end_operation(index, seat));
+        self.holders[seat.0].tie.take_if(|tie| tie.until == Hold::Operation);
+        self.wake_watchers(seat, Hold::Operation..=Hold::Operation);
+    }
+
+    #[inline]
+    pub fn end_transaction(&mut self, seat: Seat) {
+        self.change_automatic(seat, |locks, index, _| locks.end_transaction(index, seat));
+        let holder = &mut self.holders[seat.0];
+        holder.tie = None;
+        let has_unlocked = holder.advisory.end_transaction(&mut self.held, seat);
+        let longest = if has_unlocked { Hold::UntilUnlocked } else { Hold::Transaction };
+        self.wake_watchers(seat, Hold::Operation..=longest);
+    }
+
+    pub fn change_advisory(
+        &mut self,
+        seat: Seat,
+        change: impl FnOnce(&mut AdvisoryLocks, &mut Index),
+    ) {
+        let locks = &mut self.holders[seat.0].advisory;
+        let before = locks.len();
+        change(locks, &mut self.held);
+        if locks.len() < before {
+            self.wake_watchers(seat, Hold::UntilUnlocked..=Hold::UntilUnlocked);
+        }
     }
 }

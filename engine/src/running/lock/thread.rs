@@ -1,11 +1,14 @@
-//! Which thread asks for a lock, for the guess that one is waiting for itself.
+//! Which thread asks for a lock, so that one which waits for itself can be told.
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// Above these bits is the id of the process, for a thread of another one.
 const THREAD_BITS: u32 = 40;
+/// Set in the thread's number of a request that opens the level of a `transact` closure.
+const CLOSURE: u64 = 1 << (THREAD_BITS - 1);
 
+thread_local!(static IS_FOR_CLOSURE: Cell<bool> = const { Cell::new(false) });
 thread_local!(static NUMBER: Cell<u64> = Cell::new(unused_number()));
 
 fn unused_number() -> u64 {
@@ -19,8 +22,28 @@ pub(crate) fn this_thread() -> u64 {
     tlevel_disk::sync::thread::simulated_number().unwrap_or_else(|| NUMBER.get())
 }
 
+/// This thread, as a request to the owner names it.
+pub(crate) fn wire_thread() -> u64 {
+    this_thread() | if is_for_closure() { CLOSURE } else { 0 }
+}
+
+/// Marks the request that `send` makes as one for a closure.
+pub(crate) fn as_closure<T>(send: impl FnOnce() -> T) -> T {
+    IS_FOR_CLOSURE.set(true);
+    let reply = send();
+    IS_FOR_CLOSURE.set(false);
+    reply
+}
+
+/// Whether the request that this thread is sending or answering has that mark.
+pub(crate) fn is_for_closure() -> bool {
+    IS_FOR_CLOSURE.get()
+}
+
 /// Makes this thread count as the client's thread that it serves. Zero stands for an unknown one.
 pub(crate) fn act_for(process: u32, thread: u64) {
+    IS_FOR_CLOSURE.set(thread & CLOSURE != 0);
+    let thread = thread & !CLOSURE;
     NUMBER.set(match (process, thread) {
         (0, _) | (_, 0) => unused_number(),
         _ if process == std::process::id() => thread,

@@ -61,16 +61,20 @@ fn an_interrupt_ends_a_clients_wait_and_leaves_its_connection() {
 }
 
 #[test]
-#[ignore = "waits out the five seconds of the guess"]
+#[ignore = "waits out the five seconds before a thread is told"]
 fn a_clients_thread_that_waits_for_itself_is_told_and_one_that_waits_for_another_is_not() {
     let pair = Pair::new();
-    let (mut holder, mut other) = (pair.client.connect(), pair.client.connect());
-    holder.tstart().unwrap();
-    holder.set(&key!("A"), 1).unwrap();
-    let patient = thread::spawn(move || other.get_as::<i64>(&key!("A")));
-    pair.await_waiters(1);
-    assert!(matches!(pair.client.connect().get(&key!("A")), Err(Error::Deadlock)));
-    holder.tcommit().unwrap();
+    let client = &pair.client;
+    let (mut holder, mut other) = (client.connect(), Some(client.connect()));
+    let wait_for_itself = |tx: &mut tlevel::Connection| {
+        tx.set(&key!("A"), 1)?;
+        let mut other = other.take().unwrap();
+        let patient = thread::spawn(move || other.get_as::<i64>(&key!("A")));
+        pair.await_waiters(1);
+        assert!(matches!(client.connect().get(&key!("A")), Err(Error::Deadlock)));
+        Ok::<_, Error>(patient)
+    };
+    let patient = holder.transact(wait_for_itself).unwrap();
     assert_eq!(patient.join().unwrap().unwrap(), Some(1));
 }
 

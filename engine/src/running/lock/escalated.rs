@@ -1,0 +1,145 @@
+//! What a transaction has really locked below its escalated locks, in bounded memory.
+//!
+//! An escalated lock stands in the table for a whole subtree, but holds up only those who want what
+//! the transaction has locked. So escalating need not wait, and adds no conflict.
+//!
+//! Keys are first put in a list, which costs next to nothing. They become fingerprints when another
+//! connection asks, or when the list is full. Only a transaction that has the database to itself, or
+//! too many fingerprints, forgets them. It then keeps the span from the lowest to the highest.
+
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
+use tlevel_btree::{AFTER_CHILDREN, BEFORE_CHILDREN, Span};
+
+use super::claim::{Claim, Class, Scope};
+
+const MOST_LISTED_BYTES: usize = 512 << 10;
+/// A table of 9 MiB holds this many, less what one list can add.
+const MOST_FINGERPRINTS: usize = 800_000;
+
+#[derive(Default)]
+pub(super) struct Escalated {
+    /// Each lock's shape, and where its key ends in `keys`.
+    listed: Vec<(Class, Scope, u32)>,
+    keys: Vec<u8>,
+    fingerprints: HashTable<u64>,
+    /// By class, around the locks that have fingerprints, and around the forgotten ones.
+    fingerprinted: [Option<Span>; Class::COUNT],
+    forgotten: [Option<Span>; Class::COUNT],
+    /// Whether another connection may hold or want something below the escalated locks.
+    pub has_company: bool,
+}
+
+/// `None` stands for "some lock below this key".
+fn fingerprint(class: Class, scope: Option<Scope>, key: &[u8]) -> u64 {
+    foldhash::quality::FixedState::default().hash_one((class, scope, key))
+}
+
+fn end_byte(scope: Scope) -> u8 {
+    if scope == Scope::Node { BEFORE_CHILDREN } else { AFTER_CHILDREN }
+}
+
+fn widen(span: &mut Option<Span>, key: &[u8], end: u8) {
+    let span = span.get_or_insert_with(|| Span { low: key.to_vec(), high: Vec::new() });
+    if key < &span.low[..] {
+        key.clone_into(&mut span.low);
+    }
+    if key >= &span.high[..] || span.high.starts_with(key) && span.high[key.len()] < end {
+        key.clone_into(&mut span.high);
+        span.high.push(end);
+    }
+}
+
+fn reaches(span: &Option<Span>, claim: Claim<'_>) -> bool {
+    span.as_ref().is_some_and(|Span { low, high }| {
+        let starts_below = claim.scope == Scope::Subtree && low.starts_with(claim.key);
+        claim.key < &high[..] && (&low[..] <= claim.key || starts_below)
+    })
+}
+
+impl Escalated {
+    #[inline]
+    fn is_full(&self) -> bool {
+        self.keys.len() + size_of_val(&self.listed[..]) >= MOST_LISTED_BYTES
+    }
+
+    #[inline]
+    fn list(&mut self, claim: Claim<'_>) {
+        self.keys.extend_from_slice(claim.key);
+        self.listed.push((claim.class, claim.scope, self.keys.len() as u32));
+    }
+
+    /// Adds a lock that the table has not been asked about. False if it must be.
+    #[inline]
+    pub fn add_unasked(&mut self, claim: Claim<'_>) -> bool {
+        let may_add = !self.has_company && !self.is_full();
+        if may_add {
+            self.list(claim);
+        }
+        may_add
+    }
+
+    /// `is_alone` if no other connection has an automatic lock.
+    pub fn add(&mut self, claim: Claim<'_>, is_alone: bool) {
+        if self.is_full() {
+            self.empty_list(is_alone);
+        }
+        self.list(claim);
+    }
+
+    fn empty_list(&mut self, forget: bool) {
+        let (mut keys, mut listed) =
+            (std::mem::take(&mut self.keys), std::mem::take(&mut self.listed));
+        let mut start = 0;
+        for (class, scope, end) in listed.drain(..) {
+            let key = &keys[std::mem::replace(&mut start, end as usize)..end as usize];
+            if forget {
+                widen(&mut self.forgotten[class as usize], key, end_byte(scope));
+            } else {
+                self.add_fingerprints(Claim { key, scope, class });
+            }
+        }
+        keys.clear();
+        (self.keys, self.listed) = (keys, listed);
+    }
+
+    fn add_fingerprints(&mut self, claim: Claim<'_>) {
+        if self.fingerprints.len() >= MOST_FINGERPRINTS {
+            self.fingerprints.clear();
+            for (fingerprinted, forgotten) in self.fingerprinted.iter_mut().zip(&mut self.forgotten)
+            {
+                let Some(Span { low, high }) = fingerprinted.take() else { continue };
+                let span =
+                    forgotten.get_or_insert_with(|| Span { low: low.clone(), high: Vec::new() });
+                *span = Span { low: low.min(span.low.clone()), high: high.max(span.high.clone()) };
+            }
+        }
+        let Claim { key, scope, class } = claim;
+        widen(&mut self.fingerprinted[class as usize], key, end_byte(scope));
+        let above = claim.ancestors().map(|ancestor| fingerprint(class, None, ancestor));
+        for print in above.chain([fingerprint(class, Some(scope), key)]) {
+            self.fingerprints
+                .entry(print, |other| *other == print, |other| *other)
+                .or_insert(print);
+        }
+    }
+
+    /// Whether another connection's claim must wait.
+    pub fn conflicts(&mut self, claim: Claim<'_>) -> bool {
+        self.has_company = true;
+        self.empty_list(false);
+        claim.class.rivals().iter().any(|&class| {
+            let has = |scope, key| {
+                let print = fingerprint(class, scope, key);
+                self.fingerprints.find(print, |other| *other == print).is_some()
+            };
+            let mut around = claim.ancestors().chain([claim.key]);
+            reaches(&self.forgotten[class as usize], claim)
+                || reaches(&self.fingerprinted[class as usize], claim)
+                    && (has(Some(Scope::Node), claim.key)
+                        || claim.scope == Scope::Subtree && has(None, claim.key)
+                        || around.any(|key| has(Some(Scope::Subtree), key)))
+        })
+    }
+}
