@@ -2,6 +2,8 @@
 
 use std::sync::atomic::Ordering;
 
+use tlevel_btree::Error::Needs;
+use tlevel_btree::Need::FreePages;
 use tlevel_btree::file::{BATCH_PAGES, DataFile};
 use tlevel_btree::free_map::FreeMap;
 use tlevel_btree::page::{Link, PAGE_BYTES, Stamp};
@@ -275,7 +277,11 @@ fn freeze(engine: &Engine, state: &mut State, previous: DataHeader) -> Attempt<R
         });
         if let Err(error) = allocated {
             state.pager.free_all(&state_pages)?;
-            return Err(error.into());
+            return Err(match error {
+                // The next try needs those that it has just given back, too.
+                Needs(FreePages(_)) => Needs(FreePages(state_pages.len() + missing)).into(),
+                other => other.into(),
+            });
         }
     };
     let frozen = state.pager.freeze();

@@ -133,7 +133,8 @@ impl Engine {
 
     #[inline]
     fn attempt<T>(&self, work: impl FnOnce(&mut State) -> Attempt<T>) -> Attempt<T> {
-        let mut state = self.state();
+        let mut state = self.latch.write();
+        state.free_dropped_views();
         self.check(&state)?;
         state.activity.note();
         work(&mut state).map_err(|halt| match halt {
@@ -148,9 +149,14 @@ impl Engine {
         mut need: Need,
         work: &mut dyn FnMut(&mut State) -> Attempt<T>,
     ) -> Result<T> {
-        let mut fetched = Fetched::default();
+        let (mut fetched, mut may_forget_views) = (Fetched::default(), true);
         loop {
-            self.supply(need, &mut fetched).map_err(|error| self.stop_if_write_failed(error))?;
+            match self.supply(need, &mut fetched) {
+                // A view that is only kept in case someone wants it must not cost an update.
+                Err(Error::DiskFull(_))
+                    if std::mem::take(&mut may_forget_views) && self.state().forget_views() => {}
+                supplied => supplied.map_err(|error| self.stop_if_write_failed(error))?,
+            }
             let attempt = self.attempt(|state| {
                 std::mem::swap(&mut state.pager.fetched, &mut fetched);
                 let attempt = work(state);
@@ -173,11 +179,7 @@ impl Engine {
                 fetched.read_value(&self.file, &self.cache, first, length);
             }
             Need::Pages(Room) => self.evict()?,
-            Need::Pages(FreePages(count)) => match self.grow(count) {
-                // A view that is only kept in case someone wants it must not cost an update.
-                Err(Error::DiskFull(_)) if self.state().forget_views() => {}
-                grown => grown?,
-            },
+            Need::Pages(FreePages(count)) => self.grow(count)?,
             Need::JournalRoom(room) => self.change_journal(|journal| journal.make_room(room))?,
             Need::Written(address) => self.journal.write_record(address)?,
             Need::Reserve => self.home.reserve.refill()?,

@@ -131,9 +131,18 @@ impl State {
     }
 
     /// Keeps the value of the node last sought, which `transaction` will change unjournaled.
-    pub fn keep_for_snapshots(&mut self, transaction: Address, key: &[u8]) {
+    pub fn keep_for_snapshots(
+        &mut self,
+        transaction: Address,
+        key: &[u8],
+        effect: Effect<'_>,
+    ) -> Attempt<()> {
+        // If the update halted after this, another could commit before it is tried again.
+        let new = effect.outcome(self.tree.value(&self.pager));
+        self.tree.prepare(&mut self.pager, new.map(|new| new.len()))?;
         let last = self.last_of(Some(transaction)).unwrap_or(transaction);
         self.views.shadows.note(transaction, last, key, self.tree.value(&self.pager));
+        Ok(())
     }
 
     /// The value of a node, which is then the one that [`Self::update`] changes.

@@ -26,7 +26,7 @@ pub struct Room(Lack);
 enum Lack {
     Buffer,
     Space { bytes: usize },
-    FileIsFull { number: u64 },
+    FileIsFull { number: u64, bytes: usize },
     FileIsEnding,
     ClockHasStepped { number: u64, seconds: i64 },
 }
@@ -62,7 +62,7 @@ impl JournalWriter {
         } else if buffer.pending_bytes() >= WRITE_AT_BYTES {
             Some(Lack::Buffer)
         } else if !buffer.can_hold(needed, self.file_bytes.load(Ordering::Relaxed)) {
-            Some(Lack::FileIsFull { number })
+            Some(Lack::FileIsFull { number, bytes: needed })
         } else {
             (!buffer.has_room(needed)).then_some(Lack::Space { bytes: needed })
         };
@@ -89,6 +89,7 @@ impl JournalWriter {
             author.announced_in = Some(number);
         }
         let address = buffer.push(author.id, time, entry);
+        buffer.promised_bytes.take_if(|promised| needed >= *promised);
         // Under the buffer's lock, or a switch could come first and miss the transaction.
         if matches!(entry.body, Body::Begin) && self.oldest_open.load(Ordering::Relaxed) == 0 {
             self.set_oldest_open(Some(address));
@@ -104,7 +105,12 @@ impl JournalWriter {
         match lack {
             Lack::Buffer => self.write_ahead(),
             Lack::Space { bytes } => self.extend(bytes),
-            Lack::FileIsFull { number } => self.switch_if(|buffer| buffer.file_number() == number),
+            Lack::FileIsFull { number, bytes } => {
+                self.switch_if(|buffer| buffer.file_number() == number)?;
+                let mut buffer = self.buffer.lock();
+                buffer.promised_bytes = buffer.promised_bytes.max(Some(bytes));
+                Ok(())
+            }
             Lack::FileIsEnding => self.switch_if(|buffer| buffer.is_ending),
             Lack::ClockHasStepped { number, seconds } => self.note_clock_step(number, seconds),
         }
@@ -118,7 +124,12 @@ impl JournalWriter {
             return Ok(());
         }
         let file_bytes = self.file_bytes.load(Ordering::Relaxed);
-        let ample = (size + size.min(MAX_GROWTH_BYTES)).min(file_bytes).max(least);
+        let step = size.min(MAX_GROWTH_BYTES);
+        let ample = match (size + step).min(file_bytes) {
+            ample if ample >= least => ample,
+            // Or the records that come meanwhile would leave a long one short again.
+            _ => least + (needed as u64).min(step),
+        };
         let allocate = |size| output.file().allocate(size).map(|()| size);
         let grown = match allocate(ample) {
             // The last of the space may still hold this record, which may be a commit.

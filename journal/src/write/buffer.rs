@@ -18,6 +18,9 @@ pub(super) struct Buffer {
     pub file_size: u64,
     /// Whether a switch has begun, so that the file takes no more records.
     pub is_ending: bool,
+    /// The size of a record for which the file was begun. It gets in even if others have come first,
+    /// or a long one could wait for ever.
+    pub promised_bytes: Option<usize>,
     bytes: Vec<u8>,
     start: Address,
     /// Where in `bytes` the frame being filled starts, and its time.
@@ -37,6 +40,7 @@ impl Buffer {
             segment,
             file_size,
             is_ending: false,
+            promised_bytes: None,
             bytes,
             start: end,
             open_frame: None,
@@ -87,7 +91,9 @@ impl Buffer {
     /// False if `needed` more bytes belong in the next file.
     #[inline]
     pub fn can_hold(&self, needed: usize, file_bytes: u64) -> bool {
-        self.sizes_for(needed).0 <= file_bytes || self.end() == self.segment.header.start
+        self.sizes_for(needed).0 <= file_bytes
+            || self.end() == self.segment.header.start
+            || self.promised_bytes == Some(needed)
     }
 
     #[inline]

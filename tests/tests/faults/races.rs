@@ -279,3 +279,39 @@ fn a_database_that_was_idle_syncs_a_commit_within_a_second() {
     };
     [0, 3, 10].into_iter().for_each(run);
 }
+
+#[test]
+fn a_record_longer_than_a_journal_file_gets_in_beside_a_busy_writer() {
+    for seed in 0..20 {
+        simulate(seed, Rig::cramped(seed), |rig, main| {
+            let (db, is_done) = (rig.open(), Rc::new(Cell::new(false)));
+            let (mut conn, seen) = (db.connect(), is_done.clone());
+            conn.set_durability(Durability::Buffered);
+            let write = move || {
+                (0..20_000)
+                    .take_while(|_| !seen.get())
+                    .for_each(|n| conn.set(&key!("Small"), n).unwrap())
+            };
+            let busy = main.spawn("the busy writer", write).unwrap();
+            db.connect().set(&key!("Long"), vec![1; 100_000]).unwrap();
+            is_done.set(true);
+            busy.join().unwrap();
+            assert!(db.connect().get_as::<u32>(&key!("Small")).unwrap() < Some(19_999));
+        });
+    }
+}
+
+#[test]
+fn an_update_on_a_full_disk_is_refused_however_many_snapshots_are_taken() {
+    simulate(1, Rig::with_settings(1, |_| ()), |rig, main| {
+        let db = rig.open();
+        let (mut conn, other) = (db.connect(), db.clone());
+        conn.suspend_journaling();
+        conn.set(&key!("A"), 1).unwrap();
+        rig.disk.set_capacity(Some(rig.disk.used_bytes()));
+        main.watch_io(Some(Rc::new(move |_| drop(other.snapshot().unwrap()))));
+        let outcome = conn.set(&key!("A"), vec![1; 1 << 20]);
+        main.watch_io(None);
+        assert!(matches!(outcome, Err(Error::DiskFull(_))), "{outcome:?}");
+    });
+}

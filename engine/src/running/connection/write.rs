@@ -154,7 +154,7 @@ impl ConnectionState {
             // Once the `NJ` is there, the level cannot be rolled back, even if the update fails.
             level.unjournaled |= matches!(announced, Ok(()) | Err(Halt::Needs(Need::Written(_))));
             announced?;
-            state.keep_for_snapshots(id, key);
+            state.keep_for_snapshots(id, key, effect)?;
         }
         // The kill of a node without a value only names the subtree, and no undo touches that node.
         let only_names =

@@ -95,7 +95,8 @@ impl View {
         }
     }
 
-    /// Reads pages. A stopped database still serves its snapshots; a closed one may have a new owner.
+    /// Reads pages. A stopped database still serves them, though it finishes no view. A closed one
+    /// may have a new owner.
     #[inline]
     pub fn pages<'a>(&'a self, engine: &'a Engine) -> Result<impl Pages + 'a> {
         engine.check_open()?;
