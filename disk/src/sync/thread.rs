@@ -89,8 +89,8 @@ pub fn sleep(span: Duration) {
 /// Waits for some microseconds without sleeping, or until `is_over`. A simulated thread does not.
 #[inline]
 pub fn wait_briefly(is_over: impl Fn() -> bool) {
-    const SPINS: u32 = 64;
-    const YIELDS: u32 = 8;
+    const SPINS: u32 = 32;
+    const YIELDS: u32 = 32;
     if Task::current().is_some() {
         return;
     }

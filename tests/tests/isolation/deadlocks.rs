@@ -264,3 +264,24 @@ fn a_retry_reads_for_update_what_it_was_writing_and_so_does_one_by_bare_commands
         }
     }
 }
+
+#[test]
+fn a_merge_outside_a_transaction_holds_neither_lock_while_it_waits() {
+    let db = database();
+    let mut conn = writing(&db, &key!("B", 1));
+    let merge = Call::blocked(&db, db.connect(), |conn| conn.merge(&key!("A"), &key!("B")));
+    conn.set(&key!("A", 1), 2).unwrap();
+    conn.tcommit().unwrap();
+    merge.result().unwrap();
+    assert_eq!(committed(&db, &key!("A", 1)), Some(1));
+}
+
+#[test]
+fn a_closure_ties_its_connection_at_any_level_and_only_the_thread_that_waits_for_itself_is_told() {
+    let db = database();
+    let mut conn = writing(&db, &key!("A", 0));
+    let innocent = taking(&db, writing(&db, &key!("A", 1)), 0);
+    assert_lost(conn.transact(|_| db.connect().get(&key!("A", 1))));
+    conn.tcommit().unwrap();
+    innocent.result().unwrap();
+}

@@ -78,14 +78,16 @@ fn an_escalation_neither_waits_nor_makes_others_wait_for_what_it_has_not_locked(
 }
 
 #[test]
-fn a_huge_transaction_that_was_alone_keeps_the_span_of_its_locks() {
+fn a_transaction_with_a_million_locks_still_keeps_others_from_all_of_them() {
     let db = database();
     let mut conn = begun(&db, Serializable);
-    (0..60 * MANY).for_each(|n| conn.set(&key!("A", 1000 + 2 * n), n).unwrap());
-    for n in [0, 999, 30_000, 60 * MANY - 1] {
-        assert!(write_would_wait(&db, &key!("A", 1000 + 2 * n)), "{n}");
+    let key = |n: i64| key!("A", 1000 + 2 * n, 1, 2, 3, 4, 5, 6, 7, 8, 9);
+    // Each level of each key counts.
+    (0..100_000).for_each(|n| assert_eq!(conn.get(&key(n)).unwrap(), None));
+    for n in [0, 999, 30_000, 99_999] {
+        assert!(write_would_wait(&db, &key(n)), "{n}");
     }
-    assert!(would_wait(&db, Serializable, |other| other.data(&key!("A"))));
+    assert!(would_wait(&db, Serializable, |other| other.kill(&key!("A", 1000))));
     assert!(!write_would_wait(&db, &key!("A", 999)) && !write_would_wait(&db, &key!("A", 1 << 30)));
 }
 

@@ -1,6 +1,9 @@
 //! Transactions: as a closure, as a guard, and as bare commands.
 
 use std::ops::{Deref, DerefMut};
+use std::time::Duration;
+
+use tlevel_disk::sync::thread::sleep;
 
 use super::calls::calls;
 use super::{Backend, Connection};
@@ -9,6 +12,10 @@ use crate::data::settings::Durability;
 use crate::remote::Op;
 use crate::running::connection::{Closed, ConnectionState, ScopeId};
 use crate::running::lock;
+
+/// The loser of a deadlock stays out of the way for this long. If it came straight back, threads on
+/// a few hot nodes would keep queueing, and each commit would cost a switch of threads.
+const PAUSE_BEFORE_RETRY: Duration = Duration::from_micros(250);
 
 impl Connection {
     /// Runs `work` one level deeper. It commits on `Ok`, and rolls back on `Err` or a panic.
@@ -52,6 +59,7 @@ impl Connection {
                 return outcome;
             }
             is_retry = true;
+            sleep(PAUSE_BEFORE_RETRY);
         }
     }
 

@@ -74,24 +74,6 @@ impl ConnectionState {
         })
     }
 
-    /// Takes both locks in key order, so that two lone merges never deadlock with each other.
-    fn lock_for_merge(
-        &mut self,
-        engine: &Engine,
-        to: &[u8],
-        from: &[u8],
-        outside: bool,
-    ) -> Result<()> {
-        let mut sides = [(to, true), (from, false)];
-        sides.sort_by_key(|(key, _)| *key);
-        sides.into_iter().filter(|(key, _)| !is_private(key)).try_for_each(|(key, written)| {
-            match written {
-                true => self.lock_to_write(engine, key, Scope::Subtree, outside),
-                false => self.lock_to_read(engine, key, Scope::Subtree),
-            }
-        })
-    }
-
     fn for_each(
         &mut self,
         engine: &Engine,

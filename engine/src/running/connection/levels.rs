@@ -8,7 +8,6 @@ use crate::data::error::{Error, Result};
 use crate::data::limits::{self, MAX_LEVEL};
 use crate::data::settings::Durability;
 use crate::running::Engine;
-use crate::running::lock::{Hold, Tie, this_thread};
 
 /// Names a closure's or a guard's level.
 #[derive(Clone, Copy, Debug)]
@@ -128,8 +127,8 @@ impl ConnectionState {
     #[inline]
     pub fn open_scope(&mut self, engine: &Engine, is_closure: bool) -> Result<ScopeId> {
         self.start_level(engine, None)?;
-        if is_closure && self.main.level() == 1 {
-            self.tie = Some(Tie { thread: this_thread(), until: Hold::Transaction });
+        if is_closure {
+            self.tie_to_closure(engine, self.scopes.len());
         }
         self.scopes.push(self.main.level());
         Ok(ScopeId(self.scopes.len() - 1))
@@ -151,6 +150,18 @@ impl ConnectionState {
         &mut self,
         engine: &Engine,
         ScopeId(index): ScopeId,
+        commit: Option<Option<Durability>>,
+    ) -> Closed {
+        let closed = self.end_scope(engine, index, commit);
+        self.untie_from_closure(engine, index);
+        closed
+    }
+
+    #[inline]
+    fn end_scope(
+        &mut self,
+        engine: &Engine,
+        index: usize,
         commit: Option<Option<Durability>>,
     ) -> Closed {
         let level = self.scopes.get(index).copied();

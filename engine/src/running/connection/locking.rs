@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::ConnectionState;
 use crate::data::error::{Error, Result};
-use crate::data::key::Key;
+use crate::data::key::{Key, is_private};
 use crate::data::lock::{LockMode, Unlock};
 use crate::data::modes::Isolation;
 use crate::running::Engine;
@@ -44,6 +44,27 @@ impl ConnectionState {
         self.claim(engine, claim, false)
     }
 
+    /// No lock of the transaction can be freed before the thread has left its outermost closure.
+    #[inline]
+    pub(super) fn tie_to_closure(&mut self, engine: &Engine, scope: usize) {
+        if self.tie.is_none_or(|tie| tie.until == Hold::Operation) {
+            let tie = Tie { thread: this_thread(), until: Hold::Transaction };
+            (self.tie, self.tied_scope) = (Some(tie), scope);
+            // Otherwise the table hears of it with the first lock.
+            if self.main.level() > 1 || self.has_taken_advisory {
+                engine.locks.tie(self.seat, tie);
+            }
+        }
+    }
+
+    /// If the transaction has ended, that has done it already.
+    #[inline]
+    pub(super) fn untie_from_closure(&mut self, engine: &Engine, scope: usize) {
+        if self.tie.take_if(|_| self.tied_scope >= scope).is_some() {
+            engine.locks.untie(self.seat);
+        }
+    }
+
     /// A scan outside a transaction keeps its lock for as long as a thread keeps the scan.
     #[inline]
     pub(super) fn tie_to_scan(&mut self, engine: &Engine) {
@@ -78,15 +99,48 @@ impl ConnectionState {
         scope: Scope,
         outside: bool,
     ) -> Result<()> {
+        let class = self.start_writing(engine, outside)?;
+        self.claim(engine, Claim { key, scope, class }, outside)
+    }
+
+    /// Gives the class of the lock that an update needs.
+    #[inline]
+    fn start_writing(&mut self, engine: &Engine, outside: bool) -> Result<Class> {
         if self.modes.read_only {
             return Err(Error::ReadOnly);
         }
         if !std::mem::replace(&mut self.is_writer, true) {
             engine.writers.fetch_add(1, Ordering::Relaxed);
         }
-        let is_lenient = self.is_read_uncommitted() && !outside;
-        let class = if is_lenient { Class::Lenient } else { Class::Exclusive };
-        self.claim(engine, Claim { key, scope, class }, outside)
+        Ok(if self.is_read_uncommitted() && !outside { Class::Lenient } else { Class::Exclusive })
+    }
+
+    pub(super) fn lock_for_merge(
+        &mut self,
+        engine: &Engine,
+        to: &[u8],
+        from: &[u8],
+        outside: bool,
+    ) -> Result<()> {
+        let scope = Scope::Subtree;
+        if self.main.level() > 0 || is_private(to) || is_private(from) || self.is_read_uncommitted()
+        {
+            // In key order, so that two merges never deadlock with each other.
+            let mut sides = [(to, true), (from, false)];
+            sides.sort_by_key(|(key, _)| *key);
+            let mut sides = sides.into_iter().filter(|(key, _)| !is_private(key));
+            return sides.try_for_each(|(key, is_written)| match is_written {
+                true => self.lock_to_write(engine, key, scope, outside),
+                false => self.lock_to_read(engine, key, scope),
+            });
+        }
+        // It cannot lose a deadlock, so it must not hold one lock while it waits for the other.
+        let sides = [(to, self.start_writing(engine, outside)?), (from, Class::Shared)];
+        let claims = sides.map(|(key, class)| Claim { key, scope, class }.to_owned()).into();
+        self.holds_brief_locks = true;
+        let asker = self.asker(self.modes.lock_timeout);
+        let claimed = engine.locks.claim_all(asker, claims, Hold::Operation);
+        claimed.map_err(|refusal| self.refused(engine, refusal, true))
     }
 
     #[inline]
@@ -163,7 +217,8 @@ impl ConnectionState {
         }
         let shared = locks.iter().filter(|(key, _)| !key.is_private());
         let wanted = shared.map(|(key, mode)| Claim::advisory(key.encoded(), *mode).to_owned());
-        match engine.locks.lock(self.asker(timeout), wanted.collect()) {
+        self.has_taken_advisory = true;
+        match engine.locks.claim_all(self.asker(timeout), wanted.collect(), Hold::UntilUnlocked) {
             Ok(()) => Ok(true),
             Err(Refusal::TimedOut) => Ok(false),
             Err(refusal) => Err(self.refused(engine, refusal, false)),

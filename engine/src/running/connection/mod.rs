@@ -73,6 +73,9 @@ pub(crate) struct ConnectionState {
     is_writer: bool,
     shortcut: Option<Shortcut>,
     tie: Option<Tie>,
+    /// Which of the scopes is the closure that has made the tie.
+    tied_scope: usize,
+    has_taken_advisory: bool,
     /// From the transactions that have lost a deadlock since one last got through.
     lessons: Option<Lessons>,
     /// Whether the last transaction lost one, so that the next is its retry.
@@ -112,6 +115,8 @@ impl SharedConnection {
             is_writer: false,
             shortcut: None,
             tie: None,
+            tied_scope: 0,
+            has_taken_advisory: false,
             lessons: None,
             has_lost: false,
             seen: Owed::default(),

@@ -16,6 +16,8 @@ pub(super) struct AdvisoryLocks {
     counts: BTreeMap<Name, u64>,
     /// Those whose latest unlock in this transaction was a deferred one.
     deferred: BTreeSet<Name>,
+    /// The hashes of the keys that have been freed, until their watchers have been looked at.
+    pub freed: Vec<u64>,
 }
 
 fn member(seat: Seat) -> u64 {
@@ -55,8 +57,14 @@ impl AdvisoryLocks {
     fn free_if_unused(&mut self, index: &mut Index, seat: Seat, name: &Name) {
         if self.counts.get(name) == Some(&0) && !self.deferred.contains(name) {
             self.counts.remove(name);
-            index.remove(Claim::advisory(&name.1, name.0), member(seat));
+            self.free(index, seat, name);
         }
+    }
+
+    fn free(&mut self, index: &mut Index, seat: Seat, (mode, key): &Name) {
+        let claim = Claim::advisory(key, *mode);
+        index.remove(claim, member(seat));
+        self.freed.push(claim.key_hash());
     }
 
     /// `how` is `None` outside a transaction.
@@ -76,19 +84,13 @@ impl AdvisoryLocks {
             self.counts.values_mut().for_each(|count| *count = 0);
             return self.deferred.extend(self.counts.keys().cloned());
         }
-        self.iter().for_each(|(claim, _)| index.remove(claim, member(seat)));
-        *self = Self::default();
+        std::mem::take(&mut self.counts).keys().for_each(|name| self.free(index, seat, name));
     }
 
-    /// False if it has freed nothing.
     #[inline]
-    pub fn end_transaction(&mut self, index: &mut Index, seat: Seat) -> bool {
-        if self.deferred.is_empty() {
-            return false;
+    pub fn end_transaction(&mut self, index: &mut Index, seat: Seat) {
+        while let Some(name) = self.deferred.pop_first() {
+            self.free_if_unused(index, seat, &name);
         }
-        std::mem::take(&mut self.deferred)
-            .iter()
-            .for_each(|name| self.free_if_unused(index, seat, name));
-        true
     }
 }

@@ -119,16 +119,8 @@ impl AutomaticLocks {
         self.any_near(claim, writes) || self.roots.iter().any(|root| writes(root.claim()))
     }
 
-    /// `is_alone` if no other connection has an automatic lock.
     #[inline]
-    pub fn add(
-        &mut self,
-        index: &mut Index,
-        seat: Seat,
-        claim: Claim<'_>,
-        hold: Hold,
-        is_alone: bool,
-    ) {
+    pub fn add(&mut self, index: &mut Index, seat: Seat, claim: Claim<'_>, hold: Hold) {
         let member = Grant { seat, hold, is_escalated: false }.encode();
         if hold == Hold::Operation {
             self.brief.push(claim.to_owned());
@@ -137,7 +129,7 @@ impl AutomaticLocks {
         if let Some(escalated) = &self.escalated
             && self.roots.iter().any(|root| root.claim().covers(&claim))
         {
-            return escalated.lock().add(claim, is_alone);
+            return escalated.lock().add(claim);
         }
         index.insert(claim, member);
         let (hash, weaker) =
@@ -167,8 +159,15 @@ impl AutomaticLocks {
         self.len() - self.brief.len() >= ESCALATE_AT
     }
 
+    pub fn add_all_to(&self, index: &mut Index, seat: Seat) {
+        let member = |hold, is_escalated| Grant { seat, hold, is_escalated }.encode();
+        self.exact().for_each(|claim| index.insert(claim, member(Hold::Transaction, false)));
+        self.roots.iter().for_each(|it| index.insert(it.claim(), member(Hold::Transaction, true)));
+        self.brief.iter().for_each(|it| index.insert(it.claim(), member(Hold::Operation, false)));
+    }
+
     /// Replaces the largest group of locks with one on their common ancestor.
-    pub fn escalate(&mut self, index: &mut Index, seat: Seat, is_alone: bool) -> Option<Shortcut> {
+    pub fn escalate(&mut self, index: &mut Index, seat: Seat) -> Option<Shortcut> {
         let root = self.widest_group()?;
         let member = |is_escalated| Grant { seat, hold: Hold::Transaction, is_escalated }.encode();
         for narrower in self.roots.extract_if(.., |old| root.claim().covers(&old.claim())) {
@@ -181,7 +180,7 @@ impl AutomaticLocks {
             let claim = held.claim(&keys);
             if root.claim().covers(&claim) {
                 index.remove(claim, member(false));
-                below.add(claim, is_alone);
+                below.add(claim);
             } else {
                 self.remember(claim, held.hash);
             }

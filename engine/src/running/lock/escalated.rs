@@ -4,8 +4,8 @@
 //! the transaction has locked. So escalating need not wait, and adds no conflict.
 //!
 //! Keys are first put in a list, which costs next to nothing. They become fingerprints when another
-//! connection asks, or when the list is full. Only a transaction that has the database to itself, or
-//! too many fingerprints, forgets them. It then keeps the span from the lowest to the highest.
+//! connection asks, or when the list is full. A transaction with too many fingerprints forgets them,
+//! and keeps the span from the lowest key to the highest.
 
 use std::hash::BuildHasher;
 
@@ -15,8 +15,8 @@ use tlevel_btree::{AFTER_CHILDREN, BEFORE_CHILDREN, Span};
 use super::claim::{Claim, Class, Scope};
 
 const MOST_LISTED_BYTES: usize = 512 << 10;
-/// A table of 9 MiB holds this many, less what one list can add.
-const MOST_FINGERPRINTS: usize = 800_000;
+/// A table of 9 MiB holds this many.
+const MOST_FINGERPRINTS: usize = 900_000;
 
 #[derive(Default)]
 pub(super) struct Escalated {
@@ -59,46 +59,31 @@ fn reaches(span: &Option<Span>, claim: Claim<'_>) -> bool {
 }
 
 impl Escalated {
+    /// Adds a lock that the table has not been asked about. False if it must be.
     #[inline]
-    fn is_full(&self) -> bool {
-        self.keys.len() + size_of_val(&self.listed[..]) >= MOST_LISTED_BYTES
+    pub fn add_unasked(&mut self, claim: Claim<'_>) -> bool {
+        if !self.has_company {
+            self.add(claim);
+        }
+        !self.has_company
     }
 
     #[inline]
-    fn list(&mut self, claim: Claim<'_>) {
+    pub fn add(&mut self, claim: Claim<'_>) {
+        if self.keys.len() + size_of_val(&self.listed[..]) >= MOST_LISTED_BYTES {
+            self.empty_list();
+        }
         self.keys.extend_from_slice(claim.key);
         self.listed.push((claim.class, claim.scope, self.keys.len() as u32));
     }
 
-    /// Adds a lock that the table has not been asked about. False if it must be.
-    #[inline]
-    pub fn add_unasked(&mut self, claim: Claim<'_>) -> bool {
-        let may_add = !self.has_company && !self.is_full();
-        if may_add {
-            self.list(claim);
-        }
-        may_add
-    }
-
-    /// `is_alone` if no other connection has an automatic lock.
-    pub fn add(&mut self, claim: Claim<'_>, is_alone: bool) {
-        if self.is_full() {
-            self.empty_list(is_alone);
-        }
-        self.list(claim);
-    }
-
-    fn empty_list(&mut self, forget: bool) {
+    fn empty_list(&mut self) {
         let (mut keys, mut listed) =
             (std::mem::take(&mut self.keys), std::mem::take(&mut self.listed));
         let mut start = 0;
         for (class, scope, end) in listed.drain(..) {
             let key = &keys[std::mem::replace(&mut start, end as usize)..end as usize];
-            if forget {
-                widen(&mut self.forgotten[class as usize], key, end_byte(scope));
-            } else {
-                self.add_fingerprints(Claim { key, scope, class });
-            }
+            self.add_fingerprints(Claim { key, scope, class });
         }
         keys.clear();
         (self.keys, self.listed) = (keys, listed);
@@ -128,7 +113,7 @@ impl Escalated {
     /// Whether another connection's claim must wait.
     pub fn conflicts(&mut self, claim: Claim<'_>) -> bool {
         self.has_company = true;
-        self.empty_list(false);
+        self.empty_list();
         claim.class.rivals().iter().any(|&class| {
             let has = |scope, key| {
                 let print = fingerprint(class, scope, key);

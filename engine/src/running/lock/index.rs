@@ -14,11 +14,16 @@ type Members = TinyVec<[u64; 2]>;
 pub(super) struct Index {
     /// By class and scope.
     locks: [[BTreeMap<KeyBytes, Members>; 2]; Class::COUNT],
+    /// While one connection has all the automatic locks that there are, they are left out.
+    pub omits_automatic: bool,
 }
 
 impl Index {
     #[inline]
     pub fn insert(&mut self, claim: Claim<'_>, member: u64) {
+        if self.omits_automatic && !claim.class.is_advisory() {
+            return;
+        }
         let locks = &mut self.locks[claim.class as usize][claim.scope as usize];
         let members = locks.entry(claim.key.into()).or_default();
         members.insert(members.partition_point(|other| *other < member), member);
@@ -26,6 +31,9 @@ impl Index {
 
     #[inline]
     pub fn remove(&mut self, claim: Claim<'_>, member: u64) {
+        if self.omits_automatic && !claim.class.is_advisory() {
+            return;
+        }
         let locks = &mut self.locks[claim.class as usize][claim.scope as usize];
         let Some((key, mut members)) = locks.remove_entry(claim.key) else { return };
         if let Ok(index) = members.binary_search(&member) {

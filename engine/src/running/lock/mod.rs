@@ -21,7 +21,8 @@ use tlevel_disk::sync::{Mutex, MutexGuard, now};
 use tlevel_journal::ConnectionId;
 
 pub(crate) use self::automatic::Shortcut;
-pub(crate) use self::claim::{Claim, Class, Hold, OwnedClaim, Scope};
+use self::claim::OwnedClaim;
+pub(crate) use self::claim::{Claim, Class, Hold, Scope};
 pub(crate) use self::lessons::Lessons;
 use self::queue::Ticket;
 use self::table::Table;
@@ -109,6 +110,7 @@ impl LockTable {
             return Ok(());
         }
         let (mut table, seat) = (self.0.lock(), asker.seat);
+        table.admit(seat);
         table.tie(seat, asker.tie);
         let own = &table.holder(seat).automatic;
         if own.covers(claim) {
@@ -121,26 +123,33 @@ impl LockTable {
             table.add(seat, claim, hold);
             return Ok(());
         }
-        // An automatic lock's timeout is a safety net, so deadlocks are still broken at once.
-        let gives_up = asker.timeout == Some(Duration::ZERO);
-        self.wait(table, asker, vec![claim.to_owned()], hold, gives_up)
+        self.wait(table, asker, vec![claim.to_owned()], hold)
     }
 
     /// Whether nobody else holds or awaits anything in the way.
     pub fn is_free_for(&self, seat: Seat, claim: Claim<'_>) -> bool {
-        self.0.lock().obstacle(seat, claim, Ticket::MAX).is_none()
+        let mut table = self.0.lock();
+        table.admit(seat);
+        table.obstacle(seat, claim, Ticket::MAX).is_none()
     }
 
-    /// Takes every one of some `LOCK`s, or none.
-    pub fn lock(&self, asker: Asker, claims: Vec<OwnedClaim>) -> Result<(), Refusal> {
+    /// Takes every one of some `LOCK`s, or of an operation's locks, or else none.
+    pub fn claim_all(
+        &self,
+        asker: Asker,
+        claims: Vec<OwnedClaim>,
+        hold: Hold,
+    ) -> Result<(), Refusal> {
         let (mut table, seat) = (self.0.lock(), asker.seat);
+        if hold != Hold::UntilUnlocked {
+            table.admit(seat);
+        }
         table.tie(seat, asker.tie);
         if claims.iter().all(|claim| table.obstacle(seat, claim.claim(), Ticket::MAX).is_none()) {
-            claims.iter().for_each(|claim| table.add(seat, claim.claim(), Hold::UntilUnlocked));
+            claims.iter().for_each(|claim| table.add(seat, claim.claim(), hold));
             return Ok(());
         }
-        let gives_up = asker.timeout.is_some_and(|timeout| now().checked_add(timeout).is_some());
-        self.wait(table, asker, claims, Hold::UntilUnlocked, gives_up)
+        self.wait(table, asker, claims, hold)
     }
 
     fn wait(
@@ -149,17 +158,19 @@ impl LockTable {
         asker: Asker,
         claims: Vec<OwnedClaim>,
         hold: Hold,
-        gives_up: bool,
     ) -> Result<(), Refusal> {
-        let verdict = table.enqueue(asker, claims, hold, gives_up);
-        let is_next = table.is_next(asker.seat) && asker.timeout != Some(Duration::ZERO);
-        unlock(table);
         let started = now();
+        let deadline = asker.timeout.and_then(|timeout| started.checked_add(timeout));
+        // An automatic lock's timeout is a safety net, so deadlocks are still broken at once.
+        let gives_up =
+            deadline == Some(started) || deadline.is_some() && hold == Hold::UntilUnlocked;
+        let verdict = table.enqueue(asker, claims, hold, gives_up);
+        let may_end_soon = table.may_go_soon(asker.seat) && deadline != Some(started);
+        unlock(table);
         // Most locks are freed sooner than a sleeping thread could be woken.
-        if is_next {
+        if may_end_soon {
             wait_briefly(|| verdict.get().is_some());
         }
-        let deadline = asker.timeout.and_then(|timeout| started.checked_add(timeout));
         let mut until = deadline.unwrap_or(started + SELF_DEADLOCK_AFTER);
         loop {
             if let Some(verdict) = verdict.get() {
@@ -180,6 +191,10 @@ impl LockTable {
 
     pub fn tie(&self, seat: Seat, tie: Tie) {
         self.0.lock().tie(seat, Some(tie));
+    }
+
+    pub fn untie(&self, seat: Seat) {
+        self.0.lock().untie(seat);
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! Who waits, and whose turn it is.
 //!
-//! A waiter watches one connection that is in its way, if it can the one just ahead of it. It is
-//! looked at again only when that one frees locks or gives up. So a release costs the same however
+//! A waiter watches one lock that is in its way, if it can that of the waiter just ahead. It is
+//! looked at again only when that is freed or given up. So a release costs the same however
 //! long the queue is, and wakes only those who have got their locks.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -15,6 +15,8 @@ use super::claim::{Claim, Hold, OwnedClaim};
 use super::index::Index;
 use super::table::{Grant, Table};
 use super::{Asker, Refusal, Seat, this_thread};
+
+const FEW_WAITERS: usize = 4;
 
 /// Ascends in order of arrival.
 pub(super) type Ticket = u64;
@@ -32,7 +34,7 @@ pub(super) struct Waiter {
     /// Set when keeping its turn would have made a deadlock.
     pub skips_queue: bool,
     pub thread: u64,
-    watching: Option<(Seat, Hold)>,
+    watching: Option<Watched>,
     verdict: Verdict,
     sleeper: Thread,
 }
@@ -46,13 +48,32 @@ pub(super) struct Obstacle {
     pub queued: bool,
 }
 
+/// A connection's lock, held or awaited.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Watched {
+    pub seat: Seat,
+    pub hold: Hold,
+    pub key_hash: u64,
+}
+
+impl Watched {
+    /// The automatic locks that last no longer than `hold`.
+    #[inline]
+    pub fn all(seat: Seat, hold: Hold) -> RangeInclusive<Self> {
+        Self { seat, hold: Hold::Operation, key_hash: 0 }..=Self { seat, hold, key_hash: u64::MAX }
+    }
+
+    fn of(Obstacle { seat, hold, .. }: Obstacle, lock: Claim<'_>) -> Self {
+        Self { seat, hold, key_hash: lock.key_hash() }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Queue {
     pub waiters: BTreeMap<Ticket, Waiter>,
     /// Their claims, with their tickets.
     pub awaited: Index,
-    /// The connection and kind of lock that each of them watches.
-    watchers: BTreeSet<(Seat, Hold, Ticket)>,
+    watchers: BTreeSet<(Watched, Ticket)>,
     pub by_thread: HashMap<u64, Ticket, FixedState>,
     next_ticket: Ticket,
     all_dismissed: bool,
@@ -96,17 +117,19 @@ impl Table {
 
     /// Something in the way of a claim that has the waiters below the ticket `behind` ahead of it.
     #[inline]
-    pub fn obstacle(&self, seat: Seat, claim: Claim<'_>, behind: Ticket) -> Option<Obstacle> {
+    pub fn obstacle(&self, seat: Seat, claim: Claim<'_>, behind: Ticket) -> Option<Watched> {
         let ahead = |awaited, tickets: &[Ticket]| {
             let tickets = &tickets[..tickets.partition_point(|ticket| *ticket < behind)];
-            self.waiters_in_way(seat, awaited, tickets).next()
+            Some(Watched::of(self.waiters_in_way(seat, awaited, tickets).next()?, awaited))
         };
         let waiter = match self.queue.waiters.is_empty() {
             true => None,
             false => self.queue.awaited.find(claim, ahead),
         };
         waiter.or_else(|| {
-            self.held.find(claim, |_, members| self.holders_in_way(seat, claim, members).next())
+            self.held.find(claim, |held, members| {
+                Some(Watched::of(self.holders_in_way(seat, claim, members).next()?, held))
+            })
         })
     }
 
@@ -145,12 +168,12 @@ impl Table {
         verdict
     }
 
-    /// Whether the connection waits for one that is not waiting, and so may soon go on.
-    pub fn is_next(&self, seat: Seat) -> bool {
+    /// Whether few are waiting, or the connection waits for one that is not.
+    pub fn may_go_soon(&self, seat: Seat) -> bool {
         let waiter = self.holder(seat).ticket.and_then(|ticket| self.queue.waiters.get(&ticket));
-        waiter
-            .and_then(|it| it.watching)
-            .is_some_and(|(seat, _)| self.holder(seat).ticket.is_none())
+        let watched = waiter.and_then(|waiter| waiter.watching);
+        self.queue.waiters.len() <= FEW_WAITERS
+            || watched.is_some_and(|lock| self.holder(lock.seat).ticket.is_none())
     }
 
     /// Gives a waiter its locks, or has it watch something that is in its way.
@@ -158,7 +181,7 @@ impl Table {
         let Some(waiter) = self.queue.waiters.get(&ticket) else { return };
         let (seat, behind) = (waiter.seat, if waiter.skips_queue { 0 } else { ticket });
         match waiter.claims.iter().find_map(|claim| self.obstacle(seat, claim.claim(), behind)) {
-            Some(Obstacle { seat, hold, .. }) => self.queue.watch(ticket, Some((seat, hold))),
+            Some(lock) => self.queue.watch(ticket, Some(lock)),
             // Those who watch it go on watching, since it now holds what it was waiting for.
             None => self.end_wait(ticket, Ok(())),
         }
@@ -179,13 +202,18 @@ impl Table {
         }
         waiter.verdict.get_or_init(|| verdict);
         self.queue.woken.push(waiter.sleeper);
+        if verdict.is_err() && !self.queue.all_dismissed {
+            for key_hash in waiter.claims.iter().map(|claim| claim.claim().key_hash()) {
+                let lock = Watched { seat: waiter.seat, hold: waiter.hold, key_hash };
+                self.wake_watchers(lock..=lock);
+            }
+        }
     }
 
     /// Ends a wait without the lock.
     pub fn refuse(&mut self, seat: Seat, refusal: Refusal) {
         if let Some(ticket) = self.holder(seat).ticket {
             self.end_wait(ticket, Err(refusal));
-            self.wake_watchers(seat, Hold::Operation..=Hold::UntilUnlocked);
         }
     }
 
@@ -196,27 +224,25 @@ impl Table {
         }
     }
 
-    /// Looks again at those who watch these kinds of the connection's locks.
+    /// Looks again at those who watch these locks.
     #[inline]
-    pub fn wake_watchers(&mut self, seat: Seat, holds: RangeInclusive<Hold>) {
+    pub fn wake_watchers(&mut self, locks: RangeInclusive<Watched>) {
         if self.queue.watchers.is_empty() {
             return;
         }
-        let (shortest, longest) = holds.into_inner();
-        let watchers =
-            self.queue.watchers.range((seat, shortest, 0)..=(seat, longest, Ticket::MAX));
-        let mut tickets = Vec::from_iter(watchers.map(|(.., ticket)| *ticket));
+        let watchers = self.queue.watchers.range((*locks.start(), 0)..=(*locks.end(), Ticket::MAX));
+        let mut tickets = Vec::from_iter(watchers.map(|(_, ticket)| *ticket));
         tickets.sort_unstable();
         tickets.into_iter().for_each(|ticket| self.reconsider(ticket));
     }
 }
 
 impl Queue {
-    fn watch(&mut self, ticket: Ticket, what: Option<(Seat, Hold)>) {
+    fn watch(&mut self, ticket: Ticket, lock: Option<Watched>) {
         let Some(waiter) = self.waiters.get_mut(&ticket) else { return };
-        if let Some((seat, hold)) = std::mem::replace(&mut waiter.watching, what) {
-            self.watchers.remove(&(seat, hold, ticket));
+        if let Some(former) = std::mem::replace(&mut waiter.watching, lock) {
+            self.watchers.remove(&(former, ticket));
         }
-        self.watchers.extend(what.map(|(seat, hold)| (seat, hold, ticket)));
+        self.watchers.extend(lock.map(|lock| (lock, ticket)));
     }
 }

@@ -29,6 +29,8 @@ struct Member {
     ticket: Ticket,
     /// The next member holds no conflicting lock, but is ahead in the queue.
     queued: bool,
+    /// The next member's thread is tied to the connection that is in the way.
+    is_through_tie: bool,
 }
 
 /// The lists of holders and waiters that a search has been through, by their place in memory. Many
@@ -57,14 +59,19 @@ impl Table {
         }
     }
 
-    /// Ends a long wait for a connection that its thread cannot get back to.
+    /// Ends a long wait that keeps its thread from getting back to a connection. Other members of
+    /// the ring have done nothing wrong, and are left waiting.
     pub fn break_tied_rings(&mut self, seat: Seat) {
         while self.may_be_in_ring(seat)
             && let Some(ring) = self.ring_through(seat, Rings::Tied)
         {
-            if !self.change_turn(&ring) {
+            if self.change_turn(&ring) {
+                continue;
+            }
+            if ring.first().is_some_and(|last| last.is_through_tie) {
                 self.refuse(seat, Refusal::OwnThread);
             }
+            return;
         }
     }
 
@@ -90,6 +97,12 @@ impl Table {
         own.any(|claim| self.queue.awaited.find(claim, has_other).is_some())
     }
 
+    fn may_be_held_up(&self, seat: Seat) -> bool {
+        let holder = self.holder(seat);
+        holder.ticket.is_some()
+            || holder.tie.is_some_and(|tie| self.queue.by_thread.contains_key(&tie.thread))
+    }
+
     /// The wait that keeps `seat` from going on.
     fn held_up_at(&self, seat: Seat, rings: Rings) -> Option<Ticket> {
         let gives_up =
@@ -110,7 +123,8 @@ impl Table {
         for claim in waiter.claims.iter().map(OwnedClaim::claim) {
             self.held.find(claim, |_, members| {
                 if !followed.holders.contains(&members.as_ptr()) {
-                    obstacles.extend(self.holders_in_way(waiter.seat, claim, members));
+                    let holders = self.holders_in_way(waiter.seat, claim, members);
+                    obstacles.extend(holders.filter(|it| self.may_be_held_up(it.seat)));
                     // An escalated lock is in the way of some claims and not of others.
                     if !members.iter().any(|member| Grant::decode(*member).is_escalated) {
                         followed.holders.insert(members.as_ptr());
@@ -142,7 +156,8 @@ impl Table {
         while let Some(ticket) = frontier.pop() {
             for obstacle in self.obstacles(ticket, &mut followed) {
                 let Some(next) = self.held_up_at(obstacle.seat, rings) else { continue };
-                let member = Member { ticket, queued: obstacle.queued };
+                let is_through_tie = self.holder(obstacle.seat).ticket.is_none();
+                let member = Member { ticket, queued: obstacle.queued, is_through_tie };
                 if next == first {
                     let back = |member: &Member| reached_from.get(&member.ticket).copied();
                     return Some(std::iter::successors(Some(member), back).collect());

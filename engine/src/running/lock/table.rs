@@ -10,7 +10,7 @@ use super::advisory::AdvisoryLocks;
 use super::automatic::{AutomaticLocks, Shortcut};
 use super::claim::{Claim, Hold};
 use super::index::Index;
-use super::queue::{Queue, Ticket};
+use super::queue::{Queue, Ticket, Watched};
 use super::{Seat, Tie};
 
 /// A lock's holder, as the index has it.
@@ -66,6 +66,8 @@ pub(super) struct Table {
     pub held: Index,
     /// How many automatic locks all the holders have.
     automatic_count: usize,
+    /// The only connection with automatic locks, whose locks the index lacks.
+    soloist: Option<Seat>,
     /// For each thread, the connections that were last tied to it.
     by_thread: HashMap<u64, TinyVec<[usize; 4]>, FixedState>,
     pub queue: Queue,
@@ -104,6 +106,17 @@ impl Table {
         &self.holders[seat.0]
     }
 
+    /// Must come before the connection's claim to an automatic lock is compared with the index.
+    #[inline]
+    pub fn admit(&mut self, seat: Seat) {
+        if self.automatic_count == 0 && self.queue.waiters.is_empty() {
+            (self.soloist, self.held.omits_automatic) = (Some(seat), true);
+        } else if let Some(soloist) = self.soloist.take_if(|soloist| *soloist != seat) {
+            self.held.omits_automatic = false;
+            self.holders[soloist.0].automatic.add_all_to(&mut self.held, soloist);
+        }
+    }
+
     #[inline]
     pub fn tie(&mut self, seat: Seat, tie: Option<Tie>) {
         if let Some(Tie { thread, .. }) = tie {
@@ -132,16 +145,15 @@ impl Table {
         seats.filter(|seat| self.holder(*seat).tie.is_some())
     }
 
-    /// `change` is also told whether no other connection has an automatic lock.
     #[inline]
     fn change_automatic<T>(
         &mut self,
         seat: Seat,
-        change: impl FnOnce(&mut AutomaticLocks, &mut Index, bool) -> T,
+        change: impl FnOnce(&mut AutomaticLocks, &mut Index) -> T,
     ) -> T {
         let locks = &mut self.holders[seat.0].automatic;
         let others = self.automatic_count - locks.len();
-        let result = change(locks, &mut self.held, others == 0);
+        let result = change(locks, &mut self.held);
         self.automatic_count = others + locks.len();
         result
     }
@@ -151,16 +163,14 @@ impl Table {
     pub fn add(&mut self, seat: Seat, claim: Claim<'_>, hold: Hold) {
         match hold {
             Hold::UntilUnlocked => self.holders[seat.0].advisory.add(&mut self.held, seat, claim),
-            _ => self.change_automatic(seat, |locks, index, is_alone| {
-                locks.add(index, seat, claim, hold, is_alone);
+            _ => self.change_automatic(seat, |locks, index| {
+                locks.add(index, seat, claim, hold);
             }),
         }
     }
 
     pub fn escalate(&mut self, seat: Seat) -> Option<Shortcut> {
-        let shortcut = self.change_automatic(seat, |locks, index, is_alone| {
-            locks.escalate(index, seat, is_alone)
-        })?;
+        let shortcut = self.change_automatic(seat, |locks, index| locks.escalate(index, seat))?;
         let has_other = |_, members: &[u64]| {
             members.iter().any(|member| Grant::decode(*member).seat != seat).then_some(())
         };
@@ -178,31 +188,35 @@ impl Table {
 
     #[inline]
     pub fn end_operation(&mut self, seat: Seat) {
-        self.change_automatic(seat, |locks, index, _| locks.end_operation(index, seat));
+        self.change_automatic(seat, |locks, index| locks.end_operation(index, seat));
         self.holders[seat.0].tie.take_if(|tie| tie.until == Hold::Operation);
-        self.wake_watchers(seat, Hold::Operation..=Hold::Operation);
+        self.wake_watchers(Watched::all(seat, Hold::Operation));
     }
 
     #[inline]
     pub fn end_transaction(&mut self, seat: Seat) {
-        self.change_automatic(seat, |locks, index, _| locks.end_transaction(index, seat));
-        let holder = &mut self.holders[seat.0];
-        holder.tie = None;
-        let has_unlocked = holder.advisory.end_transaction(&mut self.held, seat);
-        let longest = if has_unlocked { Hold::UntilUnlocked } else { Hold::Transaction };
-        self.wake_watchers(seat, Hold::Operation..=longest);
+        self.change_automatic(seat, |locks, index| locks.end_transaction(index, seat));
+        self.untie(seat);
+        self.wake_watchers(Watched::all(seat, Hold::Transaction));
+        self.change_advisory(seat, |locks, index| locks.end_transaction(index, seat));
     }
 
+    #[inline]
+    pub fn untie(&mut self, seat: Seat) {
+        self.holders[seat.0].tie = None;
+    }
+
+    #[inline]
     pub fn change_advisory(
         &mut self,
         seat: Seat,
         change: impl FnOnce(&mut AdvisoryLocks, &mut Index),
     ) {
         let locks = &mut self.holders[seat.0].advisory;
-        let before = locks.len();
         change(locks, &mut self.held);
-        if locks.len() < before {
-            self.wake_watchers(seat, Hold::UntilUnlocked..=Hold::UntilUnlocked);
+        for key_hash in std::mem::take(&mut locks.freed) {
+            let lock = Watched { seat, hold: Hold::UntilUnlocked, key_hash };
+            self.wake_watchers(lock..=lock);
         }
     }
 }
