@@ -10,6 +10,11 @@ use crate::{Address, Record, Result, Segment, Timestamp};
 
 const FIRST_READ_BYTES: usize = 4 << 10;
 const MAX_READ_BYTES: usize = 256 << 10;
+/// Frames do not overlap, so the bad ones claim no more than their file, and each is tried a few
+/// times. Heads that claim this many times as much are forged, and would make a search quadratic.
+const MOST_FALSE_CLAIMS_PER_BYTE: u64 = 16;
+/// A small file gets this much, since one spoiled length can be far more than all of it.
+const FREE_FALSE_CLAIM_BYTES: u64 = 16 << 20;
 
 /// A frame whose checksum holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +50,8 @@ pub struct FileReader {
     window_start: Address,
     /// Starts small and doubles: rolling back a few records should not read a lot.
     read_bytes: usize,
+    /// The sum of the lengths of the frames that failed their checksums.
+    false_claim_bytes: u64,
 }
 
 impl FileReader {
@@ -53,7 +60,14 @@ impl FileReader {
         let path = &segment.path;
         let file = disk.open(path, Access::Read).map_err(IoFailure::of("open", path))?;
         let window_start = segment.header.start;
-        Ok(Self { segment, file, window: Vec::new(), window_start, read_bytes: FIRST_READ_BYTES })
+        Ok(Self {
+            segment,
+            file,
+            window: Vec::new(),
+            window_start,
+            read_bytes: FIRST_READ_BYTES,
+            false_claim_bytes: 0,
+        })
     }
 
     /// The file being read.
@@ -71,6 +85,11 @@ impl FileReader {
     pub fn forget(&mut self) {
         self.window.clear();
         self.read_bytes = FIRST_READ_BYTES;
+    }
+
+    /// Starts a new count of bad frames, since whoever polls the end meets the same ones again.
+    pub(super) fn forgive(&mut self) {
+        self.false_claim_bytes = 0;
     }
 
     /// The part of the window from `start` on.
@@ -106,7 +125,21 @@ impl FileReader {
         }
         let bytes = self.bytes(start, length)?.get(..length);
         let verified = bytes.and_then(|bytes| frame::verify(bytes, salt, start));
+        if verified.is_none() {
+            self.false_claim_bytes = self.false_claim_bytes.saturating_add(length as u64);
+        }
         Ok(verified.map(|(synced, time)| Frame { start, end: start.plus(length), synced, time }))
+    }
+
+    /// As [`Self::frame_at`], for a search. Giving up is damage, since a good frame may be missed.
+    fn try_candidate(&mut self, start: Address) -> Result<Option<Frame>> {
+        if self.false_claim_bytes > FREE_FALSE_CLAIM_BYTES {
+            let size = self.physical_end()?.since(self.segment.header.start);
+            if self.false_claim_bytes / MOST_FALSE_CLAIMS_PER_BYTE > size {
+                return Err(self.segment.damage(start, "it is full of false frames").into());
+            }
+        }
+        self.frame_at(start)
     }
 
     /// The end and the time that a frame's head at `start` claims, without reading its records.
@@ -134,7 +167,7 @@ impl FileReader {
             };
             let candidate = (0..=last).find(could_start);
             if let Some(at) = candidate
-                && let Some(frame) = self.frame_at(from.plus(at))?
+                && let Some(frame) = self.try_candidate(from.plus(at))?
             {
                 return Ok(Some(frame));
             }
@@ -153,7 +186,7 @@ impl FileReader {
             let candidate = frame::last_candidate(self.held(from), count, salt, from);
             before = from.plus(candidate.unwrap_or(0));
             if candidate.is_some()
-                && let Some(frame) = self.frame_at(before)?
+                && let Some(frame) = self.try_candidate(before)?
             {
                 return Ok(Some(frame));
             }

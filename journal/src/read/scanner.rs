@@ -7,17 +7,19 @@
 //! | The file has a successor, or a marker says it has | damage                        |
 //! | The caller knows it from a checkpoint or a close  | damage                        |
 //! | The header or a later frame says so               | damage                        |
+//! | Unknown: false frames defeat the search for it    | damage                        |
 //! | None                                              | the end; bytes after are torn |
 //!
 //! A read that fails is an error, and decides nothing.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use tlevel_disk::{Damage, Disk};
 
 use super::file::is_zero;
-use crate::{Address, FileReader, Frame, Record, Result, Segment};
+use crate::{Address, Error, FileReader, Frame, Record, Result, Segment};
 
 const NO_LIMIT: Address = Address::new(u64::MAX);
 /// Whoever polls the end has all the space after it searched only once in this many calls.
@@ -83,6 +85,8 @@ pub struct Scanner {
     position: Address,
     proven: Address,
     last_search: Option<Search>,
+    /// What the search for proof has left of the last file's content. The next gap goes on there.
+    unsearched: Range<Address>,
 }
 
 /// What a search of all the space after the end found.
@@ -111,6 +115,7 @@ impl Scanner {
             position: from.max(first.header.start),
             proven: synced.max(later.last().unwrap_or(first).header.synced),
             last_search: None,
+            unsearched: Range::default(),
         })
     }
 
@@ -228,13 +233,15 @@ impl Scanner {
         if let Some(torn_bytes) = self.recall_search()? {
             return Ok(Some(self.end(torn_bytes, false)));
         }
-        let content_end = self.reader.end_of_content(self.position)?;
-        let mut from = self.position.plus(1);
-        while self.proven <= self.position
-            && let Some(frame) = self.reader.frame_from(from, content_end)?
-        {
-            self.proven = self.proven.max(frame.synced.min(frame.start));
-            from = frame.end;
+        let searched = self.seek_proof();
+        let content_end = self.unsearched.end;
+        match searched {
+            Err(Error::Damaged(damage)) => {
+                let (start, end) = (self.position, content_end.max(self.position.plus(1)));
+                self.position = end;
+                return Ok(Some(Advance::Stop(Step::Gap(Box::new(Gap { start, end, damage })))));
+            }
+            searched => searched?,
         }
         self.reader.forget();
         if self.reader.frame_at(self.position)?.is_some() {
@@ -246,6 +253,29 @@ impl Scanner {
         let torn_bytes = content_end.since(self.position);
         self.last_search = Some(Search { end: self.position, torn_bytes, polls_since: 0 });
         Ok(Some(self.end(torn_bytes, false)))
+    }
+
+    /// Looks for a later frame that proves the position synced. If there is none, `unsearched` ends
+    /// where the file's content does now.
+    fn seek_proof(&mut self) -> Result<()> {
+        self.search_on()?;
+        if self.proven <= self.position {
+            self.unsearched.end = self.reader.end_of_content(self.position)?;
+            self.search_on()?;
+        }
+        Ok(())
+    }
+
+    fn search_on(&mut self) -> Result<()> {
+        self.unsearched.start = self.unsearched.start.max(self.position.plus(1));
+        while self.proven <= self.position
+            && let Some(frame) =
+                self.reader.frame_from(self.unsearched.start, self.unsearched.end)?
+        {
+            self.proven = self.proven.max(frame.synced.min(frame.start));
+            self.unsearched.start = frame.end;
+        }
+        Ok(())
     }
 
     /// The torn bytes after the end, if the last search still holds. Megabytes may be reserved
@@ -270,13 +300,19 @@ impl Scanner {
             false => format!("a frame is unreadable, though {evidence}"),
         };
         let damage = self.segment().damage(start, problem);
-        self.position =
-            self.reader.frame_from(start.plus(1), limit)?.map_or(limit, |next| next.start);
+        // Nothing that starts inside a frame which overruns its file can be a frame.
+        let fits = |next: &Frame| self.later.is_empty() || next.end <= limit;
+        self.position = match self.reader.frame_from(start.plus(1), limit) {
+            Err(Error::Damaged(_)) => limit,
+            found => found?.filter(fits).map_or(limit, |next| next.start),
+        };
         Ok(Advance::Stop(Step::Gap(Box::new(Gap { start, end: self.position, damage }))))
     }
 
     fn end(&mut self, torn_bytes: u64, continues: bool) -> Advance {
         self.reader.forget();
+        self.reader.forgive();
+        self.unsearched = Range::default();
         let (segment, end) = (self.segment().clone(), self.position);
         let tail = Tail { segment, end, proven: self.proven.min(end), torn_bytes, continues };
         Advance::Stop(Step::End(Box::new(tail)))

@@ -6,6 +6,7 @@ mod crashes;
 mod files;
 mod fuzz;
 mod group_commit;
+mod growth;
 mod lookup;
 mod records;
 mod retention;
