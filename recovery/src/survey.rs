@@ -277,7 +277,10 @@ impl Survey {
         start: &Start,
         transaction: &OpenTransaction,
     ) -> Result<u64> {
-        let mut lookup = Lookup::new(directory.clone(), self.chain.as_slice().into());
+        let after = |address| self.chain.partition_point(|file| file.header.start <= address);
+        let files =
+            self.chain.get(after(transaction.id).saturating_sub(1)..after(transaction.last));
+        let mut lookup = Lookup::new(directory.clone(), files.unwrap_or_default().to_vec().into());
         let mut rehearsal = Rehearsal { accepts: start.accepts, updates: 0, sound: true };
         undo(&mut lookup, [Walk::whole(transaction)], &mut rehearsal)?;
         match rehearsal.sound {

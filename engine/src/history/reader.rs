@@ -33,6 +33,8 @@ pub struct Reader {
     scanner: Option<Scanner>,
     /// The highest file number dealt with, readable or not.
     last_number: Option<u64>,
+    /// The directory's numbers when it was last listed.
+    listed: Vec<u64>,
     /// Where a file that is missing would have started.
     reached: Address,
     pending: Option<Box<Gap>>,
@@ -55,6 +57,7 @@ impl Reader {
             journal,
             scanner: None,
             last_number: None,
+            listed: Vec::new(),
             reached: from,
             pending: None,
             torn_bytes: 0,
@@ -222,8 +225,12 @@ impl Reader {
         if self.journal.lone_file.is_some() {
             return Ok(Next::End);
         }
+        if let Some(next) = self.listed_successor()? {
+            return self.go_on_in(next, tail);
+        }
         let directory = self.journal.directory.clone();
         let numbers = directory.numbers()?;
+        self.listed.clone_from(&numbers);
         let later = numbers.iter().copied().filter(|&number| Some(number) > self.last_number);
         let found = self.journal.next_own(later)?;
         let expected = match (self.last_number, found) {
@@ -231,7 +238,7 @@ impl Reader {
                 .then(|| last.saturating_add(1)),
             (None, Some(oldest)) => {
                 let salvaged = directory.salvaged_numbers()?;
-                (0..oldest).rev().take_while(|number| salvaged.contains(number)).last()
+                (0..oldest).rev().take_while(|number| salvaged.binary_search(number).is_ok()).last()
             }
             (None, None) => self.journal.checkpoint.map(|checkpoint| checkpoint.first_file),
         };
@@ -254,6 +261,20 @@ impl Reader {
             }
             read => read?,
         };
+        self.go_on_in(next, tail)
+    }
+
+    /// The next file, if the last listing had it and nothing is wrong with it. Anything else takes
+    /// a new listing to explain.
+    fn listed_successor(&self) -> Result<Option<Segment>> {
+        let next = self.last_number.map(|last| last.saturating_add(1));
+        match next.filter(|next| self.listed.binary_search(next).is_ok()) {
+            Some(number) => self.journal.readable_file(number),
+            None => Ok(None),
+        }
+    }
+
+    fn go_on_in(&mut self, next: Segment, tail: Option<&Tail>) -> Result<Next> {
         match tail.map(|tail| (tail, tail.segment.check_successor(&next))) {
             // The old file is read again as one with a successor, which makes a bad end damage.
             Some((tail, Ok(()))) if tail.end < next.header.start => {
@@ -295,15 +316,23 @@ pub(super) fn file_holding(journal: &Journal, address: Address) -> Result<Option
     journal.directory.despite_purges(search, |found| matches!(found, Ok(None)))
 }
 
+/// Tries the newest file, which is what most callers want, and then bisects.
 fn search_files(journal: &Journal, address: Address) -> Result<Option<Segment>> {
-    for number in journal.directory.numbers()?.into_iter().rev() {
-        match journal.directory.segment(number) {
-            Ok(segment) if segment.header.start <= address && journal.owns(&segment) => {
-                return Ok(Some(segment));
+    let numbers = journal.directory.numbers()?;
+    let (mut left, mut found) = (&numbers[..], None);
+    let mut split = left.len();
+    while !left.is_empty() {
+        let (older, newer) = left.split_at(split);
+        left = match journal.readable_among(older.iter().copied().rev()).next().transpose()? {
+            Some(file) if file.header.start > address => {
+                &older[..older.partition_point(|&number| number < file.header.number)]
             }
-            Ok(_) | Err(JournalError::Damaged(_)) => {}
-            Err(error) => return Err(error.into()),
-        }
+            file => {
+                found = file.or(found);
+                newer
+            }
+        };
+        split = left.len().div_ceil(2);
     }
-    Ok(None)
+    Ok(found)
 }

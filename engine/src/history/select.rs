@@ -62,7 +62,13 @@ impl Journal {
 
     /// Where the oldest readable file starts.
     pub(super) fn start(&self) -> Result<Address> {
-        Ok(self.readable_files()?.first().map_or(Address::new(0), |file| file.header.start))
+        let oldest = match &self.lone_file {
+            Some(file) => Some(file.clone()),
+            None => {
+                self.readable_among(self.directory.numbers()?.into_iter()).next().transpose()?
+            }
+        };
+        Ok(oldest.map_or(Address::new(0), |file| file.header.start))
     }
 
     /// Narrows `filter` to the addresses of its last `count` records.

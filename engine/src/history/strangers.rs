@@ -55,6 +55,22 @@ impl Journal {
         Ok(None)
     }
 
+    /// The file with this number, if it has a good header and is this journal's.
+    pub(super) fn readable_file(&self, number: u64) -> Result<Option<Segment>> {
+        match self.directory.segment(number) {
+            Err(JournalError::Damaged(_)) => Ok(None),
+            read => Ok(Some(read?).filter(|file| self.owns(file))),
+        }
+    }
+
+    /// The same for each of `numbers`. It opens a file only when asked for the next.
+    pub(super) fn readable_among(
+        &self,
+        numbers: impl Iterator<Item = u64>,
+    ) -> impl Iterator<Item = Result<Segment>> {
+        numbers.filter_map(|number| self.readable_file(number).transpose())
+    }
+
     /// Whether a file whose header fits its name is this journal's.
     pub(super) fn owns(&self, file: &Segment) -> bool {
         self.owner.is_none_or(|id| id == file.header.lineage.database)

@@ -31,12 +31,23 @@ impl Journal {
         if let Some(file) = &self.lone_file {
             return Ok(vec![file.clone()]);
         }
-        let files = self.directory.numbers()?.into_iter().map(|n| self.directory.segment(n));
-        let readable = files.filter(|file| match file {
-            Ok(file) => self.owns(file),
-            Err(error) => !matches!(error, JournalError::Damaged(_)),
-        });
-        Ok(readable.collect::<Result<_, _>>()?)
+        self.readable_among(self.directory.numbers()?.into_iter()).collect()
+    }
+
+    /// As [`Self::readable_files`], from the one that holds `address` on. It opens no older one.
+    fn readable_files_from(&self, address: Address) -> Result<Vec<Segment>> {
+        if self.lone_file.is_some() {
+            return self.readable_files();
+        }
+        let mut files: Vec<Segment> = Vec::new();
+        let mut newest_first = self.readable_among(self.directory.numbers()?.into_iter().rev());
+        while files.last().is_none_or(|oldest| oldest.header.start > address)
+            && let Some(file) = newest_first.next()
+        {
+            files.push(file?);
+        }
+        files.reverse();
+        Ok(files)
     }
 
     /// Where the oldest file starts, if that is after `address`. A restored database's journal
@@ -70,9 +81,14 @@ impl Tracker {
         Ok(Self::over(journal, &journal.readable_files()?))
     }
 
+    /// For trails that mostly start at `address` or later. It looks further back when it must.
+    pub fn since(journal: &Journal, address: Address) -> Result<Self> {
+        Ok(Self::over(journal, &journal.readable_files_from(address)?))
+    }
+
     /// Looks in these files, which need not all be in the journal's directory.
     pub fn over(journal: &Journal, files: &[Segment]) -> Self {
-        let lookup = Lookup::new(journal.directory.clone(), files.into());
+        let lookup = Lookup::new(journal.directory.clone(), files.to_vec().into());
         Self { journal: journal.clone(), lookup }
     }
 
@@ -83,8 +99,10 @@ impl Tracker {
 
     /// Keeps the trail's files open, so that a purge cannot end a walk half way.
     pub fn hold(&mut self, trail: Trail) -> Result<()> {
-        if self.lookup.hold(trail.first, trail.last).is_err() {
-            *self = Self::new(&self.journal)?;
+        if self.lookup.segment_of(trail.first).is_none()
+            || self.lookup.hold(trail.first, trail.last).is_err()
+        {
+            *self = Self::since(&self.journal, trail.first)?;
             self.lookup.hold(trail.first, trail.last)?;
         }
         Ok(())
@@ -99,7 +117,7 @@ impl Tracker {
         let mut links = self.links(address);
         if links.is_err() {
             // A recovery may have moved the record to a file that was not there before.
-            *self = Self::new(&self.journal)?;
+            *self = Self::since(&self.journal, trail.first.min(address))?;
             links = self.links(address);
         }
         let (first, previous) = links?;

@@ -53,7 +53,11 @@ impl Journal {
             match item {
                 Item::Record(record) => {
                     report.records += 1;
-                    if let Some(problem) = pairing.check(&record) {
+                    let Some(problem) = pairing.check(&record) else { continue };
+                    // Finding its file takes a listing, so one that is not shown is only counted.
+                    if report.problems.len() >= MAX_LISTED {
+                        report.problem_count += 1;
+                    } else {
                         let (kind, address) = (record.kind(), record.address());
                         let problem = format!("the {kind} at address {address} {problem}");
                         report.add(self.damage_at(address, problem)?);

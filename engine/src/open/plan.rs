@@ -126,11 +126,18 @@ fn staleness(directory: &Directory, tail: &Tail, checkpoint: Address) -> Result<
 
 /// The replay may be whole even though an older file, which only an undo needs, is not.
 fn survey_later_files(directory: &Directory, start: &mut Start) -> Result<Option<Survey>> {
-    let oldest = start.first_file;
-    for first_file in directory.numbers()?.into_iter().filter(|&number| number > oldest) {
+    let mut tried = start.first_file;
+    for first_file in directory.numbers()? {
+        if first_file <= tried {
+            continue;
+        }
         let later = Start { first_file, ..start.clone() };
         match survey(directory, &later, |_| false) {
-            Err(JournalError::Damaged(_)) => {}
+            // A later file of the same chain would meet the same break.
+            Err(JournalError::Damaged(_)) => {
+                let (chain, _) = directory.chain(start.database, first_file)?;
+                tried = chain.last().map_or(first_file, |last| last.header.number);
+            }
             surveyed => {
                 *start = later;
                 return Ok(Some(surveyed?));

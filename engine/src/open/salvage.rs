@@ -83,7 +83,7 @@ fn addresses_skipped(settings: &Settings) -> u64 {
 fn replay(loaded: &mut Loaded, directory: &Directory, plan: &Plan) -> Result<()> {
     let Some(survey) = &plan.survey else { return Ok(()) };
     redo(&mut plan.start.scan(directory, &survey.chain)?, survey.tail.end, &mut loaded.replay())?;
-    let mut lookup = Lookup::new(directory.clone(), survey.chain.as_slice().into());
+    let mut lookup = Lookup::new(directory.clone(), survey.chain.clone().into());
     // Newest first across them all, since two `ReadUncommitted` writers may share a node.
     let mut walks = BinaryHeap::from_iter(survey.ledger.open().iter().map(Walk::whole));
     while let Some(walk) = walks.pop() {

@@ -14,14 +14,14 @@ const MAX_HELD_FILES: usize = 128;
 #[derive(Debug)]
 pub struct Lookup {
     directory: Directory,
-    chain: Arc<[Segment]>,
+    chain: Arc<Vec<Segment>>,
     current: Option<(FileReader, Frame)>,
     held: Vec<FileReader>,
 }
 
 impl Lookup {
     /// Looks in `chain`, whose files are in order.
-    pub fn new(directory: Directory, chain: Arc<[Segment]>) -> Self {
+    pub fn new(directory: Directory, chain: Arc<Vec<Segment>>) -> Self {
         Self { directory, chain, current: None, held: Vec::new() }
     }
 

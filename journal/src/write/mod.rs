@@ -99,8 +99,9 @@ pub struct JournalWriter {
     writer_dismissed: AtomicBool,
     written: AtomicU64,
     synced: AtomicU64,
-    /// The files that a rollback may need, the current one last. Never empty.
-    chain: Mutex<Arc<[Segment]>>,
+    /// The files that a rollback may need, the current one last. Never empty. It is copied for a
+    /// change only while a lookup shares it.
+    chain: Mutex<Arc<Vec<Segment>>>,
     /// The oldest open transaction, or zero. The next file's header records it.
     oldest_open: AtomicU64,
     /// What [`Self::is_intact`] last saw, and in which file.
@@ -266,7 +267,7 @@ impl JournalWriter {
     }
 
     /// The files that a rollback may need, oldest first.
-    pub fn chain(&self) -> Arc<[Segment]> {
+    pub fn chain(&self) -> Arc<Vec<Segment>> {
         self.chain.lock().clone()
     }
 
@@ -318,7 +319,7 @@ impl JournalWriter {
         *output = Output::new(segment.clone(), file, end);
         let (mut buffer, mut chain) = (self.buffer.lock(), self.chain.lock());
         *buffer = Buffer::new(segment.clone(), end, create::FIRST_ALLOCATION_BYTES);
-        *chain = chain.iter().cloned().chain([segment]).collect();
+        Arc::make_mut(&mut chain).push(segment);
         drop((buffer, chain));
         create::mark_end(&self.directory, &old, &*old_file, end)
     }
@@ -333,17 +334,20 @@ impl JournalWriter {
     pub fn remove(&self, files: &[FileInfo]) -> Result<()> {
         // Asked once: a switch holds this lock, and each wait would let another file be made.
         let current = self.file_number();
-        for file in files {
+        let mut last_removed = None;
+        let outcome = files.iter().try_for_each(|file| {
             if file.number >= current {
                 return Err(refusal("remove", &file.path, "the journal is not finished with it"));
             }
             self.directory.remove(file)?;
             self.directory.sync().map_err(|failure| self.stop(failure))?;
-            let mut chain = self.chain.lock();
-            *chain =
-                chain.iter().filter(|kept| kept.header.number > file.number).cloned().collect();
+            last_removed = last_removed.max(Some(file.number));
+            Ok(())
+        });
+        if let Some(last) = last_removed {
+            Arc::make_mut(&mut self.chain.lock()).retain(|kept| kept.header.number > last);
         }
-        Ok(())
+        outcome
     }
 
     /// Fails if a write or sync has ever failed.

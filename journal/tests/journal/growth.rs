@@ -68,3 +68,22 @@ fn the_rest_of_the_last_file_is_not_searched_again_for_each_gap() {
     assert!(times < 40, "it was read {times} times");
     assert_eq!(scan.gaps.len(), 500);
 }
+
+#[test]
+fn making_and_removing_files_does_not_copy_the_chain_for_each() {
+    let allocated = |files| {
+        let (disk, journal) = create(ONE_FILE);
+        let switching =
+            allocation_counter::measure(|| (0..files).for_each(|_| journal.switch().unwrap()));
+        let old = directory(&disk).files().unwrap();
+        let removing = allocation_counter::measure(|| journal.remove(&old[..files]).unwrap());
+        assert_eq!(journal.chain().len(), 1);
+        [switching.bytes_total, removing.bytes_total]
+    };
+    let (few, many) = (allocated(100), allocated(500));
+    // The simulated disk copies its list of names at each sync, which is a small part of this.
+    let all_copies = (500 * 500 / 2 * size_of::<Segment>()) as u64;
+    for (few, many) in few.into_iter().zip(many) {
+        assert!(many < 5 * few + all_copies / 4, "{few} and {many} bytes");
+    }
+}

@@ -43,7 +43,7 @@ pub(crate) fn replay(
 
     let mut loaded = Stored::read(home, RESTORING)?.load(options)?;
     let (mut scanner, end) = (start.scan(directory, &survey.chain)?, survey.tail.end);
-    let mut lookup = Lookup::new(directory.clone(), survey.chain.as_slice().into());
+    let mut lookup = Lookup::new(directory.clone(), survey.chain.clone().into());
     with_lookahead(&mut loaded.replay(), |store| {
         redo(&mut scanner, end, store)?;
         undo(&mut lookup, survey.ledger.open().iter().map(Walk::whole), store)

@@ -138,7 +138,7 @@ impl Follower {
             horizon,
             finished: None,
             reader: None,
-            tracker: Tracker::new(journal)?,
+            tracker: Tracker::over(journal, &[]),
             delivering: None,
         })
     }
@@ -184,7 +184,7 @@ impl Follower {
                     return Ok(None);
                 }
                 let from = self.position.next;
-                self.tracker = Tracker::new(&self.journal)?;
+                self.tracker = Tracker::since(&self.journal, from)?;
                 let reader = self.journal.read_from(from);
                 // Only now, since a reader that finds its file gone starts at the oldest one.
                 if let Some(oldest) = self.journal.purged_past(from)? {

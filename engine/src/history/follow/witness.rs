@@ -64,7 +64,7 @@ impl Witness {
             return Ok(alone);
         };
         let (trail, mut hasher) = (Trail { first, last: alone.address }, Hasher::new());
-        let walked = Tracker::new(journal)?.walk_back(trail, |record| {
+        let walked = Tracker::since(journal, first)?.walk_back(trail, |record| {
             digest(&mut hasher, record);
             Ok(true)
         });

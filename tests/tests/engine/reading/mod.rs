@@ -3,6 +3,7 @@
 mod clock;
 mod filters;
 mod history;
+mod many_files;
 mod reports;
 mod strangers;
 mod transactions;
