@@ -86,6 +86,8 @@ fn move_frames(
         if copied.len() >= COPY_BYTES || at >= end {
             let offset = header.offset_of(at) - copied.len() as u64;
             file.write_all_at(&copied, offset).map_err(unwritten("write", path))?;
+            // So that the disk works while the rest is copied.
+            file.start_writeback(offset, copied.len() as u64);
             copied.clear();
         }
     }

@@ -12,6 +12,10 @@ use super::{HAND_OVER_BYTES, JournalWriter};
 use crate::frame::HEAD_BYTES;
 use crate::{Address, Result};
 
+/// A recovery copies all that no frame proves synced. After a sync this long, the write that spares
+/// it that costs nothing in comparison.
+const PROVE_AT_ONCE_BYTES: u64 = 1 << 20;
+
 impl JournalWriter {
     /// Everything below this address has been handed to the OS.
     #[inline]
@@ -107,7 +111,9 @@ impl JournalWriter {
     /// Returns once the record at `address` is on the disk.
     #[inline]
     pub fn sync_record(&self, address: Address) -> Result<()> {
-        self.sync_to(address.plus(1))
+        let backlog = address.since(self.synced());
+        self.sync_to(address.plus(1))?;
+        if backlog >= PROVE_AT_ONCE_BYTES { self.write_proof() } else { Ok(()) }
     }
 
     /// Returns once everything below `end` is on the disk.
@@ -141,6 +147,8 @@ impl JournalWriter {
         if output.proven() >= records_end
             || self.synced() < records_end
             || !buffer.has_room(2 * HEAD_BYTES)
+            // A close must find the journal's end where it left it.
+            || self.writer_dismissed.load(Ordering::Relaxed)
         {
             return Ok(());
         }

@@ -87,3 +87,19 @@ fn making_and_removing_files_does_not_copy_the_chain_for_each() {
         assert!(many < 5 * few + all_copies / 4, "{few} and {many} bytes");
     }
 }
+
+#[test]
+fn a_restart_does_not_copy_a_long_backlog_that_a_commit_synced() {
+    let (disk, journal) = create(ONE_FILE);
+    for _ in 0..200 {
+        journal.append(&mut author(1), &set(&[7; 10_000])).unwrap();
+        journal.write().unwrap();
+    }
+    commit(&journal, 0).unwrap();
+    disk.kill();
+    disk.restart();
+    let before = disk.counters().bytes_written();
+    Scan::of(&disk).restart(&disk).unwrap();
+    assert!(disk.counters().bytes_written() - before < 10_000);
+    assert_eq!(Scan::of(&disk).values.len(), 201);
+}
