@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use tlevel_journal::{Address, BitChange, Body, Change, Entry, Kind, Origin};
 
+use crate::Bits;
+
 /// Something that takes updates.
 pub trait Store {
     /// Why it could not.
@@ -93,7 +95,9 @@ impl<'a> Effect<'a> {
             Self::Put(value) => Some(Cow::Borrowed(value)),
             Self::Remove(_) => None,
             Self::Bit { index, value, length } => {
-                with_bit(old, index, value, length).map(Cow::Owned)
+                let mut bits = Bits::of(old);
+                bits.set(index, value, length);
+                bits.into_value().map(Cow::Owned)
             }
         }
     }
@@ -125,14 +129,4 @@ impl<'a> Effect<'a> {
         let byte = value.and_then(|bytes| bytes.get(index as usize / 8));
         byte.is_some_and(|byte| byte & (1 << (index % 8)) != 0)
     }
-}
-
-fn with_bit(old: Option<&[u8]>, index: u32, value: bool, length: Option<u32>) -> Option<Vec<u8>> {
-    let mut bytes = old.unwrap_or_default().to_vec();
-    let (at, mask) = (index as usize / 8, 1 << (index % 8));
-    bytes.resize(bytes.len().max(at + 1), 0);
-    bytes[at] = if value { bytes[at] | mask } else { bytes[at] & !mask };
-    let in_use = bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
-    bytes.resize(in_use.max(length.unwrap_or(0) as usize), 0);
-    (length.is_some() || in_use > 0).then_some(bytes)
 }

@@ -3,12 +3,14 @@
 //!
 //! This crate is internal to tlevel: only what the `tlevel` crate re-exports is promised to stay.
 
+mod bits;
 mod effect;
 mod ledger;
 mod redo;
 mod survey;
 mod undo;
 
+pub use bits::Bits;
 pub use effect::{Compensation, Effect, Store};
 pub use ledger::{Ending, Ledger, OpenTransaction};
 pub use redo::{redo, redo_transaction};

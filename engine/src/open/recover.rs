@@ -3,7 +3,7 @@
 use log::Level;
 use tlevel_disk::Damage;
 use tlevel_journal::{Body, Entry, JournalWriter, Origin};
-use tlevel_recovery::{Survey, Walk, redo};
+use tlevel_recovery::{Survey, Walk};
 
 use super::plan::Plan;
 use super::stored::Stored;
@@ -11,6 +11,7 @@ use crate::data::error::Result;
 use crate::data::options::Options;
 use crate::data::report::recovery::RecoveryReport;
 use crate::running::Engine;
+use crate::running::gather::redo_in_batches;
 use crate::running::lookahead::with_lookahead;
 use crate::running::replay::Compensate;
 
@@ -36,8 +37,8 @@ pub(super) fn run(
     let (sizes, resumed) = (stored.settings.journal_sizes(), survey.resumed(stored.header().time));
     let mut loaded = stored.load(options)?;
     let journal = JournalWriter::restart(directory, survey.chain, &survey.tail, sizes, resumed)?;
-    let mut scanner = plan.start.scan(journal.directory(), &journal.chain())?;
-    with_lookahead(&mut loaded.replay(), |store| redo(&mut scanner, survey.tail.end, store))?;
+    let scanner = plan.start.scan(journal.directory(), &journal.chain())?;
+    redo_in_batches(loaded.replay(), scanner, survey.tail.end, options.background_threads)?;
     let engine = loaded.into_engine(journal, survey.ledger, survey.highest_connection);
     // Before the undo: once its `RF` is checkpointed, nothing else would tell of a ROLLFAIL.
     for failure in &plan.report.failed {

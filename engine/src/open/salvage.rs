@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use tlevel_disk::{IoFailure, draft};
 use tlevel_journal::{Address, Directory, Error as JournalError, FileInfo, JournalWriter, Lookup};
-use tlevel_recovery::{Compensation, Effect, Ledger, Store, Walk, redo};
+use tlevel_recovery::{Compensation, Effect, Ledger, Store, Survey, Walk, redo};
 
 use super::plan::Plan;
 use super::stored::{Loaded, Stored};
@@ -15,8 +15,9 @@ use crate::data::options::Options;
 use crate::data::report::recovery::RecoveryReport;
 use crate::data::settings::Settings;
 use crate::running::Engine;
+use crate::running::gather::{Gather, gathering};
 use crate::running::home::metadata;
-use crate::running::replay::{Replay, accepts};
+use crate::running::replay::accepts;
 
 /// Ids that the lost records may have used are not given out again.
 const CONNECTIONS_SKIPPED: u64 = 1 << 20;
@@ -82,12 +83,23 @@ fn addresses_skipped(settings: &Settings) -> u64 {
 
 fn replay(loaded: &mut Loaded, directory: &Directory, plan: &Plan) -> Result<()> {
     let Some(survey) = &plan.survey else { return Ok(()) };
-    redo(&mut plan.start.scan(directory, &survey.chain)?, survey.tail.end, &mut loaded.replay())?;
+    let mut scanner = plan.start.scan(directory, &survey.chain)?;
+    gathering(loaded.replay(), |store| {
+        redo(&mut scanner, survey.tail.end, store)?;
+        undo_what_is_readable(directory, survey, store)
+    })
+}
+
+fn undo_what_is_readable(
+    directory: &Directory,
+    survey: &Survey,
+    store: &mut Gather<'_>,
+) -> Result<()> {
     let mut lookup = Lookup::new(directory.clone(), survey.chain.clone().into());
     // Newest first across them all, since two `ReadUncommitted` writers may share a node.
     let mut walks = BinaryHeap::from_iter(survey.ledger.open().iter().map(Walk::whole));
     while let Some(walk) = walks.pop() {
-        match walk.step(&mut lookup, &mut Undoing(loaded.replay())) {
+        match walk.step(&mut lookup, &mut Undoing(store)) {
             Ok(rest) => walks.extend(rest),
             // The plan has it as a ROLLFAIL. What could be read has been undone.
             Err(Failure::JournalWriter(JournalError::Damaged(_))) => {}
@@ -110,9 +122,9 @@ impl From<JournalError> for Failure {
     }
 }
 
-struct Undoing<'a>(Replay<'a>);
+struct Undoing<'a, 'b>(&'a mut Gather<'b>);
 
-impl Store for Undoing<'_> {
+impl Store for Undoing<'_, '_> {
     type Error = Failure;
 
     fn apply(

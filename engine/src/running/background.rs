@@ -161,7 +161,8 @@ impl Background {
     pub fn start(&mut self, engine: &Arc<Engine>) -> Result<()> {
         let (mut journal, mut data) = (JournalUpkeep::default(), DataUpkeep::default());
         self.spawn("tlevel-journal", engine, move |engine| journal.tick(engine).map(|()| false))?;
-        let (mut pace, mut frames_used) = (Pace::default(), 0);
+        // The frames that a recovery has filled say nothing of how fast more will be needed.
+        let (mut pace, mut frames_used) = (Pace::default(), engine.look().pager.frames_used());
         self.spawn("tlevel-upkeep", engine, move |engine| {
             let before = std::mem::replace(&mut frames_used, engine.look().pager.frames_used());
             engine.cache.prepare_frames(frames_used, 2 * (frames_used - before));

@@ -1,4 +1,4 @@
-//! Prefetching for redo and undo, which know their next keys and so can overlap the cache misses.
+//! Prefetching for a rollback, which knows its next keys and so can overlap the cache misses.
 
 use tlevel_btree::tree::PREFETCH_KEYS;
 use tlevel_recovery::{Compensation, Effect, Store};

@@ -11,6 +11,7 @@ pub(crate) mod checkpoint;
 mod clock;
 mod compact;
 pub(crate) mod connection;
+pub(crate) mod gather;
 pub(crate) mod header;
 pub(crate) mod home;
 pub(crate) mod latch;

@@ -1,5 +1,6 @@
 //! The stores that redo and undo work on.
 
+use tlevel_btree::file::DataFile;
 use tlevel_btree::pager::Pager;
 use tlevel_btree::tree::Tree;
 use tlevel_journal::{Author, Body, Lookup};
@@ -25,15 +26,11 @@ pub(crate) fn accepts(key: &[u8], effect: &Effect<'_>) -> bool {
 }
 
 pub(crate) fn ensure_accepted(pager: &Pager, key: &[u8], effect: &Effect<'_>) -> Result<()> {
-    match accepts(key, effect) {
-        true => Ok(()),
-        false => Err(tlevel_disk::Damage::new(
-            &pager.file().path,
-            0,
-            "its journal holds an impossible update",
-        )
-        .into()),
-    }
+    if accepts(key, effect) { Ok(()) } else { Err(impossible_update(pager.file())) }
+}
+
+pub(crate) fn impossible_update(file: &DataFile) -> Error {
+    tlevel_disk::Damage::new(&file.path, 0, "its journal holds an impossible update").into()
 }
 
 /// Changes a tree and journals nothing.
@@ -50,22 +47,6 @@ impl Replay<'_> {
         let new = effect.outcome(self.tree.value(self.pager));
         self.tree.prepare(self.pager, new.as_ref().map(|new| new.len()))?;
         self.tree.assign(self.pager, key, new.as_deref())
-    }
-}
-
-impl Store for Replay<'_> {
-    type Error = Error;
-
-    #[inline]
-    fn apply(&mut self, key: &[u8], effect: Effect<'_>, _: Option<Compensation>) -> Result<()> {
-        ensure_accepted(self.pager, key, &effect)?;
-        Ok(self.update(key, effect)?)
-    }
-}
-
-impl Prefetch for Replay<'_> {
-    fn prefetch(&self, keys: &[&[u8]]) {
-        self.tree.root().prefetch(self.pager, keys);
     }
 }
 

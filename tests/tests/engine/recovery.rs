@@ -1,7 +1,10 @@
 //! What a recovery reports, and what goes into `messages.log`.
 
+use std::time::Duration;
+
 use tlevel::sim::SimDisk;
-use tlevel::{Database, key};
+use tlevel::{Database, Options, key};
+use tlevel_disk::sim::{Fault, IoKind, Trigger, threads};
 
 use crate::rig::{PATH, Rig, checked, contents};
 
@@ -79,5 +82,83 @@ fn rollbacks_are_logged_only_on_request() {
             "{}",
             rig.messages()
         );
+    }
+}
+
+#[test]
+fn replaying_bits_does_not_copy_their_value_for_each() {
+    const VALUE_BYTES: u64 = 100_000;
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let mut conn = db.connect();
+    (0..3).try_for_each(|map| conn.set_bit(&key!("B", map), 8 * VALUE_BYTES, true)).unwrap();
+    db.checkpoint().unwrap();
+    (1..=600).try_for_each(|n| conn.set_bit(&key!("B", n % 3), n, true)).unwrap();
+    let (expected, mut reopened) = (contents(&db), None);
+    let memory = allocation_counter::measure(|| {
+        reopened = Some(rig.reopen_after(SimDisk::kill, (db, conn)));
+    });
+    assert!(memory.bytes_total < 100 * VALUE_BYTES, "{memory:?}");
+    assert!(contents(&reopened.unwrap()) == expected);
+}
+
+#[test]
+fn a_replay_keeps_the_order_of_each_nodes_updates() {
+    let (rig, mut dice) = (Rig::new(1), fastrand::Rng::with_seed(1));
+    let db = rig.open();
+    let mut conn = db.connect();
+    for round in 0..2_000 {
+        conn.tstart().unwrap();
+        for _ in 0..5 {
+            let name = ["A", "NamesThatDifferLate1", "NamesThatDifferLate2"][dice.usize(..3)];
+            let key = key!(name, dice.u32(..100));
+            match dice.u8(..4) {
+                0 => conn.set(&key, vec![dice.u8(..2); dice.usize(..20)]),
+                1 => conn.zkill(&key),
+                _ => conn.set_bit(&key, dice.u64(1..200), dice.bool()),
+            }
+            .unwrap();
+        }
+        if round % 3 == 0 { conn.trollback() } else { conn.tcommit() }.unwrap();
+    }
+    let expected = contents(&db);
+    let db = rig.reopen_after(SimDisk::kill, (db, conn));
+    assert_eq!(contents(&db), expected);
+    checked(&db);
+}
+
+#[test]
+fn a_redo_on_two_threads_keeps_everything_or_reports_the_read_that_failed() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let mut conn = db.connect();
+    for round in 0..4 {
+        let set = |tx: &mut tlevel::Connection, n| tx.set(&key!("A", n), [round; 200]);
+        conn.transact(|tx| (0..400).try_for_each(|n| set(tx, n))).unwrap();
+        if round == 0 {
+            db.checkpoint().unwrap();
+        }
+    }
+    let expected = contents(&db);
+    rig.disk.kill();
+    drop((db, conn));
+    for reads in 0.. {
+        let (disk, expected) = (rig.disk.fork(reads), expected.clone());
+        let inner = disk.clone();
+        let recover = move || {
+            inner.arm(Fault::Fail, Trigger::after(reads).of_kind(IoKind::Read));
+            let options = Options::new().simulated_disk(&inner);
+            let opened = options.open(PATH);
+            inner.disarm();
+            let has_failed = !inner.take_fired().is_empty();
+            assert!(has_failed || opened.is_ok());
+            assert!(contents(&opened.or_else(|_| options.open(PATH)).unwrap()) == expected);
+            has_failed
+        };
+        match threads::run(reads, &disk, Duration::from_secs(60), recover).result {
+            Ok(true) => {}
+            Ok(false) => break,
+            Err(mishap) => panic!("at read {reads}: {mishap}"),
+        }
     }
 }

@@ -20,9 +20,9 @@ use crate::data::error::Result;
 use crate::data::options::Options;
 use crate::open::Stored;
 use crate::running::Engine;
+use crate::running::gather::gathering;
 use crate::running::header::{DataHeader, HeaderSlots};
 use crate::running::home::RESTORING;
-use crate::running::lookahead::with_lookahead;
 
 /// Copies the backup's pages to `file`, brings them up to the stop, and starts a journal there.
 pub(crate) fn replay(
@@ -44,7 +44,7 @@ pub(crate) fn replay(
     let mut loaded = Stored::read(home, RESTORING)?.load(options)?;
     let (mut scanner, end) = (start.scan(directory, &survey.chain)?, survey.tail.end);
     let mut lookup = Lookup::new(directory.clone(), survey.chain.clone().into());
-    with_lookahead(&mut loaded.replay(), |store| {
+    gathering(loaded.replay(), |store| {
         redo(&mut scanner, end, store)?;
         undo(&mut lookup, survey.ledger.open().iter().map(Walk::whole), store)
     })?;
