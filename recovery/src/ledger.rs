@@ -31,24 +31,53 @@ pub enum Ending {
 }
 
 /// The open transactions, oldest first.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Ledger(Vec<OpenTransaction>);
+#[derive(Clone, Debug, Default)]
+pub struct Ledger {
+    slots: Vec<OpenTransaction>,
+    /// How many slots at the front are dead. The oldest tends to end first, and must not move the rest.
+    ended: usize,
+}
+
+impl PartialEq for Ledger {
+    fn eq(&self, other: &Self) -> bool {
+        self.open() == other.open()
+    }
+}
+
+impl Eq for Ledger {}
 
 impl Ledger {
     /// The open transactions, oldest first.
+    #[inline]
     pub fn open(&self) -> &[OpenTransaction] {
-        &self.0
+        &self.slots[self.ended..]
     }
 
     /// The open transaction with this id.
     #[inline]
     pub fn get(&self, id: Address) -> Option<&OpenTransaction> {
-        self.index_of(id).map(|index| &self.0[index])
+        self.index_of(id).map(|index| &self.slots[index])
     }
 
     #[inline]
     fn index_of(&self, id: Address) -> Option<usize> {
-        self.0.binary_search_by_key(&id, |open| open.id).ok()
+        Some(self.ended + self.open().binary_search_by_key(&id, |open| open.id).ok()?)
+    }
+
+    /// Closes the hole from whichever end is nearer.
+    #[inline]
+    fn remove(&mut self, index: usize) -> OpenTransaction {
+        if index - self.ended >= self.slots.len() - 1 - index {
+            return self.slots.remove(index);
+        }
+        let in_doubt = std::mem::take(&mut self.slots[index].in_doubt);
+        let removed = OpenTransaction { in_doubt, ..self.slots[index] };
+        self.slots[self.ended..=index].rotate_right(1);
+        self.ended += 1;
+        if self.ended > self.slots.len() / 2 {
+            self.slots.drain(..std::mem::take(&mut self.ended));
+        }
+        removed
     }
 
     /// Takes account of the record at `address`, and says if it ended a transaction. A record of
@@ -62,23 +91,23 @@ impl Ledger {
     ) -> Option<Ending> {
         if matches!(entry.body, Body::Begin) {
             let in_doubt = BTreeSet::new();
-            self.0.push(OpenTransaction { id: address, connection, last: address, in_doubt });
+            self.slots.push(OpenTransaction { id: address, connection, last: address, in_doubt });
             return None;
         }
         let index = self.index_of(entry.transaction?)?;
-        self.0[index].last = address;
+        self.slots[index].last = address;
         match entry.body {
             Body::Commit => {
-                self.0.remove(index);
+                self.remove(index);
                 Some(Ending::Committed)
             }
             Body::Rollback if entry.level == 0 => {
-                self.0.remove(index);
+                self.remove(index);
                 Some(Ending::RolledBack)
             }
-            Body::RollFail => Some(Ending::Failed(self.0.remove(index))),
+            Body::RollFail => Some(Ending::Failed(self.remove(index))),
             Body::NotJournaled(global) => {
-                self.0[index].in_doubt.insert(global.to_vec());
+                self.slots[index].in_doubt.insert(global.to_vec());
                 None
             }
             _ => None,
@@ -87,8 +116,8 @@ impl Ledger {
 
     /// Appends the ledger, for a checkpoint.
     pub fn encode(&self, out: &mut Vec<u8>) {
-        put_varint(out, self.0.len() as u64);
-        for open in &self.0 {
+        put_varint(out, self.open().len() as u64);
+        for open in self.open() {
             let globals = open.in_doubt.len() as u64;
             for number in [open.id.get(), open.connection.get(), open.last.get(), globals] {
                 put_varint(out, number);
@@ -106,12 +135,12 @@ impl Ledger {
             let last = Address::new(fields.varint()?);
             let globals = (0..fields.varint()?).map(|_| fields.bytes().map(<[u8]>::to_vec));
             let in_doubt = globals.collect::<Option<_>>()?;
-            if ledger.0.last().is_some_and(|older| older.id >= id)
+            if ledger.slots.last().is_some_and(|older| older.id >= id)
                 || !(id..checkpoint).contains(&last)
             {
                 return None;
             }
-            ledger.0.push(OpenTransaction { id, connection, last, in_doubt });
+            ledger.slots.push(OpenTransaction { id, connection, last, in_doubt });
         }
         Some(ledger)
     }

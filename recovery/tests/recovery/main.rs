@@ -6,6 +6,7 @@ mod bits;
 mod crashes;
 mod damage;
 mod fuzz;
+mod ledger;
 mod rollback;
 
 use std::collections::BTreeMap;
