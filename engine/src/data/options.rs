@@ -80,7 +80,7 @@ impl Options {
         Self { initial_settings, ..self }
     }
 
-    /// Overrides the setting `cache_size`: the bytes of memory for the page cache.
+    /// Overrides the setting `cache_size`: the bytes of memory for pages and big values.
     pub fn cache_size(self, bytes: u64) -> Self {
         Self { cache_size: Some(bytes), ..self }
     }

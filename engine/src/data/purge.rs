@@ -59,7 +59,7 @@ pub enum Keeper {
     Recovery,
     /// This open transaction's rollback may read it.
     Transaction(Address),
-    /// A snapshot that is being taken reads it.
+    /// A snapshot has yet to undo a transaction in it.
     Snapshot,
     /// A running backup copies it, or will need it to be rolled forward.
     RunningBackup,

@@ -62,7 +62,7 @@ impl FromStr for Durability {
 pub struct Settings {
     /// The durability that new connections start with.
     pub durability: Durability,
-    /// The page cache's size in bytes. It takes effect at the next open.
+    /// The size in bytes of the cache of pages and big values. It takes effect at the next open.
     pub cache_size: u64,
     /// How many bytes of journal start a checkpoint. This bounds the work of a recovery.
     pub checkpoint_size: u64,

@@ -56,8 +56,11 @@ fn may_conflict(one: &LockInfo, other: &LockInfo) -> bool {
 /// Nobody waits without a reason: a lock that is held, or one that was asked for earlier.
 pub fn check_queue(actor: &Actor) -> Outcome {
     let locks = actor.db.locks()?;
-    for (place, waiter) in locks.iter().enumerate().filter(|(_, lock)| lock.waiting) {
-        if !locks[..place].iter().any(|earlier| may_conflict(earlier, waiter)) {
+    let is_held_up = |(place, lock)| locks[..place].iter().any(|it| may_conflict(it, lock));
+    let awaited = || locks.iter().enumerate().filter(|(_, lock)| lock.waiting);
+    for (_, waiter) in awaited() {
+        // A merge waits for two locks at once.
+        if !awaited().filter(|(_, lock)| lock.connection == waiter.connection).any(is_held_up) {
             let connection = waiter.connection;
             return Err(format!("connection {connection} waits for a lock that is free").into());
         }
