@@ -65,9 +65,11 @@ pub(crate) fn redo_in_batches(
     let slot = Arc::<Monitor<Slot>>::default();
     let (giver, taker) = (End(slot.clone()), End(slot.clone()));
     let read = move || {
-        let mut give = |batch: &mut Batch| match giver.trade(batch, true) {
-            true => Ok(()),
-            false => Err(Error::Closed),
+        let mut straight = Batch::default();
+        let mut give = |batch: &mut Batch| {
+            batch.straighten_into(&mut straight);
+            // The other thread stops early only with an error of its own, which is the one reported.
+            if giver.trade(&mut straight, true) { Ok(()) } else { Err(Error::Closed) }
         };
         let outcome = Gather::run(file, most_bytes, &mut give, |it| redo(&mut scanner, until, it));
         giver.0.lock().outcome = Some(outcome);

@@ -91,10 +91,27 @@ impl Batch {
                 }
             }
         }
+        self.clear();
+        Ok(())
+    }
+
+    /// Empties a sorted batch into an empty one, which then lies in memory in that order. Another
+    /// core would miss its cache at every update otherwise.
+    pub fn straighten_into(&mut self, to: &mut Self) {
+        for (ticket, place) in self.order.iter().zip(0..) {
+            let &Update { bounds, action } = self.update(ticket);
+            let start = to.bytes.len() as u32;
+            to.bytes.extend_from_slice(&self.bytes[bounds[0] as usize..bounds[2] as usize]);
+            to.updates.push(Update { bounds: bounds.map(|at| at - bounds[0] + start), action });
+            to.order.push(Ticket::new(self.key(ticket), place));
+        }
+        self.clear();
+    }
+
+    fn clear(&mut self) {
         self.bytes.clear();
         self.updates.clear();
         self.order.clear();
-        Ok(())
     }
 
     fn update(&self, ticket: &Ticket) -> &Update {
