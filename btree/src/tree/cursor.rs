@@ -39,6 +39,9 @@ struct Bookmark {
     count: usize,
 }
 
+/// A child of a branch, and the one that the reader would want after it.
+type Neighbours = (Link, Option<Link>);
+
 impl Cursor {
     /// The first refill copies `first_cells` at most, since many readers want only a few.
     #[inline]
@@ -133,9 +136,9 @@ impl Cursor {
         }
     }
 
-    /// Notes the separators around a branch's child. Returns it, and the child after it.
+    /// Notes the separators around a branch's child.
     #[inline]
-    fn enter(&mut self, branch: Page<'_>, index: usize) -> (Link, Option<Link>) {
+    fn enter(&mut self, branch: Page<'_>, index: usize) -> Neighbours {
         if let Some(before) = index.checked_sub(1) {
             branch.cell(before).copy_key_to(&mut self.floor);
         }
@@ -154,7 +157,7 @@ impl Cursor {
         &mut self,
         pages: &mut impl Pages,
         root: Root,
-    ) -> Result<((Link, Option<Link>), Option<Bookmark>)> {
+    ) -> Result<(Neighbours, Option<Bookmark>)> {
         let tree = (root, pages.version());
         // The outer separator of a first or last child is further up.
         let is_usable =
