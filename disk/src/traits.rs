@@ -137,6 +137,10 @@ pub trait File: Debug + Send + Sync {
     /// As [`Self::try_lock`], for a file that other processes read: the lock covers none of its bytes.
     fn try_claim(&self) -> io::Result<bool>;
 
+    /// Frees its lock or claim, while others may still have the handle. In a forked child, the lock
+    /// stays the parent's, and the handle no longer leads to the file.
+    fn unlock(&self);
+
     /// Reads until `buffer` is full or the file ends, and returns the count.
     fn read_fully_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         let mut filled = 0;

@@ -151,4 +151,8 @@ impl File for OverlayFile {
     fn try_claim(&self) -> io::Result<bool> {
         self.base.as_ref().map_or(Ok(true), |base| base.try_claim())
     }
+
+    fn unlock(&self) {
+        self.base.iter().for_each(|base| base.unlock());
+    }
 }

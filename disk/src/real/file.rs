@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::{self, ErrorKind};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -115,18 +115,36 @@ impl File for RealFile {
     fn try_claim(&self) -> io::Result<bool> {
         Ok(self.note_lock(system::claim(&self.file, self.is_writable)?, system::end_claim))
     }
+
+    // A child process shares the descriptor, and with it the lock. It must neither keep the lock
+    // alive past our close nor free it for us.
+    fn unlock(&self) {
+        // Should either fail, the close does the same.
+        let _ = match self.lock.get() {
+            Some((process, unlock)) if *process == std::process::id() => unlock(&self.file),
+            Some(_) => disconnect(&self.file),
+            None => Ok(()),
+        };
+    }
 }
 
 impl Drop for RealFile {
     fn drop(&mut self) {
-        // A child process shares the descriptor, and with it the lock. It must neither keep the
-        // lock alive past our close nor free it for us. Should unlocking fail, the close frees it.
-        if let Some((process, unlock)) = self.lock.get()
-            && *process == std::process::id()
-        {
-            let _ = unlock(&self.file);
+        if self.lock.get().is_some_and(|(process, _)| *process == std::process::id()) {
+            self.unlock();
         }
     }
+}
+
+/// Closes the file, and keeps its descriptor's number taken.
+#[allow(unsafe_code)]
+fn disconnect(file: &fs::File) -> io::Result<()> {
+    let nothing = fs::File::open("/dev/null")?;
+    // SAFETY: both descriptors are open, and `file` goes on owning its number.
+    if unsafe { libc::dup2(nothing.as_raw_fd(), file.as_raw_fd()) } < 0 {
+        return Err(io::Error::last_os_error());
+    }
+    Ok(rustix::io::fcntl_setfd(file, rustix::io::FdFlags::CLOEXEC)?)
 }
 
 /// Going past the limit raises a signal, which would kill a program that has not thought of it.

@@ -289,6 +289,12 @@ impl File for SimFile {
     fn try_claim(&self) -> io::Result<bool> {
         self.try_lock()
     }
+
+    fn unlock(&self) {
+        if let Some(handle) = self.disk.machine.lock().handles.get_mut(&self.id) {
+            handle.locked = false;
+        }
+    }
 }
 
 impl Drop for SimFile {

@@ -43,8 +43,9 @@ pub(crate) struct Loaded {
 impl Stored {
     pub fn read(mut home: Home, data_file: &str) -> Result<Self> {
         let path = home.path.join(data_file);
-        let file =
-            home.disk.open(&path, Access::Write).map_err(IoFailure::of("write to", &path))?;
+        // The locked handle serves, since a program may have hundreds of databases open.
+        let file = home.held_lock(&path).map_or_else(|| home.disk.open(&path, Access::Write), Ok);
+        let file = file.map_err(IoFailure::of("write to", &path))?;
         // First, so that a newer format is reported as that and not as a strange setting.
         let found = HeaderSlots::read(&*file, &path)?;
         let settings = home.read_settings()?;

@@ -223,13 +223,13 @@ impl Home {
     pub fn unlock(&self) {
         self.reserve.forget();
         // The database's own goes last, so that whoever gets it finds the others free.
-        self.locks.lock().drain(..).rev().for_each(drop);
+        self.locks.lock().drain(..).rev().for_each(|(_, file)| file.unlock());
     }
 
     /// Closes a forked child's copies of the locks, which stay its parent's. It never blocks.
     pub fn drop_inherited_locks(&self) {
         if let Some(mut locks) = self.locks.try_lock() {
-            locks.clear();
+            locks.drain(..).for_each(|(_, file)| file.unlock());
         }
     }
 

@@ -137,3 +137,20 @@ fn a_file_size_limit_gives_an_error_and_work_goes_on_once_it_is_lifted() {
         assert!(report.is_clean() && report.nodes == rows as u64 + 1, "{report:?}");
     });
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_database_holds_five_descriptors_and_can_serve_after_a_rename_and_a_chdir() {
+    apart(|| {
+        let descriptors = || fs::read_dir("/proc/self/fd").unwrap().count();
+        let before = descriptors();
+        let db = options().open("db").unwrap();
+        // Its background threads open a file now and then.
+        assert!((0..1000).any(|_| descriptors() == before + 5));
+        fs::create_dir("elsewhere").and(fs::rename("db", "elsewhere/moved")).unwrap();
+        env::set_current_dir("elsewhere").unwrap();
+        db.serve().unwrap();
+        Database::attach("moved").unwrap().connect().set(&key!("A"), 1).unwrap();
+        assert_eq!(contents(&db), ["^A=1"]);
+    });
+}

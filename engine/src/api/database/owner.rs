@@ -1,11 +1,13 @@
 //! The process that has a database's files: starting its threads, and closing.
 
+use std::io;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use tlevel_disk::IoFailure;
 use tlevel_disk::fork::{self, Birthplace};
-use tlevel_disk::socket::{self, Place};
+use tlevel_disk::socket::{self, Identity, Place};
 use tlevel_disk::sync::Mutex;
 use tlevel_journal::Author;
 
@@ -32,8 +34,8 @@ pub(crate) struct Owner {
 #[derive(Default)]
 struct Running {
     background: Background,
-    /// Where to serve. `None` on a simulated disk.
-    place: Option<Arc<Place>>,
+    /// The directory to serve in, and its absolute path at the start. `None` on a simulated disk.
+    place: Option<(Identity, PathBuf)>,
     server: Option<Server>,
 }
 
@@ -55,13 +57,13 @@ impl Owner {
         }
         if let Some(running) = owner.running.lock().as_mut().filter(|_| options.has_socket) {
             let path = &owner.engine.home.path;
-            // Now, since the program may change its directory before it serves.
             let place = Place::open(path).map_err(IoFailure::of("open", path))?;
             // Any existing socket was left by a crash.
             if !options.read_only {
                 place.remove_socket().map_err(IoFailure::of("remove", &path.join(socket::NAME)))?;
             }
-            running.place = Some(Arc::new(place));
+            let absolute = place.path().map_err(IoFailure::of("find", path))?;
+            running.place = Some((place.identity(), absolute));
         }
         if options.serve {
             owner.serve()?;
@@ -73,10 +75,23 @@ impl Owner {
         self.engine.check_writable()?;
         let mut running = self.running.lock();
         let running = running.as_mut().ok_or(Error::Closed)?;
-        if let (Some(place), None) = (&running.place, &running.server) {
-            running.server = Some(Server::start(&self.engine, place)?);
+        if let (Some((identity, first_path)), None) = (&running.place, &running.server) {
+            let place = self.find_place(*identity, first_path);
+            let place = place.map_err(IoFailure::of("open", &self.engine.home.path))?;
+            running.server = Some(Server::start(&self.engine, &Arc::new(place))?);
         }
         Ok(())
+    }
+
+    /// It costs a descriptor, so only a database that serves keeps it open. The directory may have
+    /// been renamed since the start, or the program may have changed its own.
+    fn find_place(&self, identity: Identity, first_path: &Path) -> io::Result<Place> {
+        let home = &self.engine.home;
+        let open = |path: &Path| match Place::open(path)? {
+            place if place.identity() == identity => Ok(place),
+            _ => Err(io::Error::new(io::ErrorKind::NotFound, "another directory has its name")),
+        };
+        open(first_path).or_else(|_| open(&home.disk.resolve(&home.path)?))
     }
 
     /// A weak handle: it neither keeps the database open nor closes it.
