@@ -148,6 +148,7 @@ impl Engine {
             Error::Stopped(failure) => self.journal.stop(failure).into(),
             Error::DiskFull(failure) => {
                 *self.unlogged_refusal.lock() = Some(failure.clone());
+                self.home.reserve.note_full_disk();
                 self.wants_space.store(true, Ordering::Relaxed);
                 Error::DiskFull(failure)
             }

@@ -31,6 +31,7 @@ pub(crate) struct Reserve {
     /// Whether some part may be less than whole.
     is_short: AtomicBool,
     spenders: Arc<AtomicU64>,
+    has_met_full_disk: AtomicBool,
 }
 
 #[derive(Debug)]
@@ -75,11 +76,18 @@ impl Reserve {
         Spending(self.spenders.clone())
     }
 
+    pub fn note_full_disk(&self) {
+        self.has_met_full_disk.store(true, Relaxed);
+    }
+
     /// Whether a disk has so little room that even small writes may fail.
     pub fn is_needed(&self) -> bool {
+        // A full Btrfs still reports a mebibyte or so, which it will not give out.
+        let has_met_full_disk = self.has_met_full_disk.load(Relaxed);
         let is_low = |part: &Part| {
+            let least = if has_met_full_disk { 2 * part.bytes } else { part.bytes / 2 };
             // If the disk cannot say, the work that follows finds out.
-            part.disk.free_bytes(&part.directory).is_ok_and(|free| free < part.bytes / 2)
+            part.disk.free_bytes(&part.directory).is_ok_and(|free| free < least)
         };
         self.parts.lock().iter().any(is_low)
     }

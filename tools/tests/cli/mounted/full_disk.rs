@@ -117,21 +117,24 @@ fn run_out_of_space(
         volume.fill();
     }
     let refusal = (0..10_000).find_map(|_| churn().err()).expect("the disk never filled");
-    let server = match refusal {
-        Error::DiskFull(_) => {
-            let script = format!("FOR i=1:1:9999 SET ^Churn=\"{}\"", "c".repeat(4000));
-            scratch.fails(1, &["run", DB, "-c", &script], &[FULL]);
-            await_refusal_in_log(volume);
-            Some(server)
-        }
-        // There even an overwrite takes new space, and a failed write stops the database.
-        Error::Stopped(_) | Error::OutcomeUnknown(_) | Error::Closed
-            if volume.kind == Kind::Btrfs =>
-        {
-            assert!(server.await_stop().contains(FULL));
-            matches!(state, State::Closed | State::Served).then(serve)
-        }
-        other => panic!("{other:?}"),
+    let script = format!("FOR i=1:1:9999 SET ^Churn=\"{}\"", "c".repeat(4000));
+    // There even an overwrite takes new space, and a failed write stops the database. So the server
+    // may stop at the refusal, or at the next block that it writes again.
+    let has_stopped = volume.kind == Kind::Btrfs && {
+        drop((churn(), db.sync()));
+        (0..10).any(|_| {
+            thread::sleep(Duration::from_millis(70));
+            !matches!(db.sync(), Ok(()) | Err(Error::DiskFull(_)))
+        })
+    };
+    let server = if has_stopped {
+        assert!(server.await_stop().contains(FULL));
+        matches!(state, State::Closed | State::Served).then(serve)
+    } else {
+        assert!(matches!(refusal, Error::DiskFull(_)), "{refusal:?}");
+        scratch.fails(1, &["run", DB, "-c", &script], &[FULL]);
+        await_refusal_in_log(volume);
+        Some(server)
     };
 
     let take_what_is_left = || {

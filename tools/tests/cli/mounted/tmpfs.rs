@@ -124,6 +124,8 @@ fn checkpoints_work_on_a_full_disk_and_lose_nothing_when_they_fail() {
     // Each snapshot keeps one more of those from being reused.
     let mut snapshots = Vec::new();
     let error = (0..ROWS).find_map(|_| {
+        // Without an update, made or refused, each would be the one before.
+        connection.set(&key!("Row", 0), [1; 1000]).inspect_err(assert_full).ok();
         snapshots.push(db.snapshot().unwrap());
         db.mark("something to checkpoint").unwrap();
         db.checkpoint().err()
