@@ -17,7 +17,7 @@ pub use read::{LivePages, Pages};
 use super::chain;
 use super::page::{Cell, Link, MAX_HEIGHT, MAX_INLINE_BYTES, Value};
 use super::pager::{Pager, Resident, TreeId};
-use super::values::BigValue;
+use super::values::{BigValue, Found};
 use crate::Result;
 
 /// One version of a tree.
@@ -140,6 +140,15 @@ impl Tree {
             Value::Inline(bytes) => bytes,
             Value::Chained { .. } => self.big_value.as_ref().map_or(&[][..], |big| &big.bytes),
         })
+    }
+
+    /// The same, for a reader that keeps it.
+    #[inline]
+    pub fn found(&self, pager: &Pager) -> Option<Found> {
+        match self.stored_value(pager)? {
+            Value::Inline(bytes) => Some(Found::Copied(bytes.to_vec())),
+            Value::Chained { .. } => self.big_value.clone().map(Found::Shared),
+        }
     }
 
     /// Does all that can fail or need I/O before an [`Self::assign`] of a value of this length.

@@ -112,6 +112,7 @@ impl ConnectionState {
             None => engine.locks.end_transaction(self.seat),
             Some(_) => self.leave(engine),
         }
+        self.wrote_last = self.is_writer;
         self.stop_writing(engine);
     }
 

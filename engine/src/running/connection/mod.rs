@@ -71,6 +71,8 @@ pub(crate) struct ConnectionState {
     holds_brief_locks: bool,
     /// Whether it is counted among the engine's writers.
     is_writer: bool,
+    /// Whether its last transaction was one of those.
+    wrote_last: bool,
     shortcut: Option<Shortcut>,
     tie: Option<Tie>,
     /// Which of the scopes is the closure that has made the tie.
@@ -113,6 +115,7 @@ impl SharedConnection {
             age: 0,
             holds_brief_locks: false,
             is_writer: false,
+            wrote_last: false,
             shortcut: None,
             tie: None,
             tied_scope: 0,

@@ -101,6 +101,10 @@ impl ConnectionState {
             if is_private(key) {
                 return Ok(conn.private.get(key).cloned().map(Found::Copied));
             }
+            if conn.main.level() > 0 && (conn.is_writer || conn.wrote_last) {
+                conn.lock_to_read(engine, key, Scope::Node)?;
+                return conn.seek_node(engine, key);
+            }
             let mut is_unlocked = conn.main.level() == 0 && !conn.is_read_uncommitted();
             loop {
                 if !is_unlocked {
@@ -135,7 +139,17 @@ impl ConnectionState {
                 return Ok(conn.private.get(key).cloned().map(Found::Copied));
             }
             conn.lock_to_write(engine, key, Scope::Node, false)?;
-            engine.read(|live| Ok(conn.read_node(live, key)?))
+            conn.seek_node(engine, key)
+        })
+    }
+
+    /// Reads as an update does, so that the update which is likely to follow finds its leaf at hand.
+    #[inline]
+    fn seek_node(&mut self, engine: &Engine, key: &[u8]) -> Result<Option<Found>> {
+        engine.latched(|state| {
+            self.see(state.owed, &state.unjournaled, key, Bound::Included(key));
+            state.seek(key)?;
+            Ok(state.tree.found(&state.pager))
         })
     }
 

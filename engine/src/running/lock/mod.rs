@@ -119,7 +119,7 @@ impl LockTable {
         if is_lasting && own.are_too_many() {
             *shortcut = table.escalate(seat);
         }
-        if table.obstacle(seat, claim, Ticket::MAX).is_none() {
+        if table.is_soloist(seat) || table.obstacle(seat, claim, Ticket::MAX).is_none() {
             table.add(seat, claim, hold);
             return Ok(());
         }

@@ -117,6 +117,12 @@ impl Table {
         }
     }
 
+    /// Whether no other connection holds or awaits an automatic lock.
+    #[inline]
+    pub fn is_soloist(&self, seat: Seat) -> bool {
+        self.soloist == Some(seat)
+    }
+
     #[inline]
     pub fn tie(&mut self, seat: Seat, tie: Option<Tie>) {
         if let Some(Tie { thread, .. }) = tie {
