@@ -102,6 +102,11 @@ impl Engine {
         state
     }
 
+    /// Returns once every read that is under the latch has ended.
+    pub fn wait_for_readers(&self) {
+        drop(self.latch.write());
+    }
+
     /// Works under the latch, unless the database has stopped. A failed write there stops it.
     #[inline]
     pub fn latched<T>(&self, mut work: impl FnMut(&mut State) -> Attempt<T>) -> Result<T> {

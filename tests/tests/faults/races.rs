@@ -315,3 +315,28 @@ fn an_update_on_a_full_disk_is_refused_however_many_snapshots_are_taken() {
         assert!(matches!(outcome, Err(Error::DiskFull(_))), "{outcome:?}");
     });
 }
+
+#[test]
+fn a_read_never_sees_the_update_of_a_transaction_whose_rollback_the_stop_cut_short() {
+    for seed in 0..300 {
+        simulate(seed, Rig::new(seed), |rig, main| {
+            let db = rig.open();
+            let mut writer = db.connect();
+            writer.tstart().unwrap();
+            writer.set(&key!("A"), "uncommitted").unwrap();
+            let read = |mut conn: tlevel::Connection| {
+                conn.set_lock_timeout(Some(Duration::ZERO));
+                move || loop {
+                    match conn.get(&key!("A")) {
+                        Err(Error::LockTimeout) => sleep(Duration::from_micros(10)),
+                        outcome => break assert!(outcome.is_err(), "{outcome:?}"),
+                    }
+                }
+            };
+            let readers = [(); 4].map(|()| main.spawn("a reader", read(db.connect())).unwrap());
+            rig.disk.kill();
+            assert!(matches!(writer.trollback(), Err(Error::Stopped(_))));
+            readers.into_iter().for_each(|reader| reader.join().unwrap());
+        });
+    }
+}

@@ -91,8 +91,12 @@ impl ConnectionState {
                 return Err(failure.into());
             }
             Ok(failure) => failure.map_or(Ok(()), |failure| Err(failure.into())),
-            // Nothing can read the tree any more, so the locks protect nothing.
-            Err(error) if error.is_stop() || matches!(error, Error::Closed) => Err(error),
+            // No new read of the tree starts, so the locks protect only those under way. One of
+            // them may have yet to ask whether its node is locked.
+            Err(error) if error.is_stop() || matches!(error, Error::Closed) => {
+                engine.wait_for_readers();
+                Err(error)
+            }
             Err(error) => return Err(self.block(engine, error)),
         };
         if self.stall.take().is_some() && result.is_ok() {
