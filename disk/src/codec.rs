@@ -10,8 +10,45 @@ pub fn put_varint(out: &mut Vec<u8>, mut number: u64) {
     out.push(number as u8);
 }
 
+/// Two bytes and up to six numbers, which are appended in one step. That spares each byte a check of
+/// the vector's capacity.
+pub struct Head {
+    bytes: [u8; 64],
+    length: usize,
+}
+
+impl Head {
+    /// Starts with two bytes.
+    #[inline(always)]
+    pub fn new(first: [u8; 2]) -> Self {
+        let mut bytes = [0; 64];
+        bytes[..2].copy_from_slice(&first);
+        Self { bytes, length: 2 }
+    }
+
+    /// As [`put_varint`].
+    #[inline(always)]
+    pub fn put_varint(&mut self, mut number: u64) {
+        while number >= 0x80 {
+            self.bytes[self.length % 64] = number as u8 | 0x80;
+            (self.length, number) = (self.length + 1, number >> 7);
+        }
+        self.bytes[self.length % 64] = number as u8;
+        self.length += 1;
+    }
+
+    /// Copies all of its room and cuts that back, since a copy of a fixed length needs no call.
+    #[inline(always)]
+    pub fn append_to(&self, out: &mut Vec<u8>) {
+        debug_assert!(self.length <= self.bytes.len());
+        let end = out.len() + self.length;
+        out.extend_from_slice(&self.bytes);
+        out.truncate(end);
+    }
+}
+
 /// Appends a length and that many bytes.
-#[inline]
+#[inline(always)]
 pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     put_varint(out, bytes.len() as u64);
     out.extend_from_slice(bytes);

@@ -1,8 +1,8 @@
-//! JournalWriter records and their bytes.
+//! Journal records and their bytes.
 
 use std::fmt;
 
-use tlevel_disk::codec::{Fields, put_bytes, put_optional, put_optional_bytes, put_varint};
+use tlevel_disk::codec::{Fields, Head, put_bytes, put_optional, put_optional_bytes, put_varint};
 
 use crate::{Address, ConnectionId, Timestamp};
 
@@ -250,11 +250,12 @@ impl<'a> Record<'a> {
         let distance = |to: Option<Address>| to.map_or(0, |to| self.address.since(to));
         let delay = self.time.unix_micros().wrapping_sub(frame_time.unix_micros());
         let tag = entry.body.kind() as u8 | (entry.origin as u8) << ORIGIN_SHIFT;
-        out.extend_from_slice(&[tag, entry.level]);
-        put_varint(out, self.connection.get());
-        put_varint(out, ((delay << 1) ^ (delay >> 63)) as u64);
-        put_varint(out, distance(entry.transaction));
-        put_varint(out, distance(entry.previous));
+        let mut head = Head::new([tag, entry.level]);
+        head.put_varint(self.connection.get());
+        head.put_varint(((delay << 1) ^ (delay >> 63)) as u64);
+        head.put_varint(distance(entry.transaction));
+        head.put_varint(distance(entry.previous));
+        head.append_to(out);
         match entry.body {
             Body::Change(change) => {
                 put_bytes(out, change.key);

@@ -92,6 +92,11 @@ impl Tree {
             return None;
         }
         let leaf = pager.page(self.path[0].page);
+        // An update often follows a read of its node.
+        let last = self.path[0].index;
+        if self.found && last < leaf.count() && leaf.cell(last).compare_key(key).is_eq() {
+            return Some(Ok(last));
+        }
         let place = match leaf.continues_run(leaf.count()) {
             true => leaf.search_from_end(key),
             false => leaf.search(key),
@@ -128,9 +133,12 @@ impl Tree {
         Ok(pager.page(self.path[0].page).search(key))
     }
 
-    #[inline]
+    #[inline(always)]
     fn stored_value<'a>(&self, pager: &'a Pager) -> Option<Value<'a>> {
-        self.found.then(|| pager.page(self.path[0].page).cell(self.path[0].index).value())
+        if !self.found {
+            return None;
+        }
+        Some(pager.page(self.path[0].page).cell(self.path[0].index).value())
     }
 
     /// The value of the key last sought.

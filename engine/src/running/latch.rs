@@ -6,6 +6,7 @@
 
 use tlevel_btree::pager::Fetched;
 use tlevel_btree::tree::{LivePages, Root};
+use tlevel_disk::sync::atomic::Ordering;
 use tlevel_disk::sync::{Mutex, MutexGuard, ReadGuard, WriteGuard};
 use tlevel_journal::{Address, Room};
 
@@ -81,8 +82,14 @@ impl Engine {
         self.check(&self.latch.read())
     }
 
-    #[inline]
+    #[inline(always)]
     fn check(&self, state: &State) -> Result<()> {
+        let is_over = self.closed.load(Ordering::Acquire) || self.journal.has_stopped();
+        if is_over || state.half_changed { self.explain_stop(state) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn explain_stop(&self, state: &State) -> Result<()> {
         self.check_open()?;
         if state.half_changed {
             return Err(self.stop_for("an update of the tree was cut short"));

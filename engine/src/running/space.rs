@@ -17,9 +17,12 @@ impl Engine {
     }
 
     /// Fails if the database was opened read-only, or is about to stop.
-    #[inline]
+    #[inline(always)]
     pub fn check_writable(&self) -> Result<()> {
-        self.refusal.get().cloned().map_or(Ok(()), Err)
+        match self.refusal.get() {
+            Some(refusal) => Err(refusal.clone()),
+            None => Ok(()),
+        }
     }
 
     /// Runs work that leads out of a full disk, with the reserve if it needs that.

@@ -165,7 +165,7 @@ impl State {
 
     /// Applies an effect to the node last sought, after journaling it if `record` says how. Space
     /// in both files is reserved first, so an error leaves nothing changed or else stops the database.
-    #[inline]
+    #[inline(always)]
     pub fn update(
         &mut self,
         key: &[u8],

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering;
 
 use tlevel_disk::{IoFailure, is_out_of_space};
 
+use super::buffer::Buffer;
 use super::{Author, HAND_OVER_BYTES, JournalWriter, refusal};
 use crate::frame::{HEAD_BYTES, MAX_BYTES};
 use crate::{Address, Body, Entry, Error, Result, Timestamp};
@@ -85,8 +86,7 @@ impl JournalWriter {
             })));
         }
         if author.announced_in != Some(number) {
-            buffer.push(author.id, time, &author.announcement());
-            author.announced_in = Some(number);
+            announce(&mut buffer, author, time);
         }
         let address = buffer.push(author.id, time, entry);
         buffer.promised_bytes.take_if(|promised| needed >= *promised);
@@ -151,4 +151,10 @@ impl JournalWriter {
         }
         Ok(())
     }
+}
+
+#[cold]
+fn announce(buffer: &mut Buffer, author: &mut Author, time: Timestamp) {
+    buffer.push(author.id, time, &author.announcement());
+    author.announced_in = Some(buffer.file_number());
 }

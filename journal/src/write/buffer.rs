@@ -96,7 +96,7 @@ impl Buffer {
             || self.promised_bytes == Some(needed)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(
         &mut self,
         connection: ConnectionId,

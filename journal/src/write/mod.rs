@@ -356,6 +356,12 @@ impl JournalWriter {
         self.failure.get().map_or(Ok(()), |failure| Err(Error::Stopped(failure.clone())))
     }
 
+    /// Whether [`Self::check`] would fail.
+    #[inline(always)]
+    pub fn has_stopped(&self) -> bool {
+        self.failure.get().is_some()
+    }
+
     /// Takes no more records from now on. The first failure is the one that is remembered.
     pub fn stop(&self, failure: IoFailure) -> Error {
         Error::Stopped(self.failure.get_or_init(|| failure).clone())

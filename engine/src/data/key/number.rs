@@ -5,6 +5,8 @@
 
 use std::cmp::Ordering;
 
+use tinyvec::TinyVec;
+
 use super::{Buffer, MAX_KEY_BYTES};
 
 const ZERO_TAG: u8 = 0x80;
@@ -82,6 +84,16 @@ pub(super) fn encode(number: &Canonical<'_>, out: &mut Buffer) -> bool {
 /// Appends an integer without making its text.
 #[inline]
 pub(super) fn encode_integer(negative: bool, mut magnitude: u64, out: &mut Buffer) {
+    if let TinyVec::Inline(bytes) = out
+        && !negative
+        && (1..100_u64.pow(7)).contains(&magnitude)
+        && bytes.len() + 8 <= bytes.capacity()
+    {
+        let (start, (encoded, length)) = (bytes.len(), encode_small(magnitude));
+        bytes.set_len(start + 8);
+        bytes[start..].copy_from_slice(&encoded.to_le_bytes());
+        return bytes.set_len(start + length);
+    }
     let mut pairs = [0; 10];
     let mut start = pairs.len();
     while magnitude > 0 {
@@ -90,6 +102,21 @@ pub(super) fn encode_integer(negative: bool, mut magnitude: u64, out: &mut Buffe
         magnitude /= 100;
     }
     encode_pairs(negative, (pairs.len() - start) as i32, &pairs[start..], out);
+}
+
+/// The bytes of a positive integer of up to 14 digits, which most subscripts are, and their count.
+#[inline(always)]
+fn encode_small(mut magnitude: u64) -> (u64, usize) {
+    let (mut encoded, mut length, mut tag) = (0, 1, UNIT_TAG as u64);
+    while magnitude > 0 {
+        let pair = magnitude % 100;
+        if length > 1 || pair != 0 {
+            encoded = encoded << 8 | (pair * 2 + u64::from(length > 1));
+            length += 1;
+        }
+        (magnitude, tag) = (magnitude / 100, tag + 1);
+    }
+    (encoded << 8 | tag, length)
 }
 
 #[inline]

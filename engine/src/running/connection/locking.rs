@@ -143,9 +143,16 @@ impl ConnectionState {
         claimed.map_err(|refusal| self.refused(engine, refusal, true))
     }
 
-    #[inline]
+    #[inline(always)]
     fn claim(&mut self, engine: &Engine, claim: Claim<'_>, briefly: bool) -> Result<()> {
         let briefly = briefly || self.main.level() == 0;
+        match &self.shortcut {
+            Some(shortcut) if !briefly && shortcut.take(claim) => Ok(()),
+            _ => self.claim_in_table(engine, claim, briefly),
+        }
+    }
+
+    fn claim_in_table(&mut self, engine: &Engine, claim: Claim<'_>, briefly: bool) -> Result<()> {
         self.holds_brief_locks |= briefly;
         let hold = if briefly { Hold::Operation } else { Hold::Transaction };
         let asker = self.asker(self.modes.lock_timeout);

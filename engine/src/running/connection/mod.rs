@@ -227,8 +227,18 @@ impl ConnectionState {
     }
 
     /// Fails unless the connection can take work.
-    #[inline]
+    #[inline(always)]
     fn ensure_ready(&mut self, engine: &Engine) -> Result<()> {
+        let is_well = self.ended.is_none()
+            && self.stall.is_none()
+            && self.unheard.is_none()
+            && self.doom.is_none()
+            && self.first_lost_scope.is_none();
+        if is_well { Ok(()) } else { self.explain_or_recover(engine) }
+    }
+
+    #[cold]
+    fn explain_or_recover(&mut self, engine: &Engine) -> Result<()> {
         self.ensure_alive()?;
         if self.stall.is_some() && self.unheard.is_none() {
             self.abort(engine)?;

@@ -7,7 +7,7 @@ use tlevel_disk::sync::Mutex;
 
 use super::Seat;
 use super::claim::{Claim, Class, Hold, OwnedClaim, Scope};
-use super::escalated::Escalated;
+use super::escalated::{Escalated, List};
 use super::index::Index;
 use super::table::Grant;
 use crate::data::key::{common_ancestor_len, global_len};
@@ -42,7 +42,7 @@ pub(crate) struct Shortcut {
 
 impl Shortcut {
     #[inline]
-    pub(super) fn take(&self, claim: Claim<'_>) -> bool {
+    pub fn take(&self, claim: Claim<'_>) -> bool {
         self.root.claim().covers(&claim) && self.escalated.lock().add_unasked(claim)
     }
 
@@ -143,6 +143,23 @@ impl AutomaticLocks {
         }
     }
 
+    /// As [`Self::add`] for the transaction, while the index leaves its locks out. False, with
+    /// nothing changed, unless all its locks are on nodes and there is room for more.
+    #[inline]
+    pub fn add_unindexed(&mut self, claim: Claim<'_>) -> bool {
+        let is_plain = claim.scope == Scope::Node && self.len() == self.nodes.len();
+        if !is_plain || self.nodes.len() >= ESCALATE_AT {
+            return false;
+        }
+        let hash = claim.key_hash();
+        match self.nodes.find_mut(hash, |held| held.claim(&self.keys).key == claim.key) {
+            None => self.remember(claim, hash),
+            Some(held) if claim.class == Class::Exclusive => held.shape = claim.shape(),
+            Some(held) => return [claim.class, Class::Exclusive].contains(&held.shape.class),
+        }
+        true
+    }
+
     #[inline]
     fn remember(&mut self, claim: Claim<'_>, hash: u64) {
         let start = self.keys.len();
@@ -167,13 +184,14 @@ impl AutomaticLocks {
     }
 
     /// Replaces the largest group of locks with one on their common ancestor.
-    pub fn escalate(&mut self, index: &mut Index, seat: Seat) -> Option<Shortcut> {
+    pub fn escalate(&mut self, index: &mut Index, seat: Seat, spare: List) -> Option<Shortcut> {
         let root = self.widest_group()?;
         let member = |is_escalated| Grant { seat, hold: Hold::Transaction, is_escalated }.encode();
         for narrower in self.roots.extract_if(.., |old| root.claim().covers(&old.claim())) {
             index.remove(narrower.claim(), member(true));
         }
-        let escalated = self.escalated.get_or_insert_default().clone();
+        let new = || Arc::new(Mutex::new(Escalated::new(spare)));
+        let escalated = self.escalated.get_or_insert_with(new).clone();
         let (keys, nodes) = (std::mem::take(&mut self.keys), std::mem::take(&mut self.nodes));
         let mut below = escalated.lock();
         for held in nodes.into_iter().chain(std::mem::take(&mut self.subtrees)) {
@@ -215,13 +233,15 @@ impl AutomaticLocks {
         self.brief.drain(..).for_each(|own| index.remove(own.claim(), member));
     }
 
+    /// Gives back the list of an escalation.
     #[inline]
-    pub fn end_transaction(&mut self, index: &mut Index, seat: Seat) {
+    pub fn end_transaction(&mut self, index: &mut Index, seat: Seat) -> Option<List> {
         self.end_operation(index, seat);
         let member = |is_escalated| Grant { seat, hold: Hold::Transaction, is_escalated }.encode();
-        self.exact().for_each(|claim| index.remove(claim, member(false)));
+        if !index.omits_automatic {
+            self.exact().for_each(|claim| index.remove(claim, member(false)));
+        }
         self.roots.drain(..).for_each(|root| index.remove(root.claim(), member(true)));
-        self.escalated = None;
         self.keys.clear();
         self.subtrees.clear();
         // Clearing costs by capacity, which one big transaction must not raise for all later ones.
@@ -229,5 +249,6 @@ impl AutomaticLocks {
             true => self.nodes = HashTable::new(),
             false => self.nodes.clear(),
         }
+        self.escalated.take().map(|escalated| escalated.lock().take_list())
     }
 }

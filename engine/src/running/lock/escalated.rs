@@ -18,11 +18,17 @@ const MOST_LISTED_BYTES: usize = 512 << 10;
 /// A table of 9 MiB holds this many.
 const MOST_FINGERPRINTS: usize = 900_000;
 
+/// The table keeps one for the next big transaction, which would otherwise fault its pages in anew.
+#[derive(Default)]
+pub(super) struct List {
+    /// Each lock's shape, and the length of its key.
+    shapes: Vec<(Class, Scope, u16)>,
+    keys: Vec<u8>,
+}
+
 #[derive(Default)]
 pub(super) struct Escalated {
-    /// Each lock's shape, and where its key ends in `keys`.
-    listed: Vec<(Class, Scope, u32)>,
-    keys: Vec<u8>,
+    list: List,
     fingerprints: HashTable<u64>,
     /// By class, around the locks that have fingerprints, and around the forgotten ones.
     fingerprinted: [Option<Span>; Class::COUNT],
@@ -59,6 +65,10 @@ fn reaches(span: &Option<Span>, claim: Claim<'_>) -> bool {
 }
 
 impl Escalated {
+    pub fn new(list: List) -> Self {
+        Self { list, ..Self::default() }
+    }
+
     /// Adds a lock that the table has not been asked about. False if it must be.
     #[inline]
     pub fn add_unasked(&mut self, claim: Claim<'_>) -> bool {
@@ -70,23 +80,30 @@ impl Escalated {
 
     #[inline]
     pub fn add(&mut self, claim: Claim<'_>) {
-        if self.keys.len() + size_of_val(&self.listed[..]) >= MOST_LISTED_BYTES {
+        if self.list.keys.len() + size_of_val(&self.list.shapes[..]) >= MOST_LISTED_BYTES {
             self.empty_list();
         }
-        self.keys.extend_from_slice(claim.key);
-        self.listed.push((claim.class, claim.scope, self.keys.len() as u32));
+        self.list.keys.extend_from_slice(claim.key);
+        self.list.shapes.push((claim.class, claim.scope, claim.key.len() as u16));
     }
 
     fn empty_list(&mut self) {
-        let (mut keys, mut listed) =
-            (std::mem::take(&mut self.keys), std::mem::take(&mut self.listed));
-        let mut start = 0;
-        for (class, scope, end) in listed.drain(..) {
-            let key = &keys[std::mem::replace(&mut start, end as usize)..end as usize];
+        let mut list = std::mem::take(&mut self.list);
+        let mut rest = &list.keys[..];
+        for (class, scope, length) in list.shapes.drain(..) {
+            let key;
+            (key, rest) = rest.split_at(length.into());
             self.add_fingerprints(Claim { key, scope, class });
         }
-        keys.clear();
-        (self.keys, self.listed) = (keys, listed);
+        list.keys.clear();
+        self.list = list;
+    }
+
+    /// Gives up the list's memory, once the transaction has ended.
+    pub fn take_list(&mut self) -> List {
+        self.list.keys.clear();
+        self.list.shapes.clear();
+        std::mem::take(&mut self.list)
     }
 
     fn add_fingerprints(&mut self, claim: Claim<'_>) {

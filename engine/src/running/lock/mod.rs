@@ -106,12 +106,12 @@ impl LockTable {
         shortcut: &mut Option<Shortcut>,
     ) -> Result<(), Refusal> {
         let is_lasting = hold == Hold::Transaction;
-        if is_lasting && shortcut.as_ref().is_some_and(|shortcut| shortcut.take(claim)) {
-            return Ok(());
-        }
         let (mut table, seat) = (self.0.lock(), asker.seat);
         table.admit(seat);
         table.tie(seat, asker.tie);
+        if is_lasting && table.add_for_soloist(seat, claim) {
+            return Ok(());
+        }
         let own = &table.holder(seat).automatic;
         if own.covers(claim) {
             return Ok(());

@@ -9,6 +9,7 @@ use tlevel_journal::ConnectionId;
 use super::advisory::AdvisoryLocks;
 use super::automatic::{AutomaticLocks, Shortcut};
 use super::claim::{Claim, Hold};
+use super::escalated::List;
 use super::index::Index;
 use super::queue::{Queue, Ticket, Watched};
 use super::{Seat, Tie};
@@ -70,6 +71,7 @@ pub(super) struct Table {
     soloist: Option<Seat>,
     /// For each thread, the connections that were last tied to it.
     by_thread: HashMap<u64, TinyVec<[usize; 4]>, FixedState>,
+    spare_list: List,
     pub queue: Queue,
 }
 
@@ -175,8 +177,16 @@ impl Table {
         }
     }
 
+    /// The short way to a lock of a transaction that has nobody to meet. False if it does not apply.
+    #[inline]
+    pub fn add_for_soloist(&mut self, seat: Seat, claim: Claim<'_>) -> bool {
+        self.is_soloist(seat) && self.change_automatic(seat, |locks, _| locks.add_unindexed(claim))
+    }
+
     pub fn escalate(&mut self, seat: Seat) -> Option<Shortcut> {
-        let shortcut = self.change_automatic(seat, |locks, index| locks.escalate(index, seat))?;
+        let spare = std::mem::take(&mut self.spare_list);
+        let shortcut =
+            self.change_automatic(seat, |locks, index| locks.escalate(index, seat, spare))?;
         let has_other = |_, members: &[u64]| {
             members.iter().any(|member| Grant::decode(*member).seat != seat).then_some(())
         };
@@ -201,7 +211,10 @@ impl Table {
 
     #[inline]
     pub fn end_transaction(&mut self, seat: Seat) {
-        self.change_automatic(seat, |locks, index| locks.end_transaction(index, seat));
+        let end = |locks: &mut AutomaticLocks, index: &mut _| locks.end_transaction(index, seat);
+        if let Some(list) = self.change_automatic(seat, end) {
+            self.spare_list = list;
+        }
         self.untie(seat);
         self.wake_watchers(Watched::all(seat, Hold::Transaction));
         self.change_advisory(seat, |locks, index| locks.end_transaction(index, seat));

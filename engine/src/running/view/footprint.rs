@@ -5,6 +5,8 @@ use std::hash::BuildHasher;
 use tinyvec::TinyVec;
 use tlevel_journal::Address;
 
+use crate::data::key::global_len;
+
 /// A set with more globals than this stands for all of them.
 const MOST_GLOBALS: usize = 256;
 
@@ -59,4 +61,35 @@ pub(super) struct Footprint {
     pub updates: u64,
     pub is_lenient: bool,
     pub has_unjournaled: bool,
+    /// The first bytes of the last key, which settle whether the next is of the same global.
+    last_global: Option<Start>,
+}
+
+/// A global's name and terminator as one number, and a mask of its bytes.
+#[derive(Clone, Copy)]
+struct Start {
+    bits: u128,
+    mask: u128,
+}
+
+impl Footprint {
+    pub fn of(transaction: Address) -> Self {
+        Self { transaction, ..Self::default() }
+    }
+
+    /// Gives the hash of the key's global if that is new.
+    #[inline]
+    pub fn add_global_of(&mut self, key: &[u8]) -> Option<u64> {
+        let front = key.first_chunk().map(|bytes| u128::from_le_bytes(*bytes));
+        if front.zip(self.last_global).is_some_and(|(front, last)| front & last.mask == last.bits) {
+            return None;
+        }
+        let global = &key[..global_len(key)];
+        self.last_global = front.filter(|_| global.len() < 16).map(|front| {
+            let mask = (1 << (8 * global.len())) - 1;
+            Start { bits: front & mask, mask }
+        });
+        let hash = Globals::hash(global);
+        (!self.globals.has(hash)).then(|| self.globals.insert(hash)).map(|()| hash)
+    }
 }

@@ -17,7 +17,6 @@ use super::footprint::{Footprint, Globals, Updater};
 use super::shadow::Shadows;
 use super::shelf::{Lease, Shelf};
 use super::{Unfinished, View};
-use crate::data::key::global_len;
 use crate::running::state::State;
 
 /// A family ends after this many committed updates, which bounds the memory for their addresses.
@@ -156,19 +155,17 @@ impl Views {
             return self.note_commit(record.filter(|_| is_plain).map(Commit::Lone), 1);
         };
         let index = self.index_of(transaction).unwrap_or_else(|index| {
-            self.footprints.insert(index, Footprint { transaction, ..Footprint::default() });
+            self.footprints.insert(index, Footprint::of(transaction));
             index
         });
-        let (footprint, global) =
-            (&mut self.footprints[index], Globals::hash(&key[..global_len(key)]));
+        let footprint = &mut self.footprints[index];
         (footprint.updates, self.open_updates) = (footprint.updates + 1, self.open_updates + 1);
         footprint.has_unjournaled |= record.is_none();
         if by.is_lenient && !std::mem::replace(&mut footprint.is_lenient, true) {
             self.has_overlap |= self.open_lenient > 0;
             self.open_lenient += 1;
         }
-        if !footprint.globals.has(global) {
-            footprint.globals.insert(global);
+        if let Some(global) = footprint.add_global_of(key) {
             let household = self.current.and_then(|id| self.households.get_mut(&id));
             if let Some(household) = household.filter(|it| !it.touched.has(global)) {
                 Arc::make_mut(&mut household.touched).insert(global);
@@ -182,7 +179,11 @@ impl Views {
 
     #[inline]
     fn index_of(&self, transaction: Address) -> Result<usize, usize> {
-        self.footprints.binary_search_by_key(&transaction, |footprint| footprint.transaction)
+        match self.footprints.back() {
+            None => Err(0),
+            Some(newest) if newest.transaction == transaction => Ok(self.footprints.len() - 1),
+            _ => self.footprints.binary_search_by_key(&transaction, |it| it.transaction),
+        }
     }
 
     /// The record at `last` has ended a transaction.
