@@ -6,6 +6,7 @@ pub mod codec;
 pub mod draft;
 mod error;
 pub mod fork;
+mod memory;
 mod overlay;
 mod real;
 #[cfg(feature = "sim")]
@@ -15,8 +16,9 @@ pub mod sync;
 mod traits;
 
 pub use error::{Damage, IoFailure, printable_path};
+pub use memory::MemoryDisk;
 pub use overlay::Overlay;
 pub use real::{RealDisk, path_from_bytes};
 #[cfg(feature = "sim")]
 pub use sim::SimDisk;
-pub use traits::{Access, Disk, File, FileId, Metadata, is_out_of_space};
+pub use traits::{Access, Disk, File, FileId, Metadata, Watch, is_out_of_space};

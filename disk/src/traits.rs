@@ -5,6 +5,7 @@ use std::fmt::Debug;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 /// How a file is opened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +84,11 @@ pub trait Disk: Debug + Send + Sync {
     /// The space left on the file system that holds a directory.
     fn free_bytes(&self, directory: &Path) -> io::Result<u64>;
 
+    /// Starts to watch the files in some directories. It fails where the system cannot.
+    fn watch(&self, _directories: &[&Path]) -> io::Result<Box<dyn Watch>> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
     /// How much free space it may take to make and rename a few small files.
     fn working_bytes(&self) -> u64 {
         0
@@ -101,6 +107,12 @@ pub trait Disk: Debug + Send + Sync {
 
     /// This process's id and its user's name.
     fn process(&self) -> (u32, String);
+}
+
+/// Tells when files may have changed.
+pub trait Watch: Debug + Send + Sync {
+    /// Sleeps until there has been a change since the last call returned, or for `timeout` at most.
+    fn wait(&mut self, timeout: Duration) -> io::Result<()>;
 }
 
 /// An open file. A full disk is reported as [`io::ErrorKind::StorageFull`].
@@ -134,7 +146,11 @@ pub trait File: Debug + Send + Sync {
     /// Takes the file's exclusive lock until this handle is dropped. False if another has it.
     fn try_lock(&self) -> io::Result<bool>;
 
+    /// The same for a lock that others can share. False if another has the exclusive one.
+    fn try_lock_shared(&self) -> io::Result<bool>;
+
     /// As [`Self::try_lock`], for a file that other processes read: the lock covers none of its bytes.
+    /// A handle that cannot write shares it with others like it.
     fn try_claim(&self) -> io::Result<bool>;
 
     /// Frees its lock or claim, while others may still have the handle. In a forked child, the lock

@@ -2,33 +2,35 @@
 //! you can read and undo.
 //!
 //! ```
-//! use tlevel::{Database, key};
+//! use tlevel::{Database, Table};
+//!
+//! const STOCK: Table<String, u64> = Table::new("stock");
 //!
 //! # let dir = tempfile::tempdir()?;
 //! # let path = dir.path().join("shop.db");
 //! let db = Database::open(path)?; // creates, or recovers
-//! let mut conn = db.connect(); // one for each thread
-//! conn.transact(|tx| {
-//!     let stock = key!("Stock", 42, "count");
-//!     let left: i64 = tx.get_as(&stock)?.unwrap_or(10);
-//!     tx.set(&stock, left - 1)?;
-//!     tx.transact(|inner| inner.set(&key!("Audit", 42), "sold"))
+//! db.transact(|tx| {
+//!     let left = STOCK.get(tx, "nails")?.unwrap_or(10);
+//!     STOCK.insert(tx, "nails", &(left - 1))
 //! })?;
-//! for node in db.snapshot()?.scan(&key!("Stock")) {
-//!     let node = node?;
-//!     println!("{} = {}", node.key, String::from_utf8_lossy(&node.value));
-//! }
+//! assert_eq!(STOCK.get(&db, "nails")?, Some(9));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
 //! | Start with | For |
 //! |---|---|
 //! | [`Database`], [`Options`], [`Settings`] | Opening, and an operator's calls |
-//! | [`Key`], [`key!`] | Naming a node, such as `^Stock(42,"count")` |
-//! | [`Connection`], [`Transaction`] | Reads, updates, transactions and locks |
-//! | [`Snapshot`] | Reading committed data without locks |
+//! | [`Database::transact`], [`Database::read`] | Transactions and consistent reads, from any thread |
+//! | [`Table`], [`Index`] | Typed keys and rows |
+//! | [`Key`], [`key!`], [`Connection`], [`Snapshot`] | The untyped nodes underneath, such as `^Stock(42,"count")` |
 //! | [`Database::backup`], [`Database::restore`] | Going back to an earlier moment |
-//! | [`journal`] | Reading what happened |
+//! | [`journal`] | Reading what happened, and following changes |
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `json`, `postcard` | `Json<T>` and `Postcard<T>`: rows of serde types |
+//! | `uuid`, `jiff` | Those crates' UUIDs, times and dates as keys |
+//! | `sim` | Crash tests for your own program |
 
 mod api;
 mod backup;
@@ -40,6 +42,7 @@ mod remote;
 mod running;
 #[cfg(feature = "sim")]
 pub mod sim;
+pub mod table;
 
 pub use tlevel_btree::Direction;
 pub use tlevel_btree::check::CheckReport;
@@ -50,6 +53,7 @@ pub use crate::api::connection::{Connection, Interrupter, Transaction};
 pub use crate::api::database::Database;
 pub use crate::api::scan::Scan;
 pub use crate::api::snapshot::Snapshot;
+pub use crate::api::table::{Index, Table};
 pub use crate::data::error::{Error, Result, RollFail, RollFailCause};
 pub use crate::data::key::{Key, KeyError, Subscript, Subscripts, ToSubscript};
 pub use crate::data::limits::{
@@ -65,12 +69,16 @@ pub use crate::data::report::backup::{BackupReport, ClockStep, Parent, RestoreRe
 pub use crate::data::report::recovery::{RecoveryReport, RolledBack, Salvage, TornTail};
 pub use crate::data::report::refusal::RestoreRefusal;
 pub use crate::data::report::status::{
-    CompactReport, ConnectionInfo, LastBackup, Status, TransactionInfo,
+    CompactReport, ConnectionInfo, Hold, LastBackup, Status, TransactionInfo,
 };
 pub use crate::data::report::undo::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
 pub use crate::data::restore_options::{RestoreOptions, Until};
 pub use crate::data::settings::{Durability, Settings};
 pub use crate::data::shared_value::SharedValue;
+#[cfg(feature = "json")]
+pub use crate::data::table::serde_formats::Json;
+#[cfg(feature = "postcard")]
+pub use crate::data::table::serde_formats::Postcard;
 pub use crate::data::value::{FromValue, ToValue};
 
 /// The number type of `rust_decimal` 1, which is part of this API.

@@ -51,12 +51,13 @@ impl Changes {
 pub(super) struct OverlayFile {
     changes: Arc<Changes>,
     base: Option<Arc<dyn File>>,
+    keeps_locks: bool,
 }
 
 impl OverlayFile {
-    pub fn open(changes: Arc<Changes>) -> io::Result<Self> {
+    pub fn open(changes: Arc<Changes>, keeps_locks: bool) -> io::Result<Self> {
         let base = changes.base.as_ref().map(|(disk, path)| disk.open(path, Access::Read));
-        Ok(Self { base: base.transpose()?, changes })
+        Ok(Self { base: base.transpose()?, changes, keeps_locks })
     }
 
     /// Fills `buffer` from the base, with zeros where that has nothing.
@@ -145,11 +146,19 @@ impl File for OverlayFile {
     fn start_writeback(&self, _offset: u64, _length: u64) {}
 
     fn try_lock(&self) -> io::Result<bool> {
-        self.base.as_ref().map_or(Ok(true), |base| base.try_lock())
+        self.try_lock_shared()
+    }
+
+    fn try_lock_shared(&self) -> io::Result<bool> {
+        let is_free = self.base.as_ref().map_or(Ok(true), |base| base.try_lock_shared())?;
+        if !self.keeps_locks {
+            self.unlock();
+        }
+        Ok(is_free)
     }
 
     fn try_claim(&self) -> io::Result<bool> {
-        self.base.as_ref().map_or(Ok(true), |base| base.try_claim())
+        self.base.as_ref().filter(|_| self.keeps_locks).map_or(Ok(true), |base| base.try_claim())
     }
 
     fn unlock(&self) {

@@ -23,12 +23,18 @@ pub struct Overlay {
     /// The names that differ from the base's. `None` is one that has been removed.
     names: Arc<Mutex<BTreeMap<PathBuf, Option<Arc<Changes>>>>>,
     scratch: Arc<Scratch>,
+    keeps_locks: bool,
 }
 
 impl Overlay {
-    /// An overlay with no changes yet.
+    /// An overlay with no changes yet. The locks that are taken through it are shared ones.
     pub fn new(base: Arc<dyn Disk>) -> Self {
-        Self { base, names: Arc::default(), scratch: Arc::default() }
+        Self { base, names: Arc::default(), scratch: Arc::default(), keeps_locks: true }
+    }
+
+    /// The same, but a lock is only tested, so it keeps nobody out.
+    pub fn without_locks(base: Arc<dyn Disk>) -> Self {
+        Self { keeps_locks: false, ..Self::new(base) }
     }
 
     /// The file at `path`, which from now on is the overlay's own.
@@ -72,7 +78,7 @@ impl Disk for Overlay {
                 }
             },
         };
-        Ok(Arc::new(OverlayFile::open(changes)?))
+        Ok(Arc::new(OverlayFile::open(changes, self.keeps_locks)?))
     }
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {

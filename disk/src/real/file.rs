@@ -46,6 +46,14 @@ impl RealFile {
         Ok(Self { file, is_writable, reserved: found.len().into(), lock: OnceLock::new() })
     }
 
+    fn note_attempt(&self, attempt: Result<(), fs::TryLockError>) -> io::Result<bool> {
+        match attempt {
+            Ok(()) => Ok(self.note_lock(true, fs::File::unlock)),
+            Err(fs::TryLockError::WouldBlock) => Ok(false),
+            Err(fs::TryLockError::Error(error)) => Err(error),
+        }
+    }
+
     fn note_lock(&self, is_taken: bool, unlock: Unlock) -> bool {
         if is_taken {
             self.lock.get_or_init(|| (std::process::id(), unlock));
@@ -105,11 +113,11 @@ impl File for RealFile {
     }
 
     fn try_lock(&self) -> io::Result<bool> {
-        match self.file.try_lock() {
-            Ok(()) => Ok(self.note_lock(true, fs::File::unlock)),
-            Err(fs::TryLockError::WouldBlock) => Ok(false),
-            Err(fs::TryLockError::Error(error)) => Err(error),
-        }
+        self.note_attempt(self.file.try_lock())
+    }
+
+    fn try_lock_shared(&self) -> io::Result<bool> {
+        self.note_attempt(self.file.try_lock_shared())
     }
 
     fn try_claim(&self) -> io::Result<bool> {

@@ -3,6 +3,8 @@
 mod access;
 mod file;
 mod system;
+#[cfg(target_os = "linux")]
+mod watch;
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
@@ -212,6 +214,12 @@ impl Disk for RealDisk {
     fn free_bytes(&self, directory: &Path) -> io::Result<u64> {
         let volume = self.with_directory(directory, |handle| rustix::fs::fstatvfs(handle))?;
         Ok(volume.f_bavail.saturating_mul(volume.f_frsize))
+    }
+
+    #[cfg(target_os = "linux")]
+    fn watch(&self, directories: &[&Path]) -> io::Result<Box<dyn crate::Watch>> {
+        let paths = directories.iter().map(|directory| self.resolve(directory));
+        Ok(Box::new(watch::Inotify::over(&paths.collect::<io::Result<Vec<_>>>()?)?))
     }
 
     fn working_bytes(&self) -> u64 {

@@ -94,8 +94,8 @@ mod platform {
         Ok(())
     }
 
-    pub fn claim(file: &File, _is_writable: bool) -> io::Result<bool> {
-        match file.try_lock() {
+    pub fn claim(file: &File, is_writable: bool) -> io::Result<bool> {
+        match if is_writable { file.try_lock() } else { file.try_lock_shared() } {
             Err(TryLockError::WouldBlock) => Ok(false),
             locked => Ok(locked.map(|()| true)?),
         }

@@ -10,7 +10,7 @@ use super::chance::Chance;
 use super::content::{Content, SECTOR_BYTES};
 use super::fault::{Fault, Io, IoKind, contains};
 use super::held::Held;
-use super::machine::{Handle, HandleId, Machine, failure};
+use super::machine::{Handle, HandleId, Lock, Machine, failure};
 use super::threads::Task;
 use super::tree::{Directory, Node, absolute};
 use crate::{Access, Disk, File, Metadata};
@@ -74,7 +74,7 @@ impl Disk for SimDisk {
             };
             machine.tree.file(node)?;
             let writable = access != Access::Read;
-            Ok(machine.issue(Handle { node, path: path.into(), writable, locked: false }))
+            Ok(machine.issue(Handle { node, path: path.into(), writable, lock: None }))
         })?;
         Ok(Arc::new(SimFile { disk: self.clone(), id }))
     }
@@ -173,6 +173,23 @@ impl SimFile {
             };
         }
         machine.perform(&io, |machine, fault| act(machine, &handle, fault))
+    }
+}
+
+impl SimFile {
+    fn lock_as(&self, kind: fn(&Handle) -> Lock) -> io::Result<bool> {
+        self.perform(IoKind::Other, None, |machine, handle, _| {
+            let lock = Some(kind(handle));
+            let is_in_the_way = |(id, other): (_, &Handle)| {
+                (id != &self.id && other.node == handle.node && other.lock.is_some())
+                    && [lock, other.lock].contains(&Some(Lock::Exclusive))
+            };
+            let is_free = !machine.handles.iter().any(is_in_the_way);
+            if is_free {
+                machine.handles.insert(self.id, Handle { lock, ..handle.clone() });
+            }
+            Ok(is_free)
+        })
     }
 }
 
@@ -278,21 +295,20 @@ impl File for SimFile {
     }
 
     fn try_lock(&self) -> io::Result<bool> {
-        self.perform(IoKind::Other, None, |machine, handle, _| {
-            let holds_it = |other: &Handle| other.locked && other.node == handle.node;
-            let locked = handle.locked || !machine.handles.values().any(holds_it);
-            machine.handles.insert(self.id, Handle { locked, ..handle.clone() });
-            Ok(locked)
-        })
+        self.lock_as(|_| Lock::Exclusive)
+    }
+
+    fn try_lock_shared(&self) -> io::Result<bool> {
+        self.lock_as(|_| Lock::Shared)
     }
 
     fn try_claim(&self) -> io::Result<bool> {
-        self.try_lock()
+        self.lock_as(|handle| if handle.writable { Lock::Exclusive } else { Lock::Shared })
     }
 
     fn unlock(&self) {
         if let Some(handle) = self.disk.machine.lock().handles.get_mut(&self.id) {
-            handle.locked = false;
+            handle.lock = None;
         }
     }
 }

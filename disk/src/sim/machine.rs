@@ -21,7 +21,7 @@ pub(super) struct Handle {
     pub node: NodeId,
     pub path: Arc<Path>,
     pub writable: bool,
-    pub locked: bool,
+    pub lock: Option<Lock>,
 }
 
 pub(super) struct Machine {
@@ -153,4 +153,10 @@ impl Machine {
 
 pub(super) fn failure() -> io::Error {
     io::Error::other("simulated I/O error")
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Lock {
+    Shared,
+    Exclusive,
 }

@@ -9,4 +9,5 @@ mod restore;
 pub(crate) mod scan;
 pub(crate) mod server;
 pub(crate) mod snapshot;
+pub(crate) mod table;
 pub(crate) mod undo;

@@ -7,6 +7,7 @@ use tlevel_disk::sync::{now, thread};
 
 use super::database::Database;
 use super::restore;
+use crate::backup::restore::open_in_place;
 use crate::data::error::{Error, Result};
 use crate::data::options::{OWNER_TIMEOUT, Options};
 use crate::data::purge::{PurgeOptions, PurgeReport};
@@ -15,6 +16,7 @@ use crate::data::report::recovery::RecoveryReport;
 use crate::data::restore_options::RestoreOptions;
 use crate::history::Journal;
 use crate::open;
+use crate::running::home::Home;
 
 /// How long an open that is waiting its turn sleeps between tries.
 const RETRY_AFTER: Duration = Duration::from_millis(10);
@@ -44,7 +46,61 @@ impl Options {
                     attached => attached,
                 }
             }
+            Err(refusal @ Error::NotADatabase { .. }) if self.read_only => {
+                match open_in_place(self, path) {
+                    Err(Error::NotABackup { .. }) => Err(refusal),
+                    opened => {
+                        opened.and_then(|(engine, report)| Database::start(engine, report, self))
+                    }
+                }
+            }
             Err(error) => Err(error),
+        }
+    }
+
+    /// Runs `look` on the database at `path` without ever keeping its owner from starting, as a
+    /// monitor must.
+    ///
+    /// If a process serves the database, `look` works through that one. If nobody has it open, it is
+    /// opened [read-only](Self::read_only) and with no lock. Should a process open or close it
+    /// meanwhile, the result is dropped and `look` runs again, so keep it short and free of effects.
+    /// It fails with [`Error::InUse`] if an owner that does not serve outlasts [`wait`](Self::wait).
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("shop.db");
+    /// # tlevel::Database::open(&path)?.close()?;
+    /// let status = tlevel::Options::new().inspect(&path, |db| db.status())?;
+    /// assert!(status.open_transactions.is_empty());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn inspect<T>(
+        &self,
+        path: impl AsRef<Path>,
+        mut look: impl FnMut(&Database) -> Result<T>,
+    ) -> Result<T> {
+        const LEAST_TRIES: u32 = 3;
+        let (home, started) = (Home::new(self.disk.clone(), path.as_ref()), now());
+        let options =
+            Self { read_only: true, keeps_lock: false, attach: true, serve: false, ..self.clone() };
+        let mut tries = 0;
+        loop {
+            let (before, mut is_attached) = (home.header_writes(), false);
+            let outcome = options.open_or_attach(&home.path).and_then(|database| {
+                is_attached = database.is_attached();
+                look(&database)
+            });
+            let refusal = match outcome {
+                Err(refusal @ Error::InUse { .. }) => refusal,
+                Err(gone @ (Error::OwnerGone { .. } | Error::Closed)) if is_attached => gone,
+                outcome if is_attached || home.header_writes()? == before? => return outcome,
+                _ => Error::InUse { path: home.path.clone(), process: None },
+            };
+            tries += 1;
+            if tries >= LEAST_TRIES && now() - started >= self.wait.unwrap_or_default() {
+                return Err(refusal);
+            }
+            thread::sleep(RETRY_AFTER);
         }
     }
 

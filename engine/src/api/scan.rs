@@ -99,11 +99,16 @@ impl<'a> Scan<'a> {
     /// The next node, without the allocation that [`Iterator::next`] makes for it.
     #[inline]
     pub fn next_borrowed(&mut self) -> Result<Option<(&Key, &[u8])>> {
+        self.take_borrowed(Direction::Forward)
+    }
+
+    #[inline(always)]
+    pub(crate) fn take_borrowed(&mut self, direction: Direction) -> Result<Option<(&Key, &[u8])>> {
         match &mut self.source {
             _ if self.birthplace.is_left() => Err(crate::data::error::Error::Forked),
-            Source::Leaves(scan, tree) => scan.take(&mut **tree, Direction::Forward),
+            Source::Leaves(scan, tree) => scan.take(&mut **tree, direction),
             Source::Batches(batches) => {
-                batches.current = batches.take(Direction::Forward)?;
+                batches.current = batches.take(direction)?;
                 Ok(batches.current.as_ref().map(|node| (&node.key, &node.value[..])))
             }
             Source::Failed(error) => Err(error.clone()),

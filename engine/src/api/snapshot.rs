@@ -15,6 +15,7 @@ use crate::data::error::Result;
 use crate::data::key::Key;
 use crate::data::navigate::{Data, Ordered, Region, Step};
 use crate::data::shared_value::SharedValue;
+use crate::data::table::usage::Checked;
 use crate::data::value::{self, FromValue};
 use crate::remote::{Link, Op};
 use crate::running::Engine;
@@ -45,7 +46,7 @@ pub struct Snapshot(Backend);
 #[derive(Clone)]
 enum Backend {
     Local(Local),
-    Remote(Arc<Link>),
+    Remote(Arc<Link>, Arc<Checked>),
 }
 
 #[derive(Clone)]
@@ -84,8 +85,16 @@ impl Snapshot {
             Side::Owner(owner) => {
                 Backend::Local(Local { view: owner.engine.view()?, database: database.clone() })
             }
-            Side::Client(client) => Backend::Remote(client.snapshot()?),
+            Side::Client(client) => Backend::Remote(client.snapshot()?, Arc::default()),
         }))
+    }
+
+    #[inline]
+    pub(crate) fn checked_tables(&self) -> &Checked {
+        match &self.0 {
+            Backend::Local(local) => &local.view.checked_tables,
+            Backend::Remote(_, checked) => checked,
+        }
     }
 
     /// A node's value.
@@ -103,7 +112,7 @@ impl Snapshot {
                 let (view, engine) = local.parts()?;
                 view.get(engine, key.encoded())?
             }
-            Backend::Remote(link) => link.call(Op::Get, key)?,
+            Backend::Remote(link, _) => link.call(Op::Get, key)?,
         };
         Ok(found.map(SharedValue))
     }
@@ -124,7 +133,7 @@ impl Snapshot {
         key.validate()?;
         match &self.0 {
             Backend::Local(local) => local.parts()?.data(key.encoded()),
-            Backend::Remote(link) => link.call(Op::Data, key),
+            Backend::Remote(link, _) => link.call(Op::Data, key),
         }
     }
 
@@ -147,7 +156,7 @@ impl Snapshot {
         from.validate()?;
         match &self.0 {
             Backend::Local(local) => local.parts()?.step(step, from.encoded(), direction),
-            Backend::Remote(link) => link.call(Op::Step, &(step, from, direction)),
+            Backend::Remote(link, _) => link.call(Op::Step, &(step, from, direction)),
         }
     }
 
@@ -155,7 +164,7 @@ impl Snapshot {
     pub fn globals(&self) -> Result<Vec<Key>> {
         match &self.0 {
             Backend::Local(local) => local.parts()?.globals(),
-            Backend::Remote(link) => link.call(Op::Globals, &()),
+            Backend::Remote(link, _) => link.call(Op::Globals, &()),
         }
     }
 
@@ -166,6 +175,11 @@ impl Snapshot {
 
     /// The nodes between two keys; `..` is every node. A node comes before its descendants, so
     /// `..=key` leaves them out.
+    ///
+    /// # Warning
+    ///
+    /// A range with an open end runs on into other globals. [`scan`](Self::scan) and
+    /// [`Table::range`](crate::Table::range) do not.
     pub fn range(&self, range: impl RangeBounds<Key>) -> Scan<'static> {
         self.scan_region(Region::range(range))
     }
@@ -177,7 +191,7 @@ impl Snapshot {
                 let root = view.root_for(engine, &span.low, &span.high)?;
                 Ok((span, Box::new(ViewLeaves(local, root)) as _))
             })),
-            Backend::Remote(link) => {
+            Backend::Remote(link, _) => {
                 let fetch: Fetch<'_> = Box::new(move |span: &Span, direction| {
                     let rest = Region { span: span.clone(), ancestor: Vec::new() };
                     link.call(Op::Scan, &(rest, direction))

@@ -162,6 +162,18 @@ pub enum Error {
         /// The type's name.
         wanted: &'static str,
     },
+    /// A unique index has this entry for another row. Nothing was changed.
+    #[error("the unique index {index} already has {entry} for another row")]
+    #[non_exhaustive]
+    Duplicate {
+        /// The index's name.
+        index: &'static str,
+        /// Its node.
+        entry: Box<Key>,
+    },
+    /// A table refused a call for another reason.
+    #[error(transparent)]
+    Table(Box<crate::data::table::error::TableError>),
     /// An increment or a sequence went past what a decimal can hold exactly.
     #[error("<MAXNUMBER> the counter {0} is out of range")]
     Overflow(Box<Key>),
@@ -227,6 +239,9 @@ pub enum Error {
     /// A follower cannot resume from a position, for this reason.
     #[error("cannot follow from this position: {0}")]
     BadPosition(&'static str),
+    /// A hold cannot be set, for this reason.
+    #[error("cannot set the hold: {0}")]
+    BadHold(&'static str),
     /// No connection has this id.
     #[error("there is no connection {0}")]
     NoSuchConnection(ConnectionId),

@@ -8,12 +8,13 @@ pub(crate) mod lock;
 pub(crate) mod modes;
 pub(crate) mod navigate;
 pub(crate) mod node;
-pub(crate) mod purge;
-
 pub(crate) mod options;
+pub(crate) mod position;
+pub(crate) mod purge;
 pub(crate) mod quantity;
 pub(crate) mod report;
 pub(crate) mod restore_options;
 pub(crate) mod settings;
 pub(crate) mod shared_value;
+pub(crate) mod table;
 pub(crate) mod value;

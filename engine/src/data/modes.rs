@@ -32,7 +32,7 @@ pub enum Isolation {
 }
 
 /// A connection's current modes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Modes {
     pub isolation: Isolation,
     pub durability: Durability,

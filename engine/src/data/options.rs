@@ -29,6 +29,8 @@ pub struct Options {
     pub(crate) cache_size: Option<u64>,
     pub(crate) durability: Option<Durability>,
     pub(crate) read_only: bool,
+    /// Whether a read-only open keeps writers out.
+    pub(crate) keeps_lock: bool,
     pub(crate) salvage: bool,
     pub(crate) accept_rollfail: bool,
     pub(crate) automatic_purge: bool,
@@ -51,6 +53,7 @@ impl Default for Options {
             cache_size: None,
             durability: None,
             read_only: false,
+            keeps_lock: true,
             salvage: false,
             accept_rollfail: false,
             automatic_purge: true,
@@ -90,9 +93,13 @@ impl Options {
         Self { durability: Some(durability), ..self }
     }
 
-    /// Opens an existing database without writing a byte of it, so it works on a full disk. Updates
-    /// fail with [`Error::ReadOnly`](crate::Error::ReadOnly). A database that crashed is recovered
-    /// in memory, and beyond 16 MiB in a temporary file. Off by default.
+    /// Opens an existing database, or a backup, without writing a byte of it. So it works on a full
+    /// disk and on read-only media. Off by default.
+    ///
+    /// Updates fail with [`Error::ReadOnly`](crate::Error::ReadOnly). A database that crashed is
+    /// recovered in memory, and beyond 16 MiB in a temporary file. Any number of processes can have a
+    /// database open this way, and none can open it for writing meanwhile, unless you use
+    /// [`inspect`](Self::inspect).
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
     }

@@ -71,6 +71,8 @@ pub enum Keeper {
     TimeSetting,
     /// It was written at or after the time of [`PurgeScope::Before`].
     TooRecent,
+    /// A [`Hold`](crate::Hold).
+    Hold,
 }
 
 /// One file of the journal.

@@ -28,7 +28,7 @@ use tlevel_journal::{Address, DatabaseId, Directory, Segment};
 
 pub use self::changes::{Change, History};
 pub use self::filter::Filter;
-pub use self::follow::{Commit, Event, Follower, Position};
+pub use self::follow::{Commit, Event, Follower};
 pub use self::gap::{Gap, GapCause};
 pub use self::listing::Listed;
 pub use self::outcome::Outcome;
@@ -38,6 +38,7 @@ pub use self::record::{BitUpdate, Record, Who};
 pub use self::transactions::{TransactionSummary, Transactions};
 pub use self::verify::VerifyReport;
 use crate::data::error::{Error, Result};
+pub use crate::data::position::Position;
 use crate::running::header::DataHeader;
 use crate::running::home::{DATA, Home, SETTINGS};
 

@@ -110,7 +110,10 @@ mod tests {
     #[test]
     fn a_record_that_does_not_pair_up_is_found() {
         let (begin, inner) = ((Body::Begin, 1, 0), (Body::BeginLevel, 2, 1));
-        assert_eq!(misfits(&[begin, inner, (Body::CommitLevel, 2, 2), (Body::Commit, 1, 3)]), []);
+        assert_eq!(
+            misfits(&[begin, inner, (Body::CommitLevel, 2, 2), (Body::Commit, 1, 3)]),
+            [0_u64; 0]
+        );
         assert_eq!(misfits(&[begin, inner, (Body::Commit, 1, 2)]), [3]);
         assert_eq!(misfits(&[begin, (Body::CommitLevel, 1, 1)]), [2]);
         assert_eq!(misfits(&[begin, (Body::BeginLevel, 3, 1)]), [2]);

@@ -83,7 +83,7 @@ impl<'a> Record<'a> {
 
     /// Whether it is an update, and not a `KILL` that only names a subtree.
     #[inline]
-    pub(super) fn changes_value(&self) -> bool {
+    pub(crate) fn changes_value(&self) -> bool {
         self.old_value().or(self.new_value()).is_some() || self.kind() == Kind::Bit
     }
 

@@ -92,6 +92,10 @@ impl Tracker {
         Self { journal: journal.clone(), lookup }
     }
 
+    pub fn journal(&self) -> &Journal {
+        &self.journal
+    }
+
     /// The database that wrote the file which holds `address`.
     pub fn database_at(&self, address: Address) -> Option<DatabaseId> {
         Some(self.lookup.segment_of(address)?.header.lineage.database)

@@ -31,11 +31,7 @@ use crate::running::purge::Judge;
 
 pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<RecoveryReport>)> {
     if options.read_only {
-        let disk = Arc::new(Overlay::new(options.disk.clone()));
-        let mut home = find::lock_or_create(&Options { disk, ..options.clone() }, path, false)?;
-        // A backup goes to the disk itself.
-        home.outer_disk = options.disk.clone();
-        let (stored, _, plan) = prepare(options, home)?;
+        let (stored, _, plan) = prepare(options, lock_to_read(options, path)?)?;
         let (engine, report) = start(options, stored, plan)?;
         engine.refusal.get_or_init(|| Error::ReadOnly);
         return Ok((engine, report));
@@ -52,6 +48,15 @@ pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<Rec
         Error::Stopped(failure) if failure.kind() == ErrorKind::StorageFull => failure.into(),
         other => other,
     })
+}
+
+fn lock_to_read(options: &Options, path: &Path) -> Result<Home> {
+    let overlay = if options.keeps_lock { Overlay::new } else { Overlay::without_locks };
+    let disk = Arc::new(overlay(options.disk.clone()));
+    let mut home = find::lock_or_create(&Options { disk, ..options.clone() }, path, false)?;
+    // A backup goes to the disk itself.
+    home.outer_disk = options.disk.clone();
+    Ok(home)
 }
 
 fn open_to_write(
@@ -103,7 +108,7 @@ fn start(
 }
 
 pub(crate) fn preview(options: &Options, path: &Path) -> Result<Option<RecoveryReport>> {
-    let (_, _, plan) = prepare(options, find::lock_or_create(options, path, false)?)?;
+    let (_, _, plan) = prepare(options, lock_to_read(options, path)?)?;
     Ok((!plan.is_clean).then_some(plan.report))
 }
 

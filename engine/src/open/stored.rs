@@ -107,12 +107,13 @@ impl Stored {
         };
         slots.write(&file, &header)?;
         if let Some(page) = bad_copy {
-            home.log(
-                Level::Warn,
-                &format_args!(
-                    "the copy of the header in {page} was unreadable, and has been rewritten"
-                ),
-            );
+            let cure = match options.read_only {
+                true => "will be rewritten by the next open for writing",
+                false => "has been rewritten",
+            };
+            let message =
+                format_args!("the copy of the header in {page} was unreadable, and {cure}");
+            home.log(Level::Warn, &message);
         }
         pager.allow_stamps_up_to(header.stamp_limit);
         let frozen = pager.freeze();

@@ -60,11 +60,9 @@ ops! {
     Scan = 14,
     EndScan = 15,
 
-
     CommitScope = 39,
     RollbackScope = 40,
     Level = 42,
-
 
     Modes = 60,
     SetModes = 61,
@@ -93,4 +91,7 @@ ops! {
     Interrupt = 120,
     Lineage = 121,
     Directory = 122,
+    Holds = 123,
+    SetHold = 124,
+    DropHold = 125,
 }

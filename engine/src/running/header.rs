@@ -110,7 +110,7 @@ impl DataHeader {
 /// always whole.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct HeaderSlots {
-    sequence: u64,
+    pub sequence: u64,
     /// The copy to write first. After a crash that is the one in doubt: a bad one, or else the
     /// newer, which the OS may show without having stored it.
     first: u32,

@@ -5,12 +5,13 @@ use std::fmt::Display;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
-use tlevel_disk::sync::Mutex;
+use tlevel_disk::sync::{Mutex, thread};
 use tlevel_disk::{Access, Disk, File, IoFailure, Metadata, draft, printable_path};
 use tlevel_journal::{DatabaseId, Directory, Timestamp};
 
-use super::header::{DataHeader, HeaderSlots};
+use super::header::{DataHeader, FoundHeader, HeaderSlots};
 use super::reserve::Reserve;
 use crate::data::error::{Error, Result};
 use crate::data::settings::Settings;
@@ -175,10 +176,12 @@ impl Home {
     /// Takes the directory of the lock file at `path`, for as long as the database.
     pub fn lock_also(&self, path: &Path) -> Result<()> {
         let file = self.open_or_create(path)?;
-        if !file.try_lock().map_err(IoFailure::of("lock", path))? {
+        if let Some(holder) = lock_after_readers(&*file).map_err(IoFailure::of("lock", path))? {
             let mut text = [0; 10];
             let count = file.read_fully_at(&mut text, 0).map_err(IoFailure::of("read", path))?;
             let process = str::from_utf8(&text[..count]).ok().and_then(|id| id.trim().parse().ok());
+            // Readers leave the number of the last writer there.
+            let process = process.filter(|_| holder == Holder::Writer);
             return Err(Error::InUse { path: path.parent().unwrap_or(path).to_owned(), process });
         }
         // A file of another length is someone else's. It serves as a lock all the same.
@@ -235,6 +238,15 @@ impl Home {
 
     /// The data file's newest header. `None` if there is no such file, or no readable header.
     pub fn read_header(&self) -> Result<Option<DataHeader>> {
+        Ok(self.find_header()?.map(|found| found.header))
+    }
+
+    /// A count that every open for writing raises before it changes anything else.
+    pub fn header_writes(&self) -> Result<Option<u64>> {
+        Ok(self.find_header()?.map(|found| found.slots.sequence))
+    }
+
+    fn find_header(&self) -> Result<Option<FoundHeader>> {
         use io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
         let path = self.path.join(DATA);
         let file = match self.disk.open(&path, Access::Read) {
@@ -245,7 +257,7 @@ impl Home {
         };
         match HeaderSlots::read(&*file, &path) {
             Err(Error::Damaged(_)) => Ok(None),
-            read => Ok(Some(read?.header)),
+            read => read.map(Some),
         }
     }
 
@@ -329,6 +341,30 @@ impl Home {
         };
         Ok(append().map_err(IoFailure::of("write", &path))?)
     }
+}
+
+#[derive(PartialEq, Eq)]
+enum Holder {
+    Writer,
+    Readers,
+}
+
+/// Takes a file's lock, or says who has it. A look that only tests the lock, or a short read, is
+/// waited for.
+fn lock_after_readers(file: &dyn File) -> io::Result<Option<Holder>> {
+    const PAUSE: Duration = Duration::from_millis(1);
+    const TRIES: u32 = 1000;
+    for _ in 0..TRIES {
+        if file.try_lock()? {
+            return Ok(None);
+        }
+        if !file.try_lock_shared()? {
+            return Ok(Some(Holder::Writer));
+        }
+        file.unlock();
+        thread::sleep(PAUSE);
+    }
+    Ok(Some(Holder::Readers))
 }
 
 /// `None` if nothing is there.

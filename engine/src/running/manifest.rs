@@ -2,16 +2,16 @@
 
 use std::path::PathBuf;
 
+use tlevel_disk::Damage;
 use tlevel_disk::codec::{Fields, put_bytes};
-use tlevel_disk::{Damage, IoFailure, draft};
 use tlevel_journal::{Address, DatabaseId, Header as JournalHeader, Timestamp};
 
 use super::header::DataHeader;
 use super::home::{Home, LAST_BACKUP};
-use crate::data::error::{Error, Result};
+use super::sealed::Format;
+use crate::data::error::Result;
 
-const FORMAT_VERSION: u32 = 1;
-const MAGIC: &[u8; 8] = b"tlevel-b";
+const FORMAT: Format = Format { magic: b"tlevel-b", version: 1 };
 
 #[derive(Clone, Debug)]
 pub(crate) struct Manifest {
@@ -52,17 +52,7 @@ impl Manifest {
     }
 
     pub fn save_as_last(&self, home: &Home) -> Result<()> {
-        let (disk, path) = (&*home.disk, home.path.join(LAST_BACKUP));
-        if home.metadata(&path)?.is_some()
-            && !draft::starts_with(disk, &path, MAGIC).map_err(IoFailure::of("read", &path))?
-        {
-            let kept = draft::move_aside(disk, &path).map_err(IoFailure::of("rename", &path))?;
-            home.log(
-                log::Level::Warn,
-                &format_args!("{path:?} was in the way, and is now {kept:?}"),
-            );
-        }
-        home.write_small(LAST_BACKUP, &self.encode())
+        FORMAT.replace(home, LAST_BACKUP, &self.encode())
     }
 
     /// `None` if there is no such file.
@@ -71,16 +61,7 @@ impl Manifest {
     }
 
     fn parse(bytes: &[u8], path: PathBuf) -> Result<Self> {
-        let content = bytes
-            .split_last_chunk()
-            .filter(|(content, checksum)| crc32fast::hash(content).to_le_bytes() == **checksum)
-            .and_then(|(content, _)| content.strip_prefix(MAGIC));
-        let mut fields = Fields::new(content.unwrap_or_default());
-        let decoded = match fields.u32() {
-            Some(FORMAT_VERSION) => Self::decode(&mut fields),
-            Some(version @ 1..) => return Err(Error::NewerFormat { path, version }),
-            _ => None,
-        };
+        let decoded = FORMAT.open(bytes, &path)?.and_then(|mut fields| Self::decode(&mut fields));
         let damage = || Damage::new(&path, 0, "it does not describe a backup");
         Ok(decoded.ok_or_else(damage)?)
     }
@@ -99,14 +80,12 @@ impl Manifest {
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        let mut out = MAGIC.to_vec();
-        out.extend_from_slice(&FORMAT_VERSION.to_le_bytes());
-        out.extend_from_slice(&self.database.get().to_le_bytes());
-        let addresses = [self.checkpoint, self.marker, self.end].map(Address::get);
-        let rest = [self.next_file, self.next_salt, self.time.unix_micros() as u64];
-        out.extend(addresses.into_iter().chain(rest).flat_map(u64::to_le_bytes));
-        put_bytes(&mut out, self.path.to_string_lossy().as_bytes());
-        out.extend_from_slice(&crc32fast::hash(&out).to_le_bytes());
-        out
+        FORMAT.seal(|out| {
+            out.extend_from_slice(&self.database.get().to_le_bytes());
+            let addresses = [self.checkpoint, self.marker, self.end].map(Address::get);
+            let rest = [self.next_file, self.next_salt, self.time.unix_micros() as u64];
+            out.extend(addresses.into_iter().chain(rest).flat_map(u64::to_le_bytes));
+            put_bytes(out, self.path.to_string_lossy().as_bytes());
+        })
     }
 }

@@ -5,6 +5,7 @@ use tlevel_disk::IoFailure;
 use tlevel_journal::{Address, DatabaseId, Directory, FileInfo, Retention, Timestamp};
 
 use super::checkpoint::Checkpointer;
+use super::holds::Holds;
 use super::home::Home;
 use super::manifest::Manifest;
 use super::{Engine, reserve};
@@ -17,18 +18,22 @@ pub(crate) struct Verdict {
     /// Oldest first.
     files: Vec<FileInfo>,
     /// Each keeps a file and all later ones, so what stays is always an unbroken chain.
-    holds: Vec<(u64, Keeper)>,
+    keeps: Vec<(u64, Keeper)>,
     /// `None` if there is none, or its record is damaged.
     pub last_backup: Option<Manifest>,
     /// A transaction that would have been kept whole, if the disk were not nearly full.
     gave_way: Option<Address>,
     /// Whether the settings keep the journal since a backup of which there is no record.
     lacks_backup: bool,
+    /// Empty if their file is damaged.
+    pub holds: Holds,
+    /// The holds that keep less than they need: each one's name, the file that it needs, and why.
+    overruled: Vec<(String, u64, &'static str)>,
 }
 
 impl Verdict {
     pub fn expired(&self) -> &[FileInfo] {
-        let first_kept = self.holds.iter().map(|(from, _)| *from).min().unwrap_or(0);
+        let first_kept = self.keeps.iter().map(|(from, _)| *from).min().unwrap_or(0);
         &self.files[..self.files.partition_point(|file| file.number < first_kept)]
     }
 
@@ -60,6 +65,15 @@ impl Verdict {
             );
             home.log(Level::Warn, &message);
         }
+        for (name, file, reason) in &self.overruled {
+            if self.expired().iter().any(|expired| expired.number == *file) {
+                let message = format_args!(
+                    "purging journal file {file}, which the hold {name:?} needs, because {reason}; \
+                     its follower will meet a gap"
+                );
+                home.log(Level::Warn, &message);
+            }
+        }
         for FileInfo { path, .. } in self.expired().iter().filter(|file| file.header.is_none()) {
             let message =
                 format_args!("{path:?} has no journal header, so the purge leaves it there");
@@ -82,8 +96,9 @@ impl Verdict {
     }
 
     pub fn describe(&self, file: &FileInfo) -> JournalFile {
-        let holds = self.holds.iter().filter(|(from, _)| *from <= file.number);
-        let kept_by = holds.map(|(_, keeper)| *keeper).collect();
+        let keeps = self.keeps.iter().filter(|(from, _)| *from <= file.number);
+        let mut kept_by = Vec::from_iter(keeps.map(|(_, keeper)| *keeper));
+        kept_by.dedup_by(|later, earlier| (*later, *earlier) == (Keeper::Hold, Keeper::Hold));
         JournalFile { number: file.number, path: file.path.clone(), bytes: file.bytes, kept_by }
     }
 }
@@ -97,8 +112,8 @@ pub(crate) struct Judge<'a> {
 }
 
 impl Judge<'_> {
-    /// `holds` has what no purge may take.
-    pub fn judge(&self, mut holds: Vec<(u64, Keeper)>, options: &PurgeOptions) -> Result<Verdict> {
+    /// `keeps` has what no purge may take.
+    pub fn judge(&self, mut keeps: Vec<(u64, Keeper)>, options: &PurgeOptions) -> Result<Verdict> {
         let (settings, directory) = (self.settings, self.home.journal(self.settings));
         let mut files = directory.files()?;
         files.retain(|file| file.header.is_none_or(|it| it.lineage.database == self.database));
@@ -114,13 +129,13 @@ impl Judge<'_> {
         // Later files are of no use to a backup whose chain is broken already.
         let is_useful = |from: &u64| *from == 0 || files.iter().any(|file| file.number == *from);
         let after_backup = after_backup.filter(|from| guards_backup && is_useful(from));
-        holds.extend(after_backup.map(|from| (from, Keeper::LastBackup)));
+        keeps.extend(after_backup.map(|from| (from, Keeper::LastBackup)));
 
         let (mut beginnings, mut gave_way) = (Vec::new(), None);
         for (keeper, newest_bytes, since) in self.rules(options.scope) {
             let retention = Retention { from_file: u64::MAX, newest_bytes, since, now: self.now };
             let (expired, kept) = files.split_at(retention.expired(&files).len());
-            holds.extend(kept.first().map(|file| (file.number, keeper)));
+            keeps.extend(kept.first().map(|file| (file.number, keeper)));
             let oldest_open = kept.first().and_then(|file| file.header?.past.oldest_open);
             if let Some(id) = oldest_open.filter(|_| settings.keep_whole_transactions) {
                 let holds_it = |file: &&FileInfo| file.header.is_some_and(|it| it.start <= id);
@@ -128,12 +143,44 @@ impl Judge<'_> {
             }
         }
         if !beginnings.is_empty() && self.is_nearly_full(&directory)? {
-            let is_lost = |(file, ..): &(u64, _, _)| holds.iter().all(|(from, _)| file < from);
+            let is_lost = |(file, ..): &(u64, _, _)| keeps.iter().all(|(from, _)| file < from);
             gave_way = beginnings.drain(..).find(is_lost).map(|(.., id)| id);
         }
-        holds.extend(beginnings.into_iter().map(|(file, keeper, _)| (file, keeper)));
+        keeps.extend(beginnings.into_iter().map(|(file, keeper, _)| (file, keeper)));
         let lacks_backup = settings.keep_journal_since_backup && !has_backup;
-        Ok(Verdict { files, holds, last_backup, gave_way, lacks_backup })
+        let (holds, overruled) = (Holds::default(), Vec::new());
+        let mut verdict =
+            Verdict { files, keeps, last_backup, gave_way, lacks_backup, holds, overruled };
+        self.add_holds(&mut verdict, &directory).map(|()| verdict)
+    }
+
+    fn add_holds(&self, verdict: &mut Verdict, directory: &Directory) -> Result<()> {
+        let Verdict { files, keeps, holds, overruled, .. } = verdict;
+        let is_damaged = match Holds::read(self.home, self.database) {
+            Err(error) if error.is_damage() => true,
+            read => read.map(|read| *holds = read).map(|()| false)?,
+        };
+        if !is_damaged && holds.needs(files).next().is_none() {
+            return Ok(());
+        }
+        let newest_bytes = self.settings.keep_journal_for_holds;
+        let cap = Retention { from_file: u64::MAX, newest_bytes, since: None, now: self.now };
+        let (first_allowed, reason) = match self.is_nearly_full(directory)? {
+            true => (files.len().saturating_sub(1), "the journal's disk is nearly full"),
+            false => (cap.expired(files).len(), "it is more than keep_journal_for_holds behind"),
+        };
+        // Any file may be one that they need.
+        let allowed = files.get(first_allowed).map(|file| (file.number, Keeper::Hold));
+        keeps.extend(allowed.filter(|_| is_damaged));
+        for (name, [own, oldest]) in holds.needs(files) {
+            if own >= first_allowed {
+                keeps.push((files[oldest.max(first_allowed)].number, Keeper::Hold));
+            }
+            if oldest < first_allowed {
+                overruled.push((name.to_owned(), files[own.min(first_allowed - 1)].number, reason));
+            }
+        }
+        Ok(())
     }
 
     /// Each keeps the newest files that fit in a size, and those in use since a time.
@@ -191,15 +238,15 @@ impl Engine {
     fn needs(&self, Checkpointer { durable, .. }: &Checkpointer) -> Vec<(u64, Keeper)> {
         let (state, file_of) = (self.state(), |address| self.journal.file_holding(address).number);
         let open = state.ledger.open().iter();
-        let mut holds: Vec<_> =
+        let mut keeps: Vec<_> =
             open.map(|open| (file_of(open.id), Keeper::Transaction(open.id))).collect();
         // A recovery needs these files too, but only because of the open transactions, so report
         // those.
-        let is_for_undo = holds.iter().any(|(from, _)| *from <= durable.first_file);
+        let is_for_undo = keeps.iter().any(|(from, _)| *from <= durable.first_file);
         let recovery = if is_for_undo { file_of(durable.address) } else { durable.first_file };
-        holds.push((recovery, Keeper::Recovery));
-        holds.extend(state.views.oldest_journal_file().map(|from| (from, Keeper::Snapshot)));
-        holds.extend(state.backup_pins.iter().min().map(|from| (*from, Keeper::RunningBackup)));
-        holds
+        keeps.push((recovery, Keeper::Recovery));
+        keeps.extend(state.views.oldest_journal_file().map(|from| (from, Keeper::Snapshot)));
+        keeps.extend(state.backup_pins.iter().min().map(|from| (*from, Keeper::RunningBackup)));
+        keeps
     }
 }

@@ -25,6 +25,10 @@ impl Engine {
         }
     }
 
+    pub fn is_read_only(&self) -> bool {
+        matches!(self.refusal.get(), Some(Error::ReadOnly))
+    }
+
     /// Runs work that leads out of a full disk, with the reserve if it needs that.
     pub fn with_reserve<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
         let spending = self.home.reserve.spend_if_needed();

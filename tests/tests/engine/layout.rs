@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// `journal.rs` only gives `history` its public name.
-const ORDER: [&str; 9] =
-    ["data", "running", "open", "history", "backup", "remote", "api", "journal", "sim"];
+/// `journal.rs` and `table.rs` only give public names.
+const ORDER: [&str; 10] =
+    ["data", "running", "open", "history", "backup", "remote", "api", "journal", "table", "sim"];
 
 fn sources(directory: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());

@@ -12,9 +12,7 @@ use super::describe;
 use crate::arguments;
 use crate::console::failure::Advice;
 use crate::console::{output, progress};
-use crate::database::{self, Opener};
-
-pub(super) const MANIFEST: &str = "backup.manifest";
+use crate::database::{self, MANIFEST, Opener};
 
 /// Copy a database to a new directory, and verify the copy
 ///

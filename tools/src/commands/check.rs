@@ -21,7 +21,7 @@ use crate::database::Opener;
   tlevel check bank.db
   tlevel check bank.db --json")]
 pub struct Args {
-    /// The database's directory
+    /// The database's directory, or a backup's
     db: PathBuf,
     /// Print one JSON object
     #[arg(long)]
@@ -29,10 +29,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let report = say_if_shut(
-        opener.with_readable(&opener.options(), &args.db, Some("check"), |db| Ok(db.check()?)),
-        args.json,
-    )?;
+    let checked = opener.with_shared(&args.db, Some("check"), |db| Ok(db.check()?));
+    let report = say_if_shut(checked, args.json)?;
     if args.json { output::say_json(&to_json(&report)) } else { output::say(table(&report)) }?;
     if report.is_clean() {
         return Ok(());

@@ -1,7 +1,8 @@
 //! The parts that several operators' reports share, as text and as JSON.
 
+use indicatif::HumanBytes;
 use serde_json::{Value, json};
-use tlevel::{JournalFile, Keeper, Parent, Timestamp, TransactionInfo};
+use tlevel::{Hold, JournalFile, Keeper, Parent, Timestamp, TransactionInfo};
 pub use tlevel_formats::text::path;
 use tlevel_formats::{json, text, zone};
 
@@ -51,6 +52,7 @@ fn names(keeper: &Keeper) -> (&'static str, &'static str) {
         Keeper::SizeSetting => ("keep_journal_size", "keep_journal_size"),
         Keeper::TimeSetting => ("keep_journal_time", "keep_journal_time"),
         Keeper::TooRecent => ("too_recent", "--before"),
+        Keeper::Hold => ("hold", "a hold"),
         _ => ("other", "something else"),
     }
 }
@@ -77,7 +79,22 @@ pub fn file_json(file: &JournalFile) -> Value {
     })
 }
 
-/// As the journal's listings name a connection.
+pub fn hold(hold: &Hold) -> String {
+    let lost = if hold.is_lost { ", and lost: the journal there has been purged" } else { "" };
+    let (name, lag) = (text::printable(&hold.name), HumanBytes(hold.lag_bytes));
+    format!("{name}: {lag} behind, set at {}{lost}", time(hold.time))
+}
+
+pub fn hold_json(hold: &Hold) -> Value {
+    json!({
+        "name": hold.name,
+        "position": hold.position.to_string(),
+        "time": time_json(hold.time),
+        "lag_bytes": hold.lag_bytes,
+        "lost": hold.is_lost,
+    })
+}
+
 /// Prints the `things` in a running database. `None` stands for one that nobody has open.
 pub fn list<T>(
     listed: Option<Vec<T>>,

@@ -31,7 +31,7 @@ const NODES_PER_TICK: u64 = 4096;
   tlevel export bank.db -o for-iris.xml
   tlevel export bank.db -o bank.jsonl.gz")]
 pub struct Args {
-    /// The database's directory
+    /// The database's directory, or a backup's
     db: PathBuf,
     /// The subtrees to export [default: every global]
     #[arg(value_name = "REF", value_parser = arguments::reference)]
@@ -80,18 +80,17 @@ pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
     }
     args.roots.sort();
     args.roots.dedup_by(|later, earlier| earlier.contains(later));
-    let nodes =
-        opener.with_readable(&opener.options(), &args.db, Some("export"), |db| match &file {
-            Some(path) => {
-                refuse_inside(&args.db, path)?;
-                whole_file::write(path, |file| export_file(db, &args, file, is_gzip(path)))
-            }
-            // A bar would be drawn over the nodes.
-            None if io::stdout().is_terminal() => {
-                export(db, &args, &mut output::stdout(), &ProgressBar::hidden())
-            }
-            None => export(db, &args, &mut output::stdout(), &progress::nodes("exporting")),
-        })?;
+    let nodes = opener.with_shared(&args.db, Some("export"), |db| match &file {
+        Some(path) => {
+            refuse_inside(&args.db, path)?;
+            whole_file::write(path, |file| export_file(db, &args, file, is_gzip(path)))
+        }
+        // A bar would be drawn over the nodes.
+        None if io::stdout().is_terminal() => {
+            export(db, &args, &mut output::stdout(), &ProgressBar::hidden())
+        }
+        None => export(db, &args, &mut output::stdout(), &progress::nodes("exporting")),
+    })?;
     output::to_stderr(format_args!("exported {}", text::count(nodes, "node")));
     Ok(())
 }

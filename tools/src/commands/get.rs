@@ -21,7 +21,7 @@ use crate::database::Opener;
   tlevel get bank.db '^Account(1,"balance")'
   tlevel get bank.db '^Photo(1)' --raw > photo.jpg"#)]
 pub struct Args {
-    /// The database's directory
+    /// The database's directory, or a backup's
     db: PathBuf,
     /// The node
     #[arg(value_name = "REF", value_parser = arguments::reference)]
@@ -33,9 +33,7 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     // A snapshot does not wait for another process's transaction.
-    let found = opener.with_readable(&opener.options(), &args.db, None, |db| {
-        Ok(db.snapshot()?.get(&args.key)?)
-    })?;
+    let found = opener.with_shared(&args.db, None, |db| Ok(db.snapshot()?.get(&args.key)?))?;
     let Some(mut value) = found else {
         bail!("{} has no value", args.key);
     };

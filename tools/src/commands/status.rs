@@ -8,18 +8,19 @@ use serde_json::{Value, json};
 use tlevel::{Database, LastBackup, Settings, Status};
 use tlevel_formats::{json, text};
 
-use super::backup::MANIFEST;
 use super::describe;
 use crate::console::output;
-use crate::database::Opener;
+use crate::database::{MANIFEST, Opener};
 
 /// Show a database's sizes, open transactions, journal retention and last backup
+///
+/// It changes nothing, and never keeps a program from opening the database.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   tlevel status bank.db
   tlevel status bank.db --json")]
 pub struct Args {
-    /// The database's directory
+    /// The database's directory, or a backup's
     db: PathBuf,
     /// Print one JSON object
     #[arg(long)]
@@ -27,12 +28,18 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    opener
-        .with_readable(&opener.options().automatic_purge(false), &args.db, None, |db| on(db, &args))
+    show(opener.inspect(&args.db, look)?, &args)
 }
 
 pub fn on(db: &Database, args: &Args) -> Result<()> {
-    let (status, settings) = (db.status()?, db.settings()?);
+    show(look(db)?, args)
+}
+
+fn look(db: &Database) -> tlevel::Result<(Status, Settings)> {
+    Ok((db.status()?, db.settings()?))
+}
+
+fn show((status, settings): (Status, Settings), args: &Args) -> Result<()> {
     Ok(match args.json {
         true => output::say_json(&to_json(&status, &settings)),
         false => output::say(table(&status, &settings)?),
@@ -82,6 +89,7 @@ fn table(status: &Status, settings: &Settings) -> Result<String> {
             format!("oldest file   {:06}, kept for {}", file.number, describe::keepers(file, open))
         }
     }));
+    lines.extend(status.holds.iter().map(|hold| format!("hold          {}", describe::hold(hold))));
     lines.push(status.last_backup.as_ref().map_or("last backup   none".into(), backup));
     lines.push(format!(
         "disk space    {} free for the data file, {} for the journal",
@@ -141,6 +149,7 @@ fn to_json(status: &Status, settings: &Settings) -> Value {
             "since_backup": settings.keep_journal_since_backup,
         },
         "oldest_journal_file": status.oldest_journal_file.as_ref().map(describe::file_json),
+        "holds": Vec::from_iter(status.holds.iter().map(describe::hold_json)),
         "last_backup": status.last_backup.as_ref().map(|last| json!({
             "path": json::path(&last.path),
             "time": describe::time_json(last.time),

@@ -64,8 +64,45 @@ impl Opener {
         })
     }
 
+    /// Runs `work`, which only reads, on a database or a backup. One that needs no recovery is opened
+    /// read-only, so any number of commands can read it at once.
+    pub fn with_shared<T>(
+        &self,
+        path: &Path,
+        command: Option<&str>,
+        work: impl FnOnce(&Database) -> Result<T>,
+    ) -> Result<T> {
+        let preview = || self.options().preview_recovery(path);
+        // Whatever else the preview meets, the open meets too and explains.
+        let is_read_only = is_backup(path) || matches!(preview(), Ok(None));
+        self.with_readable(&self.options().read_only(is_read_only), path, command, work)
+    }
+
+    /// Runs `look` on a database or a backup, and never keeps another process from opening it.
+    pub fn inspect<T>(
+        &self,
+        path: &Path,
+        look: impl Fn(&Database) -> Result<T, Error>,
+    ) -> Result<T> {
+        let options = self.options().owner_timeout(self.wait);
+        let attempt = |wait| {
+            options.clone().wait(wait).inspect(path, |db| Ok((look(db)?, db.recovery().cloned())))
+        };
+        let outcome = Turn::within(self.wait).take(|| false, attempt);
+        let (seen, recovery) = outcome.map_err(|error| advise(error, path, false))?;
+        if let Some(report) = recovery {
+            output::notice(format_args!(
+                "the database was not closed cleanly; nothing was changed, and this is how it will \
+                 be once it has been recovered\n{report}"
+            ));
+        }
+        warnings::flush();
+        Ok(seen)
+    }
+
     /// Runs `work`, which changes no node, on a database that must exist. If the disk is too full
-    /// to open it, or may not be written, it is opened read-only. An owner lists a connection under the name of `command`.
+    /// to open it, or may not be written, it is opened read-only. An owner lists a connection under
+    /// the name of `command`.
     pub fn with_readable<T>(
         &self,
         options: &Options,
@@ -159,6 +196,13 @@ impl Opener {
 pub fn reach(options: &Options, path: &Path, turn: &mut Turn) -> Result<Database, Error> {
     let options = options.clone().attach(true).owner_timeout(turn.limit());
     turn.take(|| false, |wait| options.clone().wait(wait).open(path))
+}
+
+/// The file that only a finished backup has.
+pub const MANIFEST: &str = "backup.manifest";
+
+pub fn is_backup(path: &Path) -> bool {
+    path.join(MANIFEST).is_file() && !path.join("data").exists()
 }
 
 fn is_served(path: &Path) -> bool {

@@ -15,6 +15,7 @@ mod gtm_scripts;
 mod import_export;
 mod journal_dump;
 mod journal_follow;
+mod journal_hold;
 mod journal_menu;
 mod journal_place;
 mod journal_reports;
@@ -31,6 +32,7 @@ mod nodes;
 mod outputs;
 #[cfg(target_os = "linux")]
 mod processes;
+mod read_only;
 mod real_exports;
 mod recover;
 #[cfg(target_os = "linux")]

@@ -54,7 +54,8 @@ macro_rules! calls {
 pub(super) use calls;
 
 fn all_answers() -> impl Iterator<Item = &'static (u16, Answerer)> {
-    [super::ANSWERS, super::locks::ANSWERS, super::nodes::ANSWERS, super::transactions::ANSWERS]
+    use super::{locks, nodes, pool, transactions};
+    [super::ANSWERS, locks::ANSWERS, nodes::ANSWERS, pool::ANSWERS, transactions::ANSWERS]
         .into_iter()
         .flatten()
 }

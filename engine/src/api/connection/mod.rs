@@ -3,6 +3,8 @@
 mod calls;
 mod locks;
 mod nodes;
+mod pool;
+mod tables;
 mod transactions;
 
 use std::fmt;
@@ -26,7 +28,7 @@ use crate::running::Engine;
 use crate::running::connection::{ConnectionState, SharedConnection};
 
 /// A connection to a database, with its own transaction, locks and private globals: what Caché
-/// calls a process. Use one for each thread.
+/// calls a process. Use one for each thread, or let [`Database::transact`] lend you one.
 ///
 /// An update outside a transaction commits by itself. Dropping the connection rolls its transaction
 /// back and frees its locks.
@@ -52,6 +54,8 @@ pub struct Connection {
     database: Database,
     /// Kept for `transact`, which cannot see it inside its closure's own error type.
     unknown_outcome: OnceLock<Box<Error>>,
+    /// Whether the pool has what is under it, which its drop must then leave alone.
+    is_in_pool: bool,
 }
 
 enum Backend {
@@ -84,7 +88,7 @@ impl Connection {
 
     fn new(database: &Database, backend: Backend) -> Self {
         let (birthplace, database) = (Birthplace::here(), database.clone());
-        Self { backend, birthplace, database, unknown_outcome: OnceLock::new() }
+        Self { backend, birthplace, database, unknown_outcome: OnceLock::new(), is_in_pool: false }
     }
 
     /// `None` in a forked child, where any mutex may be held by a thread that is not there.
@@ -299,7 +303,9 @@ calls!(
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        if let Err(error) = self.end() {
+        if !self.is_in_pool
+            && let Err(error) = self.end()
+        {
             log::warn!("connection {} was dropped, and its rollback failed: {error}", self.id());
         }
     }

@@ -35,6 +35,13 @@ impl Connection {
         Ok(self.find(key)?.map(Found::into_vec))
     }
 
+    /// For a transaction, whose locks do not depend on the order of its calls.
+    #[inline]
+    pub(crate) fn get_while_shared(&self, key: &Key) -> Result<Option<Vec<u8>>> {
+        let found = self.call(Op::Get, key, |conn, engine| conn.get(engine, checked(key)?))?;
+        Ok(found.map(Found::into_vec))
+    }
+
     /// As [`get`](Self::get), but a big value is not copied.
     #[inline]
     pub fn get_shared(&mut self, key: &Key) -> Result<Option<SharedValue>> {
@@ -137,11 +144,16 @@ impl Connection {
 
     /// The nodes between two keys; `..` is every node. A node comes before its descendants, so
     /// `..=key` leaves them out. Private nodes are read only if both keys are in their global.
+    ///
+    /// # Warning
+    ///
+    /// A range with an open end runs on into other globals, and locks the whole database.
+    /// [`scan`](Self::scan) and [`Table::range`](crate::Table::range) do not.
     pub fn range(&mut self, range: impl RangeBounds<Key>) -> Scan<'_> {
         self.scan_region(Region::range(range))
     }
 
-    fn scan_region(&mut self, region: Result<Region>) -> Scan<'_> {
+    pub(crate) fn scan_region(&self, region: Result<Region>) -> Scan<'_> {
         self.end_scan();
         let scanning = Scanning(self);
         let region = match (scanning.0.backend(), region) {

@@ -21,9 +21,9 @@ impl Connection {
     /// Runs `work` one level deeper. It commits on `Ok`, and rolls back on `Err` or a panic.
     ///
     /// The outermost one runs `work` again if it loses a deadlock, so `work` should have no effect
-    /// outside the database. The retry reads for update what the last try was writing. A nested commit is provisional: an outer rollback undoes it. If the
-    /// rollback itself fails, its error is the one returned, unless a call in `work` has given
-    /// [`Error::OutcomeUnknown`].
+    /// outside the database. The retry reads for update what the last try was writing. A nested
+    /// commit is provisional: an outer rollback undoes it. If the rollback itself fails, its error is
+    /// the one returned, unless a call in `work` has given [`Error::OutcomeUnknown`].
     ///
     /// The error type is yours if it has `From<Error>`. Where nothing else in `work` names it, end
     /// with `Ok::<_, tlevel::Error>(value)`.
@@ -41,6 +41,12 @@ impl Connection {
     /// })?;
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Warning
+    ///
+    /// On a connection that was left with a level open, as one from a pool can be, this is a nested
+    /// level. It returns `Ok`, and its work is lost when the connection is dropped.
+    /// [`Database::transact`](crate::Database::transact) always starts at the outermost level.
     pub fn transact<T, E: From<Error>>(
         &mut self,
         mut work: impl FnMut(&mut Connection) -> Result<T, E>,

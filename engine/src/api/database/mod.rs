@@ -1,10 +1,13 @@
 //! An open database.
 
 mod check;
+mod closures;
 mod compact;
+mod holds;
 mod operator;
 mod owner;
 mod purge;
+mod scratch;
 mod status;
 mod transactions;
 
@@ -23,6 +26,7 @@ use crate::data::error::{Error, Result};
 use crate::data::options::{OWNER_TIMEOUT, Options};
 use crate::data::report::recovery::RecoveryReport;
 use crate::data::settings::{Durability, Settings};
+use crate::history::Journal;
 use crate::remote::{Client, Op, RemoteConnection};
 use crate::running::Engine;
 
@@ -41,7 +45,7 @@ use crate::running::Engine;
 /// if let Some(report) = db.recovery() {
 ///     eprintln!("{report}");
 /// }
-/// db.connect().set(&tlevel::key!("Greeting"), "hello")?;
+/// db.transact(|tx| tx.set(&tlevel::key!("Greeting"), "hello"))?;
 /// db.close()?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
@@ -155,6 +159,27 @@ impl Database {
             }
             Ok(Side::Client(client)) => Connection::remote(self, client.connect()),
             Err(forked) => Connection::remote(self, RemoteConnection::open(Err(forked), None)),
+        }
+    }
+
+    /// What the options chose in place of the setting.
+    pub(crate) fn durability_override(&self) -> Option<Durability> {
+        match &self.0 {
+            Side::Owner(owner) => owner.durability,
+            Side::Client(client) => client.durability,
+        }
+    }
+
+    /// Its journal, to read or [follow](Journal::follow).
+    pub fn journal(&self) -> Result<Journal> {
+        match self.side()? {
+            Side::Owner(owner) => {
+                let home = &owner.engine.home;
+                // The records that a recovery has added to an overlay are not in the journal.
+                let disk = if owner.engine.is_read_only() { &home.outer_disk } else { &home.disk };
+                Journal::find(disk.clone(), &home.path)
+            }
+            Side::Client(client) => Journal::open(&client.path),
         }
     }
 

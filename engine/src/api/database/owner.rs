@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use crossbeam_utils::CachePadded;
+use tempfile::TempDir;
 use tlevel_disk::IoFailure;
 use tlevel_disk::fork::{self, Birthplace};
 use tlevel_disk::socket::{self, Identity, Place};
@@ -16,6 +18,7 @@ use crate::data::error::{Error, Result};
 use crate::data::options::Options;
 use crate::data::report::recovery::RecoveryReport;
 use crate::data::settings::Durability;
+use crate::running::connection::SharedConnection;
 use crate::running::{Background, Engine};
 
 /// Aligned, so that its fields are not beside the count that each snapshot changes.
@@ -29,6 +32,8 @@ pub(crate) struct Owner {
     pub(super) durability: Option<Durability>,
     /// The process that the journal credits with this handle's work.
     process: u32,
+    /// The connections that wait for the next [`Database::transact`](super::Database::transact).
+    pub idle: CachePadded<Mutex<Vec<Arc<SharedConnection>>>>,
 }
 
 #[derive(Default)]
@@ -37,6 +42,7 @@ struct Running {
     /// The directory to serve in, and its absolute path at the start. `None` on a simulated disk.
     place: Option<(Identity, PathBuf)>,
     server: Option<Server>,
+    temporary: Option<TempDir>,
 }
 
 impl Owner {
@@ -50,7 +56,15 @@ impl Owner {
         let (process, durability) = (engine.process(), options.durability);
         let running = Mutex::new(Some(Running::default()));
         let (engine, birthplace) = (Arc::new(engine), Birthplace::here());
-        let owner = Self { engine, birthplace, running, recovery, durability, process };
+        let owner = Self {
+            engine,
+            birthplace,
+            running,
+            recovery,
+            durability,
+            process,
+            idle: Default::default(),
+        };
         if let Some(running) = owner.running.lock().as_mut().filter(|_| options.background_threads)
         {
             running.background.start(&owner.engine)?;
@@ -97,7 +111,8 @@ impl Owner {
     /// A weak handle: it neither keeps the database open nor closes it.
     pub(super) fn for_client(engine: Arc<Engine>, process: u32) -> Self {
         let (birthplace, running) = (Birthplace::here(), Mutex::new(None));
-        Self { engine, birthplace, running, recovery: None, durability: None, process }
+        let idle = Default::default();
+        Self { engine, birthplace, running, recovery: None, durability: None, process, idle }
     }
 
     pub fn new_author(&self, label: &str) -> Author {
@@ -111,7 +126,9 @@ impl Owner {
 
     pub(super) fn close(&self) -> Result<()> {
         let mut running = self.running.lock();
-        let Some(Running { mut background, server, .. }) = running.take() else { return Ok(()) };
+        let Some(Running { mut background, server, temporary, .. }) = running.take() else {
+            return Ok(());
+        };
         // First, so that a client which has seen any sign of the close has its next call refused.
         self.engine.closing.store(true, Ordering::Release);
         // While the lock is held: afterwards the socket could be the next owner's.
@@ -119,7 +136,16 @@ impl Owner {
         background.stop(&self.engine);
         let closed = close_engine(&self.engine);
         links.unwrap_or_default().end();
-        closed
+        let removed = temporary.map_or(Ok(()), TempDir::close);
+        closed.and(
+            removed.map_err(|cause| IoFailure::of("remove", &self.engine.home.path)(cause).into()),
+        )
+    }
+
+    pub(super) fn remove_at_close(&self, directory: TempDir) {
+        if let Some(running) = self.running.lock().as_mut() {
+            running.temporary = Some(directory);
+        }
     }
 }
 
@@ -130,7 +156,8 @@ fn close_engine(engine: &Engine) -> Result<()> {
     // These locks are held so that nothing is still writing when another process takes over.
     let _purging = engine.purging.lock();
     let mut checkpointer = engine.checkpointer.lock();
-    let closed = checkpointer.close(engine);
+    // Its checkpoint would go to an overlay, which is about to be forgotten.
+    let closed = if engine.is_read_only() { Ok(()) } else { checkpointer.close(engine) };
     let _settings = engine.settings.write();
     let _chores = engine.chores.lock_all();
     let latch = engine.state();

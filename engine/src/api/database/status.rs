@@ -58,6 +58,7 @@ impl Database {
             last_backup: verdict.last_backup.as_ref().map(|last| follow(last, files, last_address)),
             data_disk_free_bytes: free_bytes(&*engine.home.disk, &engine.home.path)?,
             journal_disk_free_bytes: free_bytes(&*directory.disk, &directory.path)?,
+            holds: verdict.holds.describe(files, last_address),
         })
     }
 }

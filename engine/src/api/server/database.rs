@@ -68,6 +68,9 @@ pub(super) fn answer(
             }
             Ok(())
         }),
+        Op::Holds => request.run(|()| db.holds()),
+        Op::SetHold => request.run(|(name, position): (String, _)| db.set_hold(&name, position)),
+        Op::DropHold => request.run(|name: String| db.drop_hold(&name)),
         Op::Lineage => request.run(|()| db.lineage()),
         Op::Directory => request.run(|()| Ok((place.identity(), directory()?))),
         _ => refuse(format!("request {} needs a connection or a snapshot", op as u16)),

@@ -4,16 +4,19 @@
 
 mod compare;
 mod find;
+mod tables;
 
 use tlevel_journal::Address;
 use tlevel_recovery::Effect;
 
 use self::find::Target;
+use self::tables::Tables;
 use super::connection::Connection;
 use crate::data::error::Result;
 use crate::data::key::Key;
 use crate::data::modes::Isolation;
 use crate::data::report::undo::{UndoObstacle, UndoOptions, UndoReport};
+use crate::data::table::schema;
 use crate::history::Journal;
 use crate::history::trail::{Tracker, Trail};
 
@@ -29,6 +32,9 @@ impl Connection {
     ///
     /// It fails with [`Error::CannotUndo`](crate::Error::CannotUndo), and changes nothing, if a node
     /// no longer holds what the target left in it, or for another [`UndoObstacle`].
+    ///
+    /// A [`Table`](crate::Table)'s indexes agree with it afterwards. Where only a forced undo can go
+    /// on, they are [dropped](UndoReport::dropped_indexes).
     ///
     /// ```
     /// use tlevel::journal::Journal;
@@ -110,13 +116,22 @@ fn reverse(
     if tx.intrans() < 0 && !options.dry_run {
         return Err(UndoObstacle::JournalingSuspended.of(id));
     }
-    let report = compare::with_present(tracker, target, |key| match options.dry_run {
-        true => tx.get(key),
-        false => tx.get_for_update(key),
+    let (catalogue, mut changes_catalogue) = (schema::catalogue(), false);
+    let mut report = compare::with_present(tracker, target, |key| {
+        changes_catalogue |= catalogue.contains(key);
+        if options.dry_run { tx.get(key) } else { tx.get_for_update(key) }
     })?;
     if report.changed_nodes > 0 && !options.force {
         return Err(UndoObstacle::Changed(report).of(id));
     }
+    let tables = match changes_catalogue || tx.data(&catalogue)?.has_children {
+        true => Tables::survey(tx, tracker, target.trail)?,
+        false => Tables::default(),
+    };
+    if let Some(table) = tables.first_in_doubt().filter(|_| !options.force) {
+        return Err(UndoObstacle::TableChanged(table.clone()).of(id));
+    }
+    report.dropped_indexes = tables.doomed_indexes(report.changed_nodes > 0);
     if !options.dry_run {
         tracker.walk_back(target.trail, |record| {
             if let Some((key, effect)) = Effect::reverse_of(&record.raw.entry.body) {
@@ -124,6 +139,7 @@ fn reverse(
             }
             Ok(true)
         })?;
+        tables.mend(tx, &report.dropped_indexes)?;
     }
     Ok(report)
 }

@@ -7,28 +7,31 @@ mod clock;
 pub(crate) mod plan;
 pub(crate) mod source;
 
+use std::path::Path;
 use std::sync::Arc;
 
 use tlevel_btree::file::DataFile;
-use tlevel_disk::File;
-use tlevel_journal::{JournalWriter, Lineage, Lookup};
+use tlevel_disk::{File, Overlay};
+use tlevel_journal::{Directory, JournalWriter, Lineage, Lookup};
 use tlevel_recovery::{Ledger, Walk, redo, undo};
 
 pub(crate) use self::plan::RestorePlan;
 use super::{Backup, Destination};
-use crate::data::error::Result;
+use crate::data::error::{Error, Result};
 use crate::data::options::Options;
+use crate::data::report::recovery::RecoveryReport;
+use crate::data::restore_options::RestoreOptions;
 use crate::open::Stored;
 use crate::running::Engine;
 use crate::running::gather::gathering;
 use crate::running::header::{DataHeader, HeaderSlots};
-use crate::running::home::RESTORING;
+use crate::running::home::{BACKUP_DATA, Home, RESTORING};
 
 /// Copies the backup's pages to `file`, brings them up to the stop, and starts a journal there.
 pub(crate) fn replay(
     options: &Options,
     backup: &Backup,
-    RestorePlan { directory, start, survey, .. }: &RestorePlan,
+    plan: &RestorePlan,
     lineage: Lineage,
     destination: &Destination,
     file: Arc<dyn File>,
@@ -41,14 +44,44 @@ pub(crate) fn replay(
     let header = DataHeader { lineage, page_salt: file.salt, ..backup.header };
     HeaderSlots::default().write(&file, &header)?;
 
-    let mut loaded = Stored::read(home, RESTORING)?.load(options)?;
+    bring_to_stop(options, Stored::read(home, RESTORING)?, plan, journal, 1)
+}
+
+/// Opens a backup as a read-only database. Its replay goes to an overlay.
+pub(crate) fn open_in_place(
+    options: &Options,
+    path: &Path,
+) -> Result<(Engine, Option<RecoveryReport>)> {
+    let backup = Backup::open(&options.disk, path)?;
+    let plan = RestorePlan::make(&backup, None, &RestoreOptions::new())?;
+    let mut home = Home::new(Arc::new(Overlay::new(options.disk.clone())), path);
+    home.outer_disk = options.disk.clone();
+    home.hold()?;
+    let stored = Stored::read(home, BACKUP_DATA)?;
+    let journal = stored.journal();
+    let engine = bring_to_stop(options, stored, &plan, journal, backup.manifest.next_file)?;
+    engine.refusal.get_or_init(|| Error::ReadOnly);
+    // Only a ROLLFAIL is worth a report.
+    Ok((engine, Some(plan.report).filter(|report| !report.failed.is_empty())))
+}
+
+/// The journal goes on in `journal`, with a file of this `number`.
+fn bring_to_stop(
+    options: &Options,
+    stored: Stored,
+    RestorePlan { directory, start, survey, .. }: &RestorePlan,
+    journal: Directory,
+    number: u64,
+) -> Result<Engine> {
+    let (lineage, mut loaded) = (stored.header().lineage, stored.load(options)?);
     let (mut scanner, end) = (start.scan(directory, &survey.chain)?, survey.tail.end);
     let mut lookup = Lookup::new(directory.clone(), survey.chain.clone().into());
     gathering(loaded.replay(), |store| {
         redo(&mut scanner, end, store)?;
         undo(&mut lookup, survey.ledger.open().iter().map(Walk::whole), store)
     })?;
-    let journal = JournalWriter::create(journal, lineage, 1, end, loaded.settings.journal_sizes())?;
+    let sizes = loaded.settings.journal_sizes();
+    let journal = JournalWriter::create(journal, lineage, number, end, sizes)?;
     let engine = loaded.into_engine(journal, Ledger::default(), survey.highest_connection);
     engine.checkpointer.lock().run(&engine)?;
     Ok(engine)

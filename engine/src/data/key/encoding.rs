@@ -19,10 +19,17 @@ pub(super) fn encode_text(text: &[u8], out: &mut Buffer) -> bool {
     if let Some(number) = Canonical::parse(text) {
         return number::encode(&number, out);
     }
+    encode_string(None, text, out)
+}
+
+/// Appends `lead` and `text` as one string, even if that spells a number.
+#[inline(always)]
+pub(super) fn encode_string(lead: Option<u8>, text: &[u8], out: &mut Buffer) -> bool {
     if text.len() > MAX_KEY_BYTES {
         return false;
     }
     out.push(STRING_TAG);
+    lead.into_iter().for_each(|byte| out.push(byte));
     if text.iter().all(|&byte| byte > ESCAPE) {
         out.extend_from_slice(text);
     } else {
@@ -65,6 +72,18 @@ pub(super) fn decode(encoded: &[u8], text: &mut Buffer) -> bool {
             true
         }
     }
+}
+
+/// What follows `lead` in one encoded subscript, if that is a string which starts with it.
+#[inline]
+pub(super) fn decode_string(lead: u8, encoded: &[u8]) -> Option<Vec<u8>> {
+    let [STRING_TAG, first, body @ .., STRING_END] = encoded else { return None };
+    if !body.contains(&ESCAPE) {
+        return (*first == lead).then(|| body.to_vec());
+    }
+    let mut text = Buffer::new();
+    decode(encoded, &mut text);
+    text.strip_prefix(&[lead]).map(<[u8]>::to_vec)
 }
 
 /// The length of the name and its terminator; of all the bytes if there is no terminator.

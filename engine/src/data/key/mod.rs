@@ -14,6 +14,7 @@ pub(crate) use self::encoding::{
     boundaries, common_ancestor_len, global_len, next_boundary, parent_len,
 };
 pub(crate) use self::number::Canonical;
+pub(crate) use self::subscript::Text;
 pub use self::subscript::{Subscript, Subscripts, ToSubscript};
 use super::limits::MAX_KEY_BYTES;
 
@@ -26,6 +27,8 @@ const REFUSED_NAME_BYTES: usize = 40;
 type Buffer = TinyVec<[u8; 48]>;
 
 /// Builds a [`Key`] from a global's name and its subscripts.
+///
+/// Subscripts follow M's rules, which [`Key`] warns of. A [`Table`](crate::Table) follows Rust's.
 ///
 /// ```
 /// let key = tlevel::key!("Account", 12345, "balance");
@@ -80,6 +83,15 @@ enum Fault {
 ///
 /// Keys compare in the order in which the database stores them. Building one never fails: a key
 /// that breaks a rule remembers it, and [`validate`](Key::validate) and every operation report it.
+///
+/// # Warning
+///
+/// These are M's rules. A [`Table`](crate::Table) has none of these surprises.
+///
+/// - Text or bytes that spell a canonical number are that number, and sort by value before all other
+///   text. So `"12"` is 12, and byte keys do not always sort by their bytes.
+/// - A name has no underscores.
+/// - A key that is too long drops the subscript that made it so, and two such keys may compare equal.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key {
     bytes: Buffer,
@@ -233,6 +245,12 @@ impl Key {
             key.push(subscript);
         }
         (key.fault.is_none() && key.encoded() == encoded).then_some(key)
+    }
+
+    /// A key whose first `length` bytes are known to be good.
+    #[inline(always)]
+    pub(crate) fn from_array(bytes: [u8; 48], length: usize) -> Key {
+        Key { bytes: Buffer::from_array_len(bytes, length), fault: None }
     }
 
     /// A key from the tree, unchecked as for [`Self::set_encoded`].

@@ -190,6 +190,21 @@ pub(super) fn decode_integer(encoded: &[u8]) -> Option<([u8; 16], usize)> {
     Some((text.to_le_bytes(), 2 * exponent - leading_zero))
 }
 
+/// The integer at the start of `encoded` and its length, if it has 1 to 18 digits and no sign.
+#[inline(always)]
+pub(super) fn decode_small(encoded: &[u8]) -> Option<(u64, usize)> {
+    let (&tag, pairs) = encoded.split_first()?;
+    let exponent = usize::from(tag.checked_sub(UNIT_TAG as u8).filter(|it| (1..=9).contains(it))?);
+    let mut number = 0;
+    for (index, byte) in pairs.iter().take(exponent).enumerate() {
+        number = number * 100 + u64::from(byte / 2);
+        if byte & 1 == 0 {
+            return Some(((index + 1..exponent).fold(number, |it, _| it * 100), index + 2));
+        }
+    }
+    None
+}
+
 /// Appends the canonical text of one encoded number.
 #[inline]
 pub(super) fn decode(encoded: &[u8], text: &mut Buffer) {

@@ -74,6 +74,27 @@ impl<'a> Subscripts<'a> {
     pub(super) fn new(encoded: &'a [u8]) -> Subscripts<'a> {
         Subscripts { encoded }
     }
+
+    #[inline]
+    pub(crate) fn is_finished(&self) -> bool {
+        self.encoded.is_empty()
+    }
+
+    /// Takes the next subscript only if it is a positive integer that is quick to read.
+    #[inline(always)]
+    pub(crate) fn next_small_integer(&mut self) -> Option<u64> {
+        let (number, length) = number::decode_small(self.encoded)?;
+        self.encoded = &self.encoded[length..];
+        Some(number)
+    }
+
+    /// The bytes of a [`Text`].
+    #[inline]
+    pub(crate) fn next_text(&mut self) -> Option<Vec<u8>> {
+        let (first, rest) = self.encoded.split_at(encoding::next_boundary(self.encoded, 0)?);
+        self.encoded = rest;
+        encoding::decode_string(Text::LEAD, first)
+    }
 }
 
 impl Iterator for Subscripts<'_> {
@@ -143,3 +164,24 @@ macro_rules! encode_integers {
     )*};
 }
 encode_integers!(i8 i16 i32 i64 isize u8 u16 u32 u64 usize);
+
+/// Bytes that sort as bytes. A space goes before them, so that no number is spelled, here or in an
+/// exported file.
+pub(crate) struct Text<'a>(pub &'a [u8]);
+
+impl Text<'_> {
+    const LEAD: u8 = b' ';
+}
+
+impl ToValue for Text<'_> {
+    fn to_value(&self) -> Cow<'_, [u8]> {
+        [&[Self::LEAD], self.0].concat().into()
+    }
+}
+
+impl Encode for Text<'_> {
+    #[inline(always)]
+    fn encode(&self, out: &mut Buffer) -> bool {
+        encoding::encode_string(Some(Self::LEAD), self.0, out)
+    }
+}

@@ -6,6 +6,7 @@ use tlevel_journal::{Address, ConnectionId, DatabaseId, Timestamp};
 
 use super::backup::Parent;
 use crate::data::error::Error;
+use crate::data::position::Position;
 use crate::data::purge::JournalFile;
 
 /// What [`Database::status`](crate::Database::status) found.
@@ -48,6 +49,26 @@ pub struct Status {
     pub data_disk_free_bytes: u64,
     /// The space left on the journal's disk.
     pub journal_disk_free_bytes: u64,
+    /// The holds, by name. Empty also if their file is damaged, which
+    /// [`Database::holds`](crate::Database::holds) reports.
+    pub holds: Vec<Hold>,
+}
+
+/// A named position, from which the journal is kept. See
+/// [`Database::set_hold`](crate::Database::set_hold).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Hold {
+    /// Its name.
+    pub name: String,
+    /// Where its follower resumes.
+    pub position: Position,
+    /// When it was last set.
+    pub time: Timestamp,
+    /// How many bytes of journal come after it.
+    pub lag_bytes: u64,
+    /// Whether the journal there has been purged all the same, so that it keeps nothing any more.
+    pub is_lost: bool,
 }
 
 /// A database's last backup, and how far the journal can roll it forward.

@@ -28,7 +28,8 @@ impl UndoOptions {
         Self { dry_run, ..self }
     }
 
-    /// Undoes even the nodes that have changed since, and so overwrites those changes.
+    /// Undoes even the nodes that have changed since, and so overwrites those changes. It also
+    /// undoes in a table whose indexes or types have changed.
     pub fn force(self, force: bool) -> Self {
         Self { force, ..self }
     }
@@ -48,11 +49,21 @@ pub struct UndoReport {
     pub changed_nodes: u64,
     /// The first 20 of those, in order.
     pub changed: Vec<Key>,
+    /// The globals of the indexes that a forced undo removed, since they might no longer agree with
+    /// their tables. A table's next write, or its [`declare`](crate::Table::declare), builds them again.
+    pub dropped_indexes: Vec<Key>,
 }
 
 impl UndoReport {
     pub(crate) fn empty(target: Address, time: Timestamp) -> Self {
-        Self { target, time, nodes: 0, changed_nodes: 0, changed: Vec::new() }
+        Self {
+            target,
+            time,
+            nodes: 0,
+            changed_nodes: 0,
+            changed: Vec::new(),
+            dropped_indexes: Vec::new(),
+        }
     }
 
     pub(crate) fn add_changed(&mut self, key: Key) {
@@ -76,8 +87,11 @@ pub struct CannotUndo {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum UndoObstacle {
-    /// Nodes have changed since. [`UndoOptions::force`] overrides this, and nothing else.
+    /// Nodes have changed since. [`UndoOptions::force`] overrides this and the next.
     Changed(UndoReport),
+    /// The indexes or types of the table with this global have changed since, or the transaction
+    /// changed them and the table has been written to since.
+    TableChanged(Key),
     /// No record starts at that address.
     NoRecord,
     /// The record is of this type, and neither begins a transaction nor updates a node.
@@ -127,6 +141,11 @@ impl fmt::Display for UndoObstacle {
                     more => write!(f, "\n    and {more} more"),
                 }
             }
+            Self::TableChanged(table) => write!(
+                f,
+                "the table {table} had other indexes or types for some of its rows, so they might \
+                 no longer agree"
+            ),
             Self::NoRecord => f.write_str("no record of the journal starts at that address"),
             Self::NoUpdate(kind) => {
                 write!(f, "it is a record of type {kind}, and not a transaction or an update")

@@ -6,21 +6,28 @@
 mod event;
 mod horizon;
 mod kills;
+mod waiting;
 mod whereabouts;
 mod witness;
 
+use std::time::Duration;
+
 use tlevel_disk::Damage;
+use tlevel_disk::sync::now;
 use tlevel_journal::frame::HEAD_BYTES;
 use tlevel_journal::{Address, Header};
 
-pub use self::event::{Commit, Event, Position};
+pub use self::event::{Commit, Event};
 use self::horizon::Horizon;
 use self::kills::{Kills, Watch, only_names_subtree};
+use self::waiting::Waiting;
 use self::whereabouts::Whereabouts;
-use self::witness::{Witness, digest};
+use self::witness::digest;
 use super::trail::{Onward, Tracker, Trail};
 use super::{Gap, GapCause, Item, Journal, Kind, Reader, Record, lacks_a_file};
 use crate::data::error::{Error, Result};
+use crate::data::key::Key;
+use crate::data::position::{Position, Witness};
 
 /// Delivers committed changes: whole transactions in commit order, without their rolled-back levels,
 /// and only once the journal proves that they are on the disk. No crash takes back what it has
@@ -64,6 +71,23 @@ pub struct Follower {
     tracker: Tracker,
     watch: Watch,
     delivering: Option<(Onward, Kills, Commit)>,
+    interest: Interest,
+    waiting: Waiting,
+}
+
+/// The subtrees whose changes are wanted. `None` for all.
+#[derive(Debug, Default)]
+struct Interest(Option<Vec<Key>>);
+
+impl Interest {
+    fn covers(&self, record: &Record<'_>) -> bool {
+        let (Some(subtrees), Some(key)) = (&self.0, record.raw.entry.body.key()) else {
+            return true;
+        };
+        let is_global = record.kind() == Kind::NotJournaled;
+        let mut subtrees = subtrees.iter().map(Key::encoded);
+        subtrees.any(|subtree| key.starts_with(subtree) || is_global && subtree.starts_with(key))
+    }
 }
 
 /// An event without its borrow.
@@ -140,7 +164,18 @@ impl Follower {
             reader: None,
             tracker: Tracker::over(journal, &[]),
             delivering: None,
+            interest: Interest::default(),
+            waiting: Waiting::default(),
         })
+    }
+
+    /// Limits it to these subtrees, such as a table's [`global`](crate::Table::global). Commits that
+    /// change none of them are passed over, though [`position`](Self::position) moves on.
+    pub fn only(mut self, subtrees: impl IntoIterator<Item = Key>) -> Result<Self> {
+        let subtrees = Vec::from_iter(subtrees);
+        subtrees.iter().try_for_each(Key::validate)?;
+        self.interest = Interest(Some(subtrees));
+        Ok(self)
     }
 
     /// Where to resume so as to get everything after the last commit or gap delivered.
@@ -149,16 +184,37 @@ impl Follower {
     }
 
     /// The next event, or `None` at the present end, which is never inside a transaction. It does
-    /// not wait: call it again later for what has been committed since. After an error it can go on.
+    /// not wait, as [`wait_event`](Self::wait_event) does. After an error it can go on.
     ///
     /// It follows the database through a rename. It fails with [`Error::BadPosition`] once another
     /// database has the old name, or the database has been opened with a copy of its journal.
     pub fn next_event(&mut self) -> Result<Option<Event<'_>>> {
-        let mut next = self.next();
-        if lacks_a_file(&next) {
-            next = self.journal.clone().despite_purges(|| self.next());
-        }
-        Ok(match next? {
+        self.wait_event(Duration::ZERO)
+    }
+
+    /// As [`next_event`](Self::next_event), but sleeps until there is an event. `None` if `timeout`
+    /// passes first.
+    ///
+    /// The system wakes it when the journal's files change, whichever process writes them. Where it
+    /// cannot, as on other systems than Linux, the follower looks 20 times a second. An event comes
+    /// within about 100 ms of its commit's fsync.
+    pub fn wait_event(&mut self, timeout: Duration) -> Result<Option<Event<'_>>> {
+        let started = (!timeout.is_zero()).then(now);
+        let next = loop {
+            let mut next = self.next();
+            if lacks_a_file(&next) {
+                next = self.journal.clone().despite_purges(|| self.next());
+            }
+            if let Some(next) = next? {
+                break Some(next);
+            }
+            match started.map_or(Duration::ZERO, |started| timeout.saturating_sub(now() - started))
+            {
+                Duration::ZERO => break None,
+                left => self.waiting.wait(&self.journal, left)?,
+            }
+        };
+        Ok(match next {
             Some(Next::Update(trail, address)) => {
                 Some(Event::Update(self.tracker.step(trail, address)?.0))
             }
@@ -231,7 +287,8 @@ impl Follower {
         }
         self.watch.end(record);
         self.position = self.position_after(Witness::of(record));
-        let unjournaled = record.key().filter(|_| record.kind() == Kind::NotJournaled);
+        let is_gap = record.kind() == Kind::NotJournaled && self.interest.covers(record);
+        let unjournaled = is_gap.then(|| record.key()).flatten();
         let gap = |global| Gap::new(record.address(), GapCause::NotJournaled(global));
         Ok(unjournaled.map(|global| Next::Other(Event::Gap(gap(global)))))
     }
@@ -249,8 +306,8 @@ impl Follower {
         let counted = self.tracker.hold(trail).and_then(|()| {
             self.tracker.walk_back(trail, |record| {
                 records += 1;
-                updates += u64::from(record.is_update());
-                unjournaled |= record.kind() == Kind::NotJournaled;
+                updates += u64::from(record.is_update() && self.interest.covers(record));
+                unjournaled |= record.kind() == Kind::NotJournaled && self.interest.covers(record);
                 if only_names_subtree(record) {
                     first_kill = Some(record.address());
                 }
@@ -281,7 +338,9 @@ impl Follower {
     fn deliver(&mut self) -> Result<Option<Next>> {
         let Some((onward, kills, commit)) = &mut self.delivering else { return Ok(None) };
         let (trail, commit) = (onward.trail, *commit);
-        match onward.next_update(&mut self.tracker, |record| !kills.is_overtaken(record)) {
+        let is_wanted =
+            |record: &Record<'_>| self.interest.covers(record) && !kills.is_overtaken(record);
+        match onward.next_update(&mut self.tracker, is_wanted) {
             Ok(Some(address)) => Ok(Some(Next::Update(trail, address))),
             Ok(None) => {
                 (self.position, self.delivering) = (commit.position, None);

@@ -5,24 +5,14 @@
 use crc32fast::Hasher;
 use tlevel_journal::{Address, Body};
 
-use super::Position;
 use crate::data::error::{Error, Result};
+use crate::data::position::{Position, Witness};
 use crate::history::select::minus;
 use crate::history::trail::{Tracker, Trail};
 use crate::history::{Filter, Item, Journal, Kind, Record};
 
 const DIVERGED: &str = "this journal has other records there: it is of a copy that has diverged; \
                         copy the data afresh and follow from its present end";
-
-/// The last record before a position.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Witness {
-    pub address: Address,
-    /// The digest of that record alone, which outlives a purge of its transaction's start.
-    pub record: u32,
-    /// For a `CT`, the digest of the records that it commits, newest first.
-    pub transaction: Option<u32>,
-}
 
 /// Saved positions hold this digest, so it must never change. It leaves out the frame and the file,
 /// since a recovery may move a record.
@@ -51,7 +41,7 @@ pub(super) fn digest(hasher: &mut Hasher, record: &Record<'_>) {
 }
 
 impl Witness {
-    pub fn of(record: &Record<'_>) -> Self {
+    pub(super) fn of(record: &Record<'_>) -> Self {
         let mut hasher = Hasher::new();
         digest(&mut hasher, record);
         Self { address: record.address(), record: hasher.finalize(), transaction: None }
@@ -77,7 +67,7 @@ impl Witness {
     }
 
     /// Of the last record below `address`, unless there is none or a gap follows it.
-    pub fn before(journal: &Journal, address: Address) -> Result<Option<Self>> {
+    pub(super) fn before(journal: &Journal, address: Address) -> Result<Option<Self>> {
         let mut reader = journal.select(&Filter::new().to(minus(address, 1)).last(1))?;
         let mut witness = None;
         while let Some(item) = reader.next_item()? {

@@ -24,6 +24,8 @@ use crate::data::error::{Error, Result};
 use crate::data::settings::Durability;
 
 const MAX_SPARE_LINKS: usize = 2;
+/// Each has a thread in the owner.
+const MAX_IDLE_CONNECTIONS: usize = 8;
 
 pub(crate) struct Client {
     /// As it was given.
@@ -32,7 +34,7 @@ pub(crate) struct Client {
     pulse: Arc<Pulse>,
     /// Tells the owner from a later one at the same path.
     owner: u64,
-    durability: Option<Durability>,
+    pub durability: Option<Durability>,
     /// `None` once closed.
     links: Mutex<Option<Links>>,
 }
@@ -40,6 +42,8 @@ pub(crate) struct Client {
 struct Links {
     all: Vec<Weak<Link>>,
     spare: Vec<Arc<Link>>,
+    #[allow(clippy::vec_box, reason = "a connection keeps its own in a box")]
+    idle: Vec<Box<RemoteConnection>>,
 }
 
 impl Client {
@@ -50,7 +54,7 @@ impl Client {
         let pulse = Arc::new(Pulse::new(place, timeout));
         let (link, owner) = Link::open(path, &pulse)?;
         refuse_a_copy(path, &pulse, &link)?;
-        let links = Links { all: vec![Arc::downgrade(&link)], spare: vec![link] };
+        let links = Links { all: vec![Arc::downgrade(&link)], spare: vec![link], idle: Vec::new() };
         let (path, links) = (path.to_owned(), Mutex::new(Some(links)));
         Ok(Self { path, birthplace: Birthplace::here(), pulse, owner, durability, links })
     }
@@ -99,6 +103,18 @@ impl Client {
 
     pub fn connect(&self) -> RemoteConnection {
         RemoteConnection::open(self.link(), self.durability)
+    }
+
+    pub fn take_idle(&self) -> Option<Box<RemoteConnection>> {
+        self.links.lock().as_mut()?.idle.pop()
+    }
+
+    pub fn put_idle(&self, connection: Box<RemoteConnection>) {
+        if let Some(links) = self.links.lock().as_mut()
+            && links.idle.len() < MAX_IDLE_CONNECTIONS
+        {
+            links.idle.push(connection);
+        }
     }
 
     pub fn snapshot(&self) -> Result<Arc<Link>> {

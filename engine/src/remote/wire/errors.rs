@@ -93,6 +93,7 @@ errors! {
     30: [Error::Terminated],
     31: [Error::Closed],
     32: [Error::Protocol(problem)] problem,
+    33: [Error::BadHold(reason)] reason,
 }
 
 impl Take for Error {

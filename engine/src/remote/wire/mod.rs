@@ -54,6 +54,11 @@ impl<'a> Input<'a> {
         T::take(self)
     }
 
+    /// A field at the end of a record, which an older sender leaves out.
+    fn take_added<T: Take + Default>(&mut self) -> Option<T> {
+        if self.0.is_empty() { Some(T::default()) } else { self.take() }
+    }
+
     /// A value that nothing may follow.
     pub fn take_last<T: Take>(&mut self) -> Option<T> {
         self.take().filter(|_| self.0.is_empty())

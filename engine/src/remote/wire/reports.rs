@@ -6,10 +6,10 @@ use super::{Byte, Input, Output, Put, Take};
 use crate::data::error::RollFail;
 use crate::data::lock::LockInfo;
 use crate::data::modes::Modes;
-use crate::data::purge::{JournalFile, PurgeReport};
+use crate::data::purge::{JournalFile, Keeper, PurgeReport};
 use crate::data::report::backup::BackupReport;
 use crate::data::report::status::{
-    CompactReport, ConnectionInfo, LastBackup, Status, TransactionInfo,
+    CompactReport, ConnectionInfo, Hold, LastBackup, Status, TransactionInfo,
 };
 use crate::data::settings::Settings;
 
@@ -21,7 +21,8 @@ macro_rules! records {
         report
     }};
     (@make $name:ident $($field:ident)*) => { $name { $($field),* } };
-    ($($name:ident { $($field:ident $(as $wrapper:ident)?),* })*) => {$(
+    // The fields after a semicolon are those that an older owner does not send.
+    ($($name:ident { $($field:ident $(as $wrapper:ident)?),* $(; $($added:ident),*)? })*) => {$(
         impl Put for $name {
             fn put(&self, out: &mut Output) {
                 out.record(|out| {
@@ -30,6 +31,7 @@ macro_rules! records {
                         $(let $field = $wrapper(*$field);)?
                         $field.put(out);
                     )*
+                    $($(self.$added.put(out);)*)?
                 });
             }
         }
@@ -41,7 +43,8 @@ macro_rules! records {
                     let $field = fields.take()?;
                     $(let $wrapper($field) = $field;)?
                 )*
-                Some(records!(@make $name $($field)*))
+                $($(let $added = fields.take_added()?;)*)?
+                Some(records!(@make $name $($field)* $($($added)*)?))
             }
         }
     )*};
@@ -55,10 +58,10 @@ records! {
         id, parent, data_bytes, pages, free_pages, journal_directory, journal_files, journal_bytes,
         first_address, last_address, checkpoint_address, checkpoint_time, journal_stopped,
         open_transactions, oldest_journal_file, last_backup, data_disk_free_bytes,
-        journal_disk_free_bytes
+        journal_disk_free_bytes; holds
     }
+    Hold { name, position, time, lag_bytes, is_lost }
     TransactionInfo { id, began, connection, process, user, label }
-    JournalFile { number, path, bytes, kept_by }
     LastBackup { path, time, address, restorable_to, is_chain_whole }
     CheckReport {
         nodes, pages, leaf_pages, branch_pages, overflow_pages, free_pages, depth, problem_count,
@@ -70,6 +73,28 @@ records! {
     ConnectionInfo { id, process, user, label, level as Byte, transaction, pending_rollback }
     LockInfo { connection, key, kind, mode, count, waiting }
     RollFail { transaction, connection, cause, globals, open }
+}
+
+/// Release 1 fails on a keeper that it does not know. So it gets the nearest, and an added field says
+/// that the last one stands for a hold.
+impl Put for JournalFile {
+    fn put(&self, out: &mut Output) {
+        let mut kept_by = self.kept_by.clone();
+        let is_held = kept_by.pop_if(|last| *last == Keeper::Hold).is_some();
+        kept_by.extend(is_held.then_some(Keeper::SizeSetting));
+        out.record(|out| (self.number, &self.path, self.bytes, kept_by, is_held).put(out));
+    }
+}
+
+impl Take for JournalFile {
+    fn take(input: &mut Input<'_>) -> Option<Self> {
+        let mut fields = input.record()?;
+        let (number, path, bytes, mut kept_by): (_, _, _, Vec<_>) = fields.take()?;
+        if fields.take_added()? {
+            *kept_by.last_mut()? = Keeper::Hold;
+        }
+        Some(Self { number, path, bytes, kept_by })
+    }
 }
 
 impl Put for Settings {

@@ -17,6 +17,7 @@ use crate::data::lock::{LockKind, LockMode, Unlock};
 use crate::data::modes::Isolation;
 use crate::data::navigate::{Data, Region, Step};
 use crate::data::node::Node;
+use crate::data::position::Position;
 use crate::data::purge::{Keeper, PurgeOptions, PurgeScope};
 use crate::data::report::backup::Parent;
 use crate::data::settings::Durability;
@@ -62,7 +63,7 @@ numbered! {
     PurgeScope { Settings = 0, Unneeded = 1, Before(time) = 2 }
     Keeper {
         Recovery = 0, Transaction(id) = 1, Snapshot = 2, RunningBackup = 3, LastBackup = 4,
-        SizeSetting = 5, TimeSetting = 6, TooRecent = 7
+        SizeSetting = 5, TimeSetting = 6, TooRecent = 7, Hold = 8
     }
 }
 
@@ -102,6 +103,7 @@ sent_as! {
     Lineage: |it| (it.database, it.parent), |(database, parent)| Some(Self { database, parent });
     PurgeOptions: |it| (it.scope, it.break_backup_chain, it.dry_run),
         |(scope, break_backup_chain, dry_run)| Some(Self { scope, break_backup_chain, dry_run });
+    Position: |it| it.to_string(), |text| String::as_str(&text).parse().ok();
     Closed: |it| (it.result.as_ref().err(), it.retry),
         |(error, retry)| Some(Self { result: Option::map_or(error, Ok(()), Err), retry });
 }

@@ -118,6 +118,7 @@ impl ConnectionState {
 
     #[inline]
     pub(super) fn levels_were_dropped(&mut self) {
+        self.checked_tables.clear();
         let level = self.main.level();
         let lost = self.scopes.iter().position(|&scope| scope > level);
         self.first_lost_scope = lost.into_iter().chain(self.first_lost_scope).min();

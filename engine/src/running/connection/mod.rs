@@ -29,6 +29,7 @@ use super::state::Owed;
 use crate::data::error::{Error, Result};
 use crate::data::modes::{Isolation, Modes};
 use crate::data::settings::Durability;
+use crate::data::table::usage::Usage;
 
 pub(crate) struct SharedConnection {
     pub id: ConnectionId,
@@ -95,6 +96,8 @@ pub(crate) struct ConnectionState {
     /// What every call gets once the connection is over.
     ended: Option<Error>,
     has_seat: bool,
+    /// The uses of tables that its transaction has checked, since any level was last rolled back.
+    pub checked_tables: Vec<Usage>,
 }
 
 impl SharedConnection {
@@ -130,6 +133,7 @@ impl SharedConnection {
             stall: None,
             ended: None,
             has_seat: true,
+            checked_tables: Vec::new(),
         };
         let (described, conn) = (Mutex::new(author), Mutex::new(conn));
         let shared = Arc::new(Self {
@@ -206,6 +210,17 @@ impl ConnectionState {
         &mut self.modes
     }
 
+    /// Whether nothing tells it from a new connection with this durability, other than its id.
+    pub fn is_as_new(&self, durability: Durability) -> bool {
+        self.is_well()
+            && self.main.level() == 0
+            && self.scopes.is_empty()
+            && self.modes == Modes::new(durability)
+            && self.author.description().2.is_empty()
+            && self.private.is_empty()
+            && !(self.has_taken_advisory || self.holds_brief_locks || self.has_lost)
+    }
+
     pub fn set_isolation(&mut self, engine: &Engine, isolation: Isolation) -> Result<()> {
         self.ensure_alive()?;
         if isolation != self.modes.isolation && engine.locks.holds_automatic(self.seat) {
@@ -228,13 +243,17 @@ impl ConnectionState {
 
     /// Fails unless the connection can take work.
     #[inline(always)]
-    fn ensure_ready(&mut self, engine: &Engine) -> Result<()> {
-        let is_well = self.ended.is_none()
+    pub fn ensure_ready(&mut self, engine: &Engine) -> Result<()> {
+        if self.is_well() { Ok(()) } else { self.explain_or_recover(engine) }
+    }
+
+    #[inline(always)]
+    fn is_well(&self) -> bool {
+        self.ended.is_none()
             && self.stall.is_none()
             && self.unheard.is_none()
             && self.doom.is_none()
-            && self.first_lost_scope.is_none();
-        if is_well { Ok(()) } else { self.explain_or_recover(engine) }
+            && self.first_lost_scope.is_none()
     }
 
     #[cold]

@@ -34,6 +34,7 @@ use super::state::Owed;
 use crate::data::error::{Error, Result};
 use crate::data::key::{Key, global_len};
 use crate::data::navigate::Ordered;
+use crate::data::table::usage::Checked;
 
 /// The committed data of one moment. It does not keep its database open.
 pub(crate) struct View {
@@ -43,6 +44,7 @@ pub(crate) struct View {
     frozen: Option<Frozen>,
     unfinished: Option<Unfinished>,
     owed: Owed,
+    pub checked_tables: Checked,
     bin: Arc<Bin>,
     birthplace: Birthplace,
 }

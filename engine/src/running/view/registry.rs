@@ -109,6 +109,7 @@ impl Views {
                 undone: OnceLock::new(),
             }),
             owed: *owed,
+            checked_tables: Default::default(),
             bin: views.bin.clone(),
             birthplace: Birthplace::here(),
         });

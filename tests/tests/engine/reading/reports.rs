@@ -31,7 +31,7 @@ fn a_profile_adds_up_by_global_by_type_and_over_time() {
     assert_eq!(profile.interval, Duration::from_secs(300));
     let activity = Vec::from_iter(profile.activity.iter().map(|(_, used)| used.records));
     assert_eq!(activity, [11, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]);
-    assert_eq!(profile.total.bytes, profile.kinds.iter().map(|(_, used)| used.bytes).sum());
+    assert_eq!(profile.total.bytes, profile.kinds.iter().map(|(_, used)| used.bytes).sum::<u64>());
 }
 
 /// Some random work on `^A`, most of it in levels that may or may not commit.

@@ -126,8 +126,13 @@ fn reports_keep_the_order_of_their_fields_and_can_gain_more() {
     let ask = |op, reply: Vec<u8>| answered_with(&pair, op, [DONE, &reply].concat());
     let who = [&3u32.to_le_bytes()[..], &sized("4"), &sized("5")].concat();
     let open = record(&[&number(1), &[1], &numbers(6..=7), &who]);
-    let file =
-        record(&[&number(1), &sized("2"), &number(3), &one(&[&[1], &number(4)[..]].concat())]);
+    let file = record(&[
+        &number(1),
+        &sized("2"),
+        &number(3),
+        &one(&[&[1], &number(4)[..]].concat()),
+        &[0],
+    ]);
     let last = record(&[&sized("1"), &numbers(2..=4), &[1]]);
 
     let status = record(&[
@@ -143,6 +148,7 @@ fn reports_keep_the_order_of_their_fields_and_can_gain_more() {
         &[1],
         &last,
         &numbers(12..=13),
+        &0u32.to_le_bytes(),
     ]);
     assert_eq!(
         values(ask(STATUS, status).0.status()),

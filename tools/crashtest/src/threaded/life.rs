@@ -39,6 +39,8 @@ impl Life {
         self.scene.borrow_mut().phase = "open";
         self.scene.borrow_mut().is_closing = false;
         if let Some(plan) = &plan {
+            // A hold gives way on a full disk.
+            self.scene.borrow_mut().hold.take_if(|_| plan.has_faults);
             let crashes = self.rng.u8(..8) == 0;
             let has_faults = plan.has_faults && self.rng.u8(..4) == 0;
             self.arm(crashes.then_some(IOS_PER_OPEN), has_faults.then_some(IOS_PER_OPEN));
@@ -81,7 +83,8 @@ impl Life {
 
     /// Judges the last life by what `db` holds, and starts a new history from that.
     fn check(&mut self, db: &Database) -> Result<(), Trouble> {
-        let found = Contents::read(db.snapshot()?.range(..))?;
+        let found = Contents::of(db)?;
+        roles::check_hold(db, &self.scene)?;
         // Seldom, since it ends the checkpoint that the threads could otherwise run into.
         if self.rng.u8(..4) == 0
             && let Some(damage) = db.check()?.problems.pop()

@@ -9,6 +9,7 @@ mod plan;
 mod probes;
 mod roles;
 mod scene;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod trial;
@@ -34,8 +35,16 @@ const PATHS: &[&str] = &[
     "compacted",
     "feed_followed",
     "feed_purged",
+    "feed_held",
+    "hold_outlived_crash",
+    "index_verified",
+    "duplicate_refused",
+    "table_migrated",
+    "rows_undone",
+    "index_dropped_by_undo",
     "reader_overtaken",
     "backup_restored",
+    "read_in_place",
     "restore_replayed",
     "restore_refused_unjournaled",
     "damage_refused",

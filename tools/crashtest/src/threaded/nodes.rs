@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use tlevel::{Key, Node, key};
+use tlevel::{Database, Key, Node, key};
 
+use super::tables;
 use crate::campaign::Trouble;
 
 pub const GROUPS: usize = 8;
@@ -98,6 +99,13 @@ pub struct Contents {
 impl Contents {
     pub const EMPTY: Self = Self { versions: NO_VERSIONS, unjournaled: 0 };
 
+    /// It also checks the table's indexes.
+    pub fn of(db: &Database) -> Result<Self, Trouble> {
+        let snapshot = db.snapshot()?;
+        tables::verify(&snapshot)?;
+        Self::read(snapshot.range(..))
+    }
+
     pub fn read(scan: impl Iterator<Item = tlevel::Result<Node>>) -> Result<Self, Trouble> {
         let (mut contents, mut previous) = (Self::EMPTY, None);
         for node in scan {
@@ -115,6 +123,7 @@ impl Contents {
             (Some(slot), _) => self.versions[slot.0] = slot.version_of(value)?,
             // The kill of a group names its root, which has no value.
             (None, None) => {}
+            (None, Some(_)) if tables::owns(key) => {}
             (None, Some(bytes)) => {
                 let count = number(bytes).filter(|_| key.name() == UNJOURNALED);
                 self.unjournaled = count.ok_or_else(|| format!("{key} was never committed"))?;

@@ -45,6 +45,7 @@ pub struct Plan {
     pub readers: usize,
     pub operators: usize,
     pub lockers: usize,
+    pub clerks: usize,
     pub has_follower: bool,
     pub has_unjournaled_writer: bool,
     pub has_overlapping_writers: bool,
@@ -80,6 +81,7 @@ impl Plan {
             readers: any(rng, [0, 1, 1, 2]),
             operators: any(rng, [0, 1, 1, 2]),
             lockers: any(rng, [0, 0, 0, 0, 0, 3]),
+            clerks: any(rng, [0, 0, 0, 0, 1, 2]),
             has_follower: rng.u8(..4) == 0,
             has_unjournaled_writer: rng.u8(..5) == 0,
             // A close rolls connections back one by one, and `ReadUncommitted` allows each of those

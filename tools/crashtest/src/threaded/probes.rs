@@ -9,6 +9,7 @@ use tlevel::{Error, Options, RestoreOptions, RestoreRefusal};
 
 use super::nodes::Contents;
 use super::scene::{Backup, Scene};
+use super::tables;
 use crate::campaign::Trouble;
 use crate::campaign::hazards::{DATABASE, JOURNAL, Loss};
 
@@ -29,11 +30,22 @@ fn options(disk: &SimDisk) -> Options {
 /// Opens a database, reads it, and leaves it as a killed process would.
 fn contents(disk: &SimDisk, options: Options, path: &str) -> Result<Contents, Trouble> {
     let db = options.open(path)?;
-    let found = Contents::read(db.snapshot()?.range(..));
+    let found = Contents::of(&db);
     disk.kill();
     drop(db);
     disk.restart();
     found
+}
+
+/// Opens a database or a backup read-only, which must change nothing.
+fn read_in_place(disk: &SimDisk, path: &Path) -> Result<Contents, Trouble> {
+    disk.restart();
+    let before = disk.digest();
+    let found = Contents::of(&options(disk).read_only(true).open(path)?)?;
+    match disk.digest() == before {
+        true => Ok(found),
+        false => Err("a read-only open changed a file".to_owned().into()),
+    }
 }
 
 fn restore(disk: &SimDisk, backup: &Path, how: &RestoreOptions) -> Result<Contents, Trouble> {
@@ -76,6 +88,10 @@ impl Probes {
         disk.power_cut();
         disk.restart();
         let held = restore(&disk, &backup.path, &RestoreOptions::new())?;
+        if self.rng.u8(..4) == 0 {
+            read_in_place(&disk, &backup.path)?.expect(&held)?;
+            scene.tally.reach_if(true, "read_in_place");
+        }
         scene.history.calls[backup.call].reads = held.slots().collect();
         scene.tally.reach_if(true, "backup_restored");
         self.last_backup = Some(backup.path);
@@ -86,7 +102,9 @@ impl Probes {
     fn replay_onto_backup(&mut self, scene: &mut Scene) -> Result<(), Trouble> {
         let Some(backup) = self.last_backup.clone() else { return Ok(()) };
         let disk = self.fork(&scene.disk);
+        let unrecovered = read_in_place(&disk, DATABASE.as_ref())?;
         let recovered = contents(&disk, options(&disk), DATABASE)?;
+        unrecovered.expect(&recovered)?;
         match restore(&disk, &backup, &RestoreOptions::new().journal(DATABASE)) {
             Err(Trouble::Engine(Error::Restore(refusal))) => match *refusal {
                 RestoreRefusal::MissingFile { .. } => {}
@@ -155,7 +173,9 @@ impl Probes {
 fn newest_proven_value(disk: &SimDisk, floor: u32) -> Result<Option<[u8; MARK_BYTES]>, Trouble> {
     let (mut follower, mut newest) = (options(disk).open_journal(DATABASE)?.follow()?, None);
     while let Some(event) = follower.next_event()? {
-        if let Event::Update(record) = event {
+        if let Event::Update(record) = event
+            && !record.key().is_some_and(|key| tables::owns(&key))
+        {
             newest = record.new_value().and_then(|value| value.first_chunk().copied()).or(newest);
         }
     }

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use tlevel::journal::Follower;
+use tlevel::journal::{Follower, Position};
 use tlevel::sim::{Fault, SimDisk};
 use tlevel::{Address, ConnectionId, Error, LockMode};
 use tlevel_disk::sim::threads::Task;
@@ -43,6 +43,8 @@ pub struct Scene {
     pub unchecked_backups: Vec<Backup>,
     /// Where to follow from, and the address below which updates are in the data already.
     pub feed: Option<(Follower, Address)>,
+    /// The position of a hold that was acknowledged, and that nothing may have overruled.
+    pub hold: Option<Position>,
     pub writers: Vec<ConnectionId>,
     pub terminated: Vec<ConnectionId>,
     /// The `LOCK`s that threads have been granted.
@@ -71,6 +73,7 @@ impl Scene {
             finish: (Finish::Crash, Fault::PowerCut),
             unchecked_backups: Vec::new(),
             feed: None,
+            hold: None,
             writers: Vec::new(),
             terminated: Vec::new(),
             advisory_locks: Vec::new(),

@@ -14,8 +14,6 @@ use super::{gaps, render};
 use crate::console::failure::Status;
 use crate::console::output;
 
-const POLL: Duration = Duration::from_millis(50);
-
 /// Print committed changes as JSON lines, and wait for more
 ///
 /// Whole transactions come in commit order, once they are on the disk: their updates, then a COMMIT line
@@ -57,9 +55,10 @@ pub fn run(args: Args) -> Result<()> {
         None => journal.follow()?,
     };
     let (mut out, mut gaps, mut status) = (output::stdout(), 0, Status::Failed);
-    let mut owes_commit = false;
+    let (mut owes_commit, mut patience) = (false, Duration::ZERO);
     loop {
-        while let Some(event) = follower.next_event()? {
+        // It waits only when all that it has printed is flushed.
+        while let Some(event) = follower.wait_event(std::mem::take(&mut patience))? {
             let line = match event {
                 Event::Update(record) if filter.matches(&record) => render::json(&record),
                 Event::Commit(commit) if owes_commit => commit_line(&commit),
@@ -81,7 +80,7 @@ pub fn run(args: Args) -> Result<()> {
         out.flush()?;
         crate::console::warnings::flush();
         match gaps {
-            _ if !args.no_wait => std::thread::sleep(POLL),
+            _ if !args.no_wait => patience = Duration::MAX,
             0 => return Ok(()),
             _ => return Err(status.error(format!("the changes have {}", text::count(gaps, "gap")))),
         }

@@ -7,6 +7,7 @@ mod follow;
 mod gaps;
 mod give_up;
 mod history;
+mod hold;
 mod listing;
 mod mark;
 pub mod menu;
@@ -59,6 +60,7 @@ pub struct Args {
 enum Command {
     Dump(dump::Args),
     Follow(follow::Args),
+    Hold(hold::Args),
     Undo(undo::Args),
     Mark(mark::Args),
     Switch(switch::Args),
@@ -92,6 +94,7 @@ pub fn run(args: Args, opener: &Opener) -> anyhow::Result<()> {
     match command {
         Command::Dump(args) => dump::run(args),
         Command::Follow(args) => follow::run(args),
+        Command::Hold(args) => hold::run(args, opener),
         Command::Undo(args) => undo::run(args, opener),
         Command::Mark(args) => mark::run(args, opener),
         Command::Switch(args) => switch::run(args, opener),

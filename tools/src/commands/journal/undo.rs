@@ -83,6 +83,10 @@ fn to_text(report: &UndoReport, dry_run: bool) -> String {
         let more = report.changed_nodes - report.changed.len() as u64;
         lines.extend((more > 0).then(|| format!("    and {more} more")));
     }
+    for index in &report.dropped_indexes {
+        let dropped = if dry_run { "would drop" } else { "dropped" };
+        lines.push(format!("{dropped} the index {index}; its table's next write builds it again"));
+    }
     lines.join("\n")
 }
 
@@ -95,6 +99,7 @@ fn to_json(report: &UndoReport, dry_run: bool, is_refused: bool) -> Value {
         "nodes": report.nodes,
         "changed_nodes": report.changed_nodes,
         "changed": Vec::from_iter(report.changed.iter().map(ToString::to_string)),
+        "dropped_indexes": Vec::from_iter(report.dropped_indexes.iter().map(ToString::to_string)),
     })
 }
 
@@ -106,6 +111,11 @@ fn advise(error: anyhow::Error, path: &Path) -> anyhow::Error {
                 "nothing was changed; `tlevel journal history {db} REF` shows the later changes, \
                  and --force overwrites them"
             ),
+            UndoObstacle::TableChanged(_) => {
+                "nothing was changed; --force undoes it all the same, and drops the table's \
+                 indexes for its program to build again"
+                    .to_owned()
+            }
             UndoObstacle::NoRecord | UndoObstacle::NoUpdate(_) => format!(
                 "`tlevel journal transactions {db}` and `tlevel journal history {db} REF` show \
                  what can be undone"

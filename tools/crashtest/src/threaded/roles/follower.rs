@@ -1,19 +1,33 @@
 //! A consumer of the change feed. After each commit, its copy of the data must be one committed
 //! moment, which no crash takes back.
 
-use tlevel::Durability;
-use tlevel::journal::{Event, GapCause};
+use std::cell::RefCell;
+use std::time::Duration;
+
+use tlevel::journal::{Event, GapCause, Position};
+use tlevel::{Database, Durability};
 
 use super::{Actor, Outcome, inspector};
 use crate::threaded::history::Call;
 use crate::threaded::nodes::UNJOURNALED;
+use crate::threaded::scene::Scene;
+
+const HOLD: &str = "feed";
 
 /// Before any thread writes, so that the feed goes on from the data that the open found.
-pub fn find_start(main: &Actor) {
+pub fn find_start(main: &mut Actor) {
     let start = inspector::open_journal(main)
         .and_then(|journal| Ok((journal.follow_new()?, journal.addresses()?.end)));
     match start {
-        Ok(start) => main.scene.borrow_mut().feed = Some(start),
+        Ok(start) => {
+            if main.rng.bool()
+                && !main.plan.has_faults
+                && let Err(trouble) = set_hold(main, start.0.position())
+            {
+                main.excuse(trouble);
+            }
+            main.scene.borrow_mut().feed = Some(start);
+        }
         Err(error) => drop(main.excuse(error.into())),
     }
 }
@@ -23,8 +37,13 @@ pub fn run(actor: &mut Actor, _: usize) -> Outcome {
     let mut copy = actor.scene.borrow().history.opened_with;
     let mut next = copy;
     for _ in 0..2 * actor.plan.calls_per_thread {
+        // It moves on only while it is in force, since what it needs may be gone otherwise.
+        if actor.rng.u8(..4) == 0 && actor.scene.borrow_mut().hold.take().is_some() {
+            set_hold(actor, follower.position())?;
+        }
         actor.pause();
-        while let Some(event) = follower.next_event()? {
+        let mut patience = Duration::from_millis(if actor.rng.u8(..8) == 0 { 10 } else { 0 });
+        while let Some(event) = follower.wait_event(std::mem::take(&mut patience))? {
             match event {
                 Event::Update(record) if record.address() < start => {}
                 Event::Update(record) => {
@@ -33,6 +52,8 @@ pub fn run(actor: &mut Actor, _: usize) -> Outcome {
                 }
                 Event::Commit(_) => {
                     actor.reach_if(next != copy, "feed_followed");
+                    let is_held = actor.scene.borrow().hold.is_some();
+                    actor.reach_if(is_held, "feed_held");
                     copy = next;
                     let (reads, durability) = (copy.slots().collect(), Durability::Sync);
                     // It may lag behind by any amount.
@@ -40,7 +61,7 @@ pub fn run(actor: &mut Actor, _: usize) -> Outcome {
                 }
                 Event::Gap(gap) => match &gap.cause {
                     GapCause::NotJournaled(key) if key.name() == UNJOURNALED => next = copy,
-                    GapCause::Purged => {
+                    GapCause::Purged if actor.scene.borrow().hold.is_none() => {
                         actor.reach_if(true, "feed_purged");
                         return Ok(());
                     }
@@ -50,4 +71,31 @@ pub fn run(actor: &mut Actor, _: usize) -> Outcome {
         }
     }
     Ok(())
+}
+
+fn set_hold(actor: &Actor, position: Position) -> Outcome {
+    actor.db.set_hold(HOLD, position)?;
+    actor.scene.borrow_mut().hold = Some(position);
+    Ok(())
+}
+
+/// A hold that was acknowledged outlives the crash, with all that its follower needs.
+pub fn check_hold(db: &Database, scene: &RefCell<Scene>) -> Outcome {
+    let (expected, found) = (scene.borrow_mut().hold.take(), db.hold(HOLD)?);
+    if let Some(position) = expected {
+        if found.as_ref().is_none_or(|hold| hold.position != position || hold.is_lost) {
+            return Err(format!("the hold at {position} has become {found:?}").into());
+        }
+        let mut follower = db.journal()?.follow_after(position)?;
+        while let Some(event) = follower.next_event()? {
+            if let Event::Gap(gap) = event
+                && !matches!(gap.cause, GapCause::NotJournaled(_))
+            {
+                return Err(format!("despite a hold, {gap}").into());
+            }
+        }
+        scene.borrow_mut().tally.reach_if(true, "hold_outlived_crash");
+    }
+    // Or no later life would purge.
+    found.map_or(Ok(()), |_| db.drop_hold(HOLD).map(drop)).map_err(Into::into)
 }

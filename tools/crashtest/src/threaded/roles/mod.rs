@@ -1,5 +1,6 @@
 //! The threads of the workload. Each calls the engine, and puts what it was told in the history.
 
+mod clerk;
 mod follower;
 mod inspector;
 mod locker;
@@ -17,6 +18,7 @@ use tlevel::{Database, Durability};
 use tlevel_disk::sim::threads::Task;
 use tlevel_disk::sync::thread::sleep;
 
+pub use self::follower::check_hold;
 use super::history::Call;
 use super::nodes::{GROUP_SIZE, Slot};
 use super::plan::{MOST_WRITERS, Plan};
@@ -49,6 +51,7 @@ pub fn start_all(main: &mut Actor) -> Vec<(String, Task)> {
         ("long transaction", plan.has_long_transaction.into(), reader::keep_transaction_open),
         ("snapshot taker", plan.has_long_transaction.into(), reader::take_snapshots),
         ("operator", plan.operators, operator::run),
+        ("clerk", plan.clerks, clerk::run),
         ("locker", plan.lockers, locker::run),
         ("unjournaled writer", plan.has_unjournaled_writer.into(), risky_writers::unjournaled),
         (OVERLAPPING, plan.has_overlapping_writers.into(), risky_writers::overlapping),

@@ -1,0 +1,168 @@
+//! Keeping tables and their indexes in agreement through an undo, which cannot run their functions.
+//!
+//! A transaction changes rows and their entries together. So taking all of it back is safe, unless
+//! a node has changed since, or the table's indexes or types are no longer those that it knew.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use tlevel_journal::Address;
+
+use crate::api::connection::Connection;
+use crate::api::table::catalogue;
+use crate::data::error::Result;
+use crate::data::key::Key;
+use crate::data::table::schema::{self, Entry, Schema};
+use crate::history::trail::{Tracker, Trail};
+use crate::history::{Filter, Item, Journal};
+
+/// How many globals are remembered, so that the catalogue is not asked for each record.
+const MOST_KNOWN_GLOBALS: usize = 4096;
+
+/// The tables that a transaction touched, by their globals.
+#[derive(Default)]
+pub(super) struct Tables(BTreeMap<Key, Touched>);
+
+#[derive(Default)]
+struct Touched {
+    /// Its entry in the catalogue now.
+    present: Option<Schema>,
+    /// Its entry before the transaction, if that changed it.
+    replaced: Option<Option<Schema>>,
+    /// Its entry just before another transaction first changed it.
+    changed_from: Option<Option<Schema>>,
+    has_later_rows: bool,
+    /// Whether the journal cannot show all that has happened to it since.
+    has_gap: bool,
+}
+
+fn entry(tx: &mut Connection, global: &Key) -> Result<Option<Entry>> {
+    let node = schema::node_of(global);
+    // A name can be too long for a subscript.
+    let bytes = if node.validate().is_ok() { tx.get(&node)? } else { None };
+    Ok(bytes.and_then(|bytes| Entry::parse(&bytes)))
+}
+
+fn as_table(entry: Option<Entry>) -> Option<Schema> {
+    if let Entry::Table(schema) = entry? { Some(schema) } else { None }
+}
+
+impl Touched {
+    /// Whether the transaction created the table, and nothing has changed its entry since.
+    fn was_only_declared(&self) -> bool {
+        self.replaced == Some(None) && self.present.as_ref().is_some_and(|it| it.revision == 0)
+    }
+
+    fn is_in_doubt(&self) -> bool {
+        self.has_gap
+            || self.changed_from.as_ref().is_some_and(|known| *known != self.present)
+            || self.replaced.is_some() && self.has_later_rows && !self.was_only_declared()
+    }
+}
+
+impl Tables {
+    /// It locks their entries in the catalogue.
+    pub fn survey(tx: &mut Connection, tracker: &mut Tracker, trail: Trail) -> Result<Self> {
+        let mut tables = Self::touched(tx, tracker, trail)?;
+        if tables.0.is_empty() {
+            return Ok(tables);
+        }
+        // A change of an entry may have committed since the undo began.
+        tx.database().sync_journal()?;
+        let parted = tx.lineage()?.parent.map(|(_, parted)| parted).filter(|at| trail.last < *at);
+        let end = Address::new(u64::MAX);
+        tables.follow(tracker.journal(), trail.first, trail.last..parted.unwrap_or(end))?;
+        if let Some(parted) = parted {
+            tables.follow(&tx.database().journal()?, trail.first, parted..end)?;
+        }
+        Ok(tables)
+    }
+
+    fn touched(tx: &mut Connection, tracker: &mut Tracker, trail: Trail) -> Result<Self> {
+        let (mut tables, mut known) = (Self::default(), BTreeSet::new());
+        tracker.walk_back(trail, |record| {
+            let Some(key) = record.key().filter(|_| record.changes_value()) else {
+                return Ok(true);
+            };
+            if let Some(table) = schema::global_at(&key) {
+                let [old, new] = [record.old_value(), record.new_value()]
+                    .map(|bytes| as_table(bytes.and_then(Entry::parse)));
+                if old.is_some() || new.is_some() {
+                    tables.0.entry(table).or_default().replaced = Some(old);
+                }
+            } else if known.insert(key.global()) {
+                match entry(tx, &key.global())? {
+                    Some(Entry::Table(_)) => _ = tables.0.entry(key.global()).or_default(),
+                    Some(Entry::Index(table)) => _ = tables.0.entry(table).or_default(),
+                    None if known.len() > MOST_KNOWN_GLOBALS => known.clear(),
+                    None => {}
+                }
+            }
+            Ok(true)
+        })?;
+        for (table, touched) in &mut tables.0 {
+            touched.present = as_table(entry(tx, table)?);
+        }
+        Ok(tables)
+    }
+
+    /// Notes what others than the transaction `id` did to them in a range of a journal.
+    fn follow(&mut self, journal: &Journal, id: Address, range: Range<Address>) -> Result<()> {
+        let replaced = self.0.iter().filter(|(_, touched)| touched.replaced.is_some());
+        let subtrees = replaced.map(|(table, _)| table.clone()).chain([schema::catalogue()]);
+        let filter = subtrees.fold(Filter::new().from(range.start), Filter::subtree);
+        let mut reader = journal.select(&filter)?;
+        let mut has_gap = journal.purged_past(range.start)?.is_some();
+        while let Some(item) = reader.next_item()?.filter(|item| item.address() < range.end) {
+            let Item::Record(record) = item else {
+                has_gap = true;
+                continue;
+            };
+            let is_later = record.transaction().unwrap_or(record.address()) != id;
+            let Some(key) = record.key().filter(|_| is_later) else { continue };
+            if let Some(touched) = schema::global_at(&key).and_then(|table| self.0.get_mut(&table))
+            {
+                let old = || as_table(record.old_value().and_then(Entry::parse));
+                touched.changed_from.get_or_insert_with(old);
+            } else if let Some(touched) = self.0.get_mut(&key.global()) {
+                touched.has_later_rows = true;
+            }
+        }
+        self.0.values_mut().for_each(|touched| touched.has_gap |= has_gap);
+        Ok(())
+    }
+
+    /// A table whose indexes or types the undo might not fit.
+    pub fn first_in_doubt(&self) -> Option<&Key> {
+        self.0.iter().find(|(_, touched)| touched.is_in_doubt()).map(|(table, _)| table)
+    }
+
+    /// The indexes that cannot be trusted after the undo. `overwrites` says that nodes have changed.
+    pub fn doomed_indexes(&self, overwrites: bool) -> Vec<Key> {
+        let doomed = self.0.values().filter(|touched| overwrites || touched.is_in_doubt());
+        let schemas = doomed.flat_map(|it| it.present.iter().chain(it.replaced.iter().flatten()));
+        let indexes = schemas.flat_map(|schema| &schema.indexes);
+        BTreeSet::from_iter(indexes.map(|index| index.global.clone())).into_iter().collect()
+    }
+
+    /// Follows the reversal. A table's next write builds the `doomed` indexes again.
+    pub fn mend(&self, tx: &mut Connection, doomed: &[Key]) -> Result<()> {
+        doomed.iter().try_for_each(|index| catalogue::remove(tx, index))?;
+        for (table, touched) in &self.0 {
+            // The rows that others have added since still need their table.
+            let is_kept = touched.was_only_declared() && tx.data(table)?.code() > 0;
+            let schema =
+                if is_kept { touched.present.clone() } else { as_table(entry(tx, table)?) };
+            let Some(mut schema) = schema else { continue };
+            let dropped = schema.indexes.extract_if(.., |it| doomed.contains(&it.global)).count();
+            if dropped > 0 {
+                let present = touched.present.as_ref().map_or(0, |present| present.revision);
+                schema.revision = schema.revision.max(present).saturating_add(1);
+            }
+            if dropped > 0 || is_kept {
+                catalogue::record(tx, table, &schema)?;
+            }
+        }
+        Ok(())
+    }
+}

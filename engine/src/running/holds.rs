@@ -1,0 +1,144 @@
+//! Holds: named positions that keep the journal for a reader that is away. They are in one small
+//! file, which is read for each use, so an open database and a closed one see the same.
+
+use std::collections::BTreeMap;
+
+use tlevel_disk::Damage;
+use tlevel_disk::codec::{Fields, put_bytes};
+use tlevel_journal::frame::HEAD_BYTES;
+use tlevel_journal::{Address, DatabaseId, FileInfo, Timestamp};
+
+use super::Engine;
+use super::home::Home;
+use super::sealed;
+use crate::data::error::{Error, Result};
+use crate::data::position::Position;
+use crate::data::report::status::Hold;
+
+const FILE: &str = "holds";
+const FORMAT: sealed::Format = sealed::Format { magic: b"tlevel-h", version: 1 };
+/// With the next limit, this keeps the file small.
+const MOST_HOLDS: usize = 256;
+const MOST_NAME_BYTES: usize = 64;
+
+/// Each name's position, and when that was set.
+#[derive(Default)]
+pub(crate) struct Holds(BTreeMap<String, (Position, Timestamp)>);
+
+impl Holds {
+    pub fn read(home: &Home, database: DatabaseId) -> Result<Self> {
+        let Some(bytes) = home.read_small_if_own(FILE)? else { return Ok(Self::default()) };
+        let path = home.path.join(FILE);
+        let problem = "it does not list holds; set them again, or remove it";
+        let holds = FORMAT.open(&bytes, &path)?.and_then(Self::decode);
+        let mut holds = holds.ok_or_else(|| Damage::new(&path, 0, problem))?;
+        holds.0.retain(|_, (position, _)| position.database == database);
+        Ok(holds)
+    }
+
+    fn decode(mut fields: Fields<'_>) -> Option<Self> {
+        let mut holds = Self::default();
+        while !fields.rest().is_empty() {
+            let (name, position) = (fields.text()?.into(), fields.text()?.parse().ok()?);
+            holds.0.insert(name, (position, Timestamp::from_unix_micros(fields.u64()? as i64)));
+        }
+        Some(holds)
+    }
+
+    fn save(&self, home: &Home) -> Result<()> {
+        let bytes = FORMAT.seal(|out| {
+            for (name, (position, time)) in &self.0 {
+                put_bytes(out, name.as_bytes());
+                put_bytes(out, position.to_string().as_bytes());
+                out.extend_from_slice(&time.unix_micros().to_le_bytes());
+            }
+        });
+        FORMAT.replace(home, FILE, &bytes)
+    }
+
+    /// For each hold that is not lost: its name, the file of its position, and the oldest file with
+    /// a transaction that was open there. Both are places in `files`.
+    pub fn needs<'a>(
+        &'a self,
+        files: &'a [FileInfo],
+    ) -> impl Iterator<Item = (&'a str, [usize; 2])> {
+        self.0.iter().filter_map(|(name, (position, _))| {
+            let own = place_of(files, position.next)?;
+            let oldest_open = files[own].header.and_then(|header| header.past.oldest_open);
+            Some((&name[..], [own, oldest_open.map_or(own, |id| place_of(files, id).unwrap_or(0))]))
+        })
+    }
+
+    pub fn describe(&self, files: &[FileInfo], end: Address) -> Vec<Hold> {
+        let describe = |(name, (position, time)): (&String, &(Position, _))| Hold {
+            name: name.clone(),
+            position: *position,
+            time: *time,
+            lag_bytes: end.get().saturating_sub(position.next.get()),
+            is_lost: place_of(files, position.next).is_none(),
+        };
+        self.0.iter().map(describe).collect()
+    }
+}
+
+/// The file that holds `address`. `None` if it has been purged.
+fn place_of(files: &[FileInfo], address: Address) -> Option<usize> {
+    let starts_by = |file: &FileInfo| file.header.is_some_and(|header| header.start <= address);
+    // If the first file's header is unreadable, nothing shows that the address is not in it.
+    files.iter().rposition(starts_by).or(files.first().filter(|it| it.header.is_none()).map(|_| 0))
+}
+
+impl Engine {
+    pub fn set_hold(&self, name: &str, position: Position) -> Result<()> {
+        if !(1..=MOST_NAME_BYTES).contains(&name.len()) || name.contains(char::is_control) {
+            return Err(Error::BadHold(
+                "its name must have 1 to 64 bytes, and no control character",
+            ));
+        }
+        self.change_holds(|holds, database| {
+            let files = self.journal.directory().files()?;
+            let end = self.journal.records_end().max(self.journal.written());
+            let problem = if position.database != database {
+                "the position belongs to another database"
+            } else if position.next.get() > end.get() + HEAD_BYTES as u64 {
+                "the position is beyond the end of the journal"
+            } else if place_of(&files, position.next).is_none() {
+                "the journal at that position has been purged"
+            } else if holds.0.len() >= MOST_HOLDS && !holds.0.contains_key(name) {
+                "there are 256 holds already"
+            } else {
+                holds.0.insert(name.into(), (position, self.home.now()));
+                return Ok(true);
+            };
+            Err(Error::BadHold(problem))
+        })
+        .map(drop)
+    }
+
+    pub fn drop_hold(&self, name: &str) -> Result<bool> {
+        self.change_holds(|holds, _| Ok(holds.0.remove(name).is_some()))
+    }
+
+    /// Saves them if `change` gives true.
+    fn change_holds(
+        &self,
+        change: impl FnOnce(&mut Holds, DatabaseId) -> Result<bool>,
+    ) -> Result<bool> {
+        // No purge comes between the look at the files and the save, and no close.
+        let _purging = self.purging.lock();
+        self.check_running().and_then(|()| self.check_writable())?;
+        let mut holds = match Holds::read(&self.home, self.id()) {
+            Err(error) if error.is_damage() => Holds::default(),
+            read => read?,
+        };
+        let is_changed = change(&mut holds, self.id())?;
+        if is_changed {
+            self.with_reserve(|| holds.save(&self.home))?;
+        }
+        Ok(is_changed)
+    }
+
+    pub fn id(&self) -> DatabaseId {
+        self.journal.file_holding(self.journal.written()).lineage.database
+    }
+}
