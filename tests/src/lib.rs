@@ -17,3 +17,7 @@ struct ProcessesManual;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/crash-testing.md")]
 struct CrashTestingManual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/tables.md")]
+struct TablesManual;
