@@ -52,9 +52,10 @@ async fn likes(State(db): State<Database>, Path(page): Path<String>) -> Reply {
 /// Passes each committed count to async code, until that stops listening.
 fn announce(db: &Database, counts: &mpsc::Sender<u64>) -> tlevel::Result<()> {
     let mut follower = db.journal()?.follow()?.only([LIKES.global()])?;
+    let mut changes = LIKES.changes(db);
     while !counts.is_closed() {
         if let Some(Event::Update(record)) = follower.wait_event(Duration::from_millis(200))?
-            && let Some(count) = LIKES.change(&record)?.and_then(|change| change.row)
+            && let Some(count) = changes.of(&record)?.and_then(|change| change.row)
             && counts.blocking_send(count).is_err()
         {
             break;

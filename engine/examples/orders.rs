@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tlevel::journal::{Event, Follower};
+use tlevel::table::Changes;
 use tlevel::{Database, Error, Index, Json, Table, key, sim};
 
 #[derive(Serialize, Deserialize)]
@@ -107,18 +108,21 @@ fn place_order(db: &Database, email: &str, date: u32, item: &str, count: u32) ->
     })
 }
 
-fn follow_orders(db: &Database) -> Result<Follower> {
+type Feed = (Follower, Changes<u64, Json<Order>>);
+
+fn follow_orders(db: &Database) -> Result<Feed> {
     let hold = db.hold(OUTBOX_HOLD)?.ok_or(ShopError::Missed("its hold is gone".into()))?;
-    Ok(db.journal()?.follow_after(hold.position)?.only([ORDERS.global()])?)
+    let follower = db.journal()?.follow_after(hold.position)?.only([ORDERS.global()])?;
+    Ok((follower, ORDERS.changes(db)))
 }
 
 /// Writes a mail for each new order, until none has come for `patience`. After a crash it sees some
 /// orders again, which does no harm, since a mail's key is its order's.
-fn feed_outbox(db: &Database, follower: &mut Follower, patience: Duration) -> Result<()> {
+fn feed_outbox(db: &Database, (follower, changes): &mut Feed, patience: Duration) -> Result<()> {
     while let Some(event) = follower.wait_event(patience)? {
         match event {
             Event::Update(record) => {
-                let change = ORDERS.change(&record)?.filter(|change| change.is_new());
+                let change = changes.of(&record)?.filter(|it| it.is_new() && !it.is_migration);
                 if let Some((id, Some(order))) = change.map(|change| (change.key, change.row)) {
                     let mail = format!("Thank you for ordering {} {}.", order.count, order.item);
                     db.transact(|tx| OUTBOX.insert(tx, id, &mail))?;
@@ -177,12 +181,12 @@ fn run_shop() -> Result<()> {
     assert!(matches!(refused, Err(ShopError::EmailTaken(_))));
     place_order(&db, "ann@example.org", 20261130, "nails", 2)?;
 
-    let (db, mut follower) = (&db, follow_orders(&db)?);
+    let (db, mut feed) = (&db, follow_orders(&db)?);
     thread::scope(|scope| {
         let buyers = ["ann@example.org", "bo@example.org"].repeat(2).into_iter();
         let buyers = Vec::from_iter(buyers.map(|it| scope.spawn(|| buy_until_sold_out(db, it))));
-        while OUTBOX.iter(db).count() < NAILS as usize / 2 {
-            feed_outbox(db, &mut follower, Duration::from_millis(200))?;
+        while OUTBOX.iter(db).try_count()? < u64::from(NAILS / 2) {
+            feed_outbox(db, &mut feed, Duration::from_millis(200))?;
         }
         buyers
             .into_iter()
@@ -193,7 +197,7 @@ fn run_shop() -> Result<()> {
     let newest = ORDERS.by(&BY_CUSTOMER).prefix(db, (1,)).descending().page(None, 3)?;
     println!("Ann's newest orders: {:?}", newest.rows);
     let november = ORDERS.by(&BY_CUSTOMER).range(db, (1, 20261101)..=(1, 20261130));
-    assert_eq!(november.count(), 1);
+    assert_eq!(november.try_count()?, 1);
     Ok(())
 }
 

@@ -4,7 +4,7 @@
 //! as any other. This module has what you need to name less often than `Table` and `Index`.
 
 pub use crate::api::table::{
-    AnyIndex, Bookmark, Index, Lookup, Page, Readable, RowChange, Rows, Table,
+    AnyIndex, Bookmark, Changes, Index, Lookup, Page, Readable, RowChange, Rows, Table,
 };
 pub use crate::data::table::arguments::{AsKey, KeyPrefix, KeyRange};
 pub use crate::data::table::encoding::{Encoding, EncodingError};

@@ -9,7 +9,7 @@ use super::database::Database;
 use super::restore;
 use crate::backup::restore::open_in_place;
 use crate::data::error::{Error, Result};
-use crate::data::options::{OWNER_TIMEOUT, Options};
+use crate::data::options::Options;
 use crate::data::purge::{PurgeOptions, PurgeReport};
 use crate::data::report::backup::RestoreReport;
 use crate::data::report::recovery::RecoveryReport;
@@ -39,8 +39,7 @@ impl Options {
         match open::open(self, path) {
             Ok((engine, recovery)) => Database::start(engine, recovery, self),
             Err(in_use @ Error::InUse { .. }) if self.attach && self.has_socket => {
-                let timeout = self.owner_timeout.or(self.wait).unwrap_or(OWNER_TIMEOUT);
-                match Database::attach_with(path, self.durability, timeout) {
+                match Database::attach_with(path, self) {
                     // Its owner does not serve, or is starting, or is closing.
                     Err(Error::NotServed { .. } | Error::OwnerGone { .. }) => Err(in_use),
                     attached => attached,
@@ -62,7 +61,7 @@ impl Options {
     /// monitor must.
     ///
     /// If a process serves the database, `look` works through that one. If nobody has it open, it is
-    /// opened [read-only](Self::read_only) and with no lock. Should a process open or close it
+    /// opened with no lock. Either way it is [read-only](Self::read_only). Should a process open or close it
     /// meanwhile, the result is dropped and `look` runs again, so keep it short and free of effects.
     /// It fails with [`Error::InUse`] if an owner that does not serve outlasts [`wait`](Self::wait).
     ///

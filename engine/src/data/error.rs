@@ -209,7 +209,10 @@ pub enum Error {
     )]
     IsolationInUse,
     /// This connection was chosen to end a deadlock. Its transaction can only be rolled back.
-    #[error("deadlock: roll the transaction back and try again")]
+    #[error(
+        "deadlock: roll the transaction back and try again, unless it waited for another that this \
+         thread has open"
+    )]
     Deadlock,
     /// The connection's lock timeout passed. Nothing was changed.
     #[error(

@@ -98,8 +98,9 @@ impl Options {
     ///
     /// Updates fail with [`Error::ReadOnly`](crate::Error::ReadOnly). A database that crashed is
     /// recovered in memory, and beyond 16 MiB in a temporary file. Any number of processes can have a
-    /// database open this way, and none can open it for writing meanwhile, unless you use
-    /// [`inspect`](Self::inspect).
+    /// database open this way, and none can open it for writing meanwhile. To read beside an owner
+    /// that serves, add [`attach`](Self::attach). To keep no owner from starting, call
+    /// [`inspect`](Self::inspect) in place of `open`.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
     }
@@ -146,7 +147,7 @@ impl Options {
 
     /// If another process has the database and [serves](Self::serve) it, works through that one, as
     /// [`Database::attach`](crate::Database::attach) does. Of the other options, only `durability`,
-    /// `wait` and `owner_timeout` then matter. Off by default.
+    /// `read_only`, `wait` and `owner_timeout` then matter. Off by default.
     pub fn attach(self, attach: bool) -> Self {
         Self { attach, ..self }
     }

@@ -22,6 +22,20 @@ pub(crate) enum Commits {
     Always,
 }
 
+impl Call {
+    /// Whether a client that is read-only must not make it. A backup only leaves a marker.
+    pub fn changes_database(self) -> bool {
+        use Op::*;
+        let is_upkeep = |op| {
+            matches!(op, SetSettings | Compact | Purge | Mark | SetHold | DropHold)
+                || matches!(op, SwitchJournal | StopJournal | StartJournal)
+                || matches!(op, SetTransactionsSuspended | Terminate | GiveUp)
+        };
+        matches!(self.commits, Commits::Alone | Commits::Always)
+            || Op::from_number(self.number).is_some_and(is_upkeep)
+    }
+}
+
 impl From<Op> for Call {
     fn from(op: Op) -> Self {
         let commits = if op == Op::CommitScope { Commits::Outermost } else { Commits::Never };

@@ -75,3 +75,30 @@ fn a_look_at_an_owner_that_does_not_serve_says_that_it_is_in_use() {
     let refused = Options::new().inspect(db.path(), Database::status);
     assert!(matches!(refused, Err(Error::InUse { process: Some(_), .. })));
 }
+
+#[test]
+fn a_read_only_handle_changes_nothing_through_an_owner_either() {
+    let owner = Database::temporary().unwrap();
+    owner.connect().set(&key!("Kept"), 1).unwrap();
+    owner.serve().unwrap();
+    let try_all = |db: &Database| {
+        let (mut conn, position) = (db.connect(), db.journal()?.follow()?.position());
+        conn.set_read_only(false);
+        for outcome in [
+            db.transact(|tx| tx.kill(&key!("Kept"))),
+            conn.set(&key!("New"), 1),
+            conn.increment(&key!("Kept"), 1).map(drop),
+            conn.sequence(&key!("Kept")).map(drop),
+            db.set_hold("a", position),
+            db.configure("durability", "buffered"),
+            db.compact().map(drop),
+        ] {
+            assert!(matches!(outcome, Err(Error::ReadOnly)), "{outcome:?}");
+        }
+        db.transact(|tx| tx.get_as::<u8>(&key!("Kept")))
+    };
+    let attached = Options::new().read_only(true).attach(true).open(owner.path()).unwrap();
+    assert_eq!(try_all(&attached).unwrap(), Some(1));
+    assert_eq!(Options::new().inspect(owner.path(), try_all).unwrap(), Some(1));
+    assert_eq!(contents(&owner), ["^Kept=1"]);
+}

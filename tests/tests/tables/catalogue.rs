@@ -97,8 +97,9 @@ fn no_two_tables_or_indexes_share_a_name() {
     ];
     let db = &database();
     db.transact(|tx| USERS.declare(tx)).unwrap();
-    for table in CLASHES {
-        assert!(matches!(refusal(db.transact(|tx| table.declare(tx))), TableError::NameTaken(_)));
+    for (table, owner) in CLASHES.iter().zip(["users", "others", "users", "more"]) {
+        let refusal = refusal(db.transact(|tx| table.declare(tx)));
+        assert!(matches!(refusal, TableError::NameInUse { table, .. } if table == owner));
     }
 }
 
@@ -130,4 +131,35 @@ fn a_row_that_could_never_be_read_is_not_stored_and_serdes_error_is_kept() {
         (JSON.get(db, 1).unwrap(), BINARY.get(db, 1).unwrap().unwrap().1),
         (Some(exact), exact)
     );
+}
+
+#[test]
+fn a_count_reports_an_error_rather_than_count_it() {
+    let db = &database();
+    add(db, USERS, 1, "a");
+    add(db, USERS, 2, "b");
+    assert_eq!(USERS.iter(db).try_count().unwrap(), 2);
+    let wrong = USERS.version(2).iter(db).try_count();
+    assert!(matches!(refusal(wrong), TableError::WrongTypes { .. }));
+}
+
+#[test]
+fn a_key_that_its_type_cannot_read_back_is_not_stored() {
+    struct Forgetful(u8, u8);
+    impl TableKey for Forgetful {
+        fn type_name() -> String {
+            "forgetful".into()
+        }
+
+        fn write_key(&self, key: &mut tlevel::Key) {
+            (self.0, self.1).write_key(key);
+        }
+
+        fn read_key(parts: &mut tlevel::Subscripts<'_>) -> Option<Self> {
+            Some(Self(u8::read_key(parts)?, 0))
+        }
+    }
+    let (db, table) = (&database(), Table::<Forgetful, ()>::new("pairs"));
+    let stored = db.transact(|tx| table.insert(tx, &Forgetful(1, 2), &()));
+    assert!(matches!(refusal(stored), TableError::KeyNotReadBack(_)));
 }

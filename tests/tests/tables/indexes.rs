@@ -166,3 +166,33 @@ fn a_connection_that_could_not_keep_an_index_right_is_refused() {
         assert!(matches!(refusal(USERS.remove(conn, 1)), TableError::NeedsTransaction));
     }
 }
+
+#[test]
+fn a_writer_that_takes_no_read_locks_cannot_slip_past_a_new_index() {
+    let db = &database();
+    add(db, PLAIN_USERS, 1, "a");
+    let mut lenient = db.connect();
+    lenient.set_isolation(Isolation::ReadUncommitted).unwrap();
+    lenient.tstart().unwrap();
+    assert!(PLAIN_USERS.get(&lenient, 1).unwrap().is_some());
+    assert!(matches!(refusal(PLAIN_USERS.declare(&mut lenient)), TableError::NeedsTransaction));
+    db.transact(|tx| USERS.declare(tx)).unwrap();
+    assert!(PLAIN_USERS.insert(&mut lenient, 2, &user("a", &[])).is_err());
+    lenient.tcommit().unwrap();
+    assert_eq!(USERS.verify(db).unwrap(), 1);
+}
+
+#[test]
+fn raising_an_indexs_version_builds_it_again() {
+    const BY_SHOUT: Index<User, String> =
+        Index::unique("users_by_email", |user: &User| user.email.to_uppercase()).version(2);
+    const LOUD: Table<u32, Json<User>> = PLAIN_USERS.indexed(&[&BY_SHOUT, &BY_TAG]);
+    let db = &database();
+    add(db, USERS, 1, "a");
+    let snapshot = db.snapshot().unwrap();
+    assert!(USERS.by(&BY_EMAIL).get(&snapshot, "a").unwrap().is_some());
+    let early = LOUD.by(&BY_SHOUT).get(&snapshot, "A");
+    assert!(matches!(refusal(early), TableError::IndexNotBuilt { .. }));
+    db.transact(|tx| LOUD.declare(tx)).unwrap();
+    assert_eq!(keys(LOUD.by(&BY_SHOUT).find(db, "A")), [1]);
+}

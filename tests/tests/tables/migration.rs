@@ -89,3 +89,15 @@ fn every_row_that_a_writer_commits_beside_a_migration_is_converted() {
     });
     assert_eq!(EMAILS.verify(db).unwrap(), written + 1);
 }
+
+#[test]
+fn the_longest_key_can_be_migrated() {
+    const OLD: Table<String, u8> = Table::new("a");
+    let db = &database();
+    let fits = |key: &String| db.transact(|tx| OLD.insert(tx, key, &1)).is_ok();
+    let longest = (1..1600).rev().map(|length| "k".repeat(length)).find(fits).unwrap();
+    let newer = OLD.version(2);
+    db.transact(|tx| newer.migrate_from(tx, &OLD, |key, _| Ok::<_, Error>(Some((key, 2)))))
+        .unwrap();
+    assert_eq!(newer.get(db, &longest).unwrap(), Some(2));
+}

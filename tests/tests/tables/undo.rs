@@ -102,3 +102,54 @@ fn a_restore_skips_no_transaction_from_before_an_index_and_nor_does_an_undo_afte
         Database::restore(&backup, place.path().join("other"), &whole.skip_transaction(change));
     assert!(skipping.unwrap_err().to_string().contains("other indexes"));
 }
+
+#[test]
+fn an_index_that_was_built_without_the_journal_is_not_overlooked() {
+    let db = &database();
+    set(db, PLAIN_USERS, 1, "old");
+    let change = set(db, PLAIN_USERS, 1, "new");
+    let mut bulk = db.connect();
+    bulk.suspend_journaling();
+    USERS.declare(&mut bulk).unwrap();
+    bulk.resume_journaling().unwrap();
+    assert_eq!(undo(db, change, false), Err(UndoObstacle::TableChanged(key!("users"))));
+}
+
+#[test]
+fn no_force_takes_a_name_that_has_gone_to_something_else() {
+    const OTHERS: Table<u32, Json<User>> = Table::new("others").indexed(&[&BY_TAG]);
+    let reuses: [fn(&Database); 3] = [
+        |db| add(db, OTHERS, 1, "a"),
+        |db| add(db, Table::new("users_by_tag"), 1, "a"),
+        |db| db.connect().set(&key!("users.by.tag", "someone's"), "data").unwrap(),
+    ];
+    for (reuse, deletes) in reuses.iter().flat_map(|reuse| [(reuse, false), (reuse, true)]) {
+        let db = &database();
+        db.transact(|tx| USERS.declare(tx)).unwrap();
+        let removal = committed(db, |tx| match deletes {
+            true => USERS.delete(tx),
+            false => USERS.drop_index(tx, "users_by_tag"),
+        });
+        reuse(db);
+        let before = nodes(db);
+        let refusal = undo(db, removal.unwrap(), true);
+        assert_eq!(refusal, Err(UndoObstacle::NameReused(key!("users.by.tag"))));
+        assert_eq!(nodes(db), before);
+    }
+}
+
+#[test]
+fn a_forced_undo_keeps_the_types_that_a_later_migration_gave() {
+    const NEWER: Table<u32, Json<User>> = USERS.version(2);
+    for undoes_first_insert in [true, false] {
+        let db = &database();
+        let first = set(db, PLAIN_USERS, 1, "a");
+        let indexing = set(db, USERS, 2, "b");
+        set(db, USERS, 3, "c");
+        committed(db, |tx| NEWER.migrate_from(tx, &USERS, |id, row| Ok(Some((id, row)))));
+        undo(db, if undoes_first_insert { first } else { indexing }, true).unwrap();
+        assert!(matches!(refusal(USERS.get(db, 3)), TableError::WrongTypes { .. }));
+        set(db, NEWER, 4, "d");
+        assert_eq!(NEWER.verify(db).unwrap(), 3);
+    }
+}

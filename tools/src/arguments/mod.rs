@@ -2,6 +2,7 @@
 
 mod named;
 mod stop;
+pub mod table_key;
 mod time;
 
 use std::path::Path;
@@ -21,7 +22,11 @@ use crate::destination::protected;
 /// A reference to a stored node, such as `^Account(1,"balance")`.
 pub fn reference(argument: &str) -> Result<Key, String> {
     let key = argument.parse::<Key>().map_err(|error| {
-        format!("{error}\n  single quotes keep a reference from the shell: '^Account(1,\"name\")'")
+        let hint = match argument.split('(').next().is_some_and(|name| name.contains('_')) {
+            true => "a table's global has periods for the underscores in its name: '^open.orders'",
+            false => "single quotes keep a reference from the shell: '^Account(1,\"name\")'",
+        };
+        format!("{error}\n  {hint}")
     })?;
     if key.is_private() {
         return Err(

@@ -3,11 +3,11 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
-use tlevel::Key;
+use anyhow::{Result, anyhow};
+use tlevel::{Key, Snapshot};
 use tlevel_formats::{list, text};
 
-use crate::arguments;
+use crate::arguments::{self, table_key};
 use crate::console::output;
 use crate::database::Opener;
 
@@ -33,10 +33,9 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     // A snapshot does not wait for another process's transaction.
-    let found = opener.with_shared(&args.db, None, |db| Ok(db.snapshot()?.get(&args.key)?))?;
-    let Some(mut value) = found else {
-        bail!("{} has no value", args.key);
-    };
+    let found = opener.with_shared(&args.db, None, |db| look_up(&db.snapshot()?, &args.key))?;
+    let mut value =
+        found.map_err(|near| anyhow!("{} has no value{}", args.key, table_key::hint(near)))?;
     let is_plain =
         |value: &[u8]| str::from_utf8(value).is_ok_and(|text| !text.contains(text::is_unprintable));
     let is_terminal = io::stdout().is_terminal();
@@ -51,4 +50,13 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let mut out = output::stdout();
     out.write_all(&value)?;
     Ok(out.flush()?)
+}
+
+/// The value, or else a table's row that may have been meant.
+fn look_up(snapshot: &Snapshot, key: &Key) -> Result<Result<Vec<u8>, Option<Key>>> {
+    Ok(match (snapshot.get(key)?, table_key::as_in_a_table(key)) {
+        (Some(value), _) => Ok(value),
+        (None, Some(row)) if snapshot.data(&row)?.has_value => Err(Some(row)),
+        (None, _) => Err(None),
+    })
 }

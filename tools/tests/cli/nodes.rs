@@ -58,3 +58,15 @@ fn a_database_in_use_names_the_process_that_has_it() {
     let in_use = format!("in use by process {}", std::process::id());
     scratch.fails(1, &["set", "db", "^A", "1", "--wait", "0"], &[&in_use]);
 }
+
+#[test]
+fn a_tables_key_as_its_program_spells_it_gets_a_hint() {
+    let scratch = Scratch::new();
+    scratch.ok(&["set", "db", r#"^open.issues(" web",3)"#, "1"]);
+    let hint = r#"did you mean ^open.issues(" web",3)?"#;
+    scratch.fails(1, &["get", "db", r#"^open.issues("web",3)"#], &[hint]);
+    let (_, notice) = scratch.run(0, &["journal", "history", "db", r#"^open.issues("web",3)"#]);
+    assert!(notice.contains(hint), "{notice}");
+    scratch.fails(2, &["export", "db", "^open_issues"], &["periods for the underscores"]);
+    assert!(!scratch.run(1, &["get", "db", r#"^open.issues("app",3)"#]).1.contains("did you"));
+}

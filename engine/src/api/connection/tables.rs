@@ -10,11 +10,16 @@ const MOST_REMEMBERED: usize = 256;
 
 impl Connection {
     #[inline]
-    fn with_checked<T: Default>(&self, work: impl FnOnce(&mut Vec<Usage>) -> T) -> T {
+    fn with_state<T: Default>(&self, work: impl FnOnce(&mut ConnectionState) -> T) -> T {
         match self.backend() {
-            Some(Backend::Local(local)) => local.with(|conn, _| work(&mut conn.checked_tables)),
+            Some(Backend::Local(local)) => local.with(|conn, _| work(conn)),
             _ => T::default(),
         }
+    }
+
+    #[inline]
+    fn with_checked<T: Default>(&self, work: impl FnOnce(&mut Vec<Usage>) -> T) -> T {
+        self.with_state(|conn| work(&mut conn.checked_tables))
     }
 
     /// True only inside a transaction.
@@ -28,6 +33,22 @@ impl Connection {
         self.with_checked(|checked| {
             if checked.len() < MOST_REMEMBERED && !checked.contains(&usage) {
                 checked.push(usage);
+            }
+        });
+    }
+
+    /// Whether this entry of the catalogue has suited this use before, in any transaction.
+    pub(crate) fn has_matched_entry(&self, usage: &Usage, entry: &[u8]) -> bool {
+        self.with_state(|conn| {
+            conn.matched_entries.iter().any(|it| it.0 == *usage && it.1 == entry)
+        })
+    }
+
+    pub(crate) fn note_matched_entry(&self, usage: Usage, entry: Vec<u8>) {
+        self.with_state(|conn| {
+            conn.matched_entries.retain(|(other, _)| *other != usage);
+            if conn.matched_entries.len() < MOST_REMEMBERED {
+                conn.matched_entries.push((usage, entry));
             }
         });
     }

@@ -14,7 +14,6 @@ mod transactions;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
 use tlevel_journal::Lineage;
 
@@ -23,7 +22,7 @@ use super::connection::Connection;
 use super::forward::engine_or_forward;
 use super::snapshot::Snapshot;
 use crate::data::error::{Error, Result};
-use crate::data::options::{OWNER_TIMEOUT, Options};
+use crate::data::options::Options;
 use crate::data::report::recovery::RecoveryReport;
 use crate::data::settings::{Durability, Settings};
 use crate::history::Journal;
@@ -73,15 +72,11 @@ impl Database {
     /// then gives level 0, and the modes that it last had. An owner that is suspended for 30 seconds
     /// fails a call too: see [`Options::owner_timeout`].
     pub fn attach(path: impl AsRef<Path>) -> Result<Self> {
-        Self::attach_with(path.as_ref(), None, OWNER_TIMEOUT)
+        Self::attach_with(path.as_ref(), &Options::new())
     }
 
-    pub(crate) fn attach_with(
-        path: &Path,
-        durability: Option<Durability>,
-        timeout: Duration,
-    ) -> Result<Self> {
-        Ok(Self(Side::Client(Arc::new(Client::attach(path, durability, timeout)?))))
+    pub(crate) fn attach_with(path: &Path, options: &Options) -> Result<Self> {
+        Ok(Self(Side::Client(Arc::new(Client::attach(path, options)?))))
     }
 
     pub(crate) fn start(

@@ -2,7 +2,7 @@
 
 use super::source::Source;
 use crate::api::connection::Connection;
-use crate::data::error::Result;
+use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 use crate::data::table::error::TableError;
 use crate::data::table::name;
@@ -18,9 +18,13 @@ pub(super) fn entry(source: &Source<'_>, global: &Key) -> Result<Option<Entry>> 
 pub(super) fn schema(source: &Source<'_>, table: &Key) -> Result<Option<Schema>> {
     match entry(source, table)? {
         Some(Entry::Table(schema)) => Ok(Some(schema)),
-        Some(Entry::Index(_)) => Err(TableError::NameTaken(table.clone()).into()),
+        Some(Entry::Index(owner)) => Err(name_in_use(table, &owner)),
         None => Ok(None),
     }
+}
+
+pub(super) fn name_in_use(global: &Key, table: &Key) -> Error {
+    TableError::NameInUse { name: name::of_global(global), table: name::of_global(table) }.into()
 }
 
 /// The same, which must have these types.
@@ -46,14 +50,15 @@ pub(crate) fn record(tx: &mut Connection, table: &Key, schema: &Schema) -> Resul
     schema.indexes.iter().try_for_each(|index| tx.set(&node_of(&index.global), &owner))
 }
 
-/// Removes the entry of a table or an index, and leaves its global.
-pub(super) fn forget(tx: &mut Connection, global: &Key) -> Result<()> {
-    tx.forget_checked_tables();
-    tx.zkill(&node_of(global))
+/// Takes the lock that others take first, and so keeps them all out of the table.
+pub(super) fn lock(tx: &mut Connection, global: &Key) -> Result<()> {
+    tx.get_for_update::<Vec<u8>>(&node_of(global)).map(drop)
 }
 
-/// Removes both. The entry goes first, since its lock is the one that others take first.
+/// Removes a table or an index. Its entry goes last, so that the journal has each row under its types.
 pub(crate) fn remove(tx: &mut Connection, global: &Key) -> Result<()> {
-    forget(tx, global)?;
-    tx.kill(global)
+    lock(tx, global)?;
+    tx.kill(global)?;
+    tx.forget_checked_tables();
+    tx.zkill(&node_of(global))
 }

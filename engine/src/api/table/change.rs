@@ -9,13 +9,15 @@ use crate::data::table::encoding::Encoding;
 use crate::data::table::key::TableKey;
 use crate::history::Record;
 
-/// One row's change, from [`Table::change`].
+/// One row's change, from [`Changes::of`](super::Changes::of) or [`Table::change`].
 #[non_exhaustive]
 pub struct RowChange<'a, K, V: Encoding> {
     /// The row's key.
     pub key: K,
     /// The row as it is now. `None` if it was removed.
     pub row: Option<V::Owned>,
+    /// Whether a migration removed or inserted it. Only [`Changes`](super::Changes) can tell.
+    pub is_migration: bool,
     node: Key,
     previous: Option<&'a [u8]>,
 }
@@ -23,7 +25,8 @@ pub struct RowChange<'a, K, V: Encoding> {
 impl<K: TableKey, V: Encoding> Table<K, V> {
     /// What a record of the journal did to this table. `None` if it changed none of its rows.
     ///
-    /// It goes by the definition alone, so a record from before a migration may not fit.
+    /// It needs no database and goes by the definition alone, so it misreads or refuses a record from
+    /// before a migration. Prefer [`changes`](Self::changes).
     pub fn change<'a>(&self, record: &Record<'a>) -> Result<Option<RowChange<'a, K, V>>> {
         let node = record.key().filter(|node| self.global().contains(node));
         let Some(node) = node.filter(|_| record.changes_value()) else { return Ok(None) };
@@ -32,7 +35,7 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
         }
         let row = record.new_value().map(|bytes| decode_row::<V>(&node, bytes.into()));
         let (key, previous) = (decode_key(&node)?, record.old_value());
-        Ok(Some(RowChange { key, row: row.transpose()?, node, previous }))
+        Ok(Some(RowChange { key, row: row.transpose()?, is_migration: false, node, previous }))
     }
 }
 

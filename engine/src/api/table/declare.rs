@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 
 use super::index::AnyIndex;
 use super::source::Source;
-use super::write::{atomically, ensure_free};
+use super::write::{atomically, ensure_free, is_serializable};
 use super::{Table, catalogue, decode_key, decode_row};
 use crate::api::connection::Connection;
 use crate::data::error::{Error, Result};
@@ -15,7 +15,7 @@ use crate::data::table::encoding::Encoding;
 use crate::data::table::error::TableError;
 use crate::data::table::key::TableKey;
 use crate::data::table::name;
-use crate::data::table::schema::{Entry, Schema};
+use crate::data::table::schema::{Entry, IndexSchema, Schema, node_of};
 use crate::data::table::usage::Usage;
 
 /// Bounds the memory of a pass over a table, apart from its last row.
@@ -54,8 +54,8 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
         tx.transact(|tx| self.declare_in(tx))
     }
 
-    /// Builds every index anew from the rows, as is needed after a change to an index's function,
-    /// or to the table's global by other means than its calls.
+    /// Builds every index anew from the rows, as is needed after a change to the table's global
+    /// by other means than its calls.
     pub fn rebuild_indexes(&self, tx: &mut Connection) -> Result<()> {
         atomically(tx, |tx| self.bring_in_line(tx, None, true))
     }
@@ -93,24 +93,37 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
         self.usage::<bool>([self.indexes.as_ptr().addr(), self.indexes.len()])
     }
 
+    /// Whether the open transaction has already found it declared.
+    #[inline(always)]
+    pub(super) fn is_checked_in(&self, conn: &Connection) -> bool {
+        conn.has_checked_table(&self.write_usage())
+    }
+
     /// Whether a transaction is open, in which the table is stored just as it is defined.
     #[inline]
     pub(super) fn is_declared_in(&self, conn: &Connection) -> Result<bool> {
-        Ok(conn.has_checked_table(&self.write_usage())
-            || conn.tlevel() > 0 && self.compare(conn)?)
+        Ok(self.is_checked_in(conn)
+            || conn.tlevel() > 0 && is_serializable(conn) && self.compare(conn)?)
     }
 
     fn compare(&self, tx: &Connection) -> Result<bool> {
-        let is_same = self.stored(tx)?.is_some_and(|Schema { indexes, .. }| {
-            indexes.len() == self.indexes.len()
-                && self.indexes.iter().all(|index| indexes.contains(&index.schema()))
-                && indexes.iter().all(|stored| self.lists(&stored.global))
-        });
-        if is_same {
-            tx.note_checked_table(self.write_usage());
-            tx.note_checked_table(self.read_usage());
+        let usage = self.write_usage();
+        let Some(entry) = tx.get_while_shared(&node_of(&self.global()))? else { return Ok(false) };
+        if !tx.has_matched_entry(&usage, &entry) {
+            if !self.stored(tx)?.is_some_and(|stored| self.has_just(&stored.indexes)) {
+                return Ok(false);
+            }
+            tx.note_matched_entry(usage, entry);
         }
-        Ok(is_same)
+        tx.note_checked_table(usage);
+        tx.note_checked_table(self.read_usage());
+        Ok(true)
+    }
+
+    fn has_just(&self, indexes: &[IndexSchema]) -> bool {
+        indexes.len() == self.indexes.len()
+            && self.indexes.iter().all(|index| indexes.contains(&index.schema()))
+            && indexes.iter().all(|stored| self.lists(&stored.global))
     }
 
     fn lists(&self, index: &Key) -> bool {
@@ -139,10 +152,14 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
         }
         let (source, mut names) = (Source::Transaction(tx), vec![table.clone()]);
         for global in self.indexes.iter().map(|index| index.name().global()) {
-            let entry = catalogue::entry(&source, &global)?;
-            if names.contains(&global) || entry.is_some_and(|it| it != Entry::Index(table.clone()))
-            {
-                return Err(TableError::NameTaken(global).into());
+            let owner = match catalogue::entry(&source, &global)? {
+                _ if names.contains(&global) => Some(table.clone()),
+                Some(Entry::Table(_)) => Some(global.clone()),
+                Some(Entry::Index(owner)) => Some(owner).filter(|owner| *owner != table),
+                None => None,
+            };
+            if let Some(owner) = owner {
+                return Err(catalogue::name_in_use(&global, &owner));
             }
             names.push(global);
         }

@@ -11,8 +11,8 @@ use crate::data::table::schema::IndexSchema;
 ///
 /// List it in [`Table::indexed`](crate::Table::indexed), and read it through
 /// [`Table::by`](crate::Table::by). It is a global of its own, and is named as a table is. Its
-/// function must depend on the row alone. If you change that, rename the index or
-/// [rebuild](crate::Table::rebuild_indexes) it.
+/// function must depend on the row alone. If you change that, raise its
+/// [`version`](Self::version).
 ///
 /// ```
 /// use tlevel::{Database, Error, Index, Table};
@@ -32,6 +32,7 @@ use crate::data::table::schema::IndexSchema;
 pub struct Index<R: ?Sized, I> {
     pub(super) name: Name,
     pub(super) is_unique: bool,
+    pub(super) version: u32,
     keys: Keys<R, I>,
 }
 
@@ -43,25 +44,32 @@ enum Keys<R: ?Sized, I> {
 impl<R: ?Sized, I: TableKey> Index<R, I> {
     /// An index in which rows may share a key. Those come in the order of their own keys.
     pub const fn new(name: &'static str, key: fn(&R) -> I) -> Self {
-        Self { name: Name::new(name), is_unique: false, keys: Keys::One(key) }
+        Self { name: Name::new(name), is_unique: false, version: 1, keys: Keys::One(key) }
     }
 
     /// An index that refuses a second row with the same key, with
     /// [`Error::Duplicate`](crate::Error::Duplicate).
     pub const fn unique(name: &'static str, key: fn(&R) -> I) -> Self {
-        Self { name: Name::new(name), is_unique: true, keys: Keys::One(key) }
+        Self { name: Name::new(name), is_unique: true, version: 1, keys: Keys::One(key) }
     }
 
     /// As [`new`](Self::new), with any number of keys for a row, such as its tags. A row with none
     /// is left out.
     pub const fn multi(name: &'static str, keys: fn(&R) -> Vec<I>) -> Self {
-        Self { name: Name::new(name), is_unique: false, keys: Keys::Many(keys) }
+        Self { name: Name::new(name), is_unique: false, version: 1, keys: Keys::Many(keys) }
     }
 
     /// As [`unique`](Self::unique), with any number of keys for a row. That suits a field which is
     /// optional.
     pub const fn unique_multi(name: &'static str, keys: fn(&R) -> Vec<I>) -> Self {
-        Self { name: Name::new(name), is_unique: true, keys: Keys::Many(keys) }
+        Self { name: Name::new(name), is_unique: true, version: 1, keys: Keys::Many(keys) }
+    }
+
+    /// Its version, which is 1 by default. Raise it when you change the function, and
+    /// [`declare`](crate::Table::declare) or the table's next write builds the index again.
+    #[must_use]
+    pub const fn version(self, version: u32) -> Self {
+        Self { version, ..self }
     }
 }
 
@@ -104,7 +112,7 @@ impl<R: ?Sized, I: TableKey> Entries<R> for Index<R, I> {
     }
 
     fn schema(&self) -> IndexSchema {
-        IndexSchema::new(self.name.global(), self.is_unique, I::type_name())
+        IndexSchema::new(self.name.global(), self.is_unique, I::type_name(), self.version)
     }
 
     fn entries(&self, node: &Key, row: &R) -> Vec<Key> {

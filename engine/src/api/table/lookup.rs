@@ -14,6 +14,7 @@ use crate::data::table::error::TableError;
 use crate::data::table::key::TableKey;
 use crate::data::table::name::Name;
 use crate::data::table::schema::IndexSchema;
+use crate::data::table::usage::Usage;
 
 /// A table in the order of one of its indexes, from [`Table::by`]. Its calls take keys of the index,
 /// and give whole rows with their keys in the table.
@@ -21,6 +22,7 @@ pub struct Lookup<K, V: Encoding, I> {
     table: Table<K, V>,
     index: Name,
     is_unique: bool,
+    version: u32,
     follow: Follow,
     key: std::marker::PhantomData<fn() -> I>,
 }
@@ -29,7 +31,7 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
     /// Reads the table through one of its indexes.
     pub fn by<I: TableKey>(&self, index: &Index<V::Row, I>) -> Lookup<K, V, I> {
         let (is_unique, follow, key) = (index.is_unique, index.follower(), Default::default());
-        Lookup { table: *self, index: index.name, is_unique, follow, key }
+        Lookup { table: *self, index: index.name, is_unique, version: index.version, follow, key }
     }
 }
 
@@ -64,14 +66,15 @@ impl<K: TableKey, V: Encoding, I: TableKey> Lookup<K, V, I> {
     fn rows<'a>(&self, from: &'a impl Readable, region: Result<Region>) -> Rows<'a, K, V> {
         let name = self.index.text;
         let shape = [name.as_ptr().addr(), 2 * name.len() + usize::from(self.is_unique)];
-        let source = from.source(&self.table.usage::<(I,)>(shape), &|source| self.check(source));
+        let usage = Usage { index_version: self.version, ..self.table.usage::<(I,)>(shape) };
+        let source = from.source(&usage, &|source| self.check(source));
         let route = Route { table: self.table.name, follow: self.follow };
-        Rows::new(source, region, Some(Box::new(route)))
+        Rows::new(&self.table.name, source, region, Some(Box::new(route)))
     }
 
     fn check(&self, source: &Source<'_>) -> Result<bool> {
         let (table, index) = (self.table.global(), self.index.global());
-        let wanted = IndexSchema::new(index.clone(), self.is_unique, I::type_name());
+        let wanted = IndexSchema::new(index.clone(), self.is_unique, I::type_name(), self.version);
         let schema = catalogue::checked_schema(source, &table, &self.table.types())?;
         if schema.is_some_and(|schema| schema.indexes.contains(&wanted)) {
             return Ok(true);

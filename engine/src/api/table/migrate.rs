@@ -14,7 +14,8 @@ use crate::data::table::encoding::Encoding;
 use crate::data::table::error::TableError;
 use crate::data::table::key::TableKey;
 
-/// Where the old rows wait while new ones take their global. No commit ever holds it.
+/// Where the old rows wait while new ones take their global. No commit ever holds it. A row is two
+/// numbered nodes there, its key and then its value, since its key may have no room to grow.
 const WAITING_ROOM: &str = "%tlevel.migrating";
 
 impl<K: TableKey, V: Encoding> Table<K, V> {
@@ -55,17 +56,30 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
         }
         atomically(tx, |tx| {
             let Some(rows) = self.make_way(tx, old, is_in_place)? else { return Ok(false) };
+            let mut waiting = None;
             for_each_node(tx, &rows, |tx, Node { key, value }| {
+                let key = match waiting.take() {
+                    Some(node) => node,
+                    None if is_in_place => {
+                        waiting = Some(Key::from_stored(&value));
+                        return Ok(());
+                    }
+                    None => key,
+                };
                 let (key, row) = (decode_key(&key)?, decode_row::<OldV>(&key, value.into())?);
                 let converted = convert(key, row)?;
                 Ok::<_, E>(converted.map_or(Ok(()), |(key, row)| self.add(tx, &key, row))?)
             })?;
-            tx.kill(&rows)?;
+            if is_in_place {
+                tx.kill(&rows)?
+            } else {
+                catalogue::remove(tx, &rows)?
+            }
             Ok(true)
         })
     }
 
-    /// Takes `old` out of the catalogue and declares this table. Gives the global with the old rows.
+    /// Removes the indexes of `old` and declares this table. Gives the subtree with the old rows.
     fn make_way<OldK: TableKey, OldV: Encoding>(
         &self,
         tx: &mut Connection,
@@ -76,14 +90,18 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
         let Some(stored) = stored.filter(|stored| stored.types == old.types()) else {
             return Ok(None);
         };
-        catalogue::forget(tx, &old.global())?;
+        catalogue::lock(tx, &old.global())?;
         stored.indexes.iter().try_for_each(|index| catalogue::remove(tx, &index.global))?;
         if !is_in_place {
             return self.declare_in(tx).map(|()| Some(old.global()));
         }
-        let rows = Key::new(&format!("{WAITING_ROOM}.{}", old.global().name()));
-        tx.merge(&rows, &old.global())?;
-        tx.kill(&old.global())?;
+        let (rows, mut number) = (Key::new(WAITING_ROOM).child(old.global().name()), 0_u64);
+        for_each_node(tx, &old.global(), |tx, Node { key, value }| {
+            number += 2;
+            tx.set(&rows.child(number), key.encoded())?;
+            tx.set(&rows.child(number + 1), value)
+        })?;
+        catalogue::remove(tx, &old.global())?;
         self.bring_in_line(tx, Some(stored.revision), false).map(|()| Some(rows))
     }
 

@@ -6,6 +6,7 @@
 
 pub(crate) mod catalogue;
 mod change;
+mod changes;
 mod declare;
 mod index;
 mod lookup;
@@ -22,6 +23,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 pub use self::change::RowChange;
+pub use self::changes::Changes;
 pub use self::index::{AnyIndex, Index};
 pub use self::lookup::Lookup;
 pub use self::page::{Bookmark, Page};
@@ -29,7 +31,7 @@ pub use self::rows::Rows;
 pub use self::source::Readable;
 use self::source::Source;
 use crate::data::error::{Error, Result};
-use crate::data::key::Key;
+use crate::data::key::{Key, Subscripts};
 use crate::data::navigate::Region;
 use crate::data::table::arguments::{AsKey, KeyPrefix, KeyRange};
 use crate::data::table::encoding::{Encoding, EncodingError};
@@ -134,7 +136,7 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
 
     #[inline]
     fn rows<'a>(&self, from: &'a impl Readable, region: Result<Region>) -> Rows<'a, K, V> {
-        Rows::new(from.source(&self.read_usage(), &|it| self.check(it)), region, None)
+        Rows::new(&self.name, from.source(&self.read_usage(), &|it| self.check(it)), region, None)
     }
 
     #[inline(always)]
@@ -153,7 +155,12 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
     fn usage<Use: 'static>(&self, other: [usize; 2]) -> Usage {
         let name = self.name.text;
         let places = [name.as_ptr().addr(), name.len(), other[0], other[1]];
-        Usage { types: TypeId::of::<(K, V, Use)>(), version: self.version, places }
+        Usage {
+            types: TypeId::of::<(K, V, Use)>(),
+            version: self.version,
+            index_version: 0,
+            places,
+        }
     }
 
     #[inline(always)]
@@ -179,7 +186,11 @@ fn bad_row(key: &Key, cause: EncodingError) -> Error {
 
 #[inline]
 fn decode_key<K: TableKey>(node: &Key) -> Result<K> {
-    let mut parts = node.subscripts();
+    decode_parts(node, node.subscripts())
+}
+
+#[inline(always)]
+fn decode_parts<K: TableKey>(node: &Key, mut parts: Subscripts<'_>) -> Result<K> {
     let key = K::read_key(&mut parts).filter(|_| parts.is_finished());
     key.ok_or_else(|| TableError::BadKey(node.clone()).into())
 }

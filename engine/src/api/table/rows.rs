@@ -8,7 +8,7 @@ use tlevel_btree::{AFTER_CHILDREN, Direction, Span};
 
 use super::index::Follow;
 use super::source::Source;
-use super::{decode_key, decode_row};
+use super::{decode_key, decode_parts, decode_row};
 use crate::api::scan::Scan;
 use crate::data::error::{Error, Result};
 use crate::data::key::{Key, common_ancestor_len};
@@ -30,6 +30,8 @@ pub struct Rows<'a, K, V> {
     /// For the rows of an index.
     route: Option<Box<Route>>,
     pub(super) is_descending: bool,
+    /// That of the table's name.
+    name_length: usize,
     types: PhantomData<fn() -> (K, V)>,
 }
 
@@ -86,6 +88,7 @@ fn region(low: Vec<u8>, high: Vec<u8>) -> Region {
 impl<'a, K: TableKey, V: Encoding> Rows<'a, K, V> {
     #[inline]
     pub(super) fn new(
+        table: &Name,
         source: Result<Source<'a>>,
         region: Result<Region>,
         route: Option<Box<Route>>,
@@ -94,13 +97,25 @@ impl<'a, K: TableKey, V: Encoding> Rows<'a, K, V> {
             (Ok(source), Ok(region)) => State::Planned(source, region),
             (Err(error), _) | (_, Err(error)) => State::Refused(error),
         };
-        Self { state, route, is_descending: false, types: PhantomData }
+        Self {
+            state,
+            route,
+            is_descending: false,
+            name_length: table.text.len(),
+            types: PhantomData,
+        }
     }
 
     /// The same rows from the last to the first. Unlike `rev`, it can be followed by
     /// [`page`](Self::page).
     pub fn descending(self) -> Self {
         Self { is_descending: true, ..self }
+    }
+
+    /// How many rows there are. Unlike `count`, it reports an error rather than count it. It reads
+    /// them all.
+    pub fn try_count(mut self) -> Result<u64> {
+        self.try_fold(0, |count, row| row.map(|_| count + 1))
     }
 
     /// The next row, and the node that led to it.
@@ -122,7 +137,8 @@ impl<'a, K: TableKey, V: Encoding> Rows<'a, K, V> {
         }) {
             Ok(None) => return None,
             Ok(Some((node, value))) => match &self.route {
-                None => Self::decode(node, value.into()),
+                None => decode_parts(node, node.subscripts_after(self.name_length))
+                    .and_then(|key| Ok((key, decode_row::<V>(node, value.into())?))),
                 Some(route) => Self::follow(source, route, node, value),
             }
             .map(|row| with(row, node)),
@@ -147,11 +163,6 @@ impl<'a, K: TableKey, V: Encoding> Rows<'a, K, V> {
         Ok(())
     }
 
-    #[inline(always)]
-    fn decode(node: &Key, value: std::borrow::Cow<'_, [u8]>) -> Result<(K, V::Owned)> {
-        Ok((decode_key(node)?, decode_row::<V>(node, value)?))
-    }
-
     fn follow(
         source: &Source<'_>,
         route: &Route,
@@ -160,7 +171,8 @@ impl<'a, K: TableKey, V: Encoding> Rows<'a, K, V> {
     ) -> Result<(K, V::Owned)> {
         let stray = || TableError::IndexDisagrees(entry.clone());
         let node = (route.follow)(&route.table, entry, value).ok_or_else(stray)?;
-        Self::decode(&node, source.get(&node)?.ok_or_else(stray)?.into())
+        let value = source.get(&node)?.ok_or_else(stray)?;
+        Ok((decode_key(&node)?, decode_row::<V>(&node, value.into())?))
     }
 }
 

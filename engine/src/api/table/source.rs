@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::write::is_serializable;
 use crate::api::connection::{Connection, Transaction};
 use crate::api::database::Database;
 use crate::api::scan::Scan;
@@ -88,7 +89,8 @@ impl HasSource for Connection {
                 self.ensure_ready()?;
                 return self.database().source(usage, check);
             }
-            if check(&source)? {
+            // Without a lock, the entry may change at any time.
+            if check(&source)? && is_serializable(self) {
                 self.note_checked_table(*usage);
             }
         }

@@ -3,7 +3,7 @@
 use std::borrow::Borrow;
 
 use super::index::AnyIndex;
-use super::{Table, bad_row, decode_row};
+use super::{Table, bad_row, decode_key, decode_row};
 use crate::api::connection::Connection;
 use crate::data::error::{Error, Result};
 use crate::data::key::Key;
@@ -13,14 +13,20 @@ use crate::data::table::encoding::Encoding;
 use crate::data::table::error::TableError;
 use crate::data::table::key::TableKey;
 
+/// Otherwise its read of the catalogue would not keep a new index away until it commits.
+#[inline]
+pub(super) fn is_serializable(conn: &Connection) -> bool {
+    let modes = conn.modes();
+    modes.isolation == Isolation::Serializable && !modes.transactions_suspended
+}
+
 /// Runs work of several updates in a level of its own, so that a failure leaves none of them even
 /// if the caller goes on to commit.
 pub(super) fn atomically<T, E: From<Error>>(
     conn: &mut Connection,
     work: impl FnMut(&mut Connection) -> Result<T, E>,
 ) -> Result<T, E> {
-    let modes = conn.modes();
-    if modes.isolation != Isolation::Serializable || modes.transactions_suspended {
+    if !is_serializable(conn) {
         return Err(Error::from(TableError::NeedsTransaction).into());
     }
     conn.transact(work)
@@ -48,10 +54,19 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
     pub fn insert(&self, tx: &mut Connection, key: impl AsKey<K>, row: &V::Row) -> Result<()> {
         let node = self.node(key);
         let bytes = V::encode_row(row).map_err(|cause| bad_row(&node, cause))?;
-        if self.indexes.is_empty() && self.is_declared_in(tx)? {
+        if self.indexes.is_empty() && self.is_checked_in(tx) {
             return tx.set(&node, &*bytes);
         }
-        self.write(tx, |tx| self.put(tx, &node, &bytes))
+        self.insert_with_checks(tx, &node, &bytes)
+    }
+
+    fn insert_with_checks(&self, tx: &mut Connection, node: &Key, bytes: &[u8]) -> Result<()> {
+        node.validate()?;
+        decode_key::<K>(node).map_err(|_| TableError::KeyNotReadBack(node.clone()))?;
+        if self.indexes.is_empty() && self.is_declared_in(tx)? {
+            return tx.set(node, bytes);
+        }
+        self.write(tx, |tx| self.put(tx, node, bytes))
     }
 
     /// Removes the row with this key, and returns it.
@@ -76,9 +91,7 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
         conn: &mut Connection,
         mut work: impl FnMut(&mut Connection) -> Result<T>,
     ) -> Result<T> {
-        let declared = |tx: &mut Connection| self.declare_in(tx).and_then(|()| work(tx));
-        // A single update needs no isolation, and `declare` asks for its own.
-        if self.indexes.is_empty() { conn.transact(declared) } else { atomically(conn, declared) }
+        atomically(conn, |tx| self.declare_in(tx).and_then(|()| work(tx)))
     }
 
     pub(super) fn put(&self, tx: &mut Connection, node: &Key, bytes: &[u8]) -> Result<()> {

@@ -132,6 +132,9 @@ fn reverse(
         return Err(UndoObstacle::TableChanged(table.clone()).of(id));
     }
     report.dropped_indexes = tables.doomed_indexes(report.changed_nodes > 0);
+    if let Some(name) = tables.first_reused(tx, &report.dropped_indexes)? {
+        return Err(UndoObstacle::NameReused(name.clone()).of(id));
+    }
     if !options.dry_run {
         tracker.walk_back(target.trail, |record| {
             if let Some((key, effect)) = Effect::reverse_of(&record.raw.entry.body) {

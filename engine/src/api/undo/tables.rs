@@ -14,14 +14,35 @@ use crate::data::error::Result;
 use crate::data::key::Key;
 use crate::data::table::schema::{self, Entry, Schema};
 use crate::history::trail::{Tracker, Trail};
-use crate::history::{Filter, Item, Journal};
+use crate::history::{Filter, Item, Journal, Kind};
 
 /// How many globals are remembered, so that the catalogue is not asked for each record.
 const MOST_KNOWN_GLOBALS: usize = 4096;
 
 /// The tables that a transaction touched, by their globals.
 #[derive(Default)]
-pub(super) struct Tables(BTreeMap<Key, Touched>);
+pub(super) struct Tables {
+    touched: BTreeMap<Key, Touched>,
+    /// What the names that it knew in the catalogue stood for, before or after it.
+    roles: BTreeMap<Key, BTreeSet<Role>>,
+    /// Those of its indexes that others have written to since.
+    rewritten_indexes: BTreeSet<Key>,
+}
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Role {
+    Table,
+    IndexOf(Key),
+}
+
+impl From<&Entry> for Role {
+    fn from(entry: &Entry) -> Self {
+        match entry {
+            Entry::Table(_) => Self::Table,
+            Entry::Index(table) => Self::IndexOf(table.clone()),
+        }
+    }
+}
 
 #[derive(Default)]
 struct Touched {
@@ -29,6 +50,8 @@ struct Touched {
     present: Option<Schema>,
     /// Its entry before the transaction, if that changed it.
     replaced: Option<Option<Schema>>,
+    /// Its entry as the transaction left it, if that changed it.
+    left: Option<Option<Schema>>,
     /// Its entry just before another transaction first changed it.
     changed_from: Option<Option<Schema>>,
     has_later_rows: bool,
@@ -53,6 +76,16 @@ impl Touched {
         self.replaced == Some(None) && self.present.as_ref().is_some_and(|it| it.revision == 0)
     }
 
+    /// Whether the rows that outlast the undo need the present entry, and not the transaction's old.
+    fn needs_present_entry(&self) -> bool {
+        let keeps_types = match (&self.replaced, &self.left) {
+            (Some(None), _) => true,
+            (Some(Some(old)), Some(Some(new))) => old.types == new.types,
+            _ => false,
+        };
+        self.was_only_declared() || self.is_in_doubt() && keeps_types && self.present.is_some()
+    }
+
     fn is_in_doubt(&self) -> bool {
         self.has_gap
             || self.changed_from.as_ref().is_some_and(|known| *known != self.present)
@@ -64,7 +97,7 @@ impl Tables {
     /// It locks their entries in the catalogue.
     pub fn survey(tx: &mut Connection, tracker: &mut Tracker, trail: Trail) -> Result<Self> {
         let mut tables = Self::touched(tx, tracker, trail)?;
-        if tables.0.is_empty() {
+        if tables.touched.is_empty() {
             return Ok(tables);
         }
         // A change of an entry may have committed since the undo began.
@@ -85,31 +118,43 @@ impl Tables {
                 return Ok(true);
             };
             if let Some(table) = schema::global_at(&key) {
-                let [old, new] = [record.old_value(), record.new_value()]
-                    .map(|bytes| as_table(bytes.and_then(Entry::parse)));
+                let entries = [record.old_value(), record.new_value()]
+                    .map(|bytes| bytes.and_then(Entry::parse));
+                entries.iter().flatten().for_each(|entry| tables.note_roles(&table, entry));
+                let [old, new] = entries.map(as_table);
                 if old.is_some() || new.is_some() {
-                    tables.0.entry(table).or_default().replaced = Some(old);
+                    let touched = tables.touched.entry(table).or_default();
+                    touched.left.get_or_insert(new);
+                    touched.replaced = Some(old);
                 }
             } else if known.insert(key.global()) {
                 match entry(tx, &key.global())? {
-                    Some(Entry::Table(_)) => _ = tables.0.entry(key.global()).or_default(),
-                    Some(Entry::Index(table)) => _ = tables.0.entry(table).or_default(),
+                    Some(Entry::Table(_)) => _ = tables.touched.entry(key.global()).or_default(),
+                    Some(Entry::Index(table)) => _ = tables.touched.entry(table).or_default(),
                     None if known.len() > MOST_KNOWN_GLOBALS => known.clear(),
                     None => {}
                 }
             }
             Ok(true)
         })?;
-        for (table, touched) in &mut tables.0 {
+        for (table, touched) in &mut tables.touched {
             touched.present = as_table(entry(tx, table)?);
         }
         Ok(tables)
     }
 
+    fn note_roles(&mut self, name: &Key, entry: &Entry) {
+        self.roles.entry(name.clone()).or_default().insert(entry.into());
+        if let Entry::Table(schema) = entry {
+            for index in &schema.indexes {
+                self.note_roles(&index.global, &Entry::Index(name.clone()));
+            }
+        }
+    }
+
     /// Notes what others than the transaction `id` did to them in a range of a journal.
     fn follow(&mut self, journal: &Journal, id: Address, range: Range<Address>) -> Result<()> {
-        let replaced = self.0.iter().filter(|(_, touched)| touched.replaced.is_some());
-        let subtrees = replaced.map(|(table, _)| table.clone()).chain([schema::catalogue()]);
+        let subtrees = self.roles.keys().cloned().chain([schema::catalogue()]);
         let filter = subtrees.fold(Filter::new().from(range.start), Filter::subtree);
         let mut reader = journal.select(&filter)?;
         let mut has_gap = journal.purged_past(range.start)?.is_some();
@@ -120,37 +165,58 @@ impl Tables {
             };
             let is_later = record.transaction().unwrap_or(record.address()) != id;
             let Some(key) = record.key().filter(|_| is_later) else { continue };
-            if let Some(touched) = schema::global_at(&key).and_then(|table| self.0.get_mut(&table))
+            has_gap |= record.kind() == Kind::NotJournaled && key == schema::catalogue();
+            if let Some(touched) =
+                schema::global_at(&key).and_then(|table| self.touched.get_mut(&table))
             {
                 let old = || as_table(record.old_value().and_then(Entry::parse));
                 touched.changed_from.get_or_insert_with(old);
-            } else if let Some(touched) = self.0.get_mut(&key.global()) {
+            } else if let Some(touched) = self.touched.get_mut(&key.global()) {
                 touched.has_later_rows = true;
+            } else if self.roles.contains_key(&key.global()) {
+                self.rewritten_indexes.insert(key.global());
             }
         }
-        self.0.values_mut().for_each(|touched| touched.has_gap |= has_gap);
+        self.touched.values_mut().for_each(|touched| touched.has_gap |= has_gap);
         Ok(())
     }
 
     /// A table whose indexes or types the undo might not fit.
     pub fn first_in_doubt(&self) -> Option<&Key> {
-        self.0.iter().find(|(_, touched)| touched.is_in_doubt()).map(|(table, _)| table)
+        self.touched.iter().find(|(_, touched)| touched.is_in_doubt()).map(|(table, _)| table)
     }
 
     /// The indexes that cannot be trusted after the undo. `overwrites` says that nodes have changed.
     pub fn doomed_indexes(&self, overwrites: bool) -> Vec<Key> {
-        let doomed = self.0.values().filter(|touched| overwrites || touched.is_in_doubt());
+        let doomed = self.touched.values().filter(|touched| overwrites || touched.is_in_doubt());
         let schemas = doomed.flat_map(|it| it.present.iter().chain(it.replaced.iter().flatten()));
         let indexes = schemas.flat_map(|schema| &schema.indexes);
         BTreeSet::from_iter(indexes.map(|index| index.global.clone())).into_iter().collect()
     }
 
+    /// A name that now stands for something else, which the undo would overwrite or remove.
+    pub fn first_reused(&self, tx: &mut Connection, doomed: &[Key]) -> Result<Option<&Key>> {
+        for (name, roles) in &self.roles {
+            let is_reused = match entry(tx, name)? {
+                Some(present) => !roles.contains(&Role::from(&present)),
+                None => {
+                    (doomed.contains(name) || self.rewritten_indexes.contains(name))
+                        && tx.data(name)?.code() > 0
+                }
+            };
+            if is_reused {
+                return Ok(Some(name));
+            }
+        }
+        Ok(None)
+    }
+
     /// Follows the reversal. A table's next write builds the `doomed` indexes again.
     pub fn mend(&self, tx: &mut Connection, doomed: &[Key]) -> Result<()> {
         doomed.iter().try_for_each(|index| catalogue::remove(tx, index))?;
-        for (table, touched) in &self.0 {
+        for (table, touched) in &self.touched {
             // The rows that others have added since still need their table.
-            let is_kept = touched.was_only_declared() && tx.data(table)?.code() > 0;
+            let is_kept = touched.needs_present_entry() && tx.data(table)?.code() > 0;
             let schema =
                 if is_kept { touched.present.clone() } else { as_table(entry(tx, table)?) };
             let Some(mut schema) = schema else { continue };

@@ -189,6 +189,12 @@ impl Key {
         Subscripts::new(&self.bytes[global_len(&self.bytes)..])
     }
 
+    /// The same, for a caller that knows the length of the global's name.
+    #[inline(always)]
+    pub(crate) fn subscripts_after(&self, name_length: usize) -> Subscripts<'_> {
+        Subscripts::new(self.bytes.get(name_length + 1..).unwrap_or_default())
+    }
+
     /// The last subscript, if there is any.
     pub fn last(&self) -> Option<Subscript> {
         Subscripts::new(&self.bytes[self.last_start()?..]).next()

@@ -92,6 +92,8 @@ pub enum UndoObstacle {
     /// The indexes or types of the table with this global have changed since, or the transaction
     /// changed them and the table has been written to since.
     TableChanged(Key),
+    /// This global was a table or an index that the transaction knew, and now holds something else.
+    NameReused(Key),
     /// No record starts at that address.
     NoRecord,
     /// The record is of this type, and neither begins a transaction nor updates a node.
@@ -145,6 +147,10 @@ impl fmt::Display for UndoObstacle {
                 f,
                 "the table {table} had other indexes or types for some of its rows, so they might \
                  no longer agree"
+            ),
+            Self::NameReused(global) => write!(
+                f,
+                "{global} was a table or an index then, and now holds something else that would be lost"
             ),
             Self::NoRecord => f.write_str("no record of the journal starts at that address"),
             Self::NoUpdate(kind) => {

@@ -10,8 +10,9 @@ use crate::data::key::{Key, Text};
 /// That is `&K` always, a built-in key by value, `&str` for a `String`, `&[u8]` for a `Vec<u8>`,
 /// and a tuple of these for a tuple: `("ann", &id)`.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot stand for a key of type `{K}`",
-    note = "a key of your own type is passed by reference"
+    message = "a key of type `{K}` cannot be passed as `{Self}`",
+    label = "expected `&{K}`",
+    note = "pass a key of your own type by reference, at both ends of a range too"
 )]
 pub trait AsKey<K> {
     /// Appends the subscripts that the key would.
@@ -67,10 +68,25 @@ impl<K: TableKey> KeyRange<K> for ops::RangeFull {
 /// What the keys of type `K` can start with.
 ///
 /// That is text for a `String`, bytes for a `Vec<u8>`, and whole leading parts for a tuple:
-/// `(customer,)` for the key `(customer, date)`.
+/// `(customer,)` for the key `(customer, date)`. For a key of your own, write its leading fields:
+///
+/// ```
+/// use tlevel::table::{KeyPrefix, TableKey};
+/// # struct IssueId;
+///
+/// struct Project(String);
+///
+/// impl KeyPrefix<IssueId> for Project {
+///     fn write_prefix(&self, key: &mut tlevel::Key) -> bool {
+///         self.0.write_key(key);
+///         false
+///     }
+/// }
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be the prefix of a key of type `{K}`",
-    note = "the prefix of a tuple is a shorter tuple, such as `(customer,)`"
+    note = "the prefix of a tuple is a shorter tuple, such as `(customer,)`",
+    note = "for a key of your own type, implement `tlevel::table::KeyPrefix`"
 )]
 pub trait KeyPrefix<K> {
     /// Appends its subscripts. True if the last one is only the start of a string.

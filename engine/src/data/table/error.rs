@@ -48,15 +48,31 @@ pub enum TableError {
         /// The index's name.
         index: String,
     },
-    /// The global of a table or an index is in use for something else.
+    /// The global of a table or an index holds data that is not theirs.
     #[error("the global {0} holds something else; choose another name, or remove that")]
     NameTaken(Key),
+    /// The name of a table or an index is already that of another.
+    #[error(
+        "the name {name} is in use by the table {table}; all tables and indexes of a database need \
+         names of their own"
+    )]
+    #[non_exhaustive]
+    NameInUse {
+        /// The name.
+        name: String,
+        /// The table that has it, or whose index has it.
+        table: String,
+    },
     /// An index has this entry and should not, or lacks it.
     #[error("the index entry {0} does not agree with its table; call Table::rebuild_indexes")]
     IndexDisagrees(Key),
     /// This node of a table does not have a key of the table's type.
     #[error("{0} does not have a key of its table's type; remove that node, or use other types")]
     BadKey(Key),
+    /// A key of the program's own type cannot be read back. Every insert checks that, unless the
+    /// table has no indexes and the transaction has already declared it or written to it.
+    #[error("TableKey::read_key does not take exactly the subscripts that write_key gave to {0}")]
+    KeyNotReadBack(Key),
     /// A row's bytes cannot be decoded, or a row cannot be encoded.
     #[error("the row {key} does not fit its table's encoding: {source}")]
     #[non_exhaustive]
@@ -77,7 +93,7 @@ pub enum TableError {
     MigrationCollides(Key),
     /// The call needs a serializable transaction, and the connection is `ReadUncommitted` or has
     /// suspended its transactions.
-    #[error("only a serializable transaction can declare a table, or change one that has indexes")]
+    #[error("only a serializable transaction can declare or change a table")]
     NeedsTransaction,
     /// The text is not a bookmark of these rows.
     #[error("that is not a bookmark of these rows")]

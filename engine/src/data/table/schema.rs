@@ -50,6 +50,7 @@ pub(crate) struct Types {
 pub(crate) struct IndexSchema {
     pub global: Key,
     pub is_unique: bool,
+    /// Its key's type, and its version unless that is 1.
     key: String,
 }
 
@@ -65,7 +66,8 @@ impl Types {
 }
 
 impl IndexSchema {
-    pub fn new(global: Key, is_unique: bool, key: String) -> Self {
+    pub fn new(global: Key, is_unique: bool, key: String, version: u32) -> Self {
+        let key = if version == 1 { key } else { format!("{key} version {version}") };
         Self { global, is_unique, key: field(key) }
     }
 }

@@ -11,6 +11,8 @@ const MOST_REMEMBERED: usize = 64;
 pub(crate) struct Usage {
     pub types: TypeId,
     pub version: u32,
+    /// 0 unless it reads through an index.
+    pub index_version: u32,
     /// The address and length of the table's name, and then of what else matters to the use.
     pub places: [usize; 4],
 }

@@ -22,6 +22,7 @@ pub(crate) struct Link {
     stream: Stream,
     pulse: Arc<Pulse>,
     birthplace: Birthplace,
+    is_read_only: bool,
     /// Whether this process has closed the database.
     closed: AtomicBool,
     turn: Mutex<Turn>,
@@ -38,13 +39,18 @@ struct Turn {
 
 impl Link {
     /// Connects and sends `Hello`. Also returns the id of this owner.
-    pub(super) fn open(path: &Path, pulse: &Arc<Pulse>) -> Result<(Arc<Self>, u64)> {
+    pub(super) fn open(
+        path: &Path,
+        pulse: &Arc<Pulse>,
+        is_read_only: bool,
+    ) -> Result<(Arc<Self>, u64)> {
         let stream = pulse.connect().map_err(|cause| unreachable(path, cause))?;
         let reader = BufReader::new(stream.clone());
         let turn = Turn { reader, standing: Standing::default(), has_begun: false, failure: None };
         let (path, turn) = (path.to_owned(), Mutex::new(turn));
         let (pulse, birthplace) = (pulse.clone(), Birthplace::here());
-        let link = Self { path, stream, pulse, birthplace, closed: false.into(), turn };
+        let link =
+            Self { path, stream, pulse, birthplace, is_read_only, closed: false.into(), turn };
         let (version, owner): (u32, u64) = link.call(Op::Hello, &(MAGIC, VERSION, VERSION))?;
         if version != VERSION {
             return Err(Error::Protocol(format!("the owner chose version {version}, unasked")));
@@ -57,7 +63,11 @@ impl Link {
         if self.birthplace.is_left() {
             return Err(Error::Forked);
         }
-        self.call_in(&mut self.turn.lock(), call.into(), arguments)
+        let call = call.into();
+        if self.is_read_only && call.changes_database() {
+            return Err(Error::ReadOnly);
+        }
+        self.call_in(&mut self.turn.lock(), call, arguments)
     }
 
     /// A call that creates a connection or snapshot in the owner, which must be ended later.

@@ -9,7 +9,6 @@ mod pulse;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
-use std::time::Duration;
 
 use parking_lot::Mutex;
 use tlevel_disk::IoFailure;
@@ -21,6 +20,7 @@ pub(crate) use self::link::Link;
 use self::pulse::Pulse;
 use super::{Op, Put, Take};
 use crate::data::error::{Error, Result};
+use crate::data::options::{OWNER_TIMEOUT, Options};
 use crate::data::settings::Durability;
 
 const MAX_SPARE_LINKS: usize = 2;
@@ -35,6 +35,7 @@ pub(crate) struct Client {
     /// Tells the owner from a later one at the same path.
     owner: u64,
     pub durability: Option<Durability>,
+    is_read_only: bool,
     /// `None` once closed.
     links: Mutex<Option<Links>>,
 }
@@ -47,16 +48,25 @@ struct Links {
 }
 
 impl Client {
-    /// `timeout` is how long the owner may show no sign of life.
-    pub fn attach(path: &Path, durability: Option<Durability>, timeout: Duration) -> Result<Self> {
+    pub fn attach(path: &Path, options: &Options) -> Result<Self> {
+        let (durability, is_read_only) = (options.durability, options.read_only);
+        let timeout = options.owner_timeout.or(options.wait).unwrap_or(OWNER_TIMEOUT);
         fork::watch().map_err(IoFailure::of("watch for forks with", path))?;
         let place = Place::open(path).map_err(|cause| link::unreachable(path, cause))?;
         let pulse = Arc::new(Pulse::new(place, timeout));
-        let (link, owner) = Link::open(path, &pulse)?;
+        let (link, owner) = Link::open(path, &pulse, is_read_only)?;
         refuse_a_copy(path, &pulse, &link)?;
         let links = Links { all: vec![Arc::downgrade(&link)], spare: vec![link], idle: Vec::new() };
         let (path, links) = (path.to_owned(), Mutex::new(Some(links)));
-        Ok(Self { path, birthplace: Birthplace::here(), pulse, owner, durability, links })
+        Ok(Self {
+            path,
+            birthplace: Birthplace::here(),
+            pulse,
+            owner,
+            durability,
+            is_read_only,
+            links,
+        })
     }
 
     /// A link that nobody else is using.
@@ -64,7 +74,7 @@ impl Client {
         if let Some(spare) = self.links.lock().as_mut().ok_or(Error::Closed)?.spare.pop() {
             return Ok(spare);
         }
-        let link = match Link::open(&self.path, &self.pulse) {
+        let link = match Link::open(&self.path, &self.pulse, self.is_read_only) {
             Ok((link, owner)) if owner == self.owner => link,
             Ok(_) | Err(Error::NotServed { .. }) => {
                 return Err(Error::OwnerGone { path: self.path.clone() });

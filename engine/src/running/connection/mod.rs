@@ -98,6 +98,8 @@ pub(crate) struct ConnectionState {
     has_seat: bool,
     /// The uses of tables that its transaction has checked, since any level was last rolled back.
     pub checked_tables: Vec<Usage>,
+    /// For each way of writing to a table, the last entry of the catalogue that suited it.
+    pub matched_entries: Vec<(Usage, Vec<u8>)>,
 }
 
 impl SharedConnection {
@@ -134,6 +136,7 @@ impl SharedConnection {
             ended: None,
             has_seat: true,
             checked_tables: Vec::new(),
+            matched_entries: Vec::new(),
         };
         let (described, conn) = (Mutex::new(author), Mutex::new(conn));
         let shared = Arc::new(Self {

@@ -12,7 +12,7 @@ use tlevel_formats::text;
 use super::filters::Filters;
 use super::listing::Listing;
 use super::render;
-use crate::arguments;
+use crate::arguments::{self, table_key};
 
 /// Show who changed a node or a subtree, when, and whether it stood
 ///
@@ -44,11 +44,21 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let filter = args.filters.to_filter()?;
-    let history = Journal::open(&args.db)?.history(&args.key, &filter);
-    let history = history.only_node(args.only_node).each_killed_node(args.each_killed_node);
+    let journal = Journal::open(&args.db)?;
+    let history = |key: &Key| {
+        let history = journal.history(key, &filter).only_node(args.only_node);
+        history.each_killed_node(args.each_killed_node)
+    };
+    let mut changes = history(&args.key).peekable();
+    let near = table_key::as_in_a_table(&args.key)
+        .filter(|row| !args.json && changes.peek().is_none() && history(row).next().is_some());
     let heading = row(["ID", "TIME", "OUTCOME", "CONN", "WHO", "CHANGE"]);
-    let if_empty = format!("found no change to {} in the journal that is kept", args.key);
-    Listing { heading, to_row, to_json, if_empty }.print(history, args.json)
+    let if_empty = format!(
+        "found no change to {} in the journal that is kept{}",
+        args.key,
+        table_key::hint(near)
+    );
+    Listing { heading, to_row, to_json, if_empty }.print(changes, args.json)
 }
 
 fn row<T: std::fmt::Display>([id, time, outcome, connection, who, change]: [T; 6]) -> String {
