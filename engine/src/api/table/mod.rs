@@ -186,13 +186,17 @@ fn bad_row(key: &Key, cause: EncodingError) -> Error {
 
 #[inline]
 fn decode_key<K: TableKey>(node: &Key) -> Result<K> {
-    decode_parts(node, node.subscripts())
+    read_key(node.subscripts()).ok_or_else(|| bad_key(node))
 }
 
 #[inline(always)]
-fn decode_parts<K: TableKey>(node: &Key, mut parts: Subscripts<'_>) -> Result<K> {
-    let key = K::read_key(&mut parts).filter(|_| parts.is_finished());
-    key.ok_or_else(|| TableError::BadKey(node.clone()).into())
+fn read_key<K: TableKey>(mut parts: Subscripts<'_>) -> Option<K> {
+    K::read_key(&mut parts).filter(|_| parts.is_finished())
+}
+
+#[cold]
+fn bad_key(node: &Key) -> Error {
+    TableError::BadKey(node.clone()).into()
 }
 
 impl<K, V: Encoding> Clone for Table<K, V> {

@@ -8,7 +8,7 @@ use tlevel_btree::{AFTER_CHILDREN, Direction, Span};
 
 use super::index::Follow;
 use super::source::Source;
-use super::{decode_key, decode_parts, decode_row};
+use super::{bad_key, bad_row, decode_key, decode_row, read_key};
 use crate::api::scan::Scan;
 use crate::data::error::{Error, Result};
 use crate::data::key::{Key, common_ancestor_len};
@@ -131,23 +131,31 @@ impl<'a, K: TableKey, V: Encoding> Rows<'a, K, V> {
             return Some(Err(error));
         }
         let State::Scanning(source, scan) = &mut self.state else { return None };
-        let row = match scan.take_borrowed(match is_backward {
-            true => Direction::Backward,
-            false => Direction::Forward,
-        }) {
-            Ok(None) => return None,
-            Ok(Some((node, value))) => match &self.route {
-                None => decode_parts(node, node.subscripts_after(self.name_length))
-                    .and_then(|key| Ok((key, decode_row::<V>(node, value.into())?))),
-                Some(route) => Self::follow(source, route, node, value),
+        let direction = if is_backward { Direction::Backward } else { Direction::Forward };
+        // Each success returns at once, so that the row need not be moved in and out of a `Result`.
+        let error = match (scan.take_borrowed(direction), &self.route) {
+            (Ok(None), _) => return None,
+            (Ok(Some((node, value))), None) => {
+                match read_key(node.subscripts_after(self.name_length)) {
+                    Some(key) => match V::decode_row(value.into()) {
+                        Ok(row) => return Some(Ok(with((key, row), node))),
+                        Err(cause) => bad_row(node, cause),
+                    },
+                    None => bad_key(node),
+                }
             }
-            .map(|row| with(row, node)),
-            Err(error) => Err(error),
+            (Ok(Some((node, value))), Some(route)) => {
+                match Self::follow(source, route, node, value) {
+                    Ok(row) => return Some(Ok(with(row, node))),
+                    Err(error) => error,
+                }
+            }
+            (Err(error), _) => error,
         };
-        if row.as_ref().is_err_and(|error| !matches!(error, Error::Table(_))) {
+        if !matches!(error, Error::Table(_)) {
             self.state = State::Ended;
         }
-        Some(row)
+        Some(Err(error))
     }
 
     #[inline]
@@ -163,6 +171,7 @@ impl<'a, K: TableKey, V: Encoding> Rows<'a, K, V> {
         Ok(())
     }
 
+    #[inline(never)]
     fn follow(
         source: &Source<'_>,
         route: &Route,
@@ -179,7 +188,7 @@ impl<'a, K: TableKey, V: Encoding> Rows<'a, K, V> {
 impl<K: TableKey, V: Encoding> Iterator for Rows<'_, K, V> {
     type Item = Result<(K, V::Owned)>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         self.take_with(self.is_descending, |row, _| row)
     }

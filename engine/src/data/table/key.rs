@@ -64,7 +64,7 @@ macro_rules! table_keys {
                 $write
             }
 
-            #[inline]
+            #[inline(always)]
             fn read_key($parts: &mut $crate::data::key::Subscripts<'_>) -> Option<Self> {
                 $read
             }
