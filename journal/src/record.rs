@@ -229,7 +229,7 @@ impl<'a> Entry<'a> {
     }
 
     /// At least as many bytes as the record will take.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn size_bound(&self) -> usize {
         let length = |value: Option<&[u8]>| value.map_or(0, <[u8]>::len);
         FIXED_BYTES_BOUND
@@ -246,12 +246,24 @@ impl<'a> Record<'a> {
     /// Appends the record's bytes. Its time is kept as a distance from its frame's.
     #[inline(always)]
     pub fn encode(&self, frame_time: Timestamp, out: &mut Vec<u8>) {
-        let entry = &self.entry;
-        let distance = |to: Option<Address>| to.map_or(0, |to| self.address.since(to));
-        let delay = self.time.unix_micros().wrapping_sub(frame_time.unix_micros());
+        Self::encode_parts(self.address, self.time, self.connection, &self.entry, frame_time, out);
+    }
+
+    /// The same without a `Record`, since copying an entry that was just made stalls the processor.
+    #[inline(always)]
+    pub(crate) fn encode_parts(
+        address: Address,
+        time: Timestamp,
+        connection: ConnectionId,
+        entry: &Entry<'_>,
+        frame_time: Timestamp,
+        out: &mut Vec<u8>,
+    ) {
+        let distance = |to: Option<Address>| to.map_or(0, |to| address.since(to));
+        let delay = time.unix_micros().wrapping_sub(frame_time.unix_micros());
         let tag = entry.body.kind() as u8 | (entry.origin as u8) << ORIGIN_SHIFT;
         let mut head = Head::new([tag, entry.level]);
-        head.put_varint(self.connection.get());
+        head.put_varint(connection.get());
         head.put_varint(((delay << 1) ^ (delay >> 63)) as u64);
         head.put_varint(distance(entry.transaction));
         head.put_varint(distance(entry.previous));

@@ -202,7 +202,7 @@ impl State {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn try_append(journal: &JournalWriter, author: &mut Author, entry: &Entry<'_>) -> Attempt<Address> {
     journal.try_append(author, entry)?.map_err(|room| Halt::Needs(Need::JournalRoom(room)))
 }

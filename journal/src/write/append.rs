@@ -45,7 +45,7 @@ impl JournalWriter {
     }
 
     /// As [`Self::append`], but does no I/O and waits for none.
-    #[inline]
+    #[inline(always)]
     pub fn try_append(
         &self,
         author: &mut Author,

@@ -111,7 +111,7 @@ impl Buffer {
             }
         };
         let address = self.end();
-        Record { address, time, connection, entry: *entry }.encode(frame_time, &mut self.bytes);
+        Record::encode_parts(address, time, connection, entry, frame_time, &mut self.bytes);
         (self.records_end, self.last_time) = (self.end(), time);
         self.latest_time = self.latest_time.max(time);
         address
