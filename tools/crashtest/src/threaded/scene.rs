@@ -45,6 +45,8 @@ pub struct Scene {
     pub feed: Option<(Follower, Address)>,
     /// The position of a hold that was acknowledged, and that nothing may have overruled.
     pub hold: Option<Position>,
+    /// Where the journal began when the hold was first set. It cannot bring back what was before.
+    pub held_from: Address,
     pub writers: Vec<ConnectionId>,
     pub terminated: Vec<ConnectionId>,
     /// The `LOCK`s that threads have been granted.
@@ -74,6 +76,7 @@ impl Scene {
             unchecked_backups: Vec::new(),
             feed: None,
             hold: None,
+            held_from: Address::default(),
             writers: Vec::new(),
             terminated: Vec::new(),
             advisory_locks: Vec::new(),

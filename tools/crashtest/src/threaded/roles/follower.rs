@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::time::Duration;
 
 use tlevel::journal::{Event, GapCause, Position};
-use tlevel::{Database, Durability};
+use tlevel::{Address, Database, Durability};
 
 use super::{Actor, Outcome, inspector};
 use crate::threaded::history::Call;
@@ -22,7 +22,7 @@ pub fn find_start(main: &mut Actor) {
         Ok(start) => {
             if main.rng.bool()
                 && !main.plan.has_faults
-                && let Err(trouble) = set_hold(main, start.0.position())
+                && let Err(trouble) = begin_hold(main, start.0.position())
             {
                 main.excuse(trouble);
             }
@@ -61,7 +61,7 @@ pub fn run(actor: &mut Actor, _: usize) -> Outcome {
                 }
                 Event::Gap(gap) => match &gap.cause {
                     GapCause::NotJournaled(key) if key.name() == UNJOURNALED => next = copy,
-                    GapCause::Purged if actor.scene.borrow().hold.is_none() => {
+                    GapCause::Purged if !is_held(&actor.scene.borrow(), gap.start) => {
                         actor.reach_if(true, "feed_purged");
                         return Ok(());
                     }
@@ -70,6 +70,18 @@ pub fn run(actor: &mut Actor, _: usize) -> Outcome {
             }
         }
     }
+    Ok(())
+}
+
+fn is_held(scene: &Scene, address: Address) -> bool {
+    scene.hold.is_some() && address >= scene.held_from
+}
+
+fn begin_hold(main: &mut Actor, position: Position) -> Outcome {
+    main.db.set_hold(HOLD, position)?;
+    let held_from = inspector::open_journal(main)?.addresses()?.start;
+    let mut scene = main.scene.borrow_mut();
+    (scene.hold, scene.held_from) = (Some(position), held_from);
     Ok(())
 }
 
@@ -90,6 +102,7 @@ pub fn check_hold(db: &Database, scene: &RefCell<Scene>) -> Outcome {
         while let Some(event) = follower.next_event()? {
             if let Event::Gap(gap) = event
                 && !matches!(gap.cause, GapCause::NotJournaled(_))
+                && !(gap.cause == GapCause::Purged && gap.start < scene.borrow().held_from)
             {
                 return Err(format!("despite a hold, {gap}").into());
             }
