@@ -1,6 +1,7 @@
 //! `Database::transact` and `read`, and the databases for tests.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Barrier;
 use std::thread;
 use std::time::Duration;
 
@@ -107,4 +108,21 @@ fn a_database_in_memory_does_all_that_one_on_a_disk_does() {
     assert!(contents(&copy) == contents(&db));
     assert_eq!(contents(&Database::in_memory().unwrap()), [""; 0]);
     db.close().unwrap();
+}
+
+#[test]
+fn a_deadlocks_victim_that_is_ended_before_its_retry_says_so() {
+    let (db, both_hold) = (&Database::in_memory().unwrap(), &Barrier::new(2));
+    let cross = |first: u8| {
+        db.transact(|tx| {
+            tx.set(&key!("A", first), 1)?;
+            both_hold.wait();
+            tx.set(&key!("A", 1 - first), 1).inspect_err(|_| db.terminate(tx.id()).unwrap())
+        })
+    };
+    let outcomes = thread::scope(|scope| {
+        [0, 1].map(|first| scope.spawn(move || cross(first))).map(|it| it.join().unwrap())
+    });
+    let errors = Vec::from_iter(outcomes.into_iter().filter_map(Result::err));
+    assert!(matches!(errors[..], [Error::Terminated]), "{errors:?}");
 }

@@ -24,7 +24,7 @@ use self::rollback::Stall;
 use self::txn::{Announced, Txn};
 use self::written::Written;
 use super::Engine;
-use super::lock::{Lessons, Seat, Shortcut, Tie};
+use super::lock::{Hold, Lessons, Seat, Shortcut, Tie};
 use super::state::Owed;
 use crate::data::error::{Error, Result};
 use crate::data::modes::{Isolation, Modes};
@@ -310,6 +310,11 @@ impl ConnectionState {
     fn end(&mut self, engine: &Engine, reason: Error) -> Result<()> {
         if self.ended.is_some() {
             return Ok(());
+        }
+        // Its closure cannot run again, and `transact` must not pass the deadlock on instead.
+        let is_in_closure = self.tie.is_some_and(|tie| tie.until == Hold::Transaction);
+        if is_in_closure && self.doom.as_ref().is_some_and(|doom| doom.worth_retrying) {
+            self.unheard.get_or_insert_with(|| reason.clone());
         }
         self.ended = Some(reason);
         self.private.clear();
