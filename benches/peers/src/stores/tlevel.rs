@@ -107,7 +107,7 @@ impl Store for WithoutSnapshots {
     }
 
     fn read(&self, ids: &[u32]) -> Result<Tally> {
-        self.0.read(ids)
+        Store::read(&self.0, ids)
     }
 
     fn scan(&self, global: &[u8]) -> Result<Tally> {

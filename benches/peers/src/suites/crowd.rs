@@ -22,13 +22,13 @@ pub fn run(setting: &Setting<'_>) -> Result<()> {
         let scratch = setting.scratch()?;
         let db = database(scratch.path(), CACHE_BYTES)?;
         db.load(&[0])?;
-        let (opening, commits, before) = (db.read(&[0])?, AtomicU64::new(0), cpu_time()?);
+        let (opening, commits, before) = (Store::read(&db, &[0])?, AtomicU64::new(0), cpu_time()?);
         let made = measure(threads, Length::Period(setting.period), |_, pace| {
             commits.fetch_add(raise(&db, pace)?, Relaxed);
             Ok(())
         })?;
         let (spent, commits) = (cpu_time()? - before, commits.into_inner());
-        let gain = db.read(&[0])?.money.wrapping_sub(opening.money);
+        let gain = Store::read(&db, &[0])?.money.wrapping_sub(opening.money);
         ensure!(gain == commits * RAISE, "an update was lost");
         made.report(row);
         let micros = spent.as_secs_f64() * 1e6 / commits as f64;
