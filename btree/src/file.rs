@@ -1,5 +1,6 @@
 //! Reading and writing whole pages, with their checksums.
 
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
@@ -8,7 +9,7 @@ use tlevel_disk::sync::Mutex;
 use tlevel_disk::{Damage, File, IoFailure};
 
 use crate::free_map::FreeMap;
-use crate::page::{CHAIN, Link, PAGE_BYTES, Page, PageBytes, PageNumber};
+use crate::page::{CHAIN, Link, PAGE_BYTES, Page, PageBytes, PageNumber, Stamp};
 use crate::{Error, Result};
 
 /// Neighbouring pages are written together, up to this many.
@@ -124,6 +125,25 @@ impl DataFile {
             first.0 += pages.len().max(1) as u32;
         }
         to.sync()
+    }
+
+    /// Overwrites these pages with zeros, other than those that were written after `stamp`, and counts
+    /// the ones that changed. Nothing else may write to the file meanwhile.
+    pub fn zero_up_to(&self, pages: Range<u32>, stamp: Stamp) -> Result<u64> {
+        let mut batch = vec![[0; PAGE_BYTES]; pages.len()];
+        let read =
+            self.file.read_fully_at(batch.as_flattened_mut(), PageNumber(pages.start).offset());
+        read.map_err(IoFailure::of("read", &self.path))?;
+        let is_stale = |(number, page): &(u32, &PageBytes)| {
+            **page != [0; PAGE_BYTES]
+                && (Page(page).link().stamp <= stamp
+                    || self.flaw_in_copy(PageNumber(*number), *page).is_some())
+        };
+        let stale = Vec::from_iter(pages.zip(&batch).filter(is_stale).map(|(number, _)| number));
+        for run in stale.chunk_by(|number, next| number + 1 == *next) {
+            self.write_at(&vec![0; run.len() * PAGE_BYTES], PageNumber(run[0]).offset())?;
+        }
+        Ok(stale.len() as u64)
     }
 
     /// Gives pages their checksums and writes each at its number.

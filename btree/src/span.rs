@@ -25,6 +25,11 @@ fn followed_by(key: &[u8], byte: u8) -> Vec<u8> {
 }
 
 impl Span {
+    /// A node without its descendants.
+    pub fn node(key: &[u8]) -> Self {
+        Self { low: key.to_vec(), high: followed_by(key, BEFORE_CHILDREN) }
+    }
+
     /// A key and those that extend it. The empty key stands for all.
     #[inline]
     pub fn subtree(key: &[u8]) -> Self {

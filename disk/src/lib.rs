@@ -13,6 +13,7 @@ mod real;
 pub mod sim;
 pub mod socket;
 pub mod sync;
+mod temporary;
 mod traits;
 
 pub use error::{Damage, IoFailure, printable_path};
@@ -21,4 +22,5 @@ pub use overlay::Overlay;
 pub use real::{RealDisk, path_from_bytes};
 #[cfg(feature = "sim")]
 pub use sim::SimDisk;
+pub use temporary::TemporaryFile;
 pub use traits::{Access, Disk, File, FileId, Metadata, Watch, is_out_of_space};

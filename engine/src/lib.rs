@@ -23,7 +23,8 @@
 //! | [`Database::transact`], [`Database::read`] | Transactions and consistent reads, from any thread |
 //! | [`Table`], [`Index`] | Typed keys and rows |
 //! | [`Key`], [`key!`], [`Connection`], [`Snapshot`] | The untyped nodes underneath, such as `^Stock(42,"count")` |
-//! | [`Database::backup`], [`Database::restore`] | Going back to an earlier moment |
+//! | [`Database::snapshot_at`], [`Connection::undo_many`], [`Connection::revert`] | Reading the past, and taking back a mistake |
+//! | [`Database::backup`], [`Database::restore`] | Copies, and going back with one |
 //! | [`journal`] | Reading what happened, and following changes |
 //!
 //! | Feature | Adds |
@@ -51,6 +52,7 @@ pub use tlevel_journal::{Address, ConnectionId, DatabaseId, Timestamp};
 
 pub use crate::api::connection::{Connection, Interrupter, Transaction};
 pub use crate::api::database::Database;
+pub use crate::api::past::diff::Diff;
 pub use crate::api::scan::Scan;
 pub use crate::api::snapshot::Snapshot;
 pub use crate::api::table::{Index, Table};
@@ -64,14 +66,18 @@ pub use crate::data::modes::Isolation;
 pub use crate::data::navigate::Data;
 pub use crate::data::node::Node;
 pub use crate::data::options::Options;
+pub use crate::data::past::{CannotReadPast, Difference, Moment, PastObstacle, When};
+pub use crate::data::progress::Progress;
 pub use crate::data::purge::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope};
 pub use crate::data::report::backup::{BackupReport, ClockStep, Parent, RestoreReport};
 pub use crate::data::report::recovery::{RecoveryReport, RolledBack, Salvage, TornTail};
 pub use crate::data::report::refusal::RestoreRefusal;
+pub use crate::data::report::revert::{RevertObstacle, RevertOptions, RevertReport};
+pub use crate::data::report::scrub::{ScrubObstacle, ScrubReport};
 pub use crate::data::report::status::{
     CompactReport, ConnectionInfo, Hold, LastBackup, Status, TransactionInfo,
 };
-pub use crate::data::report::undo::{CannotUndo, UndoObstacle, UndoOptions, UndoReport};
+pub use crate::data::report::undo::{CannotUndo, UndoObstacle, UndoReport};
 pub use crate::data::restore_options::{RestoreOptions, Until};
 pub use crate::data::settings::{Durability, Settings};
 pub use crate::data::shared_value::SharedValue;
@@ -79,6 +85,7 @@ pub use crate::data::shared_value::SharedValue;
 pub use crate::data::table::serde_formats::Json;
 #[cfg(feature = "postcard")]
 pub use crate::data::table::serde_formats::Postcard;
+pub use crate::data::undo::{Changer, Conflict, UndoChoice, UndoFinding, UndoOptions};
 pub use crate::data::value::{FromValue, ToValue};
 
 /// The number type of `rust_decimal` 1, which is part of this API.

@@ -65,7 +65,7 @@ pub struct Header {
     pub past: Past,
 }
 
-/// What a purge needs to know of earlier files without reading them. Release 1 wrote zeros here.
+/// What is known of earlier files without reading them. Release 1 wrote zeros here.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Past {
     /// The oldest transaction that was open where this file starts.
@@ -74,6 +74,8 @@ pub struct Past {
     pub latest_time: Option<Timestamp>,
     /// The length of the copy of the previous file's torn tail.
     pub torn_bytes: u64,
+    /// From here to this file's start, nothing was committed and no unjournaled stretch began.
+    pub quiet_from: Option<Address>,
 }
 
 impl Header {
@@ -102,6 +104,7 @@ impl Header {
             self.past.oldest_open.map_or(0, Address::get),
             self.past.latest_time.map_or(0, |time| time.unix_micros() as u64),
             self.past.torn_bytes,
+            self.past.quiet_from.map_or(0, Address::get),
         ];
         for field in own.into_iter().chain(past) {
             copy.extend_from_slice(&field.to_le_bytes());
@@ -151,6 +154,7 @@ impl Header {
                 latest_time: NonZero::new(fields.u64()? as i64)
                     .map(|micros| Timestamp::from_unix_micros(micros.get())),
                 torn_bytes: fields.u64()?,
+                quiet_from: NonZero::new(fields.u64()?).map(|from| Address::new(from.get())),
             },
         };
         let ordered = header.start <= header.synced && header.synced.get() < MAX_ADDRESS;

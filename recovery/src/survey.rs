@@ -1,5 +1,7 @@
 //! Reading everything that a recovery will need, before it changes anything.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use tlevel_disk::Damage;
 use tlevel_journal::{
     Address, Body, DatabaseId, Directory, Error, Lookup, Origin, Record, Result, Resumed, Scanner,
@@ -60,6 +62,10 @@ pub struct Survey {
     pub counts: Counts,
     /// Transactions whose ROLLFAIL an interrupted recovery recorded and never reported.
     pub unreported: Vec<OpenTransaction>,
+    /// The globals with an `NJ` since the checkpoint.
+    pub unjournaled: BTreeSet<Vec<u8>>,
+    /// Those that a transaction had updated without the journal, with the record that ended the last.
+    pub unjournaled_ends: BTreeMap<Vec<u8>, (Address, Timestamp)>,
     /// The highest connection id met.
     pub highest_connection: u64,
     /// The time of the last record met.
@@ -159,6 +165,7 @@ fn read_on(
     };
     let (mut ledger, mut counts) = (start.ledger.clone(), Counts::default());
     let (mut unreported, mut highest_connection, mut last_time) = (Vec::new(), 0, None);
+    let (mut unjournaled, mut unjournaled_ends) = (BTreeSet::new(), BTreeMap::new());
     let (tail, damage) = loop {
         let (end, damage) = match scanner.step()? {
             Step::Record(record) if stop(&record) => (record.address, None),
@@ -166,6 +173,15 @@ fn read_on(
                 *counted = Some(record.address);
                 counts.add(&record);
                 last_time = Some(record.time);
+                match (record.entry.body, record.entry.transaction) {
+                    (Body::NotJournaled(global), _) => _ = unjournaled.insert(global.to_vec()),
+                    (Body::Commit | Body::RollFail, Some(id)) => {
+                        for global in ledger.get(id).iter().flat_map(|open| &open.in_doubt) {
+                            unjournaled_ends.insert(global.clone(), (record.address, record.time));
+                        }
+                    }
+                    _ => {}
+                }
                 highest_connection = highest_connection.max(record.connection.get());
                 let ending = ledger.observe(record.address, record.connection, &record.entry);
                 if let (Some(Ending::Failed(failed)), Origin::Compensation) =
@@ -193,7 +209,18 @@ fn read_on(
         None => None,
     };
     let chain = chain.to_vec();
-    Ok(Survey { chain, tail, ledger, counts, unreported, highest_connection, last_time, loss })
+    Ok(Survey {
+        chain,
+        tail,
+        ledger,
+        counts,
+        unreported,
+        unjournaled,
+        unjournaled_ends,
+        highest_connection,
+        last_time,
+        loss,
+    })
 }
 
 fn fits(record: &Record<'_>, ledger: &Ledger, start: &Start) -> bool {

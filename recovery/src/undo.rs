@@ -22,6 +22,11 @@ impl Walk {
         Self::after(transaction, transaction.id)
     }
 
+    /// A transaction's record at `next`, and all before it.
+    pub fn back_from(transaction: Address, next: Address) -> Self {
+        Self { next, transaction, keep: transaction }
+    }
+
     /// What a transaction did after its record at `keep`.
     pub fn after(transaction: &OpenTransaction, keep: Address) -> Self {
         Self { next: transaction.last, transaction: transaction.id, keep }

@@ -3,6 +3,7 @@
 mod connections;
 mod journal;
 mod nodes;
+mod past;
 
 use crate::trial::Trial;
 
@@ -37,6 +38,13 @@ pub const JOBS: &[Job] = &[
     job("bits: roll back", 600, 1, 1, nodes::roll_back_bits),
     job("bits: recover", 600, 1, 1, nodes::recover_bits),
     job("records to recover", 100_000, 1, 0, journal::recover_records),
+    job("past: history of one transaction", 200_000, 1, 0, past::history_of_one),
+    job("past: history of scattered ones", 200_000, 1, 0, past::history_of_many),
+    job("past: undo one transaction", 200_000, 1, 1, past::undo_one),
+    job("past: undo scattered ones", 50_000, 1, 1, past::undo_many),
+    job("past: diff of one transaction", 100_000, 1, 1, past::diff_of_one),
+    job("past: diff of scattered ones", 100_000, 1, 1, past::diff_of_many),
+    job("past: scrub", 100_000, 1, 1, past::scrub),
     job("followers", 10, 1, 1, journal::followers),
     job("journal files: write", 100, 1, 1, journal::write),
     job("journal files: verify", 100, 1, 1, journal::verify),

@@ -1,9 +1,9 @@
-//! Copying some of a page's cells, for a reader that lets go of the cache.
+//! Copying a page's cells and none of what lies between them.
 
 use std::ops::Range;
 
 use super::search::CELL_PREFETCH_BYTES;
-use super::{CHAINED_FLAG, Page, PageBytes, SLOT_BYTES, Slot};
+use super::{CHAINED_FLAG, PAGE_BYTES, Page, PageBytes, SLOT_BYTES, Slot};
 use crate::prefetch::Place;
 
 impl Page<'_> {
@@ -13,10 +13,22 @@ impl Page<'_> {
         if 2 * cells.len() > self.count() {
             return to.copy_from_slice(self.0);
         }
-        let slots = &self.slots()[cells.clone()];
-        for slot in slots.iter().map(Slot::read) {
+        for slot in self.slots()[cells.clone()].iter().map(Slot::read) {
             Place::of(self.0).plus(slot.offset()).prefetch(CELL_PREFETCH_BYTES);
         }
+        self.copy_only(cells, to);
+    }
+
+    /// Whether it has bytes of cells that are gone.
+    pub fn has_residue(self) -> bool {
+        let mut bare = [0; PAGE_BYTES];
+        self.copy_only(0..self.count(), &mut bare);
+        bare != *self.0 || self.count() == 0 && !self.prefix().is_empty()
+    }
+
+    #[inline]
+    fn copy_only(self, cells: Range<usize>, to: &mut PageBytes) {
+        let slots = &self.slots()[cells.clone()];
         let front = self.slots_start() + cells.end * SLOT_BYTES;
         to[..front].copy_from_slice(&self.0[..front]);
         for slot in slots.iter().map(Slot::read) {

@@ -41,10 +41,10 @@ impl PageMut<'_> {
         slot.offset() + 2 + slot.suffix_length()
     }
 
-    /// Replaces all but the page's number and stamp. The cells must fit.
+    /// Replaces all but the page's number and stamp, and leaves no trace of it. The cells must fit.
     pub fn fill(&mut self, height: u8, first_link: Link, run: Run<'_>) {
         let prefix_length = run.prefix_length();
-        self.0[HEIGHT..HEADER_BYTES].fill(0);
+        self.0[HEIGHT..].fill(0);
         self.0[HEIGHT] = height;
         self.set_child(0, first_link);
         self.set_field(PREFIX_LENGTH, prefix_length);
@@ -156,6 +156,9 @@ impl PageMut<'_> {
             self.set_field(HEAP_START, slot.offset() + length);
         }
         self.0.copy_within(slot_at + SLOT_BYTES..slots_end, slot_at);
+        // Or a merge could carry its bytes into a part of the tree that a scrub has passed.
+        self.0[slot.offset()..][..length].fill(0);
+        self.0[slots_end - SLOT_BYTES..slots_end].fill(0);
         self.set_field(COUNT, count - 1);
         self.set_field(HEAP_USED, heap_used - length);
     }

@@ -49,6 +49,12 @@ pub struct Resident {
 #[derive(Debug)]
 pub struct Kept(Stamp);
 
+impl Kept {
+    pub fn stamp(&self) -> Stamp {
+        self.0
+    }
+}
+
 pub struct Pager {
     file: Arc<DataFile>,
     cache: Cache,
@@ -371,7 +377,7 @@ impl Pager {
         self.reserve(pages + Self::kept_for_checkpoint(self.free.page_count()))
     }
 
-    /// The list of free pages takes at most a byte a page. One more page is for open transactions.
+    /// The list of free pages takes at most a byte a page. One more page is for the rest.
     #[inline]
     pub fn kept_for_checkpoint(page_count: u32) -> usize {
         chain::pages_for(page_count as usize) + 1
@@ -477,6 +483,11 @@ impl Pager {
     pub fn share(&mut self, kept: &Kept) -> Kept {
         self.kept.insert(self.kept.partition_point(|other| *other <= kept.0), kept.0);
         Kept(kept.0)
+    }
+
+    /// Whether any tree that was frozen before `stamp` is still kept.
+    pub fn keeps_any_before(&self, stamp: Stamp) -> bool {
+        self.kept.first().is_some_and(|oldest| *oldest < stamp)
     }
 
     /// The latest stamp, no later than `bound`, that is kept.

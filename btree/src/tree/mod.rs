@@ -1,15 +1,18 @@
 //! The B+tree: finding a key, and changing what is there.
 
 mod compact;
+mod compare;
 mod cursor;
 mod merge;
 mod prefetch;
 mod read;
 mod split;
+mod wipe;
 
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+pub use compare::Likeness;
 pub use cursor::Cursor;
 pub use prefetch::PREFETCH_KEYS;
 pub use read::{LivePages, Pages};

@@ -5,6 +5,7 @@ pub(crate) mod connection;
 pub(crate) mod database;
 mod forward;
 mod opening;
+pub(crate) mod past;
 mod restore;
 pub(crate) mod scan;
 pub(crate) mod server;

@@ -5,13 +5,14 @@ use std::ops::RangeBounds;
 use std::sync::Arc;
 
 use tlevel_btree::page::Link as PageLink;
-use tlevel_btree::tree::{Cursor, Pages, Root};
+use tlevel_btree::tree::{Cursor, Likeness, Pages, Root};
 use tlevel_btree::values::Found;
 use tlevel_btree::{Direction, Span};
 
 use super::database::{Database, Side};
+use super::past::Past;
 use super::scan::{Fetch, Scan};
-use crate::data::error::Result;
+use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 use crate::data::navigate::{Data, Ordered, Region, Step};
 use crate::data::shared_value::SharedValue;
@@ -46,20 +47,49 @@ pub struct Snapshot(Backend);
 #[derive(Clone)]
 enum Backend {
     Local(Local),
+    Past(Arc<Past>),
     Remote(Arc<Link>, Arc<Checked>),
 }
 
 #[derive(Clone)]
-struct Local {
+pub(super) struct Local {
     view: Lease,
     /// Keeps the database open.
     database: Database,
 }
 
 impl Local {
+    pub fn new(view: Lease, database: &Database) -> Self {
+        Self { view, database: database.clone() }
+    }
+
     #[inline]
     fn parts(&self) -> Result<(&View, &Engine)> {
         Ok((&self.view, &self.database.owner()?.engine))
+    }
+
+    #[inline]
+    fn get(&self, key: &Key) -> Result<Option<Found>> {
+        let (view, engine) = self.parts()?;
+        view.get(engine, key.encoded())
+    }
+
+    #[inline]
+    pub fn scan(self, span: Result<Span>) -> Scan<'static> {
+        Scan::leaves(span.and_then(|span| {
+            let (view, engine) = self.parts()?;
+            let root = view.root_for(engine, &span.low, &span.high)?;
+            Ok((span, Box::new(ViewLeaves(self, root)) as _))
+        }))
+    }
+
+    /// How its tree and another's compare at the start of `span`.
+    pub fn compare(&self, other: &Self, span: &Span) -> Result<Likeness> {
+        let (views, engine) = ([&*self.view, &*other.view], self.parts()?.1);
+        let [own, others] = views.map(|view| view.root_for(engine, &span.low, &span.high));
+        Likeness::of([own?, others?], span, |side, branch, visit| {
+            Ok(views[side].pages(engine)?.visit(branch.link, branch.height, visit)?)
+        })
     }
 }
 
@@ -81,18 +111,36 @@ impl Leaves for ViewLeaves {
 impl Snapshot {
     #[inline]
     pub(crate) fn take(database: &Database) -> Result<Self> {
-        Ok(Self(match database.side()? {
+        match database.side()? {
             Side::Owner(owner) => {
-                Backend::Local(Local { view: owner.engine.view()?, database: database.clone() })
+                Ok(Self(Backend::Local(Local::new(owner.engine.view()?, database))))
             }
-            Side::Client(client) => Backend::Remote(client.snapshot()?, Arc::default()),
-        }))
+            Side::Client(client) => client.begin(Op::Snapshot, &()).map(Self::over_link),
+        }
+    }
+
+    pub(super) fn of_past(past: Past) -> Self {
+        Self(Backend::Past(Arc::new(past)))
+    }
+
+    pub(super) fn over_link(link: Arc<Link>) -> Self {
+        Self(Backend::Remote(link, Arc::default()))
+    }
+
+    /// A view that is right for `span`.
+    pub(super) fn local_for(&self, span: &Span) -> Result<Local> {
+        match &self.0 {
+            Backend::Local(local) => Ok(local.clone()),
+            Backend::Past(past) => past.covering(span),
+            Backend::Remote(..) => Err(Error::Protocol("only the owner itself can do this".into())),
+        }
     }
 
     #[inline]
     pub(crate) fn checked_tables(&self) -> &Checked {
         match &self.0 {
             Backend::Local(local) => &local.view.checked_tables,
+            Backend::Past(past) => &past.checked_tables,
             Backend::Remote(_, checked) => checked,
         }
     }
@@ -108,10 +156,8 @@ impl Snapshot {
     pub fn get_shared(&self, key: &Key) -> Result<Option<SharedValue>> {
         key.validate()?;
         let found = match &self.0 {
-            Backend::Local(local) => {
-                let (view, engine) = local.parts()?;
-                view.get(engine, key.encoded())?
-            }
+            Backend::Local(local) => local.get(key)?,
+            Backend::Past(past) => past.covering(&Span::node(key.encoded()))?.get(key)?,
             Backend::Remote(link, _) => link.call(Op::Get, key)?,
         };
         Ok(found.map(SharedValue))
@@ -133,6 +179,9 @@ impl Snapshot {
         key.validate()?;
         match &self.0 {
             Backend::Local(local) => local.parts()?.data(key.encoded()),
+            Backend::Past(past) => {
+                past.covering(&Span::subtree(key.encoded()))?.parts()?.data(key.encoded())
+            }
             Backend::Remote(link, _) => link.call(Op::Data, key),
         }
     }
@@ -156,6 +205,10 @@ impl Snapshot {
         from.validate()?;
         match &self.0 {
             Backend::Local(local) => local.parts()?.step(step, from.encoded(), direction),
+            Backend::Past(past) => {
+                let local = past.covering(&Span::subtree(step.within(from.encoded())))?;
+                local.parts()?.step(step, from.encoded(), direction)
+            }
             Backend::Remote(link, _) => link.call(Op::Step, &(step, from, direction)),
         }
     }
@@ -164,6 +217,7 @@ impl Snapshot {
     pub fn globals(&self) -> Result<Vec<Key>> {
         match &self.0 {
             Backend::Local(local) => local.parts()?.globals(),
+            Backend::Past(past) => past.covering(&Span::subtree(&[]))?.parts()?.globals(),
             Backend::Remote(link, _) => link.call(Op::Globals, &()),
         }
     }
@@ -186,11 +240,11 @@ impl Snapshot {
 
     pub(crate) fn scan_region(&self, region: Result<Region>) -> Scan<'static> {
         match self.0.clone() {
-            Backend::Local(local) => Scan::leaves(region.and_then(|Region { span, .. }| {
-                let (view, engine) = local.parts()?;
-                let root = view.root_for(engine, &span.low, &span.high)?;
-                Ok((span, Box::new(ViewLeaves(local, root)) as _))
-            })),
+            Backend::Local(local) => local.scan(region.map(|region| region.span)),
+            Backend::Past(past) => match region.and_then(|it| Ok((past.covering(&it.span)?, it))) {
+                Ok((local, region)) => local.scan(Ok(region.span)),
+                Err(error) => Scan::leaves(Err(error)),
+            },
             Backend::Remote(link, _) => {
                 let fetch: Fetch<'_> = Box::new(move |span: &Span, direction| {
                     let rest = Region { span: span.clone(), ancestor: Vec::new() };

@@ -8,6 +8,7 @@ use tlevel_journal::{Address, ConnectionId};
 
 use super::key::{Key, KeyError};
 use super::limits::{MAX_BIT_POSITION, MAX_LEVEL, MAX_VALUE_BYTES};
+use super::past::{CannotReadPast, PastObstacle};
 use super::report::refusal::RestoreRefusal;
 
 /// The result of a tlevel operation.
@@ -239,6 +240,15 @@ pub enum Error {
     /// An undo was refused.
     #[error(transparent)]
     CannotUndo(Box<crate::data::report::undo::CannotUndo>),
+    /// A moment of the past cannot be read.
+    #[error(transparent)]
+    CannotReadPast(Box<CannotReadPast>),
+    /// A revert was refused.
+    #[error(transparent)]
+    CannotRevert(Box<crate::data::report::revert::RevertObstacle>),
+    /// A scrub was refused, or could not finish.
+    #[error(transparent)]
+    CannotScrub(Box<crate::data::report::scrub::ScrubObstacle>),
     /// A follower cannot resume from a position, for this reason.
     #[error("cannot follow from this position: {0}")]
     BadPosition(&'static str),
@@ -269,6 +279,7 @@ impl Error {
     pub fn is_damage(&self) -> bool {
         match self {
             Self::Restore(refusal) => matches!(**refusal, RestoreRefusal::Damaged { .. }),
+            Self::CannotReadPast(refusal) => matches!(refusal.obstacle, PastObstacle::Damaged(_)),
             _ => matches!(self, Self::Damaged(_)),
         }
     }

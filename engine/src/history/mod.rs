@@ -1,17 +1,20 @@
 //! Reading a journal without its database. Users reach this as `tlevel::journal`.
 
 mod changes;
+pub(crate) mod clock;
 mod filter;
 mod follow;
 mod gap;
 mod listing;
+mod moment;
 mod outcome;
 mod pairing;
 mod place;
 mod profile;
 mod reader;
 mod record;
-mod roster;
+pub(crate) mod rewind;
+pub(crate) mod roster;
 mod select;
 mod strangers;
 pub(crate) mod trail;
@@ -34,11 +37,13 @@ pub use self::listing::Listed;
 pub use self::outcome::Outcome;
 pub use self::profile::{Profile, Usage};
 pub use self::reader::{Item, Reader};
-pub use self::record::{BitUpdate, Record, Who};
+pub use self::record::{BitUpdate, Record};
 pub use self::transactions::{TransactionSummary, Transactions};
 pub use self::verify::VerifyReport;
 use crate::data::error::{Error, Result};
 pub use crate::data::position::Position;
+pub use crate::data::who::Who;
+use crate::running::Engine;
 use crate::running::header::DataHeader;
 use crate::running::home::{DATA, Home, SETTINGS};
 
@@ -137,6 +142,12 @@ impl Journal {
             checkpoint,
             database: has(DATA).then_some(home.path),
         })
+    }
+
+    /// The files that an open database writes, whatever its settings say by now.
+    pub(crate) fn of(engine: &Engine) -> Self {
+        let (directory, owner) = (engine.journal.directory().clone(), Some(engine.id()));
+        Self { directory, lone_file: None, checkpoint: None, database: None, owner }
     }
 
     /// The same journal, which follows its directories through a rename or a `chdir`.

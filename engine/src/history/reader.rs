@@ -135,6 +135,15 @@ impl Reader {
         })
     }
 
+    /// Moves up to the next record that is `wanted`, as far as the present frame goes. It is the
+    /// fastest way over the others.
+    #[inline]
+    pub(crate) fn pass_unwanted(&mut self, mut wanted: impl FnMut(Record<'_>) -> bool) {
+        if let Some(scanner) = self.scanner.as_mut().filter(|_| self.pending.is_none()) {
+            scanner.find_in_frame(|raw| wanted(Record { raw }));
+        }
+    }
+
     /// How many bytes an unfinished write had left after the end, when that was last reached.
     pub fn torn_bytes(&self) -> u64 {
         self.torn_bytes
@@ -147,7 +156,7 @@ impl Reader {
 
     /// The end of the last record returned.
     #[inline]
-    pub(super) fn position(&self) -> Address {
+    pub(crate) fn position(&self) -> Address {
         self.scanner.as_ref().map_or(self.reached, Scanner::position)
     }
 

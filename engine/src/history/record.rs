@@ -3,23 +3,12 @@
 use tlevel_journal::{Address, Body, ConnectionId, Kind, Origin, Timestamp};
 
 use crate::data::key::Key;
+use crate::data::who::Who;
 
 /// One record of the journal.
 #[derive(Clone, Copy, Debug)]
 pub struct Record<'a> {
     pub(crate) raw: tlevel_journal::Record<'a>,
-}
-
-/// A connection's process, user and label, from its `CONN` record.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Who {
-    /// The id of its process.
-    pub process: u32,
-    /// The name of its user.
-    pub user: String,
-    /// The connection's label.
-    pub label: String,
 }
 
 /// What a `BIT` record changed.
@@ -87,9 +76,25 @@ impl<'a> Record<'a> {
         self.old_value().or(self.new_value()).is_some() || self.kind() == Kind::Bit
     }
 
+    /// Whether it is a commit, or a change outside any transaction. These have exact times, too.
+    #[inline]
+    pub(crate) fn takes_effect(&self) -> bool {
+        match self.raw.entry.body {
+            Body::Commit => true,
+            Body::Change(_) | Body::Bit(_) | Body::NotJournaled(_) => self.transaction().is_none(),
+            _ => false,
+        }
+    }
+
     /// Whether a rollback wrote it to undo an earlier update.
     pub fn is_compensation(&self) -> bool {
         self.is_update() && self.raw.entry.origin == Origin::Compensation
+    }
+
+    /// Whether it is part of a rollback, and so points at the newest record that is left standing.
+    #[inline]
+    pub(crate) fn rolls_back(&self) -> bool {
+        self.is_compensation() || matches!(self.kind(), Kind::Rollback | Kind::RollFail)
     }
 
     /// Whether it is an update made by an increment or a sequence.

@@ -12,7 +12,7 @@ use crate::data::error::Result;
 const MAX_CONNECTIONS: usize = 1 << 16;
 
 #[derive(Debug)]
-pub(super) struct Roster {
+pub(crate) struct Roster {
     journal: Journal,
     known: HashMap<ConnectionId, Option<Who>>,
     /// Every `CONN` from here up to the pass is in `known`.
@@ -39,10 +39,15 @@ impl Roster {
 
     /// What the connection last said about itself, if that can still be read.
     pub fn who(&mut self, connection: ConnectionId) -> Result<Option<Who>> {
+        Ok(self.look_up(connection)?.cloned())
+    }
+
+    #[inline]
+    pub fn look_up(&mut self, connection: ConnectionId) -> Result<Option<&Who>> {
         if !self.known.contains_key(&connection) {
             self.look_back_for(connection)?;
         }
-        Ok(self.known.entry(connection).or_default().clone())
+        Ok(self.known.entry(connection).or_default().as_ref())
     }
 
     /// Notes the others that it meets too, so that many connections cost one search.

@@ -61,7 +61,7 @@ impl Journal {
     }
 
     /// Where the oldest readable file starts.
-    pub(super) fn start(&self) -> Result<Address> {
+    pub(crate) fn start(&self) -> Result<Address> {
         let oldest = match &self.lone_file {
             Some(file) => Some(file.clone()),
             None => {

@@ -35,7 +35,7 @@ impl Journal {
     }
 
     /// As [`Self::readable_files`], from the one that holds `address` on. It opens no older one.
-    fn readable_files_from(&self, address: Address) -> Result<Vec<Segment>> {
+    pub(super) fn readable_files_from(&self, address: Address) -> Result<Vec<Segment>> {
         if self.lone_file.is_some() {
             return self.readable_files();
         }
@@ -58,7 +58,7 @@ impl Journal {
     }
 
     /// `None` if there is no file, or the oldest is damaged.
-    fn oldest_header(&self) -> Result<Option<Header>> {
+    pub(crate) fn oldest_header(&self) -> Result<Option<Header>> {
         if let Some(file) = &self.lone_file {
             return Ok(Some(file.header));
         }

@@ -18,6 +18,7 @@ use crate::data::settings::Settings;
 use crate::running::checkpoint::SavedState;
 use crate::running::header::{DataHeader, HeaderSlots};
 use crate::running::home::{DATA, Home};
+use crate::running::stretches::Stretches;
 
 /// The data file until it is whole. Its presence says that the other files may be thrown away.
 pub(super) const DRAFT: &str = "data.new";
@@ -115,7 +116,7 @@ fn empty_map() -> FreeMap {
 
 fn write_empty_tree(home: &Home, file: &DataFile, journal: &JournalHeader) -> Result<()> {
     let ([root, state], free) = (first_links(), empty_map());
-    let state_bytes = SavedState::encode(&Ledger::default(), &free);
+    let state_bytes = SavedState::encode(&Ledger::default(), &free, &Stretches::default());
     let reserve = file
         .file
         .truncate(0)

@@ -2,18 +2,20 @@
 
 use log::Level;
 use tlevel_disk::Damage;
-use tlevel_journal::{Body, Entry, JournalWriter, Origin};
+use tlevel_journal::{Address, Body, Entry, JournalWriter, Origin};
 use tlevel_recovery::{Survey, Walk};
 
 use super::plan::Plan;
 use super::stored::Stored;
 use crate::data::error::Result;
 use crate::data::options::Options;
+use crate::data::past::Moment;
 use crate::data::report::recovery::RecoveryReport;
 use crate::running::Engine;
 use crate::running::gather::redo_in_batches;
 use crate::running::lookahead::with_lookahead;
 use crate::running::replay::Compensate;
+use crate::running::stretches::next_moment;
 
 fn whole(survey: Option<Survey>, stored: &Stored) -> Result<Survey> {
     Ok(survey.ok_or_else(|| Damage::new(&stored.journal().path, 0, "the journal is missing"))?)
@@ -40,6 +42,15 @@ pub(super) fn run(
     let scanner = plan.start.scan(journal.directory(), &journal.chain())?;
     redo_in_batches(loaded.replay(), scanner, survey.tail.end, options.background_threads)?;
     let engine = loaded.into_engine(journal, survey.ledger, survey.highest_connection);
+    let mut state = engine.state();
+    for (global, &(end, time)) in &survey.unjournaled_ends {
+        state.stretches.note(global, Moment { address: Address::new(end.get() + 1), time });
+    }
+    // The crash has lost these updates, so these globals have changed just now.
+    for global in &survey.unjournaled {
+        state.stretches.note(global, next_moment(&engine.journal));
+    }
+    drop(state);
     // Before the undo: once its `RF` is checkpointed, nothing else would tell of a ROLLFAIL.
     for failure in &plan.report.failed {
         engine.home.log(Level::Error, failure);

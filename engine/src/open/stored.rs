@@ -13,6 +13,7 @@ use tlevel_recovery::{Ledger, Start};
 
 use crate::data::error::Result;
 use crate::data::options::Options;
+use crate::data::past::Moment;
 use crate::data::settings::{Settings, journal_place};
 use crate::running::Engine;
 use crate::running::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
@@ -21,6 +22,7 @@ use crate::running::home::{Home, metadata};
 use crate::running::replay::Replay;
 use crate::running::reserve::{LEAST_BYTES, MOST_BYTES};
 use crate::running::state::State;
+use crate::running::stretches::Stretches;
 
 /// What the files say. Nothing has been written.
 pub(crate) struct Stored {
@@ -38,6 +40,7 @@ pub(crate) struct Loaded {
     pager: Pager,
     tree: Tree,
     checkpointer: Checkpointer,
+    stretches: Option<Stretches>,
 }
 
 impl Stored {
@@ -121,7 +124,7 @@ impl Stored {
         pager.free_all(&saved.pages)?;
         let (tree, checkpointer) =
             (Tree::new(header.root, TreeId::Live), Checkpointer::new(slots, header, kept));
-        Ok(Loaded { home, settings, pager, tree, checkpointer })
+        Ok(Loaded { home, settings, pager, tree, checkpointer, stretches: saved.stretches })
     }
 }
 
@@ -136,7 +139,11 @@ impl Loaded {
         ledger: Ledger,
         highest_connection: u64,
     ) -> Engine {
-        let state = State::new(self.pager, self.tree, ledger, self.settings.journal_state);
+        let mut state = State::new(self.pager, self.tree, ledger, self.settings.journal_state);
+        state.stretches = self.stretches.unwrap_or_else(|| {
+            let unrecorded_before = Moment { address: journal.end(), time: self.home.now() };
+            Stretches { unrecorded_before, ..Stretches::default() }
+        });
         let next_connection =
             self.checkpointer.durable.next_connection.max(highest_connection.saturating_add(1));
         Engine::new(self.home, self.settings, journal, state, self.checkpointer, next_connection)

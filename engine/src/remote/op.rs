@@ -28,7 +28,7 @@ impl Call {
         use Op::*;
         let is_upkeep = |op| {
             matches!(op, SetSettings | Compact | Purge | Mark | SetHold | DropHold)
-                || matches!(op, SwitchJournal | StopJournal | StartJournal)
+                || matches!(op, SwitchJournal | StopJournal | StartJournal | Scrub)
                 || matches!(op, SetTransactionsSuspended | Terminate | GiveUp)
         };
         matches!(self.commits, Commits::Alone | Commits::Always)
@@ -66,6 +66,8 @@ ops! {
     Connect = 2,
     Snapshot = 3,
     End = 4,
+    SnapshotAt = 5,
+    Diff = 6,
 
     Get = 10,
     Data = 11,
@@ -73,6 +75,7 @@ ops! {
     Globals = 13,
     Scan = 14,
     EndScan = 15,
+    Differences = 17,
 
     CommitScope = 39,
     RollbackScope = 40,
@@ -81,6 +84,7 @@ ops! {
     Modes = 60,
     SetModes = 61,
     SetLabel = 64,
+    Revert = 67,
 
     Status = 100,
     Settings = 101,
@@ -108,4 +112,5 @@ ops! {
     Holds = 123,
     SetHold = 124,
     DropHold = 125,
+    Scrub = 126,
 }

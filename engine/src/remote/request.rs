@@ -6,7 +6,7 @@ use crate::remote::wire::Input;
 use crate::remote::{Put, Take};
 
 /// A batch ends once it has this much, so it may be longer by one node.
-const BATCH_BYTES: usize = 64 << 10;
+pub(crate) const BATCH_BYTES: usize = 64 << 10;
 
 /// `None` if the request was malformed.
 pub(crate) type Answer = Option<Result<Box<dyn Put>>>;

@@ -18,6 +18,7 @@ use super::latch::Attempt;
 use super::replay::accepts;
 use super::reserve::Spending;
 use super::state::State;
+use super::stretches::Stretches;
 use crate::data::error::{Error, Result};
 
 /// How many stamps a header reserves. Those that a crash leaves unused are never issued.
@@ -27,15 +28,18 @@ pub(crate) const STAMP_LEASE: u64 = 1 << 36;
 pub(crate) struct SavedState {
     pub ledger: Ledger,
     pub free: FreeMap,
+    /// `None` if release 1 made the checkpoint.
+    pub stretches: Option<Stretches>,
     /// The chain that holds this.
     pub pages: Vec<Link>,
 }
 
 impl SavedState {
-    pub fn encode(ledger: &Ledger, free: &FreeMap) -> Vec<u8> {
+    pub fn encode(ledger: &Ledger, free: &FreeMap, stretches: &Stretches) -> Vec<u8> {
         let mut bytes = Vec::new();
         ledger.encode(&mut bytes);
         free.encode(&mut bytes);
+        stretches.encode(&mut bytes);
         bytes
     }
 
@@ -46,7 +50,12 @@ impl SavedState {
         let mut fields = Fields::new(&bytes);
         let decode = || {
             let ledger = Ledger::decode(&mut fields, header.address)?;
-            Some(Self { ledger, free: FreeMap::decode(&mut fields, header.page_count)?, pages })
+            let free = FreeMap::decode(&mut fields, header.page_count)?;
+            let stretches = match fields.rest() {
+                [] => None,
+                _ => Some(Stretches::decode(&mut fields)?),
+            };
+            Some(Self { ledger, free, stretches, pages })
         };
         decode().filter(|saved| saved.protects_own_pages(header)).ok_or_else(|| {
             file.damage(header.state.number, "the checkpoint's state is malformed").into()
@@ -263,9 +272,10 @@ impl Checkpointer {
 fn freeze(engine: &Engine, state: &mut State, previous: DataHeader) -> Attempt<Running> {
     // The state's own pages change the list of free ones, and so perhaps the state's length.
     let mut state_pages = Vec::new();
+    state.stretches.shrink();
     let (free, state_bytes) = loop {
         let free = state.pager.unreachable();
-        let bytes = SavedState::encode(&state.ledger, &free);
+        let bytes = SavedState::encode(&state.ledger, &free, &state.stretches);
         let missing = chain::pages_for(bytes.len()).saturating_sub(state_pages.len());
         if missing == 0 {
             break (free, bytes);

@@ -25,7 +25,9 @@ const CUT_BYTES: u64 = 32 << 20;
 impl Engine {
     pub fn compact(&self) -> Result<()> {
         let mut pass = Pass { engine: self, rewritten: 0 };
-        pass.checkpoint()?;
+        self.state().forget_views();
+        // Even if nothing has changed: the last one keeps the pages of forks that were dropped since.
+        self.checkpointer.lock().run(self)?;
         pass.pack_leaves()?;
         for _ in 0..MOVING_PASSES {
             pass.checkpoint()?;
@@ -35,6 +37,22 @@ impl Engine {
             }
         }
         self.cut_data_file()
+    }
+
+    /// Rewrites each page in use that has a trace of an old node, and counts them.
+    pub fn wipe_tree(&self) -> Result<u64> {
+        let mut pass = Pass { engine: self, rewritten: 0 };
+        let (mut next, mut wiped) = (Some(Vec::new()), 0);
+        while let Some(key) = next.clone() {
+            wiped += pass.step(&key, |state| {
+                let is_wiped = state.rearrange(0, |tree, pager| tree.wipe_path(pager))?;
+                if !is_wiped {
+                    next = state.tree.next_leaf(&state.pager);
+                }
+                Ok(is_wiped.into())
+            })? as u64;
+        }
+        Ok(wiped)
     }
 
     fn cut_data_file(&self) -> Result<()> {

@@ -97,7 +97,7 @@ impl Engine {
         }
         self.change_holds(|holds, database| {
             let files = self.journal.directory().files()?;
-            let end = self.journal.records_end().max(self.journal.written());
+            let end = self.journal.end();
             let problem = if position.database != database {
                 "the position belongs to another database"
             } else if position.next.get() > end.get() + HEAD_BYTES as u64 {
@@ -113,6 +113,17 @@ impl Engine {
             Err(Error::BadHold(problem))
         })
         .map(drop)
+    }
+
+    /// Moves a hold that is still at `from` on to `next`. Its follower must have nothing to read between.
+    pub fn advance_hold(&self, name: &str, from: Position, next: Address) -> Result<()> {
+        let advance = |holds: &mut Holds, _| {
+            let held = holds.0.get_mut(name).filter(|(position, _)| *position == from);
+            Ok(held
+                .map(|(position, _)| *position = Position { next, witness: None, ..from })
+                .is_some())
+        };
+        self.change_holds(advance).map(drop)
     }
 
     pub fn drop_hold(&self, name: &str) -> Result<bool> {

@@ -25,10 +25,12 @@ pub(crate) mod purge;
 mod purger;
 pub(crate) mod replay;
 pub(crate) mod reserve;
+pub(crate) mod scrub;
 mod sealed;
 mod settings_file;
 mod space;
 pub(crate) mod state;
+pub(crate) mod stretches;
 #[cfg(test)]
 mod tests;
 mod unjournaled;

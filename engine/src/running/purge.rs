@@ -1,5 +1,8 @@
 //! Which journal files are kept and why, and removing the rest.
 
+use std::sync::Weak;
+use std::sync::atomic::Ordering::Relaxed;
+
 use log::Level;
 use tlevel_disk::IoFailure;
 use tlevel_journal::{Address, DatabaseId, Directory, FileInfo, Retention, Timestamp};
@@ -98,7 +101,9 @@ impl Verdict {
     pub fn describe(&self, file: &FileInfo) -> JournalFile {
         let keeps = self.keeps.iter().filter(|(from, _)| *from <= file.number);
         let mut kept_by = Vec::from_iter(keeps.map(|(_, keeper)| *keeper));
-        kept_by.dedup_by(|later, earlier| (*later, *earlier) == (Keeper::Hold, Keeper::Hold));
+        kept_by.dedup_by(|later, earlier| {
+            later == earlier && matches!(later, Keeper::Hold | Keeper::Snapshot)
+        });
         JournalFile { number: file.number, path: file.path.clone(), bytes: file.bytes, kept_by }
     }
 }
@@ -160,7 +165,8 @@ impl Judge<'_> {
             Err(error) if error.is_damage() => true,
             read => read.map(|read| *holds = read).map(|()| false)?,
         };
-        if !is_damaged && holds.needs(files).next().is_none() {
+        let needs = Vec::from_iter(holds.needs(files));
+        if !is_damaged && needs.is_empty() {
             return Ok(());
         }
         let newest_bytes = self.settings.keep_journal_for_holds;
@@ -172,7 +178,7 @@ impl Judge<'_> {
         // Any file may be one that they need.
         let allowed = files.get(first_allowed).map(|file| (file.number, Keeper::Hold));
         keeps.extend(allowed.filter(|_| is_damaged));
-        for (name, [own, oldest]) in holds.needs(files) {
+        for (name, [own, oldest]) in needs {
             if own >= first_allowed {
                 keeps.push((files[oldest.max(first_allowed)].number, Keeper::Hold));
             }
@@ -246,6 +252,8 @@ impl Engine {
         let recovery = if is_for_undo { file_of(durable.address) } else { durable.first_file };
         keeps.push((recovery, Keeper::Recovery));
         keeps.extend(state.views.oldest_journal_file().map(|from| (from, Keeper::Snapshot)));
+        let pasts = state.past_pins.iter().filter_map(Weak::upgrade);
+        keeps.extend(pasts.map(|pin| pin.load(Relaxed)).min().map(|from| (from, Keeper::Snapshot)));
         keeps.extend(state.backup_pins.iter().min().map(|from| (*from, Keeper::RunningBackup)));
         keeps
     }

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
+use std::sync::Weak;
+use std::sync::atomic::AtomicU64;
 
 use tlevel_btree::pager::Pager;
 use tlevel_btree::tree::Tree;
@@ -10,8 +12,10 @@ use tlevel_recovery::{Effect, Ledger};
 
 use super::activity::Activity;
 use super::latch::{Attempt, Halt, Need};
+use super::stretches::{Stretches, next_moment};
 use super::unjournaled::Unjournaled;
 use super::view::{Updater, Views};
+use crate::data::past::Moment;
 use crate::data::settings::Durability;
 
 /// The newest commits whose writers asked for an fsync, and for a write to the OS. A reader that
@@ -54,6 +58,7 @@ pub(crate) struct State {
     /// Roughly how many bytes of updates only the next checkpoint will make durable.
     pub unjournaled_bytes: u64,
     pub unjournaled: Unjournaled,
+    pub stretches: Stretches,
     /// Counts the checkpoints begun. An unjournaled stretch is announced anew in each round, so a
     /// restore meets an `NJ` for any that its backup lacks.
     pub round: u64,
@@ -62,6 +67,8 @@ pub(crate) struct State {
     pub sequences: HashMap<Vec<u8>, SequenceRanges>,
     /// The oldest journal file that each running backup needs.
     pub backup_pins: Vec<u64>,
+    /// The same for each snapshot of the past, which lets go by dropping its end.
+    pub past_pins: Vec<Weak<AtomicU64>>,
 }
 
 impl State {
@@ -77,11 +84,13 @@ impl State {
             journal_stopped: false,
             unjournaled_bytes: 0,
             unjournaled: Unjournaled::default(),
+            stretches: Stretches::default(),
             round: 0,
             views: Views::default(),
             activity: Activity::default(),
             sequences: HashMap::new(),
             backup_pins: Vec::new(),
+            past_pins: Vec::new(),
         }
     }
 
@@ -100,11 +109,24 @@ impl State {
         entry: &Entry<'_>,
     ) -> Attempt<Address> {
         let address = try_append(journal, author, entry)?;
+        if !self.stretches.ends.is_empty() {
+            self.extend_stretches(journal, address, entry);
+        }
         if let Some(ending) = self.ledger.observe(address, author.id(), entry) {
             journal.set_oldest_open(self.ledger.open().first().map(|oldest| oldest.id));
             self.views.note_end(entry.transaction, address, &ending);
         }
         Ok(address)
+    }
+
+    /// A transaction's unjournaled updates take effect, or are left behind, when it ends.
+    fn extend_stretches(&mut self, journal: &JournalWriter, record: Address, entry: &Entry<'_>) {
+        let ends = matches!(entry.body, Body::Commit | Body::RollFail);
+        let open = entry.transaction.filter(|_| ends).and_then(|id| self.ledger.get(id));
+        for global in open.iter().flat_map(|open| &open.in_doubt) {
+            let end = Moment { address: Address::new(record.get() + 1), ..next_moment(journal) };
+            self.stretches.note(global, end);
+        }
     }
 
     /// Gives back the pages of the views that nobody has any more.

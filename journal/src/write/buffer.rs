@@ -1,7 +1,7 @@
 //! The frames that have not been written yet, and the space reserved for them.
 
 use crate::frame::{self, TARGET_BYTES};
-use crate::{Address, ConnectionId, Entry, Record, Segment, Timestamp};
+use crate::{Address, Body, ConnectionId, Entry, Record, Segment, Timestamp};
 
 /// Closed frames on their way to the file.
 pub(super) struct Batch {
@@ -31,6 +31,8 @@ pub(super) struct Buffer {
     pub latest_time: Timestamp,
     /// Whether that has been noticed, and the file could not be switched.
     pub has_stepped: bool,
+    /// For the next file's header. `None` if nothing has been committed since the open.
+    pub quiet_from: Option<Address>,
 }
 
 impl Buffer {
@@ -48,6 +50,7 @@ impl Buffer {
             last_time,
             latest_time: last_time,
             has_stepped: false,
+            quiet_from: None,
         }
     }
 
@@ -114,6 +117,13 @@ impl Buffer {
         Record::encode_parts(address, time, connection, entry, frame_time, &mut self.bytes);
         (self.records_end, self.last_time) = (self.end(), time);
         self.latest_time = self.latest_time.max(time);
+        let is_news = match entry.body {
+            Body::Change(_) | Body::Bit(_) => entry.transaction.is_none(),
+            other => matches!(other, Body::Commit | Body::NotJournaled(_)),
+        };
+        if is_news {
+            self.quiet_from = Some(address.plus(1));
+        }
         address
     }
 

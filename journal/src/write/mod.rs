@@ -162,6 +162,7 @@ impl JournalWriter {
             oldest_open: resumed.oldest_open,
             latest_time: resumed.latest_time.max(Some(old.header.created)),
             torn_bytes: tail.torn_bytes,
+            quiet_from: None,
         };
         let (segment, file) = create::successor(&directory, old, tail.proven, tail.end, past)?;
         create::mark_end(&directory, old, &*old_file, tail.proven)?;
@@ -215,6 +216,11 @@ impl JournalWriter {
         self.oldest_open.store(transaction.map_or(0, Address::get), Ordering::Relaxed);
     }
 
+    /// Says that from `address` up to the open, nothing was committed and no `NJ` was written.
+    pub fn note_quiet_from(&self, address: Address) {
+        self.buffer.lock().quiet_from.get_or_insert(address);
+    }
+
     /// The file being written, and its path.
     pub fn current_file(&self) -> (Arc<dyn File>, Arc<Path>) {
         let output = self.output.lock();
@@ -252,6 +258,11 @@ impl JournalWriter {
     /// The end of the last record appended.
     pub fn records_end(&self) -> Address {
         self.buffer.lock().records_end()
+    }
+
+    /// Where the journal ends, frames without records included.
+    pub fn end(&self) -> Address {
+        self.records_end().max(self.written())
     }
 
     /// The number of the file being written.
@@ -297,6 +308,7 @@ impl JournalWriter {
             oldest_open: (oldest_open != 0).then_some(Address::new(oldest_open)),
             latest_time: Some(buffer.latest_time),
             torn_bytes: 0,
+            quiet_from: buffer.quiet_from,
         };
         // Appends are turned away meanwhile, so that none waits here with the caller's locks.
         drop(buffer);
@@ -319,6 +331,7 @@ impl JournalWriter {
         *output = Output::new(segment.clone(), file, end);
         let (mut buffer, mut chain) = (self.buffer.lock(), self.chain.lock());
         *buffer = Buffer::new(segment.clone(), end, create::FIRST_ALLOCATION_BYTES);
+        buffer.quiet_from = past.quiet_from;
         Arc::make_mut(&mut chain).push(segment);
         drop((buffer, chain));
         create::mark_end(&self.directory, &old, &*old_file, end)

@@ -31,6 +31,7 @@ mod model;
 mod moved_files;
 mod no_space;
 mod passing_trouble;
+mod past;
 mod positions;
 mod purge;
 mod read_only;

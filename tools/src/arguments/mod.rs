@@ -4,6 +4,7 @@ mod named;
 mod stop;
 pub mod table_key;
 mod time;
+pub mod when;
 
 use std::path::Path;
 use std::time::Duration;

@@ -4,10 +4,11 @@ use std::path::Path;
 
 use anyhow::Result;
 use jiff::civil;
-use tlevel::journal::{Filter, Item, Journal, Kind};
+use tlevel::journal::Journal;
 use tlevel::{Address, Until};
 
 use super::NoTime;
+use super::when::has_marker;
 use crate::console::failure::Status;
 use crate::console::output;
 
@@ -22,7 +23,7 @@ pub fn stop(text: &str, journal: &Path) -> Result<Until> {
     match super::time(text) {
         Err(NoTime::Unrecognized) => Ok(Until::Mark(text.into())),
         Ok(time) if is_always_a_time(text.trim()) => Ok(Until::Time(time)),
-        _ if has_marker(journal, text)? => {
+        _ if has_marker(&Journal::open(journal)?, text)? => {
             output::notice(format_args!("{text:?} is taken as the marker with that text"));
             Ok(Until::Mark(text.into()))
         }
@@ -42,15 +43,4 @@ fn is_always_a_time(text: &str) -> bool {
         || text.ends_with("ago")
         || text.parse::<jiff::Timestamp>().is_ok()
         || (is_iso && text.chars().all(is_plain))
-}
-
-fn has_marker(journal: &Path, text: &str) -> Result<bool> {
-    let markers = Filter::new().kind(Kind::Mark).containing(text);
-    let mut reader = Journal::open(journal)?.select(&markers)?;
-    while let Some(item) = reader.next_item()? {
-        if matches!(item, Item::Record(record) if record.marker() == Some(text)) {
-            return Ok(true);
-        }
-    }
-    Ok(false)
 }

@@ -2,7 +2,7 @@
 
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
-use tlevel::{Hold, JournalFile, Keeper, Parent, Timestamp, TransactionInfo};
+use tlevel::{Hold, JournalFile, Keeper, Key, Parent, Timestamp, TransactionInfo};
 pub use tlevel_formats::text::path;
 use tlevel_formats::{json, text, zone};
 
@@ -113,4 +113,13 @@ pub fn list<T>(
         }
     }
     Ok(())
+}
+
+pub fn keys_json(keys: &[Key]) -> Value {
+    keys.iter().map(ToString::to_string).collect()
+}
+
+pub fn dropped_index(index: &Key, dry_run: bool) -> String {
+    let dropped = if dry_run { "would drop" } else { "dropped" };
+    format!("{dropped} the index {index}; its table's next write builds it again")
 }

@@ -9,10 +9,12 @@ use clap::ValueEnum;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use indicatif::ProgressBar;
-use tlevel::{Database, Key};
+use tlevel::{Key, Snapshot};
 use tlevel_formats::files::{self, ExportError, Format};
 use tlevel_formats::text::{self, Charset};
 
+use super::past;
+use crate::arguments::when::{self, WHEN_HELP, WhenArgument};
 use crate::arguments::{self, Named};
 use crate::console::failure::Status;
 use crate::console::{output, progress, shut_stdout};
@@ -29,7 +31,8 @@ const NODES_PER_TICK: u64 = 4096;
   tlevel export bank.db '^Account(1)' '^Audit'
   tlevel export bank.db --charset m -o for-gtm.zwr
   tlevel export bank.db -o for-iris.xml
-  tlevel export bank.db -o bank.jsonl.gz")]
+  tlevel export bank.db -o bank.jsonl.gz
+  tlevel export bank.db ^Account --at 'yesterday 18:00'")]
 pub struct Args {
     /// The database's directory, or a backup's
     db: PathBuf,
@@ -45,6 +48,9 @@ pub struct Args {
     /// Write to this file, which appears only once it is whole; .gz packs it [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// The nodes as they were at this time, address or marker
+    #[arg(long, value_name = "WHEN", long_help = WHEN_HELP)]
+    at: Option<WhenArgument>,
 }
 
 impl Args {
@@ -80,16 +86,24 @@ pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
     }
     args.roots.sort();
     args.roots.dedup_by(|later, earlier| earlier.contains(later));
-    let nodes = opener.with_shared(&args.db, Some("export"), |db| match &file {
-        Some(path) => {
-            refuse_inside(&args.db, path)?;
-            whole_file::write(path, |file| export_file(db, &args, file, is_gzip(path)))
+    let at = when::resolve(&args.at, &args.db)?;
+    let nodes = opener.with_shared(&args.db, Some("export"), |db| {
+        let snapshot = || past::snapshot(db, at.as_ref(), &args.roots);
+        match &file {
+            Some(path) => {
+                refuse_inside(&args.db, path)?;
+                whole_file::write(path, |file| {
+                    export_file(&snapshot()?, &args, file, is_gzip(path))
+                })
+            }
+            // A bar would be drawn over the nodes.
+            None if io::stdout().is_terminal() => {
+                export(&snapshot()?, &args, &mut output::stdout(), &ProgressBar::hidden())
+            }
+            None => {
+                export(&snapshot()?, &args, &mut output::stdout(), &progress::nodes("exporting"))
+            }
         }
-        // A bar would be drawn over the nodes.
-        None if io::stdout().is_terminal() => {
-            export(db, &args, &mut output::stdout(), &ProgressBar::hidden())
-        }
-        None => export(db, &args, &mut output::stdout(), &progress::nodes("exporting")),
     })?;
     output::to_stderr(format_args!("exported {}", text::count(nodes, "node")));
     Ok(())
@@ -107,19 +121,18 @@ fn refuse_inside(db: &Path, output: &Path) -> Result<()> {
     Ok(())
 }
 
-fn export_file(db: &Database, args: &Args, file: &mut File, packs: bool) -> Result<u64> {
+fn export_file(snapshot: &Snapshot, args: &Args, file: &mut File, packs: bool) -> Result<u64> {
     let bar = progress::nodes("exporting");
     if !packs {
-        return export(db, args, file, &bar);
+        return export(snapshot, args, file, &bar);
     }
     let mut packed = GzEncoder::new(file, Compression::default());
-    let nodes = export(db, args, &mut packed, &bar)?;
+    let nodes = export(snapshot, args, &mut packed, &bar)?;
     packed.finish().map_err(|error| name_output(error, args))?;
     Ok(nodes)
 }
 
-fn export(db: &Database, args: &Args, out: &mut dyn Write, bar: &ProgressBar) -> Result<u64> {
-    let snapshot = db.snapshot()?;
+fn export(snapshot: &Snapshot, args: &Args, out: &mut dyn Write, bar: &ProgressBar) -> Result<u64> {
     let charset = args.charset.map_or(Charset::Utf8, |named| named.0);
     let mut writer = files::writer(args.format(), charset, out);
     let mut nodes = 0;

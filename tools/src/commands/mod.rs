@@ -9,15 +9,20 @@ mod connections;
 mod crashtest;
 mod demo;
 mod describe;
+mod diff;
 mod export;
 mod get;
+mod globals;
 mod import;
 mod journal;
 mod kill;
 mod locks;
+mod past;
 mod recover;
 mod restore;
+mod revert;
 mod run;
+mod scrub;
 mod serve;
 mod set;
 mod shell;
@@ -36,6 +41,9 @@ pub enum Command {
     Get(get::Args),
     Set(set::Args),
     Kill(kill::Args),
+    Globals(globals::Args),
+    Diff(diff::Args),
+    Revert(revert::Args),
     Run(run::Args),
     Shell(shell::Args),
     Serve(serve::Args),
@@ -45,6 +53,7 @@ pub enum Command {
     Status(status::Args),
     Check(check::Args),
     Compact(compact::Args),
+    Scrub(scrub::Args),
     Config(config::Args),
     Recover(recover::Args),
     Backup(backup::Args),
@@ -67,6 +76,10 @@ impl Command {
             Command::Set(args) => set::run(args, opener),
             Command::Journal(args) => journal::run(args, opener),
             Command::Kill(args) => kill::run(args, opener),
+            Command::Globals(args) => globals::run(args, opener),
+            Command::Diff(args) => diff::run(args, opener),
+            Command::Revert(args) => revert::run(args, opener),
+            Command::Scrub(args) => scrub::run(args, opener),
             Command::Run(args) => run::run(args, opener),
             Command::Shell(args) => shell::run(args, opener),
             Command::Serve(args) => serve::run(args, opener),

@@ -37,6 +37,9 @@ pub struct Args {
     /// Run this code instead of a file
     #[arg(short, long, conflicts_with = "file")]
     code: Option<String>,
+    /// The label under which the journal has its updates, for `journal undo --label` [default: tlevel run]
+    #[arg(long, value_name = "TEXT")]
+    label: Option<String>,
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
@@ -49,7 +52,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
             read(name, file)?
         }
     };
-    opener.with_created(&args.db, |db| run_on(db, opener, &name, &script))
+    opener.with_created(&args.db, |db| run_on(db, opener, args.label.as_deref(), &name, &script))
 }
 
 fn read(name: String, source: impl io::Read) -> Result<(String, String)> {
@@ -57,8 +60,15 @@ fn read(name: String, source: impl io::Read) -> Result<(String, String)> {
     Ok((name, script))
 }
 
-fn run_on(db: &Database, opener: &Opener, name: &str, script: &str) -> Result<()> {
+fn run_on(
+    db: &Database,
+    opener: &Opener,
+    label: Option<&str>,
+    name: &str,
+    script: &str,
+) -> Result<()> {
     let mut interpreter = shell::interpreter(db, "run")?;
+    label.into_iter().for_each(|label| interpreter.connection().set_label(label));
     interpreter.on_journal(|db| menu::on(db, opener, &mut io::stdin().lock()));
     let interrupt = interpreter.interrupt();
     signals::watch(&[Signal::Interrupt, Signal::Terminate], move |_| interrupt.interrupt())?;

@@ -1,7 +1,15 @@
 //! Progress bars. They are drawn only when standard error is a terminal, and vanish when dropped.
 
+use std::io::{IsTerminal, stderr};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use tlevel::Progress;
 use tlevel_formats::text;
+
+const TICK: Duration = Duration::from_millis(120);
 
 /// Progress through `total` bytes, or through a stream of unknown length.
 pub fn bytes(label: &str, total: Option<u64>) -> ProgressBar {
@@ -19,9 +27,54 @@ pub fn nodes(label: &str) -> ProgressBar {
 
 /// A sign of life during one long call.
 pub fn waiting(label: &str) -> ProgressBar {
-    let bar = bar(label, None, "{msg} {spinner} {elapsed}");
-    bar.enable_steady_tick(std::time::Duration::from_millis(120));
+    ticking(bar(label, None, "{msg} {spinner} {elapsed}"))
+}
+
+/// The same with a count of lines of output.
+pub fn lines(label: &str) -> ProgressBar {
+    ticking(bar(label, None, "{msg} {spinner} {elapsed}, {human_pos} lines"))
+}
+
+fn ticking(bar: ProgressBar) -> ProgressBar {
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(TICK);
+    }
     bar
+}
+
+/// Shows what a call of the library reports, until it is dropped.
+pub struct Watcher {
+    /// Dropping the sender ends the thread.
+    running: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+}
+
+impl Watcher {
+    pub fn of(progress: &Progress) -> Self {
+        let (progress, (sender, receiver)) = (progress.clone(), mpsc::channel());
+        let show = move || {
+            let bar = bar("", Some(1000), "{msg} {wide_bar} {percent}%");
+            while receiver.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+                let Some((stage, share)) = progress.stage() else { continue };
+                bar.set_message(stage);
+                bar.set_position((share * 1000.0) as u64);
+            }
+        };
+        // Without a thread the work goes on unseen.
+        let start = || thread::Builder::new().name("progress".into()).spawn(show).ok();
+        Self {
+            running: stderr().is_terminal().then(start).flatten().map(|thread| (sender, thread)),
+        }
+    }
+}
+
+impl Drop for Watcher {
+    fn drop(&mut self) {
+        if let Some((sender, thread)) = self.running.take() {
+            drop(sender);
+            // It has said why if it panicked.
+            let _ = thread.join();
+        }
+    }
 }
 
 /// Progress through `total` things, which `label` names.

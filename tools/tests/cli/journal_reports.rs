@@ -57,6 +57,8 @@ fn every_filter_has_its_option() {
 #[test]
 fn a_bad_filter_is_bad_usage_and_says_what_would_do() {
     let scratch = Scratch::new();
+    // Only the journal shows that a word is no marker.
+    scratch.ok(&["set", "db", "^A", "1"]);
     for (options, phrase) in [
         (["--type", "PUT"].as_slice(), "BT, BTL"),
         (&["--since", "noon"], "10m ago"),

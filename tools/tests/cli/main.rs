@@ -31,6 +31,8 @@ mod mounted;
 mod nodes;
 mod outputs;
 #[cfg(target_os = "linux")]
+mod pages;
+mod past;
 mod processes;
 mod read_only;
 mod real_exports;

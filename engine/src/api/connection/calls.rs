@@ -54,10 +54,17 @@ macro_rules! calls {
 pub(super) use calls;
 
 fn all_answers() -> impl Iterator<Item = &'static (u16, Answerer)> {
-    use super::{locks, nodes, pool, transactions};
-    [super::ANSWERS, locks::ANSWERS, nodes::ANSWERS, pool::ANSWERS, transactions::ANSWERS]
-        .into_iter()
-        .flatten()
+    use super::{amend, locks, nodes, pool, transactions};
+    [
+        super::ANSWERS,
+        amend::ANSWERS,
+        locks::ANSWERS,
+        nodes::ANSWERS,
+        pool::ANSWERS,
+        transactions::ANSWERS,
+    ]
+    .into_iter()
+    .flatten()
 }
 
 /// The answer to a request that [`calls!`] declared.

@@ -1,5 +1,6 @@
 //! A connection, as its user sees it.
 
+mod amend;
 mod calls;
 mod locks;
 mod nodes;
@@ -12,8 +13,9 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use tlevel_disk::fork::Birthplace;
-use tlevel_journal::{ConnectionId, Lineage};
+use tlevel_journal::ConnectionId;
 
+pub(crate) use self::amend::Christen;
 pub(crate) use self::calls::answerer;
 use self::calls::calls;
 pub use self::locks::Interrupter;
@@ -124,8 +126,10 @@ impl Connection {
         }
     }
 
-    pub(crate) fn lineage(&self) -> Result<Lineage> {
-        self.database.lineage()
+    /// The owner's answer, if that is another process.
+    pub(crate) fn ask_owner<T: Take>(&self, call: Call, arguments: &dyn Put) -> Option<Result<T>> {
+        let Backend::Remote(remote) = &self.backend else { return None };
+        Some(remote.call(call, arguments).inspect_err(|error| self.note(error)))
     }
 
     pub(crate) fn modes(&self) -> Modes {

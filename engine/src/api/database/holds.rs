@@ -50,7 +50,6 @@ impl Database {
         let engine = engine_or_forward!(self, Holds, ());
         engine.check_open()?;
         let (holds, journal) = (Holds::read(&engine.home, engine.id())?, &engine.journal);
-        Ok(holds
-            .describe(&journal.directory().files()?, journal.records_end().max(journal.written())))
+        Ok(holds.describe(&journal.directory().files()?, journal.end()))
     }
 }

@@ -8,6 +8,7 @@ mod operator;
 mod owner;
 mod purge;
 mod scratch;
+mod scrub;
 mod status;
 mod transactions;
 

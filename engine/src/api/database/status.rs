@@ -30,7 +30,7 @@ impl Database {
         drop(state);
 
         let (directory, files) = (engine.journal.directory(), verdict.files());
-        let last_address = engine.journal.records_end().max(engine.journal.written());
+        let last_address = engine.journal.end();
         let oldest = files.iter().find_map(|file| file.header);
         let free_bytes = |disk: &dyn Disk, path: &Path| {
             disk.free_bytes(path).map_err(IoFailure::of("measure the disk of", path))

@@ -11,11 +11,13 @@ use crate::backup::restore::RestorePlan;
 use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 use crate::data::report::refusal::RestoreRefusal;
-use crate::data::report::undo::{UndoObstacle, UndoOptions};
+use crate::data::report::undo::UndoObstacle;
+use crate::data::undo::UndoOptions;
 use crate::history::Journal;
 use crate::history::trail::{Tracker, Trail};
 use crate::running::Engine;
 use crate::running::batch::{Wanted, read_batch};
+use crate::running::stretches::next_moment;
 use crate::running::view::Updater;
 
 const TOO_LATE: &str = "it had not committed where the restore stops";
@@ -70,7 +72,9 @@ pub(crate) fn keep_globals(db: &Database, patterns: &[String]) -> Result<Vec<Key
         dropped.retain(|global| !glob.matches(global.name()));
     }
     for global in &dropped {
-        remove(&db.owner()?.engine, global)?;
+        let engine = &db.owner()?.engine;
+        remove(engine, global)?;
+        engine.state().stretches.note(global.encoded(), next_moment(&engine.journal));
     }
     db.compact()?;
     Ok(dropped)

@@ -42,6 +42,8 @@ pub(super) fn answer(conn: &mut Connection, op: Op, request: Request<'_>) -> Ans
             conn.set_label(&label);
             Ok(())
         }),
+        Op::Revert => request
+            .run(|(subtrees, to, options): (Vec<_>, _, _)| conn.revert(&subtrees, &to, &options)),
         _ => refuse(format!("request {} is not one for a connection", op as u16)),
     }
 }

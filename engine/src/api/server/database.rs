@@ -39,6 +39,10 @@ pub(super) fn answer(
         Op::Checkpoint => request.run(|()| db.checkpoint()),
         Op::Check => request.run(|()| db.check()),
         Op::Compact => request.run(|()| db.compact()),
+        Op::Scrub => request.run(|()| {
+            let mut report = db.scrub()?;
+            report.doubtful_files.iter_mut().try_for_each(make_absolute).map(|()| report)
+        }),
         Op::Backup => request.run(|path: PathBuf| match path.is_absolute() {
             true => db.backup(path),
             false => Err(Error::Protocol("a backup's path must be absolute".into())),

@@ -12,6 +12,7 @@ use tlevel_journal::ConnectionId;
 use super::{connection, database, snapshot};
 use crate::api::connection::{Connection, answerer};
 use crate::api::database::Database;
+use crate::api::past::diff::Diff;
 use crate::api::snapshot::Snapshot;
 use crate::data::error::Error;
 use crate::data::settings::Durability;
@@ -59,6 +60,7 @@ enum Held {
     Nothing,
     Connection(Connection),
     Snapshot(Snapshot),
+    Diff(Diff),
 }
 
 struct Served<'a> {
@@ -130,6 +132,18 @@ impl Served<'_> {
             (Some(Op::Snapshot), Held::Nothing) => request.run(|()| {
                 self.database.snapshot().map(|snapshot| self.held = Held::Snapshot(snapshot))
             }),
+            (Some(Op::SnapshotAt), Held::Nothing) => request.run(|when| {
+                self.database
+                    .snapshot_at(&when)
+                    .map(|snapshot| self.held = Held::Snapshot(snapshot))
+            }),
+            (Some(Op::Diff), Held::Nothing) => {
+                request.run(|(subtrees, from, to): (Vec<_>, _, Option<_>)| {
+                    let diff = self.database.diff(&subtrees, &from, to.as_ref())?;
+                    self.held = Held::Diff(diff);
+                    Ok(())
+                })
+            }
             (Some(Op::End), held) => {
                 request.run(|()| match std::mem::replace(held, Held::Nothing) {
                     Held::Connection(connection) => connection.end(),
@@ -139,6 +153,7 @@ impl Served<'_> {
             (_, Held::Connection(_)) if is_closing => Some(Err(Error::Closed)),
             (Some(op), Held::Connection(connection)) => connection::answer(connection, op, request),
             (Some(op), Held::Snapshot(snapshot)) => snapshot::answer(snapshot, op, request),
+            (Some(op), Held::Diff(diff)) => snapshot::answer_for_diff(diff, op, request),
             (Some(op), Held::Nothing) => {
                 database::answer(&self.database, &self.engine, self.place, op, request)
             }

@@ -9,6 +9,7 @@ use crate::history::trail::{Tracker, Trail};
 use crate::history::{Item, Journal, Kind, Record};
 
 /// What is to be undone.
+#[derive(Clone, Copy)]
 pub(super) struct Target {
     pub trail: Trail,
     pub time: Timestamp,
@@ -19,18 +20,22 @@ pub(super) struct Target {
 /// What is at `address`, and a tracker that can read it whatever is purged from now on.
 pub(super) fn held_target(journal: &Journal, address: Address) -> Result<(Target, Tracker)> {
     let target = blaming_purges(journal, address, || target(journal, address))?;
-    let tracker = blaming_purges(journal, target.trail.first, || {
+    Ok((target, holding(journal, target.trail)?))
+}
+
+/// A tracker that can read from one end of `extent` to the other, whatever is purged from now on.
+pub(super) fn holding(journal: &Journal, extent: Trail) -> Result<Tracker> {
+    blaming_purges(journal, extent.first, || {
         let mut tracker = Tracker::new(journal)?;
-        tracker.hold(target.trail)?;
+        tracker.hold(extent)?;
         // It holds only the files that it found, and a single one only once it has read from it.
-        tracker.step(target.trail, target.trail.first)?;
+        tracker.step(extent, extent.first)?;
         Ok(tracker)
-    })?;
-    Ok((target, tracker))
+    })
 }
 
 /// Files that a purge takes during `read` look like damage, or like a transaction without an end.
-fn blaming_purges<T>(
+pub(super) fn blaming_purges<T>(
     journal: &Journal,
     first: Address,
     read: impl FnOnce() -> Result<T>,
@@ -41,7 +46,7 @@ fn blaming_purges<T>(
     })
 }
 
-fn target(journal: &Journal, address: Address) -> Result<Target> {
+pub(super) fn target(journal: &Journal, address: Address) -> Result<Target> {
     let mut reader = journal.read_from(address)?;
     let record = match (journal.purged_past(address)?, reader.next_item()?) {
         (Some(oldest), _) => return Err(UndoObstacle::Purged(oldest).of(address)),

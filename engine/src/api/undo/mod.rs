@@ -1,22 +1,33 @@
-//! Undoing a committed transaction with a new one.
+//! Undoing committed transactions with a new one.
 //!
-//! It uses only the ordinary journal reader and a connection's public calls.
+//! It uses only the ordinary journal reader and a connection's calls, in three steps: a plan from
+//! the journal, a rehearsal that locks and compares the nodes but writes nothing, and the reversal.
+//! Whatever grows with the work is kept in maps that spill to a temporary file.
 
-mod compare;
+mod conflicts;
 mod find;
+mod list;
+mod marks;
+mod overlay;
+mod plan;
+mod rehearsal;
+mod sums;
 mod tables;
 
 use tlevel_journal::Address;
 use tlevel_recovery::Effect;
 
-use self::find::Target;
+use self::marks::Marks;
+use self::plan::Plan;
+use self::rehearsal::Rehearsal;
+use self::sums::Sums;
 use self::tables::Tables;
-use super::connection::Connection;
+use super::connection::{Christen, Connection};
 use crate::data::error::Result;
 use crate::data::key::Key;
-use crate::data::modes::Isolation;
-use crate::data::report::undo::{UndoObstacle, UndoOptions, UndoReport};
+use crate::data::report::undo::{UndoObstacle, UndoReport};
 use crate::data::table::schema;
+use crate::data::undo::{UndoChoice, UndoFinding, UndoOptions};
 use crate::history::Journal;
 use crate::history::trail::{Tracker, Trail};
 
@@ -58,98 +69,169 @@ impl Connection {
         target: Address,
         options: &UndoOptions,
     ) -> Result<UndoReport> {
+        self.undo_many(journal, &UndoChoice::new().id(target), options, drop)
+    }
+
+    /// As [`undo`](Self::undo), for all that `choice` picks: newest first, as one transaction, and all
+    /// or nothing unless `options` say otherwise.
+    ///
+    /// What an earlier undo has taken back is left out. A choice by time alone also leaves out the
+    /// earlier undos of transactions within that time, so it can be repeated safely.
+    ///
+    /// `each` gets every finding, once the undo has committed or been refused for conflicts: first the
+    /// conflicts, and then the transactions that were left out. The report has only the first few.
+    ///
+    /// Its time goes with the journal since the oldest that is chosen, or with all that is kept if
+    /// there is no id and no `since`. Its memory is bounded, and the rest goes to `TMPDIR`. Only the
+    /// writers of the nodes that it changes have to wait, up to 900,000 nodes.
+    ///
+    /// ```
+    /// # use tlevel::*;
+    /// let db = Database::in_memory()?;
+    /// let (mut job, mut till) = (db.connect(), db.connect());
+    /// till.set(&key!("Balance", 1), 100)?;
+    /// job.set_label("fees");
+    /// for _ in 0..3 {
+    ///     job.increment(&key!("Balance", 1), -5)?;
+    ///     till.increment(&key!("Balance", 1), 20)?;
+    /// }
+    ///
+    /// let (fees, options) = (UndoChoice::new().label("fees"), UndoOptions::new().sums(key!("Balance")));
+    /// let report = till.undo_many(&db.journal()?, &fees, &options, |found| eprintln!("{found:?}"))?;
+    /// assert_eq!((report.transactions, till.get_as(&key!("Balance", 1))?), (3, Some(160)));
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub fn undo_many(
+        &mut self,
+        journal: &Journal,
+        choice: &UndoChoice,
+        options: &UndoOptions,
+        each: impl FnMut(UndoFinding),
+    ) -> Result<UndoReport> {
         if self.tlevel() > 0 {
-            return Err(UndoObstacle::InTransaction.of(target));
+            return Err(UndoObstacle::InTransaction.of(choice
+                .ids
+                .first()
+                .copied()
+                .unwrap_or_default()));
         }
-        // The target may still be in memory, where no reader finds it.
+        options.sums.iter().try_for_each(Key::validate)?;
+        // The targets may still be in memory, where no reader finds them.
         self.database().sync_journal()?;
-        let (target, tracker) = find::held_target(journal, target)?;
-        self.undo_target(tracker, &target, options)
+        let plan = Plan::make(self.database(), journal, choice, options)?;
+        self.carry_out(plan, options, each)
     }
 
     /// Reverses a committed transaction whose two ends are known.
     pub(crate) fn undo_trail(&mut self, mut tracker: Tracker, trail: Trail) -> Result<UndoReport> {
         let target = find::along(&mut tracker, trail)?;
         tracker.hold(trail)?;
-        self.undo_target(tracker, &target, &UndoOptions::new())
+        let plan = Plan::of_one(self.database(), tracker, &target, Default::default())?;
+        self.carry_out(plan, &UndoOptions::new(), drop)
     }
 
-    /// `tracker` must hold the target's files.
-    fn undo_target(
+    fn carry_out(
         &mut self,
-        mut tracker: Tracker,
-        target: &Target,
+        mut plan: Plan,
         options: &UndoOptions,
+        each: impl FnMut(UndoFinding),
     ) -> Result<UndoReport> {
-        let (Trail { first, last }, own) = (target.trail, self.lineage()?);
-        let inherited = own.parent.filter(|(_, parted)| last < *parted).map(|(parent, _)| parent);
-        if tracker.database_at(last).is_some_and(|id| id != inherited.unwrap_or(own.database)) {
-            return Err(UndoObstacle::OtherDatabase.of(first));
+        let (rehearsal, is_refused) = self.amend(|tx, christen| {
+            if tx.intrans() < 0 && !options.dry_run {
+                return Err(UndoObstacle::JournalingSuspended.of(plan.oldest.trail.first));
+            }
+            let mut rehearsal = Rehearsal::run(tx, &mut plan, options)?;
+            // Sums agree with any value, so only the journal shows an undo that got the locks first.
+            while !options.sums.is_empty() && plan.notice_later_undos()? {
+                rehearsal = Rehearsal::run(tx, &mut plan, options)?;
+            }
+            let is_refused = rehearsal.overwrites(options) && !options.force;
+            if !is_refused {
+                reverse(tx, &mut plan, &mut rehearsal, options, christen)?;
+            }
+            Ok((rehearsal, is_refused))
+        })?;
+        let mut report = rehearsal.report.clone();
+        match rehearsal.explain(&mut plan, &mut report, each) {
+            Ok(()) if is_refused => {
+                if plan.is_unsurveyed() {
+                    report.undone_by = plan.find_undoer()?;
+                }
+                let target = report.conflicts.first().map_or(report.target, |it| it.transaction);
+                return Err(UndoObstacle::Changed(report).of(target));
+            }
+            Ok(()) => {}
+            Err(error) if is_refused || options.dry_run => return Err(error),
+            // An error would say that nothing was changed.
+            Err(error) => log::error!("an undo is done, but its findings are incomplete: {error}"),
         }
-
-        let (label, isolation) = (self.label(), self.isolation());
-        let were_suspended = self.are_transactions_suspended();
-        // Nobody may change a node between the comparison and the commit.
-        self.set_isolation(Isolation::Serializable)?;
-        self.set_transactions_suspended(false);
-        let by = if label.is_empty() { "" } else { " by " };
-        self.set_label(&format!("undo of {first}{by}{label}"));
-        let outcome = self.transact(|tx| reverse(tx, &mut tracker, target, options));
-        self.set_label(&label);
-        self.set_transactions_suspended(were_suspended);
-        // Only log this error, since the undo may have committed. The next call will fail the same
-        // way.
-        if let Err(error) = self.set_isolation(isolation) {
-            log::warn!("connection {} stays serializable after an undo: {error}", self.id());
-        }
-        outcome
+        Ok(report)
     }
 }
 
 fn reverse(
     tx: &mut Connection,
-    tracker: &mut Tracker,
-    target: &Target,
+    plan: &mut Plan,
+    rehearsal: &mut Rehearsal,
     options: &UndoOptions,
-) -> Result<UndoReport> {
-    let id = target.trail.first;
-    if tx.intrans() < 0 && !options.dry_run {
-        return Err(UndoObstacle::JournalingSuspended.of(id));
+    christen: Christen<'_>,
+) -> Result<()> {
+    let (id, overwrites) = (rehearsal.report.target, rehearsal.overwrites(options));
+    let Rehearsal { report, accepted, changes_catalogue, sums, .. } = rehearsal;
+    match report.undone_by {
+        Some(undo) if report.transactions + report.skipped == 0 => {
+            let target = if report.already_undone == 1 { id } else { Address::default() };
+            return Err(UndoObstacle::AlreadyUndone(undo).of(target));
+        }
+        _ if report.transactions == 0 => return Ok(()),
+        _ => {}
     }
-    let (catalogue, mut changes_catalogue) = (schema::catalogue(), false);
-    let mut report = compare::with_present(tracker, target, |key| {
-        changes_catalogue |= catalogue.contains(key);
-        if options.dry_run { tx.get(key) } else { tx.get_for_update(key) }
-    })?;
-    if report.changed_nodes > 0 && !options.force {
-        return Err(UndoObstacle::Changed(report).of(id));
-    }
-    let tables = match changes_catalogue || tx.data(&catalogue)?.has_children {
-        true => Tables::survey(tx, tracker, target.trail)?,
+    let tables = match *changes_catalogue || tx.data(&schema::catalogue())?.has_children {
+        true => Tables::survey(tx, plan, accepted)?,
         false => Tables::default(),
     };
     if let Some(table) = tables.first_in_doubt().filter(|_| !options.force) {
         return Err(UndoObstacle::TableChanged(table.clone()).of(id));
     }
-    report.dropped_indexes = tables.doomed_indexes(report.changed_nodes > 0);
+    report.dropped_indexes = tables.doomed_indexes(overwrites);
     if let Some(name) = tables.first_reused(tx, &report.dropped_indexes)? {
         return Err(UndoObstacle::NameReused(name.clone()).of(id));
     }
-    if !options.dry_run {
-        tracker.walk_back(target.trail, |record| {
-            if let Some((key, effect)) = Effect::reverse_of(&record.raw.entry.body) {
-                apply(tx, &Key::from_stored(key), effect)?;
+    if options.dry_run {
+        return Ok(());
+    }
+    christen(tx, &marks::label(report.transactions, id));
+    let mut marks = Marks::for_count(report.transactions);
+    plan.begin_stage("undoing");
+    for index in 0..accepted.len() {
+        let trail = accepted.get(index)?.trail;
+        marks.add(tx, trail.first)?;
+        plan.tracker.walk_back(trail, |record| {
+            plan.gauge.reach_back(record.address());
+            let body = &record.raw.entry.body;
+            if let Some((key, effect)) = Effect::reverse_of(body) {
+                apply(tx, &Key::from_stored(key), body, effect, sums)?;
             }
             Ok(true)
         })?;
-        tables.mend(tx, &report.dropped_indexes)?;
     }
-    Ok(report)
+    marks.flush(tx)?;
+    tables.mend(tx, &report.dropped_indexes)
 }
 
-fn apply(tx: &mut Connection, key: &Key, effect: Effect<'_>) -> Result<()> {
+fn apply(
+    tx: &mut Connection,
+    key: &Key,
+    update: &tlevel_journal::Body<'_>,
+    effect: Effect<'_>,
+    sums: &mut Sums,
+) -> Result<()> {
     let Effect::Bit { index, value, .. } = effect else {
-        return assign(tx, key, effect.outcome(None).as_deref());
+        let present = if sums.cover(key) { tx.get(key)? } else { None };
+        return match sums.take_back(tx, key, update, present.as_deref())? {
+            Some(total) => tx.set(key, total),
+            None => assign(tx, key, effect.outcome(None).as_deref()),
+        };
     };
     let present = tx.get(key)?;
     let wanted = effect.outcome(present.as_deref());

@@ -8,18 +8,20 @@ use std::ops::Range;
 
 use tlevel_journal::Address;
 
+use super::list::{AddressMap, Targets};
+use super::plan::Plan;
 use crate::api::connection::Connection;
 use crate::api::table::catalogue;
 use crate::data::error::Result;
 use crate::data::key::Key;
 use crate::data::table::schema::{self, Entry, Schema};
-use crate::history::trail::{Tracker, Trail};
-use crate::history::{Filter, Item, Journal, Kind};
+use crate::history::trail::Trail;
+use crate::history::{Filter, Item, Journal, Kind, Record};
 
 /// How many globals are remembered, so that the catalogue is not asked for each record.
 const MOST_KNOWN_GLOBALS: usize = 4096;
 
-/// The tables that a transaction touched, by their globals.
+/// The tables that the undone transactions touched, by their globals. Below, they count as one.
 #[derive(Default)]
 pub(super) struct Tables {
     touched: BTreeMap<Key, Touched>,
@@ -59,7 +61,7 @@ struct Touched {
     has_gap: bool,
 }
 
-fn entry(tx: &mut Connection, global: &Key) -> Result<Option<Entry>> {
+pub(super) fn entry(tx: &mut Connection, global: &Key) -> Result<Option<Entry>> {
     let node = schema::node_of(global);
     // A name can be too long for a subscript.
     let bytes = if node.validate().is_ok() { tx.get(&node)? } else { None };
@@ -95,52 +97,59 @@ impl Touched {
 
 impl Tables {
     /// It locks their entries in the catalogue.
-    pub fn survey(tx: &mut Connection, tracker: &mut Tracker, trail: Trail) -> Result<Self> {
-        let mut tables = Self::touched(tx, tracker, trail)?;
+    pub fn survey(tx: &mut Connection, plan: &mut Plan, undone: &mut Targets) -> Result<Self> {
+        let (mut tables, mut known) = (Self::default(), BTreeSet::new());
+        for index in 0..undone.len() {
+            plan.tracker.walk_back(undone.get(index)?.trail, |record| {
+                tables.note_touched(tx, record, &mut known).map(|()| true)
+            })?;
+        }
         if tables.touched.is_empty() {
             return Ok(tables);
         }
+        for (table, touched) in &mut tables.touched {
+            touched.present = as_table(entry(tx, table)?);
+        }
+        let mut ids = AddressMap::default();
+        for index in (0..undone.len()).rev() {
+            let Trail { first, last } = undone.get(index)?.trail;
+            ids.insert(first, last)?;
+        }
         // A change of an entry may have committed since the undo began.
         tx.database().sync_journal()?;
-        let parted = tx.lineage()?.parent.map(|(_, parted)| parted).filter(|at| trail.last < *at);
-        let end = Address::new(u64::MAX);
-        tables.follow(tracker.journal(), trail.first, trail.last..parted.unwrap_or(end))?;
-        if let Some(parted) = parted {
-            tables.follow(&tx.database().journal()?, trail.first, parted..end)?;
+        for (journal, stretch) in plan.legs(undone.get(undone.len() - 1)?.trail.last)? {
+            tables.follow(&journal, &mut ids, stretch)?;
         }
         Ok(tables)
     }
 
-    fn touched(tx: &mut Connection, tracker: &mut Tracker, trail: Trail) -> Result<Self> {
-        let (mut tables, mut known) = (Self::default(), BTreeSet::new());
-        tracker.walk_back(trail, |record| {
-            let Some(key) = record.key().filter(|_| record.changes_value()) else {
-                return Ok(true);
-            };
-            if let Some(table) = schema::global_at(&key) {
-                let entries = [record.old_value(), record.new_value()]
-                    .map(|bytes| bytes.and_then(Entry::parse));
-                entries.iter().flatten().for_each(|entry| tables.note_roles(&table, entry));
-                let [old, new] = entries.map(as_table);
-                if old.is_some() || new.is_some() {
-                    let touched = tables.touched.entry(table).or_default();
-                    touched.left.get_or_insert(new);
-                    touched.replaced = Some(old);
-                }
-            } else if known.insert(key.global()) {
-                match entry(tx, &key.global())? {
-                    Some(Entry::Table(_)) => _ = tables.touched.entry(key.global()).or_default(),
-                    Some(Entry::Index(table)) => _ = tables.touched.entry(table).or_default(),
-                    None if known.len() > MOST_KNOWN_GLOBALS => known.clear(),
-                    None => {}
-                }
+    /// `known` are globals that have been looked up.
+    fn note_touched(
+        &mut self,
+        tx: &mut Connection,
+        record: &Record<'_>,
+        known: &mut BTreeSet<Key>,
+    ) -> Result<()> {
+        let Some(key) = record.key().filter(|_| record.changes_value()) else { return Ok(()) };
+        if let Some(table) = schema::global_at(&key) {
+            let entries =
+                [record.old_value(), record.new_value()].map(|bytes| bytes.and_then(Entry::parse));
+            entries.iter().flatten().for_each(|entry| self.note_roles(&table, entry));
+            let [old, new] = entries.map(as_table);
+            if old.is_some() || new.is_some() {
+                let touched = self.touched.entry(table).or_default();
+                touched.left.get_or_insert(new);
+                touched.replaced = Some(old);
             }
-            Ok(true)
-        })?;
-        for (table, touched) in &mut tables.touched {
-            touched.present = as_table(entry(tx, table)?);
+        } else if known.insert(key.global()) {
+            match entry(tx, &key.global())? {
+                Some(Entry::Table(_)) => _ = self.touched.entry(key.global()).or_default(),
+                Some(Entry::Index(table)) => _ = self.touched.entry(table).or_default(),
+                None if known.len() > MOST_KNOWN_GLOBALS => known.clear(),
+                None => {}
+            }
         }
-        Ok(tables)
+        Ok(())
     }
 
     fn note_roles(&mut self, name: &Key, entry: &Entry) {
@@ -152,8 +161,13 @@ impl Tables {
         }
     }
 
-    /// Notes what others than the transaction `id` did to them in a range of a journal.
-    fn follow(&mut self, journal: &Journal, id: Address, range: Range<Address>) -> Result<()> {
+    /// Notes what others than the `undone` did to them in a range of a journal.
+    fn follow(
+        &mut self,
+        journal: &Journal,
+        undone: &mut AddressMap,
+        range: Range<Address>,
+    ) -> Result<()> {
         let subtrees = self.roles.keys().cloned().chain([schema::catalogue()]);
         let filter = subtrees.fold(Filter::new().from(range.start), Filter::subtree);
         let mut reader = journal.select(&filter)?;
@@ -163,7 +177,7 @@ impl Tables {
                 has_gap = true;
                 continue;
             };
-            let is_later = record.transaction().unwrap_or(record.address()) != id;
+            let is_later = undone.get(record.transaction().unwrap_or(record.address()))?.is_none();
             let Some(key) = record.key().filter(|_| is_later) else { continue };
             has_gap |= record.kind() == Kind::NotJournaled && key == schema::catalogue();
             if let Some(touched) =

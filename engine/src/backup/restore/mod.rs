@@ -3,7 +3,6 @@
 //! It is a recovery that only reads the old journal, and ends in a checkpoint that starts a new one.
 //! The data file gets its name last, so a crash leaves nothing that opens.
 
-mod clock;
 pub(crate) mod plan;
 pub(crate) mod source;
 

@@ -6,7 +6,6 @@ use tlevel_disk::Damage;
 use tlevel_journal::{Address, Body, Directory, Record, Timestamp};
 use tlevel_recovery::{Start, Survey, survey_chain};
 
-use super::clock::Reach;
 use super::source::Source;
 use crate::backup::Backup;
 use crate::data::error::Result;
@@ -15,6 +14,7 @@ use crate::data::report::backup::ClockStep;
 use crate::data::report::recovery::RecoveryReport;
 use crate::data::report::refusal::RestoreRefusal;
 use crate::data::restore_options::{RestoreOptions, Until};
+use crate::history::clock::Reach;
 
 pub(crate) struct RestorePlan {
     pub directory: Directory,

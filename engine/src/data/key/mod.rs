@@ -179,6 +179,11 @@ impl Key {
             .unwrap_or_else(|_| name.utf8_chunks().next().map_or("", |chunk| chunk.valid()))
     }
 
+    /// How many bytes it takes, of the [`MAX_KEY_BYTES`](crate::MAX_KEY_BYTES) that it may.
+    pub fn stored_len(&self) -> usize {
+        self.bytes.len()
+    }
+
     /// The number of subscripts.
     pub fn depth(&self) -> usize {
         encoding::boundaries(&self.bytes).count() - 1

@@ -3,5 +3,7 @@
 pub(crate) mod backup;
 pub(crate) mod recovery;
 pub(crate) mod refusal;
+pub(crate) mod revert;
+pub(crate) mod scrub;
 pub(crate) mod status;
 pub(crate) mod undo;

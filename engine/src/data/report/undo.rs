@@ -1,4 +1,4 @@
-//! An undo's options, report and refusals.
+//! An undo's report and refusals.
 
 use std::fmt;
 
@@ -6,52 +6,39 @@ use tlevel_journal::{Address, Kind, Timestamp};
 
 use crate::data::error::Error;
 use crate::data::key::Key;
+use crate::data::undo::Conflict;
 
 const MAX_LISTED: usize = 20;
-
-/// Options for [`Connection::undo`](crate::Connection::undo).
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[must_use]
-pub struct UndoOptions {
-    pub(crate) dry_run: bool,
-    pub(crate) force: bool,
-}
-
-impl UndoOptions {
-    /// Undoes, unless a node has changed since.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Gives the same report or refusal, but changes nothing and journals nothing.
-    pub fn dry_run(self, dry_run: bool) -> Self {
-        Self { dry_run, ..self }
-    }
-
-    /// Undoes even the nodes that have changed since, and so overwrites those changes. It also
-    /// undoes in a table whose indexes or types have changed.
-    pub fn force(self, force: bool) -> Self {
-        Self { force, ..self }
-    }
-}
 
 /// What an undo did, or would do.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct UndoReport {
-    /// The transaction's id, or the lone update's address.
+    /// The transaction's id, or the lone update's address. Of several, the oldest.
     pub target: Address,
     /// When that was committed.
     pub time: Timestamp,
     /// How many nodes it had updated.
     pub nodes: u64,
-    /// How many of those nodes have changed since.
+    /// How many of those nodes have changed since, for each transaction that met them so.
     pub changed_nodes: u64,
     /// The first 20 of those, in order.
     pub changed: Vec<Key>,
     /// The globals of the indexes that a forced undo removed, since they might no longer agree with
     /// their tables. A table's next write, or its [`declare`](crate::Table::declare), builds them again.
     pub dropped_indexes: Vec<Key>,
+    /// What became of the nodes in `changed`.
+    pub conflicts: Vec<Conflict>,
+    /// How many transactions and lone updates it takes back.
+    pub transactions: u64,
+    /// When the newest of those that were chosen was committed.
+    pub latest_time: Timestamp,
+    /// How many [`UndoOptions::skip_conflicts`](crate::UndoOptions::skip_conflicts) left out.
+    pub skipped: u64,
+    /// How many were left out because an earlier undo has taken them back.
+    pub already_undone: u64,
+    /// The undo that has taken back the newest of those, or the one target.
+    pub undone_by: Option<Address>,
 }
 
 impl UndoReport {
@@ -63,13 +50,23 @@ impl UndoReport {
             changed_nodes: 0,
             changed: Vec::new(),
             dropped_indexes: Vec::new(),
+            conflicts: Vec::new(),
+            transactions: 0,
+            latest_time: time,
+            skipped: 0,
+            already_undone: 0,
+            undone_by: None,
         }
     }
 
-    pub(crate) fn add_changed(&mut self, key: Key) {
-        self.changed_nodes += 1;
-        self.changed.insert(self.changed.partition_point(|listed| *listed < key), key);
-        self.changed.truncate(MAX_LISTED);
+    /// Keeps one conflict for each of the first nodes.
+    pub(crate) fn list(&mut self, conflict: &Conflict) {
+        if let Err(place @ ..MAX_LISTED) = self.changed.binary_search(&conflict.key) {
+            self.changed.insert(place, conflict.key.clone());
+            self.changed.truncate(MAX_LISTED);
+            self.conflicts.insert(place, conflict.clone());
+            self.conflicts.truncate(MAX_LISTED);
+        }
     }
 }
 
@@ -77,7 +74,7 @@ impl UndoReport {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CannotUndo {
-    /// What was to be undone.
+    /// What was to be undone. Of several, the one that the obstacle is about, or else zero.
     pub target: Address,
     /// Why the undo was refused.
     pub obstacle: UndoObstacle,
@@ -87,7 +84,7 @@ pub struct CannotUndo {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum UndoObstacle {
-    /// Nodes have changed since. [`UndoOptions::force`] overrides this and the next.
+    /// Nodes have changed since. [`UndoOptions::force`](crate::UndoOptions::force) overrides this and the next.
     Changed(UndoReport),
     /// The indexes or types of the table with this global have changed since, or the transaction
     /// changed them and the table has been written to since.
@@ -117,6 +114,10 @@ pub enum UndoObstacle {
     JournalingSuspended,
     /// The connection is inside a transaction.
     InTransaction,
+    /// All that was chosen has been taken back before, the newest by this undo.
+    AlreadyUndone(Address),
+    /// No committed transaction or update in the journal fits the choice, or the choice is empty.
+    NothingChosen,
 }
 
 impl UndoObstacle {
@@ -127,7 +128,20 @@ impl UndoObstacle {
 
 impl fmt::Display for CannotUndo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "cannot undo {}: {}", self.target, self.obstacle)
+        match &self.obstacle {
+            UndoObstacle::AlreadyUndone(undo) if self.target == Address::default() => {
+                return write!(
+                    f,
+                    "cannot undo: all that was chosen is already undone, the newest by {undo}"
+                );
+            }
+            UndoObstacle::Changed(report) if report.transactions > 1 => {
+                write!(f, "cannot undo {} transactions: ", report.transactions)
+            }
+            _ if self.target == Address::default() => f.write_str("cannot undo: "),
+            _ => write!(f, "cannot undo {}: ", self.target),
+        }?;
+        self.obstacle.fmt(f)
     }
 }
 
@@ -136,7 +150,11 @@ impl fmt::Display for UndoObstacle {
         match self {
             Self::Changed(report) => {
                 let verb = if report.changed_nodes == 1 { "has" } else { "have" };
-                write!(f, "{} of its nodes {verb} changed since:", report.changed_nodes)?;
+                if let Some(undo) = report.undone_by.filter(|_| report.already_undone == 0) {
+                    write!(f, "it is already undone, by {undo}, so ")?;
+                }
+                let its = if report.transactions > 1 { "their" } else { "its" };
+                write!(f, "{} of {its} nodes {verb} changed since:", report.changed_nodes)?;
                 report.changed.iter().try_for_each(|key| write!(f, "\n    {key}"))?;
                 match report.changed_nodes.saturating_sub(report.changed.len() as u64) {
                     0 => Ok(()),
@@ -172,6 +190,10 @@ impl fmt::Display for UndoObstacle {
                 write!(f, "the transaction updated {global} with journaling suspended")
             }
             Self::JournalingSuspended => f.write_str("journaling is suspended; resume it first"),
+            Self::AlreadyUndone(undo) => write!(f, "it is already undone, by {undo}"),
+            Self::NothingChosen => {
+                f.write_str("the journal has no committed transaction or update that fits")
+            }
             Self::InTransaction => f.write_str("the connection is in a transaction; end it first"),
         }
     }

@@ -63,6 +63,11 @@ impl Types {
     pub fn new(key: String, value: String, version: u32) -> Self {
         Self { key: field(key), value: field(value), version }
     }
+
+    /// The name of the rows' encoding.
+    pub fn value(&self) -> &str {
+        &self.value
+    }
 }
 
 impl IndexSchema {

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use tlevel_journal::Address;
 
+use super::fates::{Fates, NEAR_BYTES};
 use super::pending::{Kill, Pending};
 use super::{Change, Terms};
 use crate::data::error::Result;
@@ -12,7 +13,7 @@ use crate::history::roster::Roster;
 use crate::history::{Gap, Item, Kind, Listed, Outcome, Reader, Record};
 
 /// A batch is full once its changes take about this much memory.
-const BATCH_BYTES: usize = 32 << 20;
+const BATCH_BYTES: usize = if cfg!(test) { 16 << 10 } else { 32 << 20 };
 
 pub(super) struct Batch<'a> {
     terms: &'a Terms,
@@ -46,6 +47,7 @@ impl<'a> Batch<'a> {
     pub fn read(
         mut self,
         mut reader: Reader,
+        fates: &mut Fates,
     ) -> Result<(VecDeque<Listed<Change>>, Option<Address>)> {
         while (self.closed_at.is_none() || !self.pending.is_empty())
             && let Some(item) = reader.next_item()?
@@ -57,6 +59,16 @@ impl<'a> Batch<'a> {
             match item {
                 Item::Record(record) => self.take(&record)?,
                 Item::Gap(gap) => self.take_gap(gap),
+            }
+            // Or every batch of one long transaction would read on to its end.
+            if self
+                .closed_at
+                .is_some_and(|end| address.get().saturating_sub(end.get()) > NEAR_BYTES)
+                && self.pending.values().all(|pending| pending.kill.is_none())
+            {
+                for (id, pending) in std::mem::take(&mut self.pending) {
+                    pending.settle_by(&mut self.changes, fates.verdict(id, reader.position())?);
+                }
             }
         }
         let unended = if reader.is_cut_short() { Outcome::Unknown } else { Outcome::Open };
@@ -119,7 +131,7 @@ impl<'a> Batch<'a> {
 
     fn take_in_transaction(&mut self, pending: &mut Pending, record: &Record<'_>) -> Result<()> {
         let kind = record.kind();
-        if record.is_compensation() || matches!(kind, Kind::Rollback | Kind::RollFail) {
+        if record.rolls_back() {
             if record.is_compensation() && pending.is_overwritten(&self.changes, record) {
                 self.add_if_wanted(record)?;
             }

@@ -1,9 +1,11 @@
 //! What happened to a node or a subtree, and whether each change committed.
 //!
 //! A change's outcome lies ahead of it, maybe far. So changes are gathered in batches of bounded
-//! size, and reading goes on past a batch until its transactions have ended.
+//! size, and reading goes on past a batch until its transactions have ended. For long ones that is
+//! done once, for all batches.
 
 mod batch;
+mod fates;
 mod pending;
 
 use std::collections::VecDeque;
@@ -11,6 +13,7 @@ use std::collections::VecDeque;
 use tlevel_journal::{Address, ConnectionId, Timestamp};
 
 use self::batch::Batch;
+use self::fates::Fates;
 use super::listing::{Listing, Pass};
 use super::roster::Roster;
 use super::{BitUpdate, Filter, Gap, GapCause, Journal, Kind, Listed, Outcome, Who};
@@ -143,6 +146,7 @@ struct Inquiry {
     journal: Journal,
     terms: Terms,
     roster: Roster,
+    fates: Fates,
     next_batch: Option<Address>,
     ready: VecDeque<Listed<Change>>,
 }
@@ -159,6 +163,7 @@ impl Pass for Inquiry {
             journal: journal.clone(),
             terms: Terms { request, filter, last, oldest: journal.start()? },
             roster: Roster::new(journal, first),
+            fates: Fates::new(journal),
             next_batch: (first <= last).then_some(first),
             ready: VecDeque::new(),
         })
@@ -175,7 +180,7 @@ impl Pass for Inquiry {
                 return Ok(Some(Listed::Gap(Gap::new(from, GapCause::Purged))));
             }
             let batch = Batch::new(&self.terms, &mut self.roster);
-            (self.ready, self.next_batch) = batch.read(reader?)?;
+            (self.ready, self.next_batch) = batch.read(reader?, &mut self.fates)?;
         }
         Ok(self.ready.pop_front())
     }

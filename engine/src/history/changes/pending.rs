@@ -3,6 +3,7 @@
 use tlevel_journal::{Address, Timestamp};
 
 use super::Change;
+use super::fates::Verdict;
 use crate::data::key::Key;
 use crate::history::{Kind, Outcome, Record};
 
@@ -64,6 +65,14 @@ impl Pending {
         while let Some(index) = self.updates.pop_if(|index| changes[*index].address > standing) {
             changes[index].outcome = Outcome::RolledBack;
         }
+    }
+
+    /// The same as reading the rest of the journal, and then [`Self::settle`].
+    pub fn settle_by(mut self, changes: &mut [Change], verdict: Verdict) {
+        verdict.standing.into_iter().for_each(|standing| self.roll_back_to(changes, standing));
+        self.may_have_ended = !verdict.goes_on && (self.may_have_ended || verdict.gap.is_some());
+        self.gap = self.gap.max(verdict.gap);
+        self.settle(changes, verdict.outcome);
     }
 
     /// Gives the transaction's outcome to what is left.

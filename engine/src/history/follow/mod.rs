@@ -244,7 +244,12 @@ impl Follower {
                 let reader = self.journal.read_from(from);
                 // Only now, since a reader that finds its file gone starts at the oldest one.
                 if let Some(oldest) = self.journal.purged_past(from)? {
-                    return Ok(Some(self.leap(Gap::new(from, GapCause::Purged), oldest)));
+                    let header = self.journal.oldest_header()?.filter(|it| it.start == oldest);
+                    let gap = self.leap(Gap::new(from, GapCause::Purged), oldest);
+                    match header.and_then(|header| header.past.quiet_from) {
+                        Some(quiet_from) if quiet_from <= from => continue,
+                        _ => return Ok(Some(gap)),
+                    }
                 }
                 // The files may have been replaced since the last look.
                 self.position.check_history(&self.journal)?;

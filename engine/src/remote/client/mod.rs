@@ -127,9 +127,10 @@ impl Client {
         }
     }
 
-    pub fn snapshot(&self) -> Result<Arc<Link>> {
+    /// A link of its own for a snapshot or a diff.
+    pub fn begin(&self, op: Op, arguments: &dyn Put) -> Result<Arc<Link>> {
         let link = self.link()?;
-        link.begin::<()>(Op::Snapshot, &())?;
+        link.begin::<()>(op, arguments)?;
         Ok(link)
     }
 

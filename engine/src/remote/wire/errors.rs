@@ -94,6 +94,9 @@ errors! {
     31: [Error::Closed],
     32: [Error::Protocol(problem)] problem,
     33: [Error::BadHold(reason)] reason,
+    34: [Error::CannotReadPast(refusal)] refusal,
+    35: [Error::CannotRevert(obstacle)] obstacle,
+    36: [Error::CannotScrub(obstacle)] obstacle,
 }
 
 impl Take for Error {

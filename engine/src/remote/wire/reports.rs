@@ -6,8 +6,11 @@ use super::{Byte, Input, Output, Put, Take};
 use crate::data::error::RollFail;
 use crate::data::lock::LockInfo;
 use crate::data::modes::Modes;
+use crate::data::past::CannotReadPast;
 use crate::data::purge::{JournalFile, Keeper, PurgeReport};
 use crate::data::report::backup::BackupReport;
+use crate::data::report::revert::RevertReport;
+use crate::data::report::scrub::ScrubReport;
 use crate::data::report::status::{
     CompactReport, ConnectionInfo, Hold, LastBackup, Status, TransactionInfo,
 };
@@ -68,6 +71,9 @@ records! {
         problems
     }
     CompactReport { bytes_before, bytes_after }
+    RevertReport { transaction, subtrees, changed, restored, removed, dropped_indexes }
+    ScrubReport { rewritten_pages, zeroed_pages, removed_files, broke_backup_chain, doubtful_files }
+    CannotReadPast { when, obstacle, earliest }
     BackupReport { path, time, address, data_bytes, journal_bytes, open_transaction_count }
     PurgeReport { removed, kept, open_transactions, broke_backup_chain }
     ConnectionInfo { id, process, user, label, level as Byte, transaction, pending_rollback }

@@ -17,9 +17,12 @@ use crate::data::lock::{LockKind, LockMode, Unlock};
 use crate::data::modes::Isolation;
 use crate::data::navigate::{Data, Region, Step};
 use crate::data::node::Node;
+use crate::data::past::{Difference, Moment, PastObstacle, When};
 use crate::data::position::Position;
 use crate::data::purge::{Keeper, PurgeOptions, PurgeScope};
 use crate::data::report::backup::Parent;
+use crate::data::report::revert::{RevertObstacle, RevertOptions};
+use crate::data::report::scrub::ScrubObstacle;
 use crate::data::settings::Durability;
 use crate::running::connection::{Closed, ScopeId};
 
@@ -61,6 +64,16 @@ numbered! {
     Unlock { Deferred = 0, Immediate = 1, AsBefore = 2 }
     RollFailCause { NotJournaled = 0, DiskFull = 1, Damaged = 2 }
     PurgeScope { Settings = 0, Unneeded = 1, Before(time) = 2 }
+    When { Address(address) = 0, Time(time) = 1, Mark(text) = 2 }
+    PastObstacle {
+        Purged = 0, Damaged(damage) = 1, NotJournaled(global) = 2, MaybeNotJournaled = 3,
+        NoSuchMarker = 4, NotReached(end) = 5
+    }
+    RevertObstacle {
+        InTransaction = 0, JournalingSuspended = 1, PartOfIndexedTable(table) = 2,
+        TableChanged(table) = 3, NotATable(global) = 4, NameReused(global) = 5
+    }
+    ScrubObstacle { Transaction(id) = 0, Snapshot = 1, Hold(name) = 2, RunningBackup = 3 }
     Keeper {
         Recovery = 0, Transaction(id) = 1, Snapshot = 2, RunningBackup = 3, LastBackup = 4,
         SizeSetting = 5, TimeSetting = 6, TooRecent = 7, Hold = 8
@@ -103,6 +116,9 @@ sent_as! {
     Lineage: |it| (it.database, it.parent), |(database, parent)| Some(Self { database, parent });
     PurgeOptions: |it| (it.scope, it.break_backup_chain, it.dry_run),
         |(scope, break_backup_chain, dry_run)| Some(Self { scope, break_backup_chain, dry_run });
+    Moment: |it| (it.address, it.time), |(address, time)| Some(Self { address, time });
+    Difference: |it| (&it.key, &it.old, &it.new), |(key, old, new)| Some(Self { key, old, new });
+    RevertOptions: |it| (it.dry_run, it.force), |(dry_run, force)| Some(Self { dry_run, force });
     Position: |it| it.to_string(), |text| String::as_str(&text).parse().ok();
     Closed: |it| (it.result.as_ref().err(), it.retry),
         |(error, retry)| Some(Self { result: Option::map_or(error, Ok(()), Err), retry });

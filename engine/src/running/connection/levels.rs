@@ -2,6 +2,8 @@
 
 use std::sync::atomic::Ordering;
 
+use tlevel_journal::{Body, Entry};
+
 use super::ConnectionState;
 use super::txn::Level;
 use crate::data::error::{Error, Result};
@@ -81,6 +83,22 @@ impl ConnectionState {
         }
         engine.settle(self.seen)?;
         self.cover_commits(engine, durability)
+    }
+
+    pub fn annotate(&mut self, engine: &Engine, text: &str) -> Result<()> {
+        self.ensure_ready(engine)?;
+        limits::check_text(text)?;
+        engine.check_writable()?;
+        match self.main.level() {
+            0 => Err(Error::NoTransaction),
+            _ if self.modes.read_only => Err(Error::ReadOnly),
+            level => engine.latched(|state| {
+                self.main.begin(state, &engine.journal, &mut self.author)?;
+                let entry =
+                    Entry { body: Body::Mark(text), ..self.main.entry(state, level, Body::Begin) };
+                state.append(&engine.journal, &mut self.author, &entry).map(drop)
+            }),
+        }
     }
 
     pub fn commit_all(&mut self, engine: &Engine) -> Result<()> {

@@ -7,12 +7,13 @@ use tlevel_recovery::Effect;
 
 use super::ConnectionState;
 use crate::data::error::{Error, Result};
-use crate::data::key::is_private;
+use crate::data::key::{global_len, is_private};
 use crate::data::limits::MAX_VALUE_BYTES;
 use crate::running::Engine;
 use crate::running::latch::{Attempt, Halt, Need};
 use crate::running::lock::Scope;
 use crate::running::state::State;
+use crate::running::stretches::next_moment;
 use crate::running::view::Updater;
 
 /// Where an update goes.
@@ -128,7 +129,9 @@ impl ConnectionState {
             let place = Entry { origin, ..Entry::lone(Body::Begin) };
             if suspended || !state.journal_state && origin == Origin::Plain {
                 self.announced.announce(state, journal, author, place, key)?;
-                return state.update(key, effect, by, None).map(drop);
+                state.update(key, effect, by, None)?;
+                state.stretches.note(&key[..global_len(key)], next_moment(journal));
+                return Ok(());
             }
             let address = match state.update(key, effect, by, Some((journal, author, place))) {
                 // Its record has been appended, and another connection's group commit may have made
@@ -161,6 +164,9 @@ impl ConnectionState {
             matches!(effect, Effect::Remove(_)) && state.tree.value(&state.pager).is_none();
         state.update(key, effect, by, (!suspended).then_some((journal, author, place)))?;
         txn.updates += 1;
+        if suspended {
+            state.stretches.note(&key[..global_len(key)], next_moment(journal));
+        }
         if route == Route::Main
             && !(suspended || only_names)
             && let Some((written, previous)) = self.written.as_mut().zip(place.previous)

@@ -6,7 +6,7 @@ use tlevel_recovery::{Bits, Effect};
 use crate::running::replay::Replay;
 
 #[derive(Default)]
-pub(super) struct Batch {
+pub(crate) struct Batch {
     bytes: Vec<u8>,
     updates: Vec<Update>,
     order: Vec<Ticket>,
@@ -81,7 +81,7 @@ impl Batch {
     /// Empties a sorted batch into a tree.
     pub fn apply(&mut self, replay: &mut Replay<'_>) -> tlevel_btree::Result<()> {
         let is_removal = |update: &Update| matches!(update.action, Action::Remove);
-        let same_node = |a: &Ticket, b: &Ticket| a.ties_with(b) && self.key(a) == self.key(b);
+        let same_node = |a: &Ticket, b: &Ticket| self.is_same_node(a, b);
         // Removals go first, since on a full disk the others may have needed their space.
         let has_removals = self.updates.iter().any(is_removal);
         for removing in [true, false].into_iter().skip(usize::from(!has_removals)) {
@@ -108,7 +108,27 @@ impl Batch {
         self.clear();
     }
 
-    fn clear(&mut self) {
+    /// Empties the batch as if its updates had come in the opposite order. For each node, `run` gets
+    /// the step that changes it, which can be tried again until it succeeds.
+    pub fn drain_backwards<E>(
+        &mut self,
+        mut run: impl FnMut(&dyn Fn(&mut Replay<'_>) -> tlevel_btree::Result<()>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.sort();
+        let mut order = std::mem::take(&mut self.order);
+        for node in order.chunk_by_mut(|a, b| self.is_same_node(a, b)) {
+            node.reverse();
+            run(&|replay| self.settle(node, replay))?;
+        }
+        self.clear();
+        Ok(())
+    }
+
+    fn is_same_node(&self, a: &Ticket, b: &Ticket) -> bool {
+        a.ties_with(b) && self.key(a) == self.key(b)
+    }
+
+    pub fn clear(&mut self) {
         self.bytes.clear();
         self.updates.clear();
         self.order.clear();

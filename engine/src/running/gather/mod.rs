@@ -11,7 +11,7 @@ use tlevel_btree::pager::Pager;
 use tlevel_recovery::{Compensation, Effect, Store};
 
 pub(crate) use self::ahead::redo_in_batches;
-use self::batch::Batch;
+pub(crate) use self::batch::Batch;
 use super::replay::{Replay, accepts, impossible_update};
 use crate::data::error::{Error, Result};
 

@@ -116,7 +116,7 @@ fn with_state(file: &DataFile, bytes: &[u8]) -> DataHeader {
 fn state_freeing(page: u32, page_count: u32) -> Vec<u8> {
     let mut free = FreeMap::new(page_count);
     free.insert(PageNumber(page));
-    SavedState::encode(&Ledger::default(), &free)
+    SavedState::encode(&Ledger::default(), &free, &Default::default())
 }
 
 #[test]

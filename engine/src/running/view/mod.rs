@@ -8,6 +8,7 @@
 //!   once, in a fork of the tree, and each later view only adds what has committed since.
 //! - A family ends when more has committed than is open, since a new fork is then less work.
 
+mod branch;
 mod family;
 mod footprint;
 mod registry;
@@ -23,6 +24,8 @@ use tlevel_btree::values::Found;
 use tlevel_btree::{Direction, Frozen, Span};
 use tlevel_disk::fork::Birthplace;
 
+use self::branch::Fork;
+pub(crate) use self::branch::{Branch, Present};
 use self::family::Family;
 use self::footprint::Globals;
 pub(crate) use self::footprint::Updater;
@@ -43,6 +46,8 @@ pub(crate) struct View {
     /// `None` only during the drop.
     frozen: Option<Frozen>,
     unfinished: Option<Unfinished>,
+    /// For a view of the past, whose `live` is that fork's root.
+    _fork: Option<Fork>,
     owed: Owed,
     pub checked_tables: Checked,
     bin: Arc<Bin>,
@@ -138,6 +143,6 @@ impl Drop for View {
         let (member, undone) = self.unfinished.take().map_or((None, None), |it| {
             (Some((it.family.id, it.serial)), it.undone.into_inner().map(|(_, frozen)| frozen))
         });
-        self.bin.throw(Dropped { frozen: [undone, self.frozen.take()], member });
+        self.bin.throw(Dropped { frozen: [undone, self.frozen.take()], member, fork: None });
     }
 }

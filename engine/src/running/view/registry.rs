@@ -26,10 +26,13 @@ const MOST_UPDATES_PER_FAMILY: u64 = 1 << 19;
 const MOST_CHEAP_UPDATES: usize = 256;
 
 /// What a dropped view had.
+#[derive(Default)]
 pub(super) struct Dropped {
     pub frozen: [Option<Frozen>; 2],
     /// Its family, and its serial number.
     pub member: Option<(u64, u64)>,
+    /// A fork that belongs to no family.
+    pub fork: Option<u64>,
 }
 
 #[derive(Default)]
@@ -67,7 +70,7 @@ pub(super) struct Household {
 pub(crate) struct Views {
     shelf: Arc<Shelf>,
     shelved: Option<Arc<View>>,
-    bin: Arc<Bin>,
+    pub(super) bin: Arc<Bin>,
     pub shadows: Shadows,
     /// Of the open transactions that have made an update, oldest first.
     footprints: VecDeque<Footprint>,
@@ -87,6 +90,11 @@ impl Views {
         &self.shelf
     }
 
+    pub(super) fn new_serial(&mut self) -> u64 {
+        self.next_serial += 1;
+        self.next_serial
+    }
+
     /// Also says whether the view is quick to finish.
     pub(super) fn take(state: &mut State, journal: &JournalWriter) -> (Lease, bool) {
         if let Some(view) = &state.views.shelved {
@@ -96,8 +104,7 @@ impl Views {
             Self::found_family(state, journal);
         }
         let State { views, pager, tree, owed, .. } = state;
-        views.next_serial += 1;
-        let serial = views.next_serial;
+        let serial = views.new_serial();
         let household = views.current.and_then(|id| views.households.get_mut(&id));
         let view = Arc::new(View {
             live: tree.root(),
@@ -108,6 +115,7 @@ impl Views {
                 touched: household.touched.clone(),
                 undone: OnceLock::new(),
             }),
+            _fork: None,
             owed: *owed,
             checked_tables: Default::default(),
             bin: views.bin.clone(),
@@ -127,9 +135,8 @@ impl Views {
         let State { views, pager, tree, ledger, .. } = state;
         let mut touched = Globals::default();
         views.footprints.iter().for_each(|footprint| touched.extend(&footprint.globals));
+        let id = views.new_serial();
         let open = views.footprints.iter().filter_map(|it| ledger.get(it.transaction));
-        views.next_serial += 1;
-        let id = views.next_serial;
         let family = Family::new(id, tree.root(), open, views.open_updates, views.shadows.clone());
         // A transaction that has begun may yet make an update, and commit into this family.
         let oldest = ledger.open().first().map_or(Address::default(), |oldest| oldest.id);
@@ -235,7 +242,7 @@ impl Views {
         // A family's id is a serial number that no view has.
         let ended = self.current.take().map(|id| (id, id));
         if ended.is_some() {
-            self.bin.throw(Dropped { frozen: [None, None], member: ended });
+            self.bin.throw(Dropped { member: ended, ..Dropped::default() });
         }
         self.clear_shelf() || ended.is_some()
     }
@@ -248,8 +255,9 @@ impl Views {
     fn empty_bin(&mut self, pager: &mut Pager) -> tlevel_btree::Result<()> {
         self.bin.is_filled.store(false, Relaxed);
         let dropped = std::mem::take(&mut *self.bin.dropped.lock());
-        for Dropped { frozen, member } in dropped {
+        for Dropped { frozen, member, fork } in dropped {
             frozen.into_iter().flatten().try_for_each(|frozen| pager.thaw(frozen))?;
+            fork.into_iter().try_for_each(|fork| pager.free_fork(fork))?;
             let Some((id, serial)) = member else { continue };
             let Entry::Occupied(mut household) = self.households.entry(id) else { continue };
             household.get_mut().waiting.remove(&serial);

@@ -19,6 +19,12 @@ const SLOTS: usize = u8::BITS as usize;
 #[derive(Clone)]
 pub(crate) struct Lease(Arc<CachePadded<Arc<View>>>);
 
+impl Lease {
+    pub(super) fn of(view: Arc<View>) -> Self {
+        Self(Arc::new(CachePadded::new(view)))
+    }
+}
+
 impl Deref for Lease {
     type Target = View;
 
@@ -48,7 +54,7 @@ impl Shelf {
 
     /// Must be called under the latch, as [`Self::clear`] is.
     pub(super) fn put(&self, view: Arc<View>) -> Lease {
-        let (slot, lease) = (own_slot(), Lease(Arc::new(CachePadded::new(view))));
+        let (slot, lease) = (own_slot(), Lease::of(view));
         self.filled.fetch_or(1 << slot, Relaxed);
         self.slots[slot].lock().insert(lease).clone()
     }

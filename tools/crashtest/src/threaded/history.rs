@@ -19,6 +19,7 @@ pub enum Change {
         from: Slot,
     },
     Increment,
+    Decrement,
 }
 
 impl Change {
@@ -27,7 +28,13 @@ impl Change {
             Self::Put(slot, version) => versions[slot.0] = version,
             Self::Copy { to, from } if versions[from.0] != 0 => versions[to.0] = versions[from.0],
             Self::Copy { .. } => {}
-            Self::Increment => versions[Slot::COUNTER.0] += 1,
+            // A search also tries orders in which it would go below zero.
+            Self::Increment => {
+                versions[Slot::COUNTER.0] = versions[Slot::COUNTER.0].wrapping_add(1)
+            }
+            Self::Decrement => {
+                versions[Slot::COUNTER.0] = versions[Slot::COUNTER.0].wrapping_sub(1)
+            }
         }
     }
 }
@@ -102,7 +109,7 @@ impl Change {
     fn target(&self) -> Slot {
         match *self {
             Self::Put(slot, _) | Self::Copy { to: slot, .. } => slot,
-            Self::Increment => Slot::COUNTER,
+            Self::Increment | Self::Decrement => Slot::COUNTER,
         }
     }
 }
@@ -113,6 +120,7 @@ impl fmt::Display for Change {
             Self::Put(slot, version) => write!(f, "{slot}={version}"),
             Self::Copy { to, from } => write!(f, "{to}={from}"),
             Self::Increment => write!(f, "{}+1", Slot::COUNTER),
+            Self::Decrement => write!(f, "{}-1", Slot::COUNTER),
         }
     }
 }

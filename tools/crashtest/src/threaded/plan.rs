@@ -46,6 +46,7 @@ pub struct Plan {
     pub operators: usize,
     pub lockers: usize,
     pub clerks: usize,
+    pub historians: usize,
     pub has_follower: bool,
     pub has_unjournaled_writer: bool,
     pub has_overlapping_writers: bool,
@@ -82,6 +83,7 @@ impl Plan {
             operators: any(rng, [0, 1, 1, 2]),
             lockers: any(rng, [0, 0, 0, 0, 0, 3]),
             clerks: any(rng, [0, 0, 0, 0, 1, 2]),
+            historians: any(rng, [0, 0, 0, 0, 1, 2]),
             has_follower: rng.u8(..4) == 0,
             has_unjournaled_writer: rng.u8(..5) == 0,
             // A close rolls connections back one by one, and `ReadUncommitted` allows each of those

@@ -11,7 +11,7 @@ use tlevel_disk::sim::threads::Task;
 
 use super::history::{Call, History, Tick};
 use super::judge::Finding;
-use super::nodes::{Contents, Version};
+use super::nodes::{Contents, Version, Versions};
 use super::plan::Finish;
 use crate::campaign::hazards::{Harm, Loss};
 use crate::campaign::{Tally, Trouble};
@@ -47,6 +47,10 @@ pub struct Scene {
     pub hold: Option<Position>,
     /// Where the journal began when the hold was first set. It cannot bring back what was before.
     pub held_from: Address,
+    /// Whether a scrub has begun since the hold was last checked.
+    pub has_scrubbed: bool,
+    /// Markers, and what has been read at each.
+    pub moments: Vec<(Address, Versions)>,
     pub writers: Vec<ConnectionId>,
     pub terminated: Vec<ConnectionId>,
     /// The `LOCK`s that threads have been granted.
@@ -77,6 +81,8 @@ impl Scene {
             feed: None,
             hold: None,
             held_from: Address::default(),
+            has_scrubbed: false,
+            moments: Vec::new(),
             writers: Vec::new(),
             terminated: Vec::new(),
             advisory_locks: Vec::new(),

@@ -34,8 +34,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let filter = args.filters.to_filter()?;
-    let mut reader = Journal::open(&args.db)?.select(&filter)?;
+    let journal = Journal::open(&args.db)?;
+    let filter = args.filters.to_filter(&journal)?;
+    let mut reader = journal.select(&filter)?;
     let (mut out, mut table, mut gaps) = (output::stdout(), Table::new(), Gaps::default());
     while let Some(item) = reader.next_item()? {
         match item {

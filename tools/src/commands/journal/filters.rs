@@ -1,9 +1,10 @@
 //! The options with which the journal's commands pick records.
 
-use tlevel::journal::{Filter, Kind};
-use tlevel::{Address, ConnectionId, Key, Timestamp};
+use tlevel::journal::{Filter, Journal, Kind};
+use tlevel::{Address, ConnectionId, Key, Timestamp, When};
 
 use crate::arguments;
+use crate::arguments::when::WhenArgument;
 
 #[derive(Clone, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Filters")]
@@ -26,12 +27,12 @@ pub struct Filters {
     /// Up to and including this address
     #[arg(long, value_name = "ADDRESS")]
     to: Option<u64>,
-    /// From this time on: '10m ago', 14:30, 'yesterday 9:00', 2026-12-21T14:30+01:00, or as date prints it
-    #[arg(long, value_name = "TIME", value_parser = arguments::time)]
-    since: Option<Timestamp>,
-    /// Up to this time
-    #[arg(long, value_name = "TIME", value_parser = arguments::time)]
-    until: Option<Timestamp>,
+    /// From this time, address or marker on: '10m ago', 14:30, 'yesterday 9:00', or as date prints it
+    #[arg(long, value_name = "WHEN")]
+    since: Option<WhenArgument>,
+    /// Up to this time, or to just before this address or marker
+    #[arg(long, value_name = "WHEN")]
+    until: Option<WhenArgument>,
     /// Text within an old or new value, or a marker
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     value: Option<std::ffi::OsString>,
@@ -48,9 +49,13 @@ enum Nodes {
 
 impl Filters {
     /// The filter that the options describe. A range that runs backwards is bad usage.
-    pub fn to_filter(&self) -> anyhow::Result<Filter> {
+    pub fn to_filter(&self, journal: &Journal) -> anyhow::Result<Filter> {
         ensure_order(self.from, self.to, "--from is after --to")?;
-        ensure_order(self.since, self.until, "--since is after --until")?;
+        let (since_time, since) = bound(&self.since, journal)?;
+        let (until_time, until) = bound(&self.until, journal)?;
+        ensure_order(since_time, until_time, "--since is after --until")?;
+        ensure_order(since, until, "--since is after --until")?;
+        let last = until.map(|until| until.saturating_sub(1));
         let mut filter = self.global.iter().fold(Filter::new(), |filter, nodes| match nodes {
             Nodes::Subtree(key) => filter.subtree(key.clone()),
             Nodes::Glob(pattern) => filter.global(pattern),
@@ -59,13 +64,26 @@ impl Filters {
         filter = connections.fold(filter, Filter::connection);
         filter = self.kinds.iter().copied().fold(filter, Filter::kind);
         filter = self.txn.map(Address::new).into_iter().fold(filter, Filter::transaction);
-        filter = self.from.map(Address::new).into_iter().fold(filter, Filter::from);
-        filter = self.to.map(Address::new).into_iter().fold(filter, Filter::to);
-        filter = self.since.into_iter().fold(filter, Filter::since);
-        filter = self.until.into_iter().fold(filter, Filter::until);
+        filter = self.from.into_iter().chain(since).map(Address::new).fold(filter, Filter::from);
+        filter = self.to.into_iter().chain(last).map(Address::new).fold(filter, Filter::to);
+        filter = since_time.into_iter().fold(filter, Filter::since);
+        filter = until_time.into_iter().fold(filter, Filter::until);
         filter = self.last.into_iter().fold(filter, Filter::last);
         Ok(self.value.iter().map(|text| text.as_encoded_bytes()).fold(filter, Filter::containing))
     }
+}
+
+/// A time, or else an address.
+fn bound(
+    argument: &Option<WhenArgument>,
+    journal: &Journal,
+) -> anyhow::Result<(Option<Timestamp>, Option<u64>)> {
+    Ok(match argument.as_ref().map(|argument| argument.by_looks(journal)).transpose()? {
+        None => (None, None),
+        Some(When::Time(time)) => (Some(time), None),
+        Some(When::Address(address)) => (None, Some(address.get())),
+        Some(marker) => (None, Some(journal.address_of(&marker)?.get())),
+    })
 }
 
 fn ensure_order<T: Ord>(start: Option<T>, end: Option<T>, problem: &str) -> anyhow::Result<()> {

@@ -48,7 +48,8 @@ pub fn run(args: Args) -> Result<()> {
     if args.filters.last.is_some() {
         return Err(Status::Usage.error("follow has no --last; start with --new or --after"));
     }
-    let (filter, journal) = (args.filters.to_filter()?, Journal::open(&args.db)?);
+    let journal = Journal::open(&args.db)?;
+    let filter = args.filters.to_filter(&journal)?;
     let mut follower = match args.after {
         Some(position) => journal.follow_after(position)?,
         None if args.new => journal.follow_new()?,

@@ -13,6 +13,7 @@ use super::filters::Filters;
 use super::listing::Listing;
 use super::render;
 use crate::arguments::{self, table_key};
+use crate::console::progress;
 
 /// Show who changed a node or a subtree, when, and whether it stood
 ///
@@ -43,15 +44,17 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let filter = args.filters.to_filter()?;
     let journal = Journal::open(&args.db)?;
+    let filter = args.filters.to_filter(&journal)?;
     let history = |key: &Key| {
         let history = journal.history(key, &filter).only_node(args.only_node);
         history.each_killed_node(args.each_killed_node)
     };
     let mut changes = history(&args.key).peekable();
+    let bar = progress::waiting("reading the journal");
     let near = table_key::as_in_a_table(&args.key)
         .filter(|row| !args.json && changes.peek().is_none() && history(row).next().is_some());
+    drop(bar);
     let heading = row(["ID", "TIME", "OUTCOME", "CONN", "WHO", "CHANGE"]);
     let if_empty = format!(
         "found no change to {} in the journal that is kept{}",

@@ -1,6 +1,6 @@
 //! Printing a list of transactions or changes.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write, stdout};
 
 use anyhow::Result;
 use jiff::tz::TimeZone;
@@ -9,7 +9,7 @@ use tlevel::journal::Listed;
 use tlevel_formats::json;
 
 use super::gaps::Gaps;
-use crate::console::output;
+use crate::console::{output, progress};
 
 /// How the entries of a list look.
 pub struct Listing<T> {
@@ -28,8 +28,13 @@ impl<T> Listing<T> {
     ) -> Result<()> {
         let (mut out, mut gaps, zone) =
             (output::stdout(), Gaps::default(), tlevel_formats::zone::shown());
+        let (mut bar, is_terminal) =
+            (Some(progress::lines("reading the journal")), stdout().is_terminal());
         let mut heading = Some(self.heading);
         for listed in list {
+            // Rows on the terminal are progress enough, and a bar would be drawn over them.
+            bar.take_if(|_| is_terminal || !matches!(listed, Ok(Listed::Entry(_))));
+            bar.iter().for_each(|bar| bar.inc(1));
             match listed? {
                 Listed::Gap(gap) => gaps.tell(&mut out, &gap)?,
                 Listed::Entry(entry) if json => {
@@ -42,6 +47,7 @@ impl<T> Listing<T> {
                 }
             }
         }
+        drop(bar);
         out.flush()?;
         if heading.is_some() && !json {
             output::notice(self.if_empty);

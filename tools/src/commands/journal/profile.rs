@@ -35,8 +35,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let filter = args.filters.to_filter()?;
-    let profile = Journal::open(&args.db)?.profile(&filter)?;
+    let journal = Journal::open(&args.db)?;
+    let filter = args.filters.to_filter(&journal)?;
+    let profile = journal.profile(&filter)?;
     match args.json {
         true => output::say_json(&to_json(&profile))?,
         false => output::say(charts(&profile, args.top))?,

@@ -36,8 +36,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let filter = args.filters.to_filter()?;
-    let transactions = Journal::open(&args.db)?.transactions(&filter).only_open(args.open);
+    let journal = Journal::open(&args.db)?;
+    let filter = args.filters.to_filter(&journal)?;
+    let transactions = journal.transactions(&filter).only_open(args.open);
     let heading = row(["TXN", "BEGAN", "DURATION", "OUTCOME", "DEPTH", "UPDATES", "CONN", "WHO"]);
     let if_empty = if args.open { "no open transactions" } else { "no transactions" }.into();
     Listing { heading, to_row, to_json, if_empty }.print(transactions, args.json)

@@ -1,12 +1,12 @@
 //! Follows `docs/tutorial.md`: runs its program and its commands, and compares what they print.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::{self, Command};
 use std::{env, fs};
 
 use crate::common::Scratch;
 use crate::manual::checkout;
+use crate::pages::{blocks, replay};
 
 mod program {
     include!("program.rs");
@@ -28,11 +28,6 @@ const CARGO: &str = r#"cargo() {
     fi
 }"#;
 
-fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
-    let fenced = page.split("```").skip(1).step_by(2);
-    fenced.filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect()
-}
-
 /// What a script that must succeed prints, with its standard error in between as on a terminal.
 fn shell(directory: &Path, script: &str) -> String {
     let commands = Path::new(env!("CARGO_BIN_EXE_tlevel")).parent().unwrap();
@@ -52,27 +47,6 @@ fn shell(directory: &Path, script: &str) -> String {
     printed
 }
 
-/// The words of each line, with dates, times and `user[process]` masked.
-fn words(text: &str) -> Vec<Vec<String>> {
-    let mask = |word: &str| {
-        let shape = word.replace(|letter: char| letter.is_ascii_digit(), "0");
-        if shape == "0000-00-00" || shape.starts_with("00:00:00") {
-            shape
-        } else if shape.ends_with("0]") {
-            "user[process]".to_owned()
-        } else {
-            word.to_owned()
-        }
-    };
-    text.lines().map(|line| line.split_whitespace().map(mask).collect()).collect()
-}
-
-/// Addresses start at 1024, and every other number on the page is smaller.
-fn address(word: &str) -> Option<&str> {
-    let digits = word.trim_end_matches([',', ':']);
-    digits.parse::<u64>().is_ok_and(|number| number >= 1024).then_some(digits)
-}
-
 #[test]
 fn the_program_and_the_commands_print_what_the_page_shows() {
     if env::var_os(AS_PROGRAM).is_some() {
@@ -89,21 +63,5 @@ fn the_program_and_the_commands_print_what_the_page_shows() {
     let manifest = fs::read_to_string(scratch.path("bank/Cargo.toml")).unwrap();
     assert!(manifest.contains("\ntlevel = "), "{manifest}");
 
-    // The length of the user's name moves every address, so each one on the page stands for one of this run's.
-    let mut addresses = BTreeMap::<String, String>::new();
-    let session = format!("\n{}", blocks(&page, "console").concat());
-    for step in session.split("\n$ ").skip(1) {
-        let (command, shown) = step.split_once('\n').unwrap_or((step, ""));
-        let typed = command.split(' ').map(|word| addresses.get(word).map_or(word, String::as_str));
-        let printed = shell(&scratch.path("bank"), &Vec::from_iter(typed).join(" "));
-
-        let (mut expected, found) = (words(shown), words(&printed));
-        for (word, found) in expected.iter_mut().flatten().zip(found.iter().flatten()) {
-            if let (Some(ours), Some(theirs)) = (address(word), address(found)) {
-                *word = word.replace(ours, addresses.entry(ours.into()).or_insert(theirs.into()));
-            }
-        }
-        assert_eq!(found, expected, "$ {command}\n{printed}");
-    }
-    assert!(!addresses.is_empty(), "the page has no session that shows the journal");
+    replay(&page, |command| shell(&scratch.path("bank"), command));
 }

@@ -94,8 +94,11 @@ fn set_hold(actor: &Actor, position: Position) -> Outcome {
 /// A hold that was acknowledged outlives the crash, with all that its follower needs.
 pub fn check_hold(db: &Database, scene: &RefCell<Scene>) -> Outcome {
     let (expected, found) = (scene.borrow_mut().hold.take(), db.hold(HOLD)?);
+    // A scrub may have moved it, but the follower must still get on from its own position.
+    let may_have_moved = std::mem::take(&mut scene.borrow_mut().has_scrubbed);
     if let Some(position) = expected {
-        if found.as_ref().is_none_or(|hold| hold.position != position || hold.is_lost) {
+        if found.as_ref().is_none_or(|it| it.position != position && !may_have_moved || it.is_lost)
+        {
             return Err(format!("the hold at {position} has become {found:?}").into());
         }
         let mut follower = db.journal()?.follow_after(position)?;

@@ -2,6 +2,7 @@
 
 mod clerk;
 mod follower;
+mod historian;
 mod inspector;
 mod locker;
 mod operator;
@@ -52,6 +53,7 @@ pub fn start_all(main: &mut Actor) -> Vec<(String, Task)> {
         ("snapshot taker", plan.has_long_transaction.into(), reader::take_snapshots),
         ("operator", plan.operators, operator::run),
         ("clerk", plan.clerks, clerk::run),
+        ("historian", plan.historians, historian::run),
         ("locker", plan.lockers, locker::run),
         ("unjournaled writer", plan.has_unjournaled_writer.into(), risky_writers::unjournaled),
         (OVERLAPPING, plan.has_overlapping_writers.into(), risky_writers::overlapping),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use tlevel::{Durability, Error, PurgeOptions, PurgeScope};
 
-use super::{Actor, Outcome, inspector};
+use super::{Actor, Outcome, historian, inspector};
 use crate::threaded::history::Call;
 use crate::threaded::scene::Backup;
 
@@ -24,6 +24,7 @@ const TASKS: &[Task] = &[
     purge,
     purge,
     terminate,
+    historian::scrub,
 ];
 
 pub fn run(actor: &mut Actor, _: usize) -> Outcome {

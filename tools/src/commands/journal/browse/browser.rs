@@ -136,9 +136,10 @@ impl Browser {
     fn use_filters(&mut self, filters: &Filters, text: &str) -> Result<()> {
         let mut unlimited = filters.clone();
         unlimited.last = None;
-        let mut filter = unlimited.to_filter()?;
+        let mut filter = unlimited.to_filter(&self.window.journal)?;
         if filters.last.is_some() {
-            let mut reader = self.window.journal.select(&filters.to_filter()?)?;
+            let mut reader =
+                self.window.journal.select(&filters.to_filter(&self.window.journal)?)?;
             let first = reader.next_item()?.map(|item| item.address());
             filter = filter.from(first.unwrap_or(self.window.bounds.end));
         }

@@ -9,16 +9,18 @@
 
 use tlevel_journal::{Address, Timestamp};
 
+use super::{Item, Journal};
 use crate::data::error::Result;
-use crate::history::{Item, Journal, Kind, Record};
 
-/// The commits that a restore up to a time must hold.
+/// The commits that the state at a time must hold.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Reach {
     /// The address of the last one, or zero.
     pub last: Address,
     /// Whether any is stamped with that time or an earlier one.
     pub is_met: bool,
+    /// Whether any is stamped later.
+    pub has_step: bool,
 }
 
 impl Reach {
@@ -28,22 +30,18 @@ impl Reach {
         let (mut previous, mut earliest_beyond) = (Address::default(), None);
         while let Some(item) = reader.next_item()? {
             let Item::Record(record) = item else { continue };
-            if !takes_effect(&record) {
+            if !record.takes_effect() {
                 continue;
             }
             if record.time() <= until {
-                (reach, earliest_beyond) = (Self { last: record.address(), is_met: true }, None);
+                reach.has_step |= earliest_beyond.take().is_some();
+                (reach.last, reach.is_met) = (record.address(), true);
             } else if earliest_beyond.is_none_or(|earliest| record.time() < earliest) {
+                reach.has_step |= earliest_beyond.is_some();
                 (reach.last, earliest_beyond) = (previous, Some(record.time()));
             }
             previous = record.address();
         }
         Ok(reach)
     }
-}
-
-/// These have exact times, too. An update in a transaction may be stamped a little early.
-fn takes_effect(record: &Record<'_>) -> bool {
-    let is_change = record.is_update() || record.kind() == Kind::NotJournaled;
-    record.kind() == Kind::Commit || is_change && record.transaction().is_none()
 }

@@ -1,0 +1,66 @@
+//! An ordered map for work that may outgrow memory. What its cache cannot hold goes to a temporary file.
+
+use std::sync::Arc;
+
+use tlevel_disk::TemporaryFile;
+
+use crate::file::DataFile;
+use crate::free_map::FreeMap;
+use crate::page::{Link, PageNumber, Run, Stamp};
+use crate::pager::{Pager, TreeId};
+use crate::tree::{LivePages, Root, Tree};
+use crate::{Direction, Error, Result, Span};
+
+/// It takes no memory until its first entry. Keys and values have the tree's limits.
+pub struct ScratchMap {
+    cache_bytes: u64,
+    content: Option<Box<(Pager, Tree)>>,
+}
+
+/// No database stops when this file fails.
+fn harmless(error: Error) -> Error {
+    if let Error::Stopped(failure) = error { Error::Io(failure) } else { error }
+}
+
+impl ScratchMap {
+    pub fn new(cache_bytes: u64) -> Self {
+        Self { cache_bytes, content: None }
+    }
+
+    #[inline]
+    pub fn get(&mut self, key: &[u8]) -> Result<Option<&[u8]>> {
+        let Some((pager, tree)) = self.content.as_deref_mut() else { return Ok(None) };
+        tree.seek(pager, key).map_err(harmless)?;
+        Ok(tree.value(pager))
+    }
+
+    /// `None` removes the entry.
+    #[inline]
+    pub fn put(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        let (pager, tree) = &mut **match &mut self.content {
+            Some(content) => content,
+            None if value.is_none() => return Ok(()),
+            none => none.insert(empty_tree(self.cache_bytes)?),
+        };
+        tree.seek(pager, key).map_err(harmless)?;
+        tree.prepare(pager, value.map(<[u8]>::len)).map_err(harmless)?;
+        tree.assign(pager, key, value).map_err(harmless)
+    }
+
+    /// The first key of `span` that going in `direction` meets.
+    pub fn edge(&mut self, span: Span, direction: Direction) -> Result<Option<Vec<u8>>> {
+        let Some((pager, tree)) = self.content.as_deref_mut() else { return Ok(None) };
+        tree.root().edge(&mut LivePages::Exclusive(pager), span, direction).map_err(harmless)
+    }
+}
+
+fn empty_tree(cache_bytes: u64) -> Result<Box<(Pager, Tree)>> {
+    let file = DataFile::new(Arc::new(TemporaryFile::default()), "a temporary file".into(), 0);
+    let free = FreeMap::new(PageNumber::FIRST.0);
+    let mut pager = Pager::new(Arc::new(file), free, Stamp(0), cache_bytes)?;
+    pager.allow_stamps_up_to(Stamp(u64::MAX - 1));
+    pager.reserve(1)?;
+    let leaf = pager.create(TreeId::Live)?;
+    pager.page_mut(leaf).fill(0, Link::default(), Run(&[]));
+    Ok(Box::new((pager, Tree::new(Root { link: leaf.link, height: 0 }, TreeId::Live))))
+}

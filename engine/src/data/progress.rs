@@ -1,0 +1,48 @@
+//! How far a long call has come.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// Shows another thread how far a long call has come. Give a clone to the call's options.
+#[derive(Clone, Debug, Default)]
+pub struct Progress(Arc<Shared>);
+
+#[derive(Debug, Default)]
+struct Shared {
+    stage: Mutex<(&'static str, u64)>,
+    done: AtomicU64,
+}
+
+impl Progress {
+    /// One that no call has used yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// What the call is doing, in a word or two for people, and how much of that it has done, from 0
+    /// to 1. `None` before it starts.
+    pub fn stage(&self) -> Option<(&'static str, f64)> {
+        let (name, total) = *self.0.stage.lock().unwrap_or_else(PoisonError::into_inner);
+        let share = self.0.done.load(Relaxed) as f64 / total.max(1) as f64;
+        (!name.is_empty()).then_some((name, share.min(1.0)))
+    }
+
+    pub(crate) fn begin(&self, name: &'static str, total: u64) {
+        self.reach(0);
+        *self.0.stage.lock().unwrap_or_else(PoisonError::into_inner) = (name, total);
+    }
+
+    #[inline]
+    pub(crate) fn reach(&self, done: u64) {
+        self.0.done.store(done, Relaxed);
+    }
+}
+
+/// Clones are equal.
+impl PartialEq for Progress {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Progress {}
