@@ -1,6 +1,6 @@
 //! Undoing a job and reading from before it: `cargo bench -p tlevel-benches --bench past`.
 //!
-//! A million accounts get 100,000 unsynced transfers between random ones. Each round measures both
+//! A million accounts get 100,000 buffered transfers between random ones. Each round measures both
 //! sides of a ratio, one after the other.
 #![allow(clippy::unwrap_used, missing_docs)]
 
@@ -38,7 +38,7 @@ fn transfer(conn: &mut Connection, accounts: [u32; 2]) {
 /// Each row's name, its time, and the time that it is compared with.
 fn round(directory: &Path) -> Vec<(&'static str, f64, f64)> {
     let [path, backup, copy] = ["db", "backup", "copy"].map(|name| directory.join(name));
-    let db = Options::new().durability(Durability::Os).open(&path).unwrap();
+    let db = Options::new().durability(Durability::Buffered).open(&path).unwrap();
     let (mut conn, mut rng) = (db.connect(), fastrand::Rng::with_seed(1));
     let fill = |tx: &mut Connection| {
         (0..ACCOUNTS).try_for_each(|n| tx.set(&key!("Account", n, "balance"), BALANCE))

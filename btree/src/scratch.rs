@@ -6,9 +6,9 @@ use tlevel_disk::TemporaryFile;
 
 use crate::file::DataFile;
 use crate::free_map::FreeMap;
-use crate::page::{Link, PageNumber, Run, Stamp};
+use crate::page::{Link, PageNumber, Run, Stamp, Value};
 use crate::pager::{Pager, TreeId};
-use crate::tree::{LivePages, Root, Tree};
+use crate::tree::{Cursor, LivePages, Pages, Root, Tree};
 use crate::{Direction, Error, Result, Span};
 
 /// It takes no memory until its first entry. Keys and values have the tree's limits.
@@ -45,6 +45,30 @@ impl ScratchMap {
         tree.seek(pager, key).map_err(harmless)?;
         tree.prepare(pager, value.map(<[u8]>::len)).map_err(harmless)?;
         tree.assign(pager, key, value).map_err(harmless)
+    }
+
+    /// Visits every entry, in order.
+    pub fn for_each<E: From<Error>>(
+        &mut self,
+        mut visit: impl FnMut(&[u8], &[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let Some((pager, tree)) = self.content.as_deref_mut() else { return Ok(()) };
+        let (mut pages, mut key) = (LivePages::Exclusive(pager), Vec::new());
+        let mut cursor = Cursor::new(Span::subtree(&[]), usize::MAX);
+        loop {
+            if !cursor.is_ready(Direction::Forward) {
+                cursor.refill(&mut pages, tree.root(), Direction::Forward).map_err(harmless)?;
+            }
+            let Some(cell) = cursor.take() else { return Ok(()) };
+            key.clear();
+            key.extend(cell.key_bytes());
+            match cell.value() {
+                Value::Inline(value) => visit(&key, value)?,
+                Value::Chained { first, length } => {
+                    visit(&key, &pages.big_value(first, length).map_err(harmless)?.bytes)?;
+                }
+            }
+        }
     }
 
     /// The first key of `span` that going in `direction` meets.

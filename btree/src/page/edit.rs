@@ -134,16 +134,37 @@ impl PageMut<'_> {
         self.0[ASCENDING_RUN] = run;
     }
 
-    /// Overwrites a cell's value with one that takes the same room. False if it would not.
+    /// Overwrites a cell's value where it is. False if there is no room there.
     #[inline]
     pub fn overwrite(&mut self, index: usize, cell: &Cell<'_>) -> bool {
         let old = self.page().cell(index);
-        let same_shape = old.stored.len() == cell.stored.len() && old.chained == cell.chained;
-        if same_shape {
-            let at = self.stored_at(index);
-            self.0[at..][..cell.stored.len()].copy_from_slice(cell.stored);
+        if old.stored.len() != cell.stored.len() || old.chained != cell.chained {
+            return self.resize(index, cell);
         }
-        same_shape
+        let at = self.stored_at(index);
+        self.0[at..][..cell.stored.len()].copy_from_slice(cell.stored);
+        true
+    }
+
+    /// In a full page, a removal and an insert would have to pack all of its cells anew.
+    fn resize(&mut self, index: usize, cell: &Cell<'_>) -> bool {
+        let (page, at) = (self.page(), self.stored_at(index));
+        let (old, new) = (page.cell(index).stored.len(), cell.stored.len());
+        if new > old {
+            let has_room =
+                page.slots_end() + CELL_OVERHEAD + cell.full_bytes() <= page.field(HEAP_START);
+            let is_in_the_way = |slot| (at..at + new).contains(&Slot::read(slot).offset());
+            if has_room || at + new > PAGE_BYTES || page.slots().iter().any(is_in_the_way) {
+                return false;
+            }
+        }
+        let (tag_at, heap_used) =
+            (Slot::read(&page.slots()[index]).offset(), page.field(HEAP_USED));
+        self.set_field(tag_at, new | usize::from(if cell.chained { CHAINED_FLAG } else { 0 }));
+        self.0[at..at + old].fill(0);
+        self.0[at..at + new].copy_from_slice(cell.stored);
+        self.set_field(HEAP_USED, heap_used + new - old);
+        true
     }
 
     pub fn remove(&mut self, index: usize) {

@@ -91,8 +91,9 @@ impl UndoOptions {
 
     /// Treats the numbers in this subtree as running totals. If one has changed since, the undo takes
     /// back exactly what the transaction added, and keeps what others have. No value counts as 0.
+    /// That is wrong for a counter that hands out ids, which would give one out again.
     ///
-    /// It is still a conflict if the node has been killed since, if a value is not a number, if the
+    /// It is still a conflict if the node has no value now, if a value is not a number, if the
     /// result does not fit, or in a table with indexes. Call it again for more subtrees.
     pub fn sums(mut self, subtree: Key) -> Self {
         self.sums.push(subtree);

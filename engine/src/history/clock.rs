@@ -24,6 +24,37 @@ pub(crate) struct Reach {
 }
 
 impl Reach {
+    /// As [`Self::find`], but while the frames' own times ascend, it looks at no record between the
+    /// first later commit and the last frame, which ends at `end`.
+    pub fn find_by_frames(
+        journal: &Journal,
+        from: Address,
+        until: Timestamp,
+        end: Address,
+    ) -> Result<Self> {
+        let (mut reach, mut reader, mut latest) = (Self::default(), journal.read_from(from)?, None);
+        while let Some(item) = reader.next_item()? {
+            let Item::Record(record) = item else { continue };
+            match latest {
+                Some(latest) if record.time() < latest => return Self::find(journal, from, until),
+                None if !record.takes_effect() => {}
+                None if record.time() <= until => {
+                    (reach.last, reach.is_met) = (record.address(), true)
+                }
+                _ => {
+                    let mut time = record.time();
+                    reader.pass_frames(|frame, _| {
+                        let ascends = frame.time >= time && frame.end < end;
+                        time = time.max(frame.time);
+                        ascends
+                    })?;
+                    latest = Some(time);
+                }
+            }
+        }
+        Ok(reach)
+    }
+
     /// Reads to the end, past any gap, since the last record may be the one that shows a step.
     pub fn find(journal: &Journal, from: Address, until: Timestamp) -> Result<Self> {
         let (mut reach, mut reader) = (Self::default(), journal.read_from(from)?);

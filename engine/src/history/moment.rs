@@ -1,11 +1,12 @@
 //! From a time or a marker to an address, and how far back the journal reaches.
 
+use memchr::memmem::Finder;
 use tlevel_journal::{Address, Header, Timestamp};
 
 use super::clock::Reach;
 use super::reader::file_holding;
 use super::select::{FIRST_WINDOW_BYTES, minus, plus};
-use super::{Filter, Item, Journal, Kind};
+use super::{Item, Journal, Kind};
 use crate::data::error::{Error, Result};
 use crate::data::past::{Moment, PastObstacle, When};
 
@@ -58,21 +59,25 @@ impl Journal {
     }
 
     fn newest_marker(&self, text: &str) -> Result<Option<Address>> {
-        let (whole, markers) = (self.addresses()?, Filter::new().kind(Kind::Mark));
+        let (whole, finder) = (self.addresses()?, Finder::new(text));
         let (mut below, mut width) = (whole.end, FIRST_WINDOW_BYTES);
         while below > whole.start {
-            let window = markers.clone().from(minus(below, width)).to(minus(below, 1));
-            let (mut reader, mut newest) = (self.select(&window)?, None);
-            while let Some(item) = reader.next_item()? {
+            let from = minus(below, width);
+            let (mut reader, mut newest) = (self.read_from(from)?, None);
+            while let Some(item) = reader.next_item()?.filter(|item| item.address() < below) {
                 newest = match item {
                     Item::Record(record) if record.marker() == Some(text) => Some(record.address()),
                     _ => newest,
                 };
+                reader.pass_frames(|frame, bytes| {
+                    frame.start < below && finder.find(bytes).is_none()
+                })?;
+                reader.pass_unwanted(|record| record.kind() == Kind::Mark);
             }
             if newest.is_some() {
                 return Ok(newest);
             }
-            (below, width) = (window.from, width.saturating_add(width / 2));
+            (below, width) = (from, width.saturating_add(width / 2));
         }
         Ok(None)
     }
@@ -85,7 +90,7 @@ impl Journal {
         // The answer is right from any start that has a commit of that time or earlier after it.
         let reach = loop {
             from = minus(from, width).max(whole.start);
-            match Reach::find(self, from, time)? {
+            match Reach::find_by_frames(self, from, time, whole.end)? {
                 reach if reach.is_met || from == whole.start => break reach,
                 _ => width = width.saturating_mul(8).max(whole.end.get() - from.get()),
             }

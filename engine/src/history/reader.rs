@@ -1,7 +1,9 @@
 //! Going through a journal's files, past whatever is wrong with them.
 
 use tlevel_disk::Damage;
-use tlevel_journal::{Address, Error as JournalError, FileReader, Scanner, Segment, Step, Tail};
+use tlevel_journal::{
+    Address, Error as JournalError, FileReader, Frame, Scanner, Segment, Step, Tail,
+};
 
 use super::select::Selection;
 use super::{Gap, GapCause, Journal, Record, is_not_found};
@@ -141,6 +143,14 @@ impl Reader {
     pub(crate) fn pass_unwanted(&mut self, mut wanted: impl FnMut(Record<'_>) -> bool) {
         if let Some(scanner) = self.scanner.as_mut().filter(|_| self.pending.is_none()) {
             scanner.find_in_frame(|raw| wanted(Record { raw }));
+        }
+    }
+
+    /// The same for whole frames, by their heads and the bytes of their records.
+    pub(super) fn pass_frames(&mut self, is_dull: impl FnMut(&Frame, &[u8]) -> bool) -> Result<()> {
+        match self.scanner.as_mut().filter(|_| self.pending.is_none()) {
+            Some(scanner) => Ok(scanner.pass_frames(is_dull)?),
+            None => Ok(()),
         }
     }
 

@@ -1,6 +1,6 @@
 //! A scrub's work on the data file, and on the files that crashes leave.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use tlevel_btree::file::BATCH_PAGES;
@@ -12,7 +12,7 @@ use tlevel_journal::{Address, Error as JournalError, Segment};
 use super::Engine;
 use super::checkpoint::SavedState;
 use super::header::HeaderSlots;
-use super::home::{DATA, metadata};
+use super::home::{BACKUP_DATA, DATA, metadata};
 use crate::data::error::{Error, Result};
 use crate::data::report::scrub::{ScrubObstacle, ScrubReport};
 
@@ -90,8 +90,12 @@ impl Engine {
                     _ if is_here(&journal.path) && is_old_journal(&name, first_file) => {
                         self.judge_journal_file(disk, &path)?
                     }
-                    name if is_here(&home.path) && name.starts_with(&format!("{DATA}.")) => {
+                    name if is_here(&home.path) && is_like_data(name) => {
                         self.judge_data_file(disk, &path)?
+                    }
+                    _ if is_backup(disk, &path)? => {
+                        report.doubtful_files.push(path.join(BACKUP_DATA));
+                        Leftover::Harmless
                     }
                     _ => Leftover::Harmless,
                 };
@@ -121,11 +125,22 @@ impl Engine {
             Ok(found) if found.header.lineage.database == self.id() && is_our_name => {
                 Leftover::Ours
             }
-            Ok(_) => Leftover::Doubtful,
-            Err(Error::Damaged(_)) => Leftover::Harmless,
+            Ok(_) | Err(Error::Damaged(_)) => Leftover::Doubtful,
             Err(error) => return Err(error),
         })
     }
+}
+
+/// Such as `data.bak` and `data-copy`.
+fn is_like_data(name: &str) -> bool {
+    name.strip_prefix(DATA).is_some_and(|rest| rest.starts_with(|it: char| !it.is_alphabetic()))
+}
+
+fn is_backup(disk: &dyn Disk, path: &Path) -> Result<bool> {
+    // A directory such as `lost+found` may be closed to us.
+    let lists_it = |names: Vec<OsString>| names.iter().any(|name| name == BACKUP_DATA);
+    Ok(metadata(disk, path)?.is_some_and(|found| !found.is_file)
+        && disk.list(path).is_ok_and(lists_it))
 }
 
 /// Whether the name is that of a draft, or starts with the number of a file that has been scrubbed.

@@ -54,6 +54,13 @@ impl Stretches {
         }
     }
 
+    /// Forgets the names of those that had ended by `address`.
+    pub fn forget_names(&mut self, address: Address) {
+        for (global, end) in std::mem::take(&mut self.ends) {
+            self.note(if end.address.get() <= address.get() + 1 { &[] } else { &global }, end);
+        }
+    }
+
     pub fn encode(&self, out: &mut Vec<u8>) {
         let put_moment = |out: &mut Vec<u8>, moment: &Moment| {
             put_varint(out, moment.address.get());

@@ -93,7 +93,8 @@ impl FileReader {
     }
 
     /// The part of the window from `start` on.
-    fn held(&self, start: Address) -> &[u8] {
+    #[inline]
+    pub(super) fn held(&self, start: Address) -> &[u8] {
         let offset = start.get().checked_sub(self.window_start.get());
         offset.and_then(|offset| self.window.get(usize::try_from(offset).ok()?..)).unwrap_or(&[])
     }
@@ -223,7 +224,7 @@ impl FileReader {
 
     /// The record at `address` in `frame`, which must be the last thing read, and where the next
     /// record starts.
-    #[inline]
+    #[inline(always)]
     pub fn record(
         &self,
         frame: &Frame,

@@ -192,6 +192,27 @@ impl Scanner {
         false
     }
 
+    /// Passes over whole frames while `is_dull` says so of each one and its unread bytes. It stops at
+    /// anything but a good frame of the same file, and leaves that to [`Self::step`].
+    #[inline]
+    pub fn pass_frames(&mut self, mut is_dull: impl FnMut(&Frame, &[u8]) -> bool) -> Result<()> {
+        let limit = self.later.front().map_or(NO_LIMIT, |next| next.header.start);
+        while let Some(frame) = self.frame {
+            let rest =
+                self.reader.held(self.position).get(..frame.end.since(self.position) as usize);
+            if self.position < frame.end && !rest.is_some_and(|rest| is_dull(&frame, rest)) {
+                break;
+            }
+            (self.frame, self.position) = (None, frame.end);
+            let fits = |next: &Frame| next.end <= limit && !next.ends_file();
+            if let Some(next) = self.reader.frame_at(frame.end)?.filter(fits) {
+                self.proven = self.proven.max(next.synced);
+                (self.frame, self.position) = (Some(next), next.first_record());
+            }
+        }
+        Ok(())
+    }
+
     /// Goes on at a later frame of the same file.
     pub fn jump_to(&mut self, frame: Address) {
         (self.frame, self.position) = (None, frame);

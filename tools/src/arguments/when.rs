@@ -46,7 +46,8 @@ impl WhenArgument {
             Some(when) => Ok(when.clone()),
             None => self.as_marker(journal)?.ok_or_else(|| {
                 Status::Usage.error(format!(
-                    "{:?} is no marker in the journal that is kept\n  {}, or an address",
+                    "{:?} is no marker in the journal that is kept (`tlevel journal dump DB --type \
+                     MARK` lists them)\n  {}, or an address",
                     self.text,
                     NoTime::Unrecognized
                 ))
@@ -70,6 +71,20 @@ impl WhenArgument {
             output::notice(format_args!("{} is in the future", When::Time(time)));
         }
         Ok(When::Time(time))
+    }
+
+    /// As [`resolve`](Self::resolve), for a command that changes data and so must not guess.
+    pub fn resolve_surely(&self, path: &Path) -> Result<When> {
+        let when = self.resolve(path)?;
+        let is_doubtful = !matches!(when, When::Mark(_)) && !self.text.contains(' ');
+        if is_doubtful && self.as_marker(&Journal::open(path)?)?.is_some() {
+            return Err(Status::Usage.error(format!(
+                "{0:?} is both a marker and {when}\n  nothing was changed; write mark:{0} for the \
+                 marker, or spell the other in another way",
+                self.text
+            )));
+        }
+        Ok(when)
     }
 
     fn as_marker(&self, journal: &Journal) -> Result<Option<When>> {

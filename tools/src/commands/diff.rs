@@ -44,7 +44,12 @@ pub struct Args {
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let (from, to) = (args.from.resolve(&args.db)?, when::resolve(&args.to, &args.db)?);
     let nodes = opener.with_shared(&args.db, Some("diff"), |db| {
-        print(past::reading(|| db.diff(&args.subtrees, &from, to.as_ref()))?, args.json)
+        let nodes =
+            print(past::reading(|| db.diff(&args.subtrees, &from, to.as_ref()))?, args.json)?;
+        if nodes == 0 {
+            past::tell_of_empty(db, &args.subtrees)?;
+        }
+        Ok(nodes)
     })?;
     if !args.json {
         let verb = if nodes == 1 { "differs" } else { "differ" };

@@ -4,7 +4,7 @@ use anyhow::Result;
 use tlevel::{Database, Error, Key, PastObstacle, Snapshot, When};
 
 use crate::console::failure::Advice;
-use crate::console::progress;
+use crate::console::{output, progress};
 
 /// A snapshot of the present, or of `at` with `subtrees` already taken back. So a refusal comes before
 /// any output. No subtrees stand for every global.
@@ -20,6 +20,17 @@ pub fn snapshot(db: &Database, at: Option<&When>, subtrees: &[Key]) -> Result<Sn
     })
 }
 
+/// For subtrees that did not differ, since a mistyped one never does.
+pub fn tell_of_empty(db: &Database, subtrees: &[Key]) -> Result<()> {
+    let now = db.snapshot()?;
+    for top in subtrees {
+        if now.data(top)?.code() == 0 {
+            output::notice(format_args!("{top} has no nodes"));
+        }
+    }
+    Ok(())
+}
+
 /// Runs a call that may go through much of the journal.
 pub fn reading<T>(call: impl FnOnce() -> tlevel::Result<T>) -> Result<T> {
     let _bar = progress::waiting("reading the journal");
@@ -30,7 +41,7 @@ pub fn advise(error: anyhow::Error) -> anyhow::Error {
     let Some(Error::CannotReadPast(refusal)) = error.downcast_ref() else { return error };
     let advice = match refusal.obstacle {
         PastObstacle::NotJournaled(_) => {
-            "other globals can be read if you name them, and a backup has this one"
+            "`get`, `export` and `diff` can read the other globals by name; for this one, restore a backup"
         }
         PastObstacle::NoSuchMarker => "`tlevel journal dump DB --type MARK` lists the markers",
         PastObstacle::NotReached(_) => {

@@ -47,11 +47,16 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let options = RevertOptions::new().dry_run(args.dry_run).force(args.force);
-    let to = args.to.resolve(&args.db)?;
+    let to = args.to.resolve_surely(&args.db)?;
     let report = opener.with_journal_kept(&args.db, |db| {
-        let _bar = progress::waiting("reverting");
+        let bar = progress::waiting("reverting");
         let revert = |it: &mut tlevel::Connection| it.revert(&args.subtrees, &to, &options);
-        opener.updater(db, "revert").update(revert).map_err(advise)
+        let report = opener.updater(db, "revert").update(revert).map_err(advise)?;
+        drop(bar);
+        if report.changed + report.restored + report.removed == 0 {
+            past::tell_of_empty(db, &args.subtrees)?;
+        }
+        Ok(report)
     })?;
     let printed = match args.json {
         true => output::say_json(&to_json(&report, args.dry_run)),

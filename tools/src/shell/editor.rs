@@ -69,7 +69,10 @@ impl Editor {
 
     /// Saves `chunk` at once, so that a crash does not lose it.
     pub fn remember(&mut self, chunk: &str) {
-        let added = self.editor.add_history_entry(chunk.trim_end());
+        // A scrub removes the file, and the editor would write all of it again.
+        let is_erased = self.history.as_ref().is_some_and(|path| !path.exists());
+        let cleared = if is_erased { self.editor.clear_history() } else { Ok(()) };
+        let added = cleared.and_then(|()| self.editor.add_history_entry(chunk.trim_end()));
         if let Some(path) = &self.history {
             let saved = added.and_then(|_| {
                 history::check(path)?;

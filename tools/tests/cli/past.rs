@@ -112,3 +112,20 @@ fn a_scrub_names_a_hold_that_is_behind_and_a_copy_that_it_leaves() {
     std::fs::copy(scratch.path("db/data"), scratch.path("db/data.bak")).unwrap();
     assert_eq!(scratch.json(1, &["scrub", "db"])["doubtful_files"], json!(["db/data.bak"]));
 }
+
+#[test]
+fn a_name_that_fits_nothing_is_pointed_out_and_a_doubtful_moment_changes_nothing() {
+    let scratch = after_a_job();
+    let said = |arguments: &[&str]| scratch.run(0, arguments).1;
+    assert!(said(&["revert", "db", "^Typo", "--to", "monday"]).contains("^Typo has no nodes"));
+    assert!(said(&["diff", "db", "^Typo", "--from", "monday"]).contains("^Typo has no nodes"));
+    let undo = ["journal", "undo", "db", "--label", "job", "--force", "--dry-run"];
+    let warnings = said(&[&undo[..], &["--label", "jbo", "--sums", "^Typo"]].concat());
+    assert!(warnings.contains("\"jbo\"") && warnings.contains("^Typo"), "{warnings}");
+    assert_eq!(said(&undo), "");
+
+    scratch.ok(&["journal", "mark", "db", "3pm"]);
+    scratch.fails(2, &["revert", "db", "^A", "--to", "3pm"], &["mark:3pm"]);
+    scratch.fails(2, &["journal", "undo", "db", "--since", "3pm"], &["mark:3pm"]);
+    scratch.fails(2, &["journal", "undo", "db", "job"], &["--label"]);
+}

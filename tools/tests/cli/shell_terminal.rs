@@ -149,6 +149,17 @@ fn history_outlasts_the_shell_in_a_file_for_its_owner() {
 }
 
 #[test]
+fn a_shell_that_is_open_during_a_scrub_does_not_write_its_history_back() {
+    let scratch = Scratch::new();
+    let mut terminal = shell(&scratch);
+    terminal.enter("set ^P(\"SECRET\")=1 kill ^P", "BANK>");
+    scratch.ok(&["scrub", "bank.db"]);
+    terminal.enter("write 42", "BANK>");
+    let history = fs::read_to_string(scratch.path("bank.db/shell_history")).unwrap();
+    assert!(history.contains("42") && !history.contains("SECRET"), "{history}");
+}
+
+#[test]
 fn leaving_with_a_transaction_open_asks_what_to_do() {
     let answers: [(&str, &str, &[&str]); 4] = [
         ("halt\r", "C\r", &KEPT),

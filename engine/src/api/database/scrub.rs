@@ -49,6 +49,7 @@ impl Database {
         let mut report = ScrubReport { rewritten_pages: engine.wipe_tree()?, ..Default::default() };
         let first_file = self.drop_journal(engine, &mut report)?;
         engine.remove_leftovers(first_file, &mut report)?;
+        engine.state().stretches.forget_names(start.address);
         // After the purge, since until then a read of the past could bring old values back.
         report.zeroed_pages = engine.zero_free_pages(&outlast_older(engine)?)?;
         let message = format_args!("scrubbed; the journal now starts with file {first_file}");

@@ -82,8 +82,12 @@ impl Database {
 impl Past {
     fn find(database: &Database, engine: &Engine, when: &When) -> Result<Self> {
         let (pin, journal) = (Arc::new(AtomicU64::new(0)), Journal::of(engine));
-        let present = engine.present(&pin)?;
+        let mut present = engine.present(&pin)?;
         let address = journal.address_of(when)?;
+        // The marker may have been written meanwhile.
+        if matches!(when, When::Mark(_)) && address >= present.end {
+            present = engine.present(&pin)?;
+        }
         // A follower's position, or a moment that an error has named, may be just past the end.
         if matches!(when, When::Address(_)) && address.get() > present.end.get() + HEAD_BYTES as u64
         {

@@ -17,6 +17,7 @@ mod tables;
 use tlevel_journal::Address;
 use tlevel_recovery::Effect;
 
+use self::list::Targets;
 use self::marks::Marks;
 use self::plan::Plan;
 use self::rehearsal::Rehearsal;
@@ -141,22 +142,32 @@ impl Connection {
                 return Err(UndoObstacle::JournalingSuspended.of(plan.oldest.trail.first));
             }
             let mut rehearsal = Rehearsal::run(tx, &mut plan, options)?;
-            // Sums agree with any value, so only the journal shows an undo that got the locks first.
-            while !options.sums.is_empty() && plan.notice_later_undos()? {
+            // Only the journal shows for sure that another undo got the locks first.
+            while plan.notice_later_undos(!options.sums.is_empty())? {
                 rehearsal = Rehearsal::run(tx, &mut plan, options)?;
             }
             let is_refused = rehearsal.overwrites(options) && !options.force;
+            if plan.compares_even_if_undone
+                && let Some(undo) = plan.find_undoer()?
+            {
+                let target = rehearsal.report.target;
+                match (options.force, is_refused) {
+                    (true, _) => log::warn!("{target} was already undone, by {undo}"),
+                    (false, true) => rehearsal.report.undone_by = Some(undo),
+                    (false, false) => return Err(UndoObstacle::AlreadyUndone(undo).of(target)),
+                }
+            }
             if !is_refused {
                 reverse(tx, &mut plan, &mut rehearsal, options, christen)?;
             }
             Ok((rehearsal, is_refused))
         })?;
+        if rehearsal.report.transactions > 0 {
+            rehearsal.sums.warn_of_idle();
+        }
         let mut report = rehearsal.report.clone();
         match rehearsal.explain(&mut plan, &mut report, each) {
             Ok(()) if is_refused => {
-                if plan.is_unsurveyed() {
-                    report.undone_by = plan.find_undoer()?;
-                }
                 let target = report.conflicts.first().map_or(report.target, |it| it.transaction);
                 return Err(UndoObstacle::Changed(report).of(target));
             }
@@ -177,7 +188,7 @@ fn reverse(
     christen: Christen<'_>,
 ) -> Result<()> {
     let (id, overwrites) = (rehearsal.report.target, rehearsal.overwrites(options));
-    let Rehearsal { report, accepted, changes_catalogue, sums, .. } = rehearsal;
+    let Rehearsal { report, accepted, changes_catalogue, outcome, sums, .. } = rehearsal;
     match report.undone_by {
         Some(undo) if report.transactions + report.skipped == 0 => {
             let target = if report.already_undone == 1 { id } else { Address::default() };
@@ -202,21 +213,40 @@ fn reverse(
     }
     christen(tx, &marks::label(report.transactions, id));
     let mut marks = Marks::for_count(report.transactions);
+    (0..accepted.len()).try_for_each(|index| marks.add(tx, accepted.get(index)?.trail.first))?;
+    marks.flush(tx)?;
+    match outcome {
+        Some(outcome) => {
+            let (progress, mut done) = (&plan.gauge.progress, 0);
+            progress.begin("undoing", report.nodes);
+            outcome.for_each(|key, value| {
+                done += 1;
+                progress.reach(done);
+                assign(tx, &Key::from_stored(key), value)
+            })?;
+        }
+        None => replay_backwards(tx, plan, accepted, sums)?,
+    }
+    tables.mend(tx, &report.dropped_indexes)
+}
+
+fn replay_backwards(
+    tx: &mut Connection,
+    plan: &mut Plan,
+    accepted: &mut Targets,
+    sums: &mut Sums,
+) -> Result<()> {
     plan.begin_stage("undoing");
-    for index in 0..accepted.len() {
-        let trail = accepted.get(index)?.trail;
-        marks.add(tx, trail.first)?;
-        plan.tracker.walk_back(trail, |record| {
+    (0..accepted.len()).try_for_each(|index| {
+        plan.tracker.walk_back(accepted.get(index)?.trail, |record| {
             plan.gauge.reach_back(record.address());
             let body = &record.raw.entry.body;
             if let Some((key, effect)) = Effect::reverse_of(body) {
                 apply(tx, &Key::from_stored(key), body, effect, sums)?;
             }
             Ok(true)
-        })?;
-    }
-    marks.flush(tx)?;
-    tables.mend(tx, &report.dropped_indexes)
+        })
+    })
 }
 
 fn apply(

@@ -41,19 +41,17 @@ impl Overlay {
 
     #[inline]
     pub fn get(&mut self, key: &[u8]) -> Result<Option<Entry>> {
-        let Some(([met_by, frontier, conflict], [flags, inline @ ..])) =
-            self.entries.get(key)?.map(unpack)
-        else {
-            return Ok(None);
-        };
-        let value = match flags & (HAS_VALUE | IS_APART) {
-            0 => None,
-            HAS_VALUE => Some(inline),
-            _ => self.long_values.get(key)?,
-        };
-        let (met_by, frontier) = (Address::new(met_by), Address::new(frontier));
-        let note = Note { met_by, frontier, conflict, is_judged: flags & IS_JUDGED != 0 };
+        let Some(entry) = self.entries.get(key)? else { return Ok(None) };
+        let (note, value) = decode(entry, key, &mut self.long_values)?;
         Ok(Some((note, value.map(Vec::from))))
+    }
+
+    /// Visits every node with its value, in order.
+    pub fn for_each(
+        &mut self,
+        mut visit: impl FnMut(&[u8], Option<&[u8]>) -> Result<()>,
+    ) -> Result<()> {
+        self.entries.for_each(|key, entry| visit(key, decode(entry, key, &mut self.long_values)?.1))
     }
 
     #[inline]
@@ -83,4 +81,21 @@ impl Overlay {
             None => Ok(self.entries.put(key, None)?),
         }
     }
+}
+
+#[inline]
+fn decode<'a>(
+    entry: &'a [u8],
+    key: &[u8],
+    long_values: &'a mut ScratchMap,
+) -> Result<(Note, Option<&'a [u8]>)> {
+    let ([met_by, frontier, conflict], rest) = unpack(entry);
+    let (flags, inline) = rest.split_first().unwrap_or((&0, &[]));
+    let value = match flags & (HAS_VALUE | IS_APART) {
+        0 => None,
+        HAS_VALUE => Some(inline),
+        _ => long_values.get(key)?,
+    };
+    let (met_by, frontier) = (Address::new(met_by), Address::new(frontier));
+    Ok((Note { met_by, frontier, conflict, is_judged: flags & IS_JUDGED != 0 }, value))
 }

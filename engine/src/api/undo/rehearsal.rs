@@ -29,6 +29,9 @@ pub(super) struct Rehearsal {
     /// Newest first.
     pub accepted: Targets,
     pub changes_catalogue: bool,
+    /// The outcome for each node, if those can be written in any order and as whole values.
+    pub outcome: Option<Overlay>,
+    has_bits: bool,
     pub sums: Sums,
     conflicts: Conflicts,
     /// Each one's id, and why.
@@ -53,12 +56,20 @@ impl Rehearsal {
         report.latest_time = plan.chosen.get(plan.chosen.len() - 1)?.time;
         let (accepted, conflicts, left_out) = Default::default();
         let sums = Sums::under(&options.sums);
-        let mut this =
-            Self { report, accepted, changes_catalogue: false, sums, conflicts, left_out };
+        let mut this = Self {
+            report,
+            accepted,
+            changes_catalogue: false,
+            outcome: None,
+            has_bits: false,
+            sums,
+            conflicts,
+            left_out,
+        };
         let snapshot = options.dry_run.then(|| tx.database().snapshot()).transpose()?;
         let (overlay, saved) = (Overlay::new(OVERLAY_BYTES), Overlay::new(SMALL_MAP_BYTES));
-        let stage =
-            &mut Stage { tx, snapshot, options, catalogue: schema::catalogue(), overlay, saved };
+        let mut stage =
+            Stage { tx, snapshot, options, catalogue: schema::catalogue(), overlay, saved };
         let (mut undone, mut undos_left) = (AddressMap::default(), plan.undos.len());
         plan.begin_stage("comparing");
         for index in (0..plan.chosen.len()).rev() {
@@ -71,11 +82,11 @@ impl Rehearsal {
                 }
             }
             let id = target.trail.first;
-            if let Some(undo) = undone.get(id)? {
+            if let Some(undo) = undone.get(id)?.filter(|_| !plan.compares_even_if_undone) {
                 this.report.already_undone += 1;
                 this.report.undone_by.get_or_insert(undo);
                 this.left_out.push([id.get(), undo.get()])?;
-            } else if this.take_back(stage, plan, &target, index == 0 && target.ascends)? {
+            } else if this.take_back(&mut stage, plan, &target, index == 0 && target.ascends)? {
                 (this.report.target, this.report.time) = (id, target.time);
                 this.report.transactions += 1;
                 this.accepted.push(&target)?;
@@ -84,6 +95,9 @@ impl Rehearsal {
                 }
             }
         }
+        // A table's follower needs its entry in the catalogue before its rows.
+        let is_plain = this.report.transactions > 1 && !this.has_bits && !this.changes_catalogue;
+        this.outcome = is_plain.then_some(stage.overlay);
         this.report.changed_nodes = this.conflicts.len();
         if this.conflicts.len() > 0 {
             this.conflicts.known_before = plan.present_end()?;
@@ -105,6 +119,7 @@ impl Rehearsal {
         is_final: bool,
     ) -> Result<bool> {
         let (trail, nodes, conflicts) = (target.trail, self.report.nodes, self.conflicts.len());
+        let had_bits = self.has_bits;
         let mut obstacle = None;
         plan.tracker.walk_back(trail, |record| {
             plan.gauge.reach_back(record.address());
@@ -133,6 +148,7 @@ impl Rehearsal {
             Ok(true)
         })?;
         (self.report.nodes, self.report.skipped) = (nodes, self.report.skipped + 1);
+        self.has_bits = had_bits;
         self.left_out.push([trail.first.get(), reason]).map(|()| false)
     }
 
@@ -147,6 +163,7 @@ impl Rehearsal {
     ) -> Result<()> {
         let (key, update) = (Key::from_stored(encoded), &record.raw.entry.body);
         let known = stage.overlay.get(encoded)?;
+        self.has_bits |= matches!(update, Body::Bit(_));
         let met = known.as_ref().map(|(note, _)| *note).filter(|note| note.met_by == trail.last);
         if met.is_none() && stage.options.skip_conflicts {
             stage.saved.replace(encoded, known.as_ref())?;

@@ -13,11 +13,22 @@ use crate::data::value::canonical;
 pub(super) struct Sums {
     /// Each with its global's entry in the catalogue, once that has been read.
     subtrees: Vec<(Key, Option<Option<Entry>>)>,
+    /// Those in which no update has been met, and which so may be mistyped.
+    idle: Vec<Key>,
 }
 
 impl Sums {
     pub fn under(subtrees: &[Key]) -> Self {
-        Self { subtrees: subtrees.iter().map(|top| (top.clone(), None)).collect() }
+        Self {
+            subtrees: subtrees.iter().map(|top| (top.clone(), None)).collect(),
+            idle: subtrees.to_vec(),
+        }
+    }
+
+    pub fn warn_of_idle(&self) {
+        self.idle
+            .iter()
+            .for_each(|top| log::warn!("nothing that was chosen changed a sum in {top}"));
     }
 
     #[inline]
@@ -34,6 +45,7 @@ impl Sums {
         update: &Body<'_>,
         present: Option<&[u8]>,
     ) -> Result<Option<String>> {
+        self.idle.retain(|top| !top.contains(key));
         let (Body::Change(Change { old, new, .. }), Some(present)) = (*update, present) else {
             return Ok(None);
         };

@@ -178,7 +178,10 @@ impl fmt::Display for UndoObstacle {
                 write!(f, "it is part of transaction {id}, which can only be undone whole")
             }
             Self::Purged(oldest) => {
-                write!(f, "the journal now starts later, at {oldest}, after a purge or a restore")
+                write!(
+                    f,
+                    "the journal now starts later, at {oldest}, after a purge, a scrub or a restore"
+                )
             }
             Self::OtherDatabase => f.write_str("it was committed in another database"),
             Self::Open => f.write_str("the transaction is still open"),
@@ -191,9 +194,9 @@ impl fmt::Display for UndoObstacle {
             }
             Self::JournalingSuspended => f.write_str("journaling is suspended; resume it first"),
             Self::AlreadyUndone(undo) => write!(f, "it is already undone, by {undo}"),
-            Self::NothingChosen => {
-                f.write_str("the journal has no committed transaction or update that fits")
-            }
+            Self::NothingChosen => f.write_str(
+                "the journal that is kept has no committed transaction or update that fits",
+            ),
             Self::InTransaction => f.write_str("the connection is in a transaction; end it first"),
         }
     }

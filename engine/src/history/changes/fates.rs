@@ -37,16 +37,23 @@ pub(super) struct Fates {
     reader: Option<Reader>,
     known: BTreeMap<Address, Fate>,
     gap: Option<Address>,
+    /// What came before this has been forgotten.
+    floor: Address,
 }
 
 impl Fates {
     pub fn new(journal: &Journal) -> Self {
-        Self { journal: journal.clone(), reader: None, known: BTreeMap::new(), gap: None }
+        let (reader, known, gap, floor) = Default::default();
+        Self { journal: journal.clone(), reader, known, gap, floor }
     }
 
-    /// For a transaction that is open at `from`, and began further back than is near. `from` must not
-    /// be before that of an earlier call.
+    /// For a transaction that is open at `from`, and began further back than is near.
     pub fn verdict(&mut self, id: Address, from: Address) -> Result<Verdict> {
+        // The batch before may have waited far ahead for a kill to end.
+        if from < self.floor {
+            *self = Self::new(&self.journal);
+        }
+        self.floor = from;
         self.known.retain(|_, fate| fate.last >= from);
         let mut reader = match self.reader.take().filter(|reader| reader.position() >= from) {
             Some(reader) => reader,
@@ -86,5 +93,31 @@ impl Fates {
         }
         fate.outcome = Outcome::decided_by(record);
         fate.outcome.map(|_| id)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::journal::{Filter, Listed, Outcome};
+    use crate::{Database, Isolation, key};
+
+    #[test]
+    fn a_kill_that_waits_long_for_its_next_record_hides_no_later_commit() {
+        let db = Database::in_memory().unwrap();
+        let (mut idle, mut busy) = (db.connect(), db.connect());
+        idle.set_isolation(Isolation::ReadUncommitted).unwrap();
+        idle.set(&key!("X", 0), 1).and_then(|()| idle.tstart()).unwrap();
+        idle.kill(&key!("X", 0)).unwrap();
+        busy.transact(|tx| (1..500).try_for_each(|n| tx.set(&key!("X", n), [7; 200]))).unwrap();
+        idle.set(&key!("Y"), 1).and_then(|()| idle.set(&key!("Y"), 2)).unwrap();
+        idle.tcommit().and_then(|()| db.sync_journal()).unwrap();
+        let history = db.journal().unwrap().history(&key!("X"), &Filter::new());
+        let is_committed = |it: &_| {
+            matches!(
+                it,
+                Ok(Listed::Entry(super::super::Change { outcome: Outcome::Committed, .. }))
+            )
+        };
+        assert_eq!(history.filter(is_committed).count(), 501);
     }
 }

@@ -161,16 +161,21 @@ fn a_salvaged_file_is_removed_and_what_is_not_proven_ours_is_named_and_left() ->
     let db = rig.open();
     db.connect().set(&key!("A"), SECRET).and_then(|()| db.connect().kill(&key!("A")))?;
     let journal = rig.disk.read_file("/db/journal/000001").unwrap();
+    let mut unjournaled = db.connect();
+    unjournaled.suspend_journaling();
+    unjournaled.set(&key!(SECRET), 1).and_then(|()| unjournaled.kill(&key!(SECRET)))?;
+    drop(unjournaled);
     let data = rig.disk.read_file("/db/data").unwrap();
     for (name, bytes) in [
         ("journal/000001.salvaged", &journal[..]),
         ("journal/000001.torn", b"whose?"),
         ("journal/notes.txt", b"mine"),
         ("data.copy", &data),
+        ("data-old", b"torn"),
     ] {
         rig.disk.put_file(format!("/db/{name}"), bytes).unwrap();
     }
-    let left = ["/db/data.copy", "/db/journal/000001.torn"].map(PathBuf::from);
+    let left = ["/db/data-old", "/db/data.copy", "/db/journal/000001.torn"].map(PathBuf::from);
     assert_eq!(db.scrub()?.doubtful_files, left);
     assert_eq!(files_with_secret(&rig), [""; 0].map(PathBuf::from));
     assert!(

@@ -143,3 +143,30 @@ fn a_choice_that_reaches_into_a_damaged_or_purged_journal_is_refused() -> Result
     assert_eq!(contents(&db).len(), 2);
     Ok(())
 }
+
+#[test]
+fn one_that_is_undone_stays_so_even_if_its_values_come_back() -> Result<()> {
+    let db = Rig::new(1).open();
+    let (mut conn, node) = (db.connect(), key!("Balance"));
+    conn.set(&node, 100).and_then(|()| conn.set(&node, 90))?;
+    let fee = UndoChoice::new().id(newest(&db).0);
+    undo(&db, &fee, UndoOptions::new())?;
+    let by = newest(&db).0;
+    conn.set(&node, 90)?;
+    assert_eq!(obstacle(undo(&db, &fee, UndoOptions::new())), UndoObstacle::AlreadyUndone(by));
+    assert_eq!(conn.get_as(&node)?, Some(90));
+    Ok(())
+}
+
+#[test]
+fn an_undo_by_time_can_be_repeated_when_a_transaction_began_before_that_time() -> Result<()> {
+    let db = Rig::new(1).open();
+    let mut conn = db.connect();
+    conn.tstart().and_then(|()| conn.set(&key!("A"), 1))?;
+    let since = UndoChoice::new().since(db.mark("deploy")?.into());
+    conn.tcommit()?;
+    undo(&db, &since, UndoOptions::new())?;
+    let by = newest(&db).0;
+    assert_eq!(obstacle(undo(&db, &since, UndoOptions::new())), UndoObstacle::AlreadyUndone(by));
+    Ok(())
+}

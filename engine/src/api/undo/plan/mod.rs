@@ -25,7 +25,7 @@ const END: Address = Address::new(u64::MAX);
 /// Progress through a stretch of the journal.
 #[derive(Default)]
 pub(super) struct Gauge {
-    progress: Progress,
+    pub progress: Progress,
     stretch: Range<Address>,
 }
 
@@ -58,6 +58,8 @@ pub(super) struct Plan {
     pub undos: Undos,
     /// How far the journal has been searched for those.
     surveyed_to: Option<Address>,
+    /// As in release 1, one id that is undone again meets its conflicts, and can be forced.
+    pub compares_even_if_undone: bool,
     pub gauge: Gauge,
 }
 
@@ -70,19 +72,17 @@ impl Plan {
     ) -> Result<Self> {
         let gauge =
             Gauge { progress: options.progress.clone().unwrap_or_default(), ..Gauge::default() };
-        let mut plan = match choice.ids[..] {
+        let has_sums = !options.sums.is_empty();
+        match choice.ids[..] {
             [id] if *choice == UndoChoice::new().id(id) => {
                 let (target, tracker) = find::held_target(journal, id)?;
-                Self::of_one(database, tracker, &target, gauge)?
+                let mut plan = Self::of_one(database, tracker, &target, gauge)?;
+                plan.compares_even_if_undone = !has_sums && !options.skip_conflicts;
+                plan.search_undos(plan.extent.last, has_sums).map(|()| plan)
             }
-            _ if *choice == UndoChoice::new() => return Err(nothing_chosen()),
-            _ => Self::of_many(database, journal, choice, !options.sums.is_empty(), gauge)?,
-        };
-        // Otherwise a second undo of one transaction meets a conflict, and that is explained.
-        if plan.is_unsurveyed() && (options.skip_conflicts || !options.sums.is_empty()) {
-            plan.search_undos(plan.extent.last, !options.sums.is_empty())?;
+            _ if *choice == UndoChoice::new() => Err(nothing_chosen()),
+            _ => Self::of_many(database, journal, choice, has_sums, gauge),
         }
-        Ok(plan)
     }
 
     /// `tracker` must hold the target's files.
@@ -110,7 +110,18 @@ impl Plan {
             return Err(UndoObstacle::OtherDatabase.of(chosen.get(chosen.len() - 1)?.trail.first));
         }
         let (database, oldest, undos) = (database.clone(), chosen.get(0)?, Undos::default());
-        Ok(Self { database, tracker, chosen, oldest, extent, undos, surveyed_to: None, gauge })
+        let (surveyed_to, compares_even_if_undone) = (None, false);
+        Ok(Self {
+            database,
+            tracker,
+            chosen,
+            oldest,
+            extent,
+            undos,
+            surveyed_to,
+            compares_even_if_undone,
+            gauge,
+        })
     }
 
     fn of_many(
@@ -127,18 +138,19 @@ impl Plan {
             // Only a gap that could hide a commit matters, or with sums an undo.
             let whole_until = if ids.is_empty() { commits.end } else { Address::default() };
             let whole_until = if has_sums { END } else { whole_until };
-            let (roster, unmet, chosen) =
-                (Roster::new(journal, start), ids.clone(), Targets::default());
             let mut chooser =
-                Chooser { choice, ids: &ids, unmet, commits: commits.clone(), roster, chosen };
+                Chooser::new(choice, &ids, commits.clone(), Roster::new(journal, start));
             let (mut undos, end) =
                 (Undos::default(), parted_from(database, journal)?.unwrap_or(END));
             gauge.begin("reading the journal", start..journal.addresses()?.end);
             let stretch = start.min(end)..end;
             let reached =
                 survey(journal, stretch, whole_until, &mut undos, Some(&mut chooser), &gauge)?;
-            let Chooser { unmet, chosen, .. } = chooser;
+            let Chooser { unmet, chosen, idle, .. } = chooser;
             if unmet.is_empty() {
+                if chosen.len() > 0 {
+                    idle.warn();
+                }
                 break (chosen, undos, if end == END { reached } else { end });
             }
             // Each is refused with its reason, or else is a kill that stands for its transaction.
@@ -180,10 +192,6 @@ impl Plan {
         plan.search_undos(surveyed_to, has_sums).map(|()| plan)
     }
 
-    pub fn is_unsurveyed(&self) -> bool {
-        self.surveyed_to.is_none()
-    }
-
     /// The journals with this database's history from `start` on, and the part of each that counts.
     pub fn legs(&self, start: Address) -> Result<Vec<(Journal, Range<Address>)>> {
         let journal = self.tracker.journal();
@@ -212,16 +220,16 @@ impl Plan {
     }
 
     /// Reads on, and says if there have been more undos.
-    pub fn notice_later_undos(&mut self) -> Result<bool> {
+    pub fn notice_later_undos(&mut self, must_be_whole: bool) -> Result<bool> {
+        let Some(start) = self.surveyed_to else { return Ok(false) };
         let known = self.undos.len();
         self.database.sync_journal()?;
-        self.search_undos(self.surveyed_to.unwrap_or(self.extent.last), true)?;
+        self.search_undos(start, must_be_whole)?;
         Ok(self.undos.len() > known)
     }
 
     /// The undo that has taken the oldest back, unless that was undone in its turn.
     pub fn find_undoer(&mut self) -> Result<Option<Address>> {
-        self.search_undos(self.extent.last, false)?;
         let mut undone = AddressMap::default();
         for index in (0..self.undos.len()).rev() {
             if undone.get(self.undos.trail(index)?.first)?.is_none() {

@@ -94,17 +94,49 @@ impl Undos {
 
 /// A choice, with its moments found.
 pub(super) struct Chooser<'a> {
-    pub choice: &'a UndoChoice,
-    pub ids: &'a BTreeSet<Address>,
+    choice: &'a UndoChoice,
+    ids: &'a BTreeSet<Address>,
     /// The ids that have not been met.
     pub unmet: BTreeSet<Address>,
-    pub commits: Range<Address>,
-    pub roster: Roster,
+    commits: Range<Address>,
+    roster: Roster,
     /// Oldest first.
     pub chosen: Targets,
+    /// Those of them that began before `commits`.
+    early: BTreeSet<Address>,
+    pub idle: Idle,
 }
 
-impl Chooser<'_> {
+/// The parts of a choice that have chosen nothing, and so may be mistyped.
+pub(super) struct Idle {
+    ids: BTreeSet<Address>,
+    connections: Vec<ConnectionId>,
+    labels: Vec<String>,
+}
+
+impl Idle {
+    pub fn warn(&self) {
+        self.ids
+            .iter()
+            .for_each(|id| log::warn!("{id} is left out: it does not fit the rest of the choice"));
+        self.connections.iter().for_each(|id| log::warn!("nothing of connection {id} fits"));
+        self.labels.iter().for_each(|label| log::warn!("nothing with the label {label:?} fits"));
+    }
+}
+
+impl<'a> Chooser<'a> {
+    pub fn new(
+        choice: &'a UndoChoice,
+        ids: &'a BTreeSet<Address>,
+        commits: Range<Address>,
+        roster: Roster,
+    ) -> Self {
+        let (connections, labels) = (choice.connections.clone(), choice.labels.clone());
+        let idle = Idle { ids: ids.clone(), connections, labels };
+        let (chosen, early) = Default::default();
+        Self { choice, ids, unmet: ids.clone(), commits, roster, chosen, early, idle }
+    }
+
     /// `undone` is the oldest transaction that the record's own took back.
     #[inline]
     fn consider(&mut self, record: &Record<'_>, undone: Option<Address>) -> Result<()> {
@@ -121,23 +153,26 @@ impl Chooser<'_> {
         self.unmet.remove(&first);
         let is_by_time = self.ids.is_empty() && connections.is_empty() && labels.is_empty();
         let is_late = |until: Timestamp| time > until;
+        let is_within = |id: Address| id >= self.commits.start || self.early.contains(&id);
         let fits = self.commits.contains(&last)
             && !matches!(until, Some(When::Time(until)) if is_late(*until))
             && (self.ids.is_empty() || self.ids.contains(&first))
             && (connections.is_empty() || connections.contains(&record.connection()))
-            && !(is_by_time && undone.is_some_and(|oldest| oldest >= self.commits.start));
-        let is_chosen = fits
-            && (labels.is_empty()
-                || self
-                    .roster
-                    .look_up(record.connection())?
-                    .is_some_and(|it| labels.contains(&it.label)));
-        match is_chosen {
-            true => {
-                self.chosen.push(&Target { trail: Trail { first, last }, time, ascends: false })
-            }
-            false => Ok(()),
+            && !(is_by_time && undone.is_some_and(is_within));
+        if !fits {
+            return Ok(());
         }
+        if !labels.is_empty() {
+            let who = self.roster.look_up(record.connection())?;
+            let Some(who) = who.filter(|it| labels.contains(&it.label)) else { return Ok(()) };
+            self.idle.labels.retain(|label| *label != who.label);
+        }
+        self.idle.connections.retain(|id| *id != record.connection());
+        self.idle.ids.remove(&first);
+        if first < self.commits.start {
+            self.early.insert(first);
+        }
+        self.chosen.push(&Target { trail: Trail { first, last }, time, ascends: false })
     }
 }
 

@@ -119,6 +119,17 @@ impl World {
             }
             forecast.conflicts.extend(changed.into_iter().map(|key| (place, key)));
         }
+        // Several are written as one change for each node, unless they have changed bits.
+        let mut undone = forecast.undone.iter().flat_map(|place| &self.log[*place].updates);
+        if forecast.undone.len() > 1 && undone.clone().all(|update| update.bit.is_none()) {
+            let keys = BTreeSet::from_iter(undone.by_ref().map(|update| &update.key));
+            let update = |key: &Key| {
+                let (old, new) = (self.state.get(key).cloned(), state.get(key).cloned());
+                Update { key: key.clone(), old, new, bit: None }
+            };
+            forecast.updates = keys.into_iter().map(update).collect();
+            forecast.updates.retain(|update| update.old.is_some() || update.new.is_some());
+        }
         forecast
     }
 
@@ -130,8 +141,8 @@ impl World {
         match self.rng.u8(..3) {
             0 => {
                 let is_undo_within = |place: &usize| {
-                    let ids = self.log[*place].undoes.iter().map(|undone| self.log[*undone].id);
-                    ids.min().is_some_and(|oldest| oldest >= self.log[since].moment.0)
+                    let oldest = self.log[*place].undoes.iter().min_by_key(|it| self.log[**it].id);
+                    oldest.is_some_and(|oldest| *oldest > since)
                 };
                 (by_time, recent.filter(|place| !is_undo_within(place)).collect(), false)
             }
@@ -157,7 +168,10 @@ impl World {
         let (choice, chosen, is_one_id) = self.any_choice();
         let [skips, forces, sums] = [3, 4, 2].map(|odds| self.rng.u8(..odds) == 0);
         let manner = Manner { skips, forces, sums };
-        let forecast = self.forecast(&chosen, manner, !is_one_id || skips || sums);
+        let mut forecast = self.forecast(&chosen, manner, !is_one_id || skips || sums);
+        if !forces && forecast.conflicts.is_empty() {
+            forecast = self.forecast(&chosen, manner, true);
+        }
         let options = UndoOptions::new().skip_conflicts(skips).force(forces);
         let options = if sums { options.sums(key!("N")) } else { options };
 

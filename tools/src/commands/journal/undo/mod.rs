@@ -15,7 +15,7 @@ use tlevel_formats::text;
 
 use self::report::Printer;
 use crate::arguments;
-use crate::arguments::when::{self, WHEN_HELP, WhenArgument};
+use crate::arguments::when::{WHEN_HELP, WhenArgument};
 use crate::commands::past;
 use crate::console::failure::{Advice, Status};
 use crate::console::output;
@@ -41,7 +41,7 @@ pub struct Args {
     /// The database's directory
     db: PathBuf,
     /// Ids of transactions, or addresses of updates made outside a transaction
-    #[arg(value_name = "TXN", required_unless_present_any = ["connection", "label", "since", "until"])]
+    #[arg(value_name = "TXN", value_parser = id, required_unless_present_any = ["connection", "label", "since", "until"])]
     targets: Vec<u64>,
     /// What these connections committed, such as 3,7
     #[arg(long, value_name = "ID", value_delimiter = ',')]
@@ -58,7 +58,8 @@ pub struct Args {
     /// Leave out, whole, each transaction that has a changed node, and list them
     #[arg(long, conflicts_with = "force")]
     skip_conflicts: bool,
-    /// Numbers in this subtree are running totals: take back the difference. May be repeated
+    /// Numbers in this subtree are running totals: take back the difference. Not for a counter of ids.
+    /// May be repeated
     #[arg(long, value_name = "REF", value_parser = arguments::reference)]
     sums: Vec<Key>,
     /// Report what would be done, and change nothing
@@ -72,6 +73,11 @@ pub struct Args {
     json: bool,
 }
 
+fn id(text: &str) -> Result<u64, &'static str> {
+    text.parse()
+        .map_err(|_| "an id is a number; give several with spaces between, or a job with --label")
+}
+
 impl Args {
     fn choice(&self) -> Result<UndoChoice> {
         let ids = self.targets.iter().copied().map(Address::new);
@@ -79,8 +85,11 @@ impl Args {
         let mut choice =
             connections.fold(ids.fold(UndoChoice::new(), UndoChoice::id), UndoChoice::connection);
         choice = self.label.iter().fold(choice, UndoChoice::label);
-        choice = when::resolve(&self.since, &self.db)?.into_iter().fold(choice, UndoChoice::since);
-        Ok(when::resolve(&self.until, &self.db)?.into_iter().fold(choice, UndoChoice::until))
+        let moment = |it: &Option<WhenArgument>| {
+            it.as_ref().map(|it| it.resolve_surely(&self.db)).transpose()
+        };
+        choice = moment(&self.since)?.into_iter().fold(choice, UndoChoice::since);
+        Ok(moment(&self.until)?.into_iter().fold(choice, UndoChoice::until))
     }
 
     fn options(&self, progress: &Progress) -> UndoOptions {
@@ -160,7 +169,7 @@ fn refuse_for_conflicts(
     };
     Status::Failed.error(format!(
         "{}\n{}\n  nothing was changed; `tlevel journal history {db} REF` shows the later changes\n  \
-         --sums REF keeps them in running totals, {skip}and --force overwrites them",
+         --sums REF keeps them in running totals (not for a counter of ids), {skip}and --force overwrites them",
         message.lines().next().unwrap_or_default(),
         report::conflicts(report),
     ))

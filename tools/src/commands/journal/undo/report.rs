@@ -156,7 +156,7 @@ pub fn conflicts(report: &UndoReport) -> String {
             format!("{} at {time}, connection {}, {who}", it.transaction, it.connection)
         });
         let [before, after, now] = [before, after, now].map(value);
-        format!("    {key}{bit}: before {transaction} {before}, after it {after}, now {now}\n      changed by {changer}")
+        format!("    {key}{bit}: {transaction} changed {before} to {after}, and it is now {now}\n      changed by {changer}")
     });
     Vec::from_iter(lines.chain(unlisted(report))).join("\n")
 }
