@@ -4,7 +4,7 @@
 use tlevel_disk::IoFailure;
 
 use super::file::{BATCH_PAGES, DataFile, PageWriter};
-use super::page::{CHAIN, HEADER_BYTES, Link, PAGE_BYTES, Page, PageMut, Run};
+use super::page::{CHAIN, HEADER_BYTES, Link, PAGE_BYTES, Page, PageMut, PageNumber, Run};
 use crate::{MAX_VALUE_BYTES, Result};
 
 const PAYLOAD_BYTES: usize = PAGE_BYTES - HEADER_BYTES;
@@ -80,4 +80,24 @@ pub fn read_value(
     bytes.clear();
     bytes.reserve_exact(length as usize);
     read(file, first, length.into(), bytes)
+}
+
+/// The pages of a damaged value, as far as they can be told: a chain's stamps count up one by one.
+pub fn remains(file: &DataFile, first: Link, length: u32, page_count: u32) -> Vec<Link> {
+    let count = pages_for((length as usize).min(MAX_VALUE_BYTES));
+    let (mut links, mut bytes) = (vec![first], [0; PAGE_BYTES]);
+    let mut last = first;
+    while links.len() < count && file.read(last, CHAIN, &mut bytes).is_ok() {
+        last = Page(&bytes).first_link();
+        links.push(last);
+    }
+    let (missing, end) = (count.saturating_sub(links.len()), first.stamp.0 + count as u64);
+    // The rest most often follows at once.
+    let numbers = (last.number.0..page_count).chain(0..last.number.0.min(page_count));
+    let found = numbers.filter_map(|number| file.identify(PageNumber(number)));
+    let is_ours = |(link, height): &(Link, u8)| {
+        *height == CHAIN && link.stamp > last.stamp && link.stamp.0 < end
+    };
+    links.extend(found.filter(is_ours).map(|(link, _)| link).take(missing));
+    links
 }

@@ -1,6 +1,6 @@
 //! Verifying every page of a checkpoint, as the file has it.
 
-use tlevel_disk::Damage;
+use tlevel_disk::{Damage, errand};
 
 use crate::file::DataFile;
 use crate::free_map::FreeMap;
@@ -95,6 +95,7 @@ impl<'a> Checker<'a> {
         if stamp > self.stamp_limit {
             self.flag(number, "its stamp is past the limit in the header")?;
         }
+        self.file.advance(1)?;
         let claimed = self.seen.insert(number);
         if !claimed {
             self.flag(number, "it is linked twice, or both linked and free, or outside the file")?;
@@ -103,6 +104,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn finish(mut self, root: Root) -> Result<CheckReport> {
+        errand::begin("checking", self.report.pages - self.report.free_pages);
         self.report.depth = u32::from(root.height) + 1;
         self.check_subtree(root.link, root.height, &[], None)?;
         // Below an unreadable page every page would look lost.

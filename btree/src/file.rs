@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use byteorder::{ByteOrder, LittleEndian as Le};
 use tlevel_disk::sync::Mutex;
-use tlevel_disk::{Damage, File, IoFailure};
+use tlevel_disk::{Damage, File, IoFailure, errand};
 
 use crate::free_map::FreeMap;
 use crate::page::{CHAIN, Link, PAGE_BYTES, Page, PageBytes, PageNumber, Stamp};
@@ -25,11 +26,14 @@ pub struct DataFile {
     failure: OnceLock<IoFailure>,
     /// Held from the start of a sync until its failure is known.
     syncing: Mutex<()>,
+    pub pages_read: AtomicU64,
+    pub pages_written: AtomicU64,
 }
 
 impl DataFile {
     pub fn new(file: Arc<dyn File>, path: PathBuf, salt: u32) -> Self {
-        Self { file, path, salt, failure: OnceLock::new(), syncing: Mutex::default() }
+        let (failure, syncing, pages_read, pages_written) = Default::default();
+        Self { file, path, salt, failure, syncing, pages_read, pages_written }
     }
 
     pub fn checksum(&self, page: &[u8]) -> u32 {
@@ -60,6 +64,7 @@ impl DataFile {
 
     /// The same for a page of which `count` bytes have been read.
     pub fn verify(&self, link: Link, height: u8, bytes: &PageBytes, count: usize) -> Result<()> {
+        self.pages_read.fetch_add(1, Relaxed);
         let page = Page(bytes);
         let flaw = if let Some(flaw) = self.flaw_in_copy(link.number, &bytes[..count]) {
             Some(flaw)
@@ -73,6 +78,19 @@ impl DataFile {
             None
         };
         flaw.map_or(Ok(()), |flaw| Err(self.blame(link.number, flaw)))
+    }
+
+    /// Whichever version the page holds, with its height. `None` if it is unreadable.
+    pub fn identify(&self, number: PageNumber) -> Option<(Link, u8)> {
+        let mut bytes = [0; PAGE_BYTES];
+        let count = self.file.read_fully_at(&mut bytes, number.offset()).ok()?;
+        let page = Page(&bytes);
+        self.flaw_in_copy(number, &bytes[..count]).is_none().then(|| (page.link(), page.height()))
+    }
+
+    /// Reports progress through the file, and fails if the work is no longer wanted.
+    pub fn advance(&self, pages: usize) -> Result<()> {
+        Ok(errand::advance(pages as u64).map_err(IoFailure::of("go on with", &self.path))?)
     }
 
     /// What is wrong with the bytes that were read for a page, whichever version they hold.
@@ -105,6 +123,7 @@ impl DataFile {
         to.file.allocate(size).map_err(IoFailure::of("extend", &to.path))?;
         let mut batch = vec![[0; PAGE_BYTES]; BATCH_PAGES];
         let mut first = PageNumber::FIRST;
+        errand::begin("copying", (free.page_count() - free.free_count()).into());
         while first.0 < free.page_count() {
             let numbers = (first.0..free.page_count()).map(PageNumber).take(BATCH_PAGES);
             let pages = &mut batch[..numbers.take_while(|page| free.is_used(*page)).count()];
@@ -118,6 +137,7 @@ impl DataFile {
                 }
             }
             to.write(pages)?;
+            self.advance(pages.len())?;
             if pages.len() == BATCH_PAGES {
                 // Or the sync at the end would hold up every commit on the same disk.
                 to.file.start_writeback(first.offset(), count as u64);
@@ -148,6 +168,7 @@ impl DataFile {
 
     /// Gives pages their checksums and writes each at its number.
     pub fn write(&self, pages: &mut [PageBytes]) -> Result<()> {
+        self.pages_written.fetch_add(pages.len() as u64, Relaxed);
         for page in pages.iter_mut() {
             let checksum = self.checksum(page);
             Le::write_u32(page, checksum);

@@ -16,6 +16,7 @@ pub mod frozen;
 pub mod page;
 pub mod pager;
 mod prefetch;
+pub mod readable;
 pub mod scratch;
 mod span;
 #[cfg(any(test, feature = "testing"))]

@@ -6,9 +6,9 @@ use tlevel_disk::TemporaryFile;
 
 use crate::file::DataFile;
 use crate::free_map::FreeMap;
-use crate::page::{Link, PageNumber, Run, Stamp, Value};
-use crate::pager::{Pager, TreeId};
-use crate::tree::{Cursor, LivePages, Pages, Root, Tree};
+use crate::page::{PageNumber, Stamp, Value};
+use crate::pager::Pager;
+use crate::tree::{Cursor, LivePages, Pages, Tree};
 use crate::{Direction, Error, Result, Span};
 
 /// It takes no memory until its first entry. Keys and values have the tree's limits.
@@ -83,8 +83,6 @@ fn empty_tree(cache_bytes: u64) -> Result<Box<(Pager, Tree)>> {
     let free = FreeMap::new(PageNumber::FIRST.0);
     let mut pager = Pager::new(Arc::new(file), free, Stamp(0), cache_bytes)?;
     pager.allow_stamps_up_to(Stamp(u64::MAX - 1));
-    pager.reserve(1)?;
-    let leaf = pager.create(TreeId::Live)?;
-    pager.page_mut(leaf).fill(0, Link::default(), Run(&[]));
-    Ok(Box::new((pager, Tree::new(Root { link: leaf.link, height: 0 }, TreeId::Live))))
+    let tree = Tree::empty(&mut pager)?;
+    Ok(Box::new((pager, tree)))
 }

@@ -4,6 +4,7 @@
 
 pub mod codec;
 pub mod draft;
+pub mod errand;
 mod error;
 pub mod fork;
 mod memory;
@@ -14,6 +15,7 @@ pub mod sim;
 pub mod socket;
 pub mod sync;
 mod temporary;
+pub mod timings;
 mod traits;
 
 pub use error::{Damage, IoFailure, printable_path};

@@ -70,12 +70,16 @@ pub use crate::data::past::{CannotReadPast, Difference, Moment, PastObstacle, Wh
 pub use crate::data::progress::Progress;
 pub use crate::data::purge::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope};
 pub use crate::data::report::backup::{BackupReport, ClockStep, Parent, RestoreReport};
+pub use crate::data::report::health::{Finding, FindingKind, Health, HealthLimits};
+pub use crate::data::report::metrics::{Counters, Histogram, Metrics};
 pub use crate::data::report::recovery::{RecoveryReport, RolledBack, Salvage, TornTail};
 pub use crate::data::report::refusal::RestoreRefusal;
+pub use crate::data::report::repair::{CannotRepair, RepairOptions, RepairReport, Unreadable};
 pub use crate::data::report::revert::{RevertObstacle, RevertOptions, RevertReport};
 pub use crate::data::report::scrub::{ScrubObstacle, ScrubReport};
 pub use crate::data::report::status::{
-    CompactReport, ConnectionInfo, Hold, LastBackup, Status, TransactionInfo,
+    CompactReport, ConnectionInfo, Hold, Incident, IncidentKind, LastBackup, Status,
+    TransactionInfo,
 };
 pub use crate::data::report::undo::{CannotUndo, UndoObstacle, UndoReport};
 pub use crate::data::restore_options::{RestoreOptions, Until};

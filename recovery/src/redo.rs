@@ -1,9 +1,12 @@
 //! Repeating history.
 
+use tlevel_disk::errand;
 use tlevel_journal::{Address, Error, Lookup, Origin, Scanner, Step};
 
 use crate::undo::{link_before, stray};
 use crate::{Effect, Store};
+
+const REPORT_BYTES: u64 = 1 << 20;
 
 /// Applies every update below `until`, whether or not it committed, and compensations too. The
 /// store ends as it was at that point, which is the state that an undo expects.
@@ -12,7 +15,13 @@ pub fn redo<S: Store>(
     until: Address,
     store: &mut S,
 ) -> Result<(), S::Error> {
+    let mut reported = scanner.position().get();
+    errand::begin("replaying the journal", until.get().saturating_sub(reported));
     while scanner.position() < until {
+        if scanner.position().get() >= reported + REPORT_BYTES {
+            reported += REPORT_BYTES;
+            errand::report(REPORT_BYTES);
+        }
         match scanner.step()? {
             Step::Record(record) if record.address >= until => break,
             Step::Record(record) => {

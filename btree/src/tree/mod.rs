@@ -18,7 +18,7 @@ pub use prefetch::PREFETCH_KEYS;
 pub use read::{LivePages, Pages};
 
 use super::chain;
-use super::page::{Cell, Link, MAX_HEIGHT, MAX_INLINE_BYTES, Value};
+use super::page::{Cell, Link, MAX_HEIGHT, MAX_INLINE_BYTES, Run, Value};
 use super::pager::{Pager, Resident, TreeId};
 use super::values::{BigValue, Found};
 use crate::Result;
@@ -62,6 +62,14 @@ impl Tree {
         }
     }
 
+    /// One of no nodes, on a new page.
+    pub fn empty(pager: &mut Pager) -> Result<Self> {
+        pager.reserve(1)?;
+        let leaf = pager.create(TreeId::Live)?;
+        pager.page_mut(leaf).fill(0, Link::default(), Run(&[]));
+        Ok(Self::new(Root { link: leaf.link, height: 0 }, TreeId::Live))
+    }
+
     #[inline]
     pub fn root(&self) -> Root {
         self.root
@@ -70,6 +78,18 @@ impl Tree {
     /// Finds where `key` is or belongs, and reads its value.
     #[inline]
     pub fn seek(&mut self, pager: &mut Pager, key: &[u8]) -> Result<()> {
+        if let Some((first, length)) = self.seek_cell(pager, key)? {
+            let value = pager.load_value(first, length)?;
+            pager.check_chain(self.tree_id, &value.links)?;
+            self.big_value = Some(value);
+        }
+        Ok(())
+    }
+
+    /// Finds `key`, and gives the start and the length of its chain if it has one. That is not read,
+    /// so an [`assign`](Self::assign) would not free it.
+    #[inline(always)]
+    pub fn seek_cell(&mut self, pager: &mut Pager, key: &[u8]) -> Result<Option<(Link, u32)>> {
         pager.make_room()?;
         let place = match self.search_last_leaf(pager, key) {
             Some(place) => place,
@@ -77,12 +97,10 @@ impl Tree {
         };
         (self.found, self.path[0].index) = (place.is_ok(), place.unwrap_or_else(|index| index));
         self.big_value = None;
-        if let Some(Value::Chained { first, length }) = self.stored_value(pager) {
-            let value = pager.load_value(first, length)?;
-            pager.check_chain(self.tree_id, &value.links)?;
-            self.big_value = Some(value);
-        }
-        Ok(())
+        Ok(match self.stored_value(pager) {
+            Some(Value::Chained { first, length }) => Some((first, length)),
+            _ => None,
+        })
     }
 
     #[inline]

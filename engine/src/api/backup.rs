@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::connection::failed;
 use super::database::{Database, Side};
 use crate::backup;
 use crate::data::error::Result;
@@ -31,7 +32,8 @@ impl Database {
     pub fn backup(&self, destination: impl AsRef<Path>) -> Result<BackupReport> {
         let path = destination.as_ref();
         match self.side()? {
-            Side::Owner(owner) => backup::make(&owner.engine, owner.new_author("backup"), path),
+            Side::Owner(owner) => backup::make(&owner.engine, owner.new_author("backup"), path)
+                .map_err(|error| failed(&owner.engine, "backup", error)),
             Side::Client(client) => client.call(Op::Backup, &client.shared_path(path)?),
         }
     }

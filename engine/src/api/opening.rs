@@ -24,18 +24,23 @@ const RETRY_AFTER: Duration = Duration::from_millis(10);
 impl Options {
     /// Opens the database in the directory `path`, recovering it if it was not closed.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        self.in_turn(|| self.open_or_attach(path.as_ref()))
+    }
+
+    /// Repeats `attempt` while another process has the database, for as long as [`wait`](Self::wait) says.
+    pub(super) fn in_turn<T>(&self, attempt: impl Fn() -> Result<T>) -> Result<T> {
         let (started, wait) = (now(), self.wait.unwrap_or_default());
         loop {
-            match self.open_or_attach(path.as_ref()) {
+            match attempt() {
                 Err(Error::InUse { .. }) if now() - started < wait => {
-                    thread::sleep(RETRY_AFTER.min(wait));
+                    thread::sleep(RETRY_AFTER.min(wait))
                 }
-                opened => return opened,
+                outcome => return outcome,
             }
         }
     }
 
-    fn open_or_attach(&self, path: &Path) -> Result<Database> {
+    pub(super) fn open_or_attach(&self, path: &Path) -> Result<Database> {
         match open::open(self, path) {
             Ok((engine, recovery)) => Database::start(engine, recovery, self),
             Err(in_use @ Error::InUse { .. }) if self.attach && self.has_socket => {
@@ -78,17 +83,27 @@ impl Options {
         path: impl AsRef<Path>,
         mut look: impl FnMut(&Database) -> Result<T>,
     ) -> Result<T> {
+        self.without_lock(path.as_ref(), |options, is_attached| {
+            let database = options.open_or_attach(path.as_ref())?;
+            *is_attached = database.is_attached();
+            look(&database)
+        })
+    }
+
+    /// Repeats `attempt` until it has gone through an owner, as it then says, or none has come between.
+    pub(super) fn without_lock<T>(
+        &self,
+        path: &Path,
+        mut attempt: impl FnMut(&Self, &mut bool) -> Result<T>,
+    ) -> Result<T> {
         const LEAST_TRIES: u32 = 3;
-        let (home, started) = (Home::new(self.disk.clone(), path.as_ref()), now());
+        let (home, started) = (Home::new(self.disk.clone(), path), now());
         let options =
             Self { read_only: true, keeps_lock: false, attach: true, serve: false, ..self.clone() };
         let mut tries = 0;
         loop {
             let (before, mut is_attached) = (home.header_writes(), false);
-            let outcome = options.open_or_attach(&home.path).and_then(|database| {
-                is_attached = database.is_attached();
-                look(&database)
-            });
+            let outcome = attempt(&options, &mut is_attached);
             let refusal = match outcome {
                 Err(refusal @ Error::InUse { .. }) => refusal,
                 Err(gone @ (Error::OwnerGone { .. } | Error::Closed)) if is_attached => gone,

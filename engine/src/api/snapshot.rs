@@ -64,7 +64,7 @@ impl Local {
     }
 
     #[inline]
-    fn parts(&self) -> Result<(&View, &Engine)> {
+    pub fn parts(&self) -> Result<(&View, &Engine)> {
         Ok((&self.view, &self.database.owner()?.engine))
     }
 
@@ -99,12 +99,14 @@ struct ViewLeaves(Local, Root);
 impl Leaves for ViewLeaves {
     fn refill(&mut self, cursor: &mut Cursor, direction: Direction) -> Result<()> {
         let (view, engine) = self.0.parts()?;
-        Ok(cursor.refill(&mut view.pages(engine)?, self.1, direction)?)
+        let refilled = cursor.refill(&mut view.pages(engine)?, self.1, direction);
+        refilled.map_err(|error| engine.noted(error))
     }
 
     fn big_value(&mut self, _: &Key, first: PageLink, length: u32) -> Result<Option<Found>> {
         let (view, engine) = self.0.parts()?;
-        Ok(Some(Found::Shared(view.pages(engine)?.big_value(first, length)?)))
+        let value = view.pages(engine)?.big_value(first, length);
+        Ok(Some(Found::Shared(value.map_err(|error| engine.noted(error))?)))
     }
 }
 
@@ -125,6 +127,10 @@ impl Snapshot {
 
     pub(super) fn over_link(link: Arc<Link>) -> Self {
         Self(Backend::Remote(link, Arc::default()))
+    }
+
+    pub(super) fn link(&self) -> Option<&Link> {
+        if let Backend::Remote(link, _) = &self.0 { Some(link) } else { None }
     }
 
     /// A view that is right for `span`.

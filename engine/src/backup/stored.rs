@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use tlevel_btree::file::DataFile;
 use tlevel_btree::page::PageNumber;
-use tlevel_disk::{Access, Damage, Disk, IoFailure};
+use tlevel_disk::{Access, Damage, Disk, IoFailure, Overlay};
 use tlevel_journal::{Directory, Segment};
 
 use super::restore::RestorePlan;
@@ -14,10 +14,12 @@ use crate::data::error::{Error, Result};
 use crate::data::report::backup::BackupReport;
 use crate::data::restore_options::RestoreOptions;
 use crate::data::settings::Settings;
+use crate::history::Journal;
+use crate::open::write_empty_tree;
 use crate::running::check::{check_pages, require_clean};
 use crate::running::checkpoint::SavedState;
 use crate::running::header::{DataHeader, HeaderSlots};
-use crate::running::home::{BACKUP_DATA, DATA, Home, MANIFEST};
+use crate::running::home::{BACKUP_DATA, DATA, Home, MANIFEST, SETTINGS};
 use crate::running::manifest::Manifest;
 
 pub(crate) struct Backup {
@@ -49,7 +51,9 @@ impl Backup {
         match Manifest::read(&home, MANIFEST)? {
             Some(manifest) => Self::described_by(home, manifest),
             None if has(BACKUP_DATA) => not_one("it was never finished; use another backup"),
-            None if has(DATA) => not_one("it is a database; `tlevel backup` makes a backup of one"),
+            None if has(DATA) => not_one(
+                "it is a database; `tlevel backup` makes a backup of one, and its journal's directory can stand for one if that is whole",
+            ),
             None => not_one("it has no manifest"),
         }
     }
@@ -79,6 +83,28 @@ impl Backup {
         }
         let settings = home.read_settings()?;
         Ok(Self { home, manifest, settings, file, header, saved, chain, bad_copy })
+    }
+
+    /// The backup that could have been taken when the database with the journal at `path` was made.
+    /// `None` unless the journal goes back to then.
+    pub fn of_nothing(disk: &Arc<dyn Disk>, path: &Path) -> Result<Option<Self>> {
+        let journal = match Journal::find(disk.clone(), path) {
+            Err(Error::NotADatabase { .. }) => return Ok(None),
+            found => found?,
+        };
+        let is_whole = !journal.is_lone_file() && journal.cut_off_at()?.is_none();
+        let Some(first) = journal.oldest_header()?.filter(|_| is_whole) else { return Ok(None) };
+        let (home, name) = (Home::new(disk.clone(), path), path.join(BACKUP_DATA));
+        let file = Overlay::new(disk.clone()).open(&name, Access::Create);
+        let file = DataFile::new(file.map_err(IoFailure::of("create", &name))?, name, 0);
+        let header = write_empty_tree(&file, &first, first.created)?;
+        let manifest = Manifest::new(&header, first.start, &first, path.to_owned());
+        let settings = match home.metadata(&path.join(SETTINGS))? {
+            Some(_) => home.read_settings()?,
+            None => Settings::default(),
+        };
+        let (saved, chain) = (SavedState::read(&file, &header)?, Vec::new());
+        Ok(Some(Self { home, manifest, settings, file, header, saved, chain, bad_copy: None }))
     }
 
     pub fn journal(&self) -> Directory {

@@ -249,6 +249,9 @@ pub enum Error {
     /// A scrub was refused, or could not finish.
     #[error(transparent)]
     CannotScrub(Box<crate::data::report::scrub::ScrubObstacle>),
+    /// A repair would lose nodes, and was not allowed to.
+    #[error(transparent)]
+    CannotRepair(Box<crate::data::report::repair::CannotRepair>),
     /// A follower cannot resume from a position, for this reason.
     #[error("cannot follow from this position: {0}")]
     BadPosition(&'static str),
@@ -280,7 +283,7 @@ impl Error {
         match self {
             Self::Restore(refusal) => matches!(**refusal, RestoreRefusal::Damaged { .. }),
             Self::CannotReadPast(refusal) => matches!(refusal.obstacle, PastObstacle::Damaged(_)),
-            _ => matches!(self, Self::Damaged(_)),
+            _ => matches!(self, Self::Damaged(_) | Self::CannotRepair(_)),
         }
     }
 

@@ -31,6 +31,7 @@ pub struct Options {
     pub(crate) read_only: bool,
     /// Whether a read-only open keeps writers out.
     pub(crate) keeps_lock: bool,
+    pub(crate) records_damage: bool,
     pub(crate) salvage: bool,
     pub(crate) accept_rollfail: bool,
     pub(crate) automatic_purge: bool,
@@ -54,6 +55,7 @@ impl Default for Options {
             durability: None,
             read_only: false,
             keeps_lock: true,
+            records_damage: false,
             salvage: false,
             accept_rollfail: false,
             automatic_purge: true,
@@ -103,6 +105,13 @@ impl Options {
     /// [`inspect`](Self::inspect) in place of `open`.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// Records damage even where nothing would be written otherwise. An open that is refused leaves a line in
+    /// `messages.log`, and a [read-only](Self::read_only) database saves its incidents for
+    /// [`health`](Self::health) to report. If that cannot be written, it goes on without. Off by default.
+    pub fn record_damage(self, records_damage: bool) -> Self {
+        Self { records_damage, ..self }
     }
 
     /// If the journal that recovery needs is damaged, recovers up to the damage and gives up the

@@ -3,7 +3,10 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// Shows another thread how far a long call has come. Give a clone to the call's options.
+use tlevel_disk::errand::{self, Patron};
+
+/// Shows another thread how far a long call has come. Give a clone to the call's options, or make the
+/// call [`during`](Self::during) it.
 #[derive(Clone, Debug, Default)]
 pub struct Progress(Arc<Shared>);
 
@@ -27,6 +30,12 @@ impl Progress {
         (!name.is_empty()).then_some((name, share.min(1.0)))
     }
 
+    /// Runs `work`, and follows the checks, backups, restores, repairs, compactions and scrubs that it
+    /// makes on this thread. One that an owner makes for an attached process reports nothing.
+    pub fn during<T>(&self, work: impl FnOnce() -> T) -> T {
+        errand::run(Arc::new(Following(self.clone())), work)
+    }
+
     pub(crate) fn begin(&self, name: &'static str, total: u64) {
         self.reach(0);
         *self.0.stage.lock().unwrap_or_else(PoisonError::into_inner) = (name, total);
@@ -35,6 +44,18 @@ impl Progress {
     #[inline]
     pub(crate) fn reach(&self, done: u64) {
         self.0.done.store(done, Relaxed);
+    }
+}
+
+struct Following(Progress);
+
+impl Patron for Following {
+    fn begin(&self, stage: &'static str, total: u64) {
+        self.0.begin(stage, total);
+    }
+
+    fn advance(&self, amount: u64) {
+        self.0.0.done.fetch_add(amount, Relaxed);
     }
 }
 

@@ -65,6 +65,9 @@ impl fmt::Display for Gap {
             GapCause::Salvaged(path) => {
                 write!(f, "{}: {SALVAGED}", tlevel_disk::printable_path(path))
             }
+            GapCause::NotJournaled(global) if global.encoded().is_empty() => {
+                f.write_str("a repair has dropped nodes, which may be of any global")
+            }
             GapCause::NotJournaled(global) => write!(f, "{global} was updated without the journal"),
         }
     }

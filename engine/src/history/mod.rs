@@ -46,6 +46,7 @@ pub use crate::data::who::Who;
 use crate::running::Engine;
 use crate::running::header::DataHeader;
 use crate::running::home::{DATA, Home, SETTINGS};
+use crate::running::reserve;
 
 /// How many gaps or problems a report lists.
 const MAX_LISTED: usize = 100;
@@ -62,6 +63,8 @@ pub struct Journal {
     database: Option<PathBuf>,
     /// The database that the journal belongs to. Other databases' files are skipped.
     owner: Option<DatabaseId>,
+    /// Whether it is a directory of copied files, which no database has ever written in.
+    is_archive: bool,
 }
 
 impl Journal {
@@ -86,6 +89,7 @@ impl Journal {
                     checkpoint: None,
                     database: None,
                     owner: None,
+                    is_archive: false,
                 });
             }
             listed => listed.map_err(IoFailure::of("list", path))?,
@@ -137,6 +141,7 @@ impl Journal {
         }
         Ok(Self {
             owner: strangers::owner(&directory, checkpoint.map(|it| it.lineage.database))?,
+            is_archive: directory.path == path && checkpoint.is_none() && !has(reserve::NAME),
             directory,
             lone_file: None,
             checkpoint,
@@ -146,8 +151,19 @@ impl Journal {
 
     /// The files that an open database writes, whatever its settings say by now.
     pub(crate) fn of(engine: &Engine) -> Self {
-        let (directory, owner) = (engine.journal.directory().clone(), Some(engine.id()));
-        Self { directory, lone_file: None, checkpoint: None, database: None, owner }
+        Self::within(engine.journal.directory().clone(), engine.id())
+    }
+
+    pub(crate) fn within(directory: Directory, database: DatabaseId) -> Self {
+        let owner = Some(database);
+        Self {
+            directory,
+            lone_file: None,
+            checkpoint: None,
+            database: None,
+            owner,
+            is_archive: false,
+        }
     }
 
     /// The same journal, which follows its directories through a rename or a `chdir`.

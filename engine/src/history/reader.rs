@@ -253,7 +253,8 @@ impl Reader {
         let later = numbers.iter().copied().filter(|&number| Some(number) > self.last_number);
         let found = self.journal.next_own(later)?;
         let expected = match (self.last_number, found) {
-            (Some(last), _) => (found.is_some() || tail.is_some_and(|tail| tail.continues))
+            (Some(last), _) => (found.is_some()
+                || tail.is_some_and(|tail| tail.continues) && !self.journal.is_archive)
                 .then(|| last.saturating_add(1)),
             (None, Some(oldest)) => {
                 let salvaged = directory.salvaged_numbers()?;

@@ -1,12 +1,14 @@
 //! Checking a whole journal.
 
-use tlevel_disk::{Access, Damage, IoFailure};
+use tlevel_disk::{Access, Damage, IoFailure, errand};
 use tlevel_journal::{Address, Error as JournalError, Segment};
 
 use super::pairing::Pairing;
 use super::reader::file_holding;
 use super::{Gap, GapCause, Item, Journal, MAX_LISTED};
 use crate::data::error::Result;
+
+const REPORT_BYTES: u64 = 1 << 20;
 
 /// The report of [`Journal::verify`].
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -22,6 +24,9 @@ pub struct VerifyReport {
     pub open_transaction_count: u64,
     /// The bytes of an unfinished write after the end. That is no problem either.
     pub torn_bytes: u64,
+    /// Whether the last file is sealed, so that the journal goes on in files that are not here. That is a
+    /// problem for a database, and none for a directory of copies.
+    pub goes_on_elsewhere: bool,
     /// How many problems there are.
     pub problem_count: u64,
     /// The first hundred of them.
@@ -49,7 +54,15 @@ impl Journal {
         let (mut report, mut pairing) = (VerifyReport::default(), Pairing::default());
         self.verify_files(&mut report)?;
         let mut reader = self.read()?;
+        let whole = self.addresses().map_or(0..0, |it| it.start.get()..it.end.get());
+        errand::begin("verifying", whole.end.saturating_sub(whole.start));
+        let mut reported = whole.start;
         while let Some(item) = reader.next_item()? {
+            if item.address().get().saturating_sub(reported) > REPORT_BYTES {
+                errand::report(
+                    item.address().get() - std::mem::replace(&mut reported, item.address().get()),
+                );
+            }
             match item {
                 Item::Record(record) => {
                     report.records += 1;
@@ -75,7 +88,8 @@ impl Journal {
         }
         (report.transactions, report.open_transaction_count) =
             (pairing.transactions, pairing.open());
-        report.torn_bytes = reader.torn_bytes();
+        (report.torn_bytes, report.goes_on_elsewhere) =
+            (reader.torn_bytes(), reader.is_cut_short());
         Ok(report)
     }
 

@@ -10,7 +10,9 @@ use tlevel_btree::page::{self, Link, PageMut, PageNumber, Run, Stamp};
 use tlevel_btree::pager::Pager;
 use tlevel_btree::tree::Root;
 use tlevel_disk::{Access, IoFailure};
-use tlevel_journal::{Directory, Header as JournalHeader, JournalWriter, Lineage, Scanner, Step};
+use tlevel_journal::{
+    Directory, Header as JournalHeader, JournalWriter, Lineage, Scanner, Step, Timestamp,
+};
 use tlevel_recovery::Ledger;
 
 use crate::data::error::{Error, Result};
@@ -65,7 +67,7 @@ pub(super) fn database(home: &Home, settings: &Settings) -> Result<()> {
     let first = JournalWriter::create(journal, lineage, 1, start, settings.journal_sizes())?
         .file_holding(start);
     home.write_settings(settings)?;
-    write_empty_tree(home, &file, &first)?;
+    write_empty_tree(&file, &first, home.now())?;
     home.disk
         .rename(&file.path, &home.path.join(DATA))
         .map_err(IoFailure::of("rename", &file.path))?;
@@ -114,7 +116,11 @@ fn empty_map() -> FreeMap {
     free
 }
 
-fn write_empty_tree(home: &Home, file: &DataFile, journal: &JournalHeader) -> Result<()> {
+pub(crate) fn write_empty_tree(
+    file: &DataFile,
+    journal: &JournalHeader,
+    time: Timestamp,
+) -> Result<DataHeader> {
     let ([root, state], free) = (first_links(), empty_map());
     let state_bytes = SavedState::encode(&Ledger::default(), &free, &Stretches::default());
     let reserve = file
@@ -142,7 +148,7 @@ fn write_empty_tree(home: &Home, file: &DataFile, journal: &JournalHeader) -> Re
         journal_salt: journal.salt,
         next_connection: 1,
         journal_place: 0,
-        time: home.now(),
+        time,
     };
-    HeaderSlots::default().write(file, &header)
+    HeaderSlots::default().write(file, &header).map(|()| header)
 }

@@ -11,7 +11,8 @@ use crate::data::error::{Error, Result};
 use crate::data::options::Options;
 use crate::data::settings::Settings;
 use crate::running::home::{
-    BACKUP_DATA, DATA, Home, LOCK, LOCK_BYTES, MANIFEST, RESTORING, SETTINGS, is_furniture,
+    BACKUP_DATA, DATA, Home, LOCK, LOCK_BYTES, MANIFEST, REPAIRED, RESTORING, SETTINGS,
+    is_furniture,
 };
 
 /// More than the times that a creation changes the names in its directory.
@@ -23,6 +24,8 @@ enum Found {
     /// An empty directory, or what a creation that was cut short left.
     Room,
     Database,
+    /// One whose repair was cut short between two renames.
+    Repaired,
 }
 
 /// Takes the database at `path` for this process. Nothing is put in a directory that is not one.
@@ -33,7 +36,7 @@ pub(super) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -
             Err(not_a_database(path, "there is no such directory"))
         }
         Found::Room if !may_create => Err(not_a_database(path, "it has no data file")),
-        Found::Database => Ok(found),
+        Found::Database | Found::Repaired => Ok(found),
         _ => options.initial_settings.validate().map(|()| found),
     };
     if refuse_unless_creating(look_unlocked(&home)?)? == Found::NoDirectory {
@@ -42,11 +45,30 @@ pub(super) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -
     home.hold()?;
     home.lock()?;
     // Another process may have created it before the lock was ours.
-    if refuse_unless_creating(look(&home)?)? != Found::Database {
-        create::database(&home, &options.initial_settings)?;
+    match refuse_unless_creating(look(&home)?)? {
+        Found::Database => {}
+        Found::Repaired => finish_repair(&home)?,
+        _ => create::database(&home, &options.initial_settings)?,
     }
     home.claim(DATA)?;
     Ok(home)
+}
+
+/// As [`lock_or_create`], for a database that may have lost its data file.
+pub(crate) fn lock_damaged(options: &Options, path: &Path) -> Result<Home> {
+    match lock_or_create(options, path, false) {
+        Err(Error::Damaged(_)) => {}
+        locked => return locked,
+    }
+    let mut home = Home::new(options.disk.clone(), path);
+    home.hold().and_then(|()| home.lock()).map(|()| home)
+}
+
+pub(crate) fn finish_repair(home: &Home) -> Result<()> {
+    let repaired = home.path.join(REPAIRED);
+    let renamed = home.disk.rename(&repaired, &home.path.join(DATA));
+    renamed.map_err(IoFailure::of("rename", &repaired))?;
+    home.sync()
 }
 
 fn not_a_database(path: &Path, reason: &'static str) -> Error {
@@ -93,6 +115,8 @@ fn look(home: &Home) -> Result<Found> {
     };
     if has(DATA) && (is_ours()? || home.read_header()?.is_some()) {
         Ok(Found::Database)
+    } else if has(REPAIRED) && !has(DATA) && is_ours()? {
+        Ok(Found::Repaired)
     } else if has(MANIFEST) {
         Err(not_a_database(path, "it is a backup; `tlevel restore` makes a database from it"))
     } else if has(BACKUP_DATA) {

@@ -18,7 +18,9 @@ use std::sync::Arc;
 use log::Level;
 use tlevel_disk::Overlay;
 
-use self::plan::Plan;
+pub(crate) use self::create::write_empty_tree;
+pub(crate) use self::find::{finish_repair, lock_damaged};
+pub(crate) use self::plan::Plan;
 use self::registration::Registration;
 pub(crate) use self::stored::Stored;
 use crate::data::error::{Error, Result, RollFail};
@@ -32,7 +34,8 @@ use crate::running::purge::Judge;
 pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<RecoveryReport>)> {
     if options.read_only {
         let (stored, _, plan) = prepare(options, lock_to_read(options, path)?)?;
-        let (engine, report) = start(options, stored, plan)?;
+        let (mut engine, report) = start(options, stored, plan)?;
+        engine.incidents.are_written_through = options.records_damage;
         engine.refusal.get_or_init(|| Error::ReadOnly);
         return Ok((engine, report));
     }
@@ -67,7 +70,12 @@ fn open_to_write(
     let home = find::lock_or_create(options, path, options.create)?;
     let data_registration = links::register_data(&home)?;
     links::unshare_home(&home)?;
-    let (stored, registration, plan) = prepare(options, home)?;
+    let log = Home::new(home.disk.clone(), path);
+    let (stored, registration, plan) = prepare(options, home).inspect_err(|error| {
+        if options.records_damage && matches!(error, Error::Damaged(_) | Error::Settings(_)) {
+            log.log(Level::Error, &format_args!("the database cannot be opened: {error}"));
+        }
+    })?;
     links::unshare_journal(&stored.journal(), plan.survey.as_ref().map(|survey| &survey.tail))?;
     stored.plan_reserve()?;
     let spending = spend_reserve.then(|| stored.home.reserve.spend());
@@ -107,8 +115,28 @@ fn start(
     Ok((engine, Some(report)))
 }
 
+/// Opens the data file `name` in the place of the database's own. The caller holds the database.
+pub(crate) fn open_draft(
+    options: &Options,
+    home: Home,
+    name: &str,
+) -> Result<(Engine, Option<RecoveryReport>)> {
+    let stored = Stored::read(home, name)?;
+    Registration::make(&stored, stored.header().lineage.database)?;
+    let plan = Plan::make(&stored, options.salvage)?;
+    if !options.read_only {
+        links::unshare_journal(&stored.journal(), plan.survey.as_ref().map(|survey| &survey.tail))?;
+    }
+    start(options, stored, plan)
+}
+
+/// What an open would find and do. Nothing is written.
+pub(crate) fn survey(options: &Options, path: &Path) -> Result<(Stored, Plan)> {
+    prepare(options, lock_to_read(options, path)?).map(|(stored, _, plan)| (stored, plan))
+}
+
 pub(crate) fn preview(options: &Options, path: &Path) -> Result<Option<RecoveryReport>> {
-    let (_, _, plan) = prepare(options, lock_to_read(options, path)?)?;
+    let (_, plan) = survey(options, path)?;
     Ok((!plan.is_clean).then_some(plan.report))
 }
 

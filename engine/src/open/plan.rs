@@ -8,7 +8,7 @@ use super::stored::Stored;
 use crate::data::error::{Result, RollFail};
 use crate::data::report::recovery::{RecoveryReport, Salvage};
 
-pub(super) struct Plan {
+pub(crate) struct Plan {
     pub start: Start,
     /// `None` for a salvage that finds no journal to go on from the checkpoint with.
     pub survey: Option<Survey>,

@@ -54,6 +54,10 @@ pub(super) fn run(
     // Before the undo: once its `RF` is checkpointed, nothing else would tell of a ROLLFAIL.
     for failure in &plan.report.failed {
         engine.home.log(Level::Error, failure);
+        // Whoever accepts it has seen it.
+        if !options.accept_rollfail && !options.read_only {
+            engine.note_rollfail(failure);
+        }
     }
     roll_back_open_transactions(&engine)?;
     engine.journal.sync()?;

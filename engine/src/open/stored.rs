@@ -30,7 +30,7 @@ pub(crate) struct Stored {
     pub settings: Settings,
     file: Arc<DataFile>,
     found: FoundHeader,
-    saved: SavedState,
+    pub saved: SavedState,
 }
 
 /// The tree of the last checkpoint, ready for updates, with no journal yet.

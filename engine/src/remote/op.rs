@@ -29,10 +29,25 @@ impl Call {
         let is_upkeep = |op| {
             matches!(op, SetSettings | Compact | Purge | Mark | SetHold | DropHold)
                 || matches!(op, SwitchJournal | StopJournal | StartJournal | Scrub)
-                || matches!(op, SetTransactionsSuspended | Terminate | GiveUp)
+                || matches!(op, SetTransactionsSuspended | Terminate | GiveUp | Acknowledge)
         };
         matches!(self.commits, Commits::Alone | Commits::Always)
             || Op::from_number(self.number).is_some_and(is_upkeep)
+    }
+}
+
+impl Op {
+    /// Whether terminating a patron stops it, or ends what it has begun.
+    pub fn takes_patron(self) -> bool {
+        use Op::*;
+        matches!(self, Backup | Check | Compact | Scrub | Snapshot | SnapshotAt | Diff)
+    }
+
+    /// Whether a link that is reserved for an operator may make it.
+    pub fn is_for_operator(self) -> bool {
+        use Op::*;
+        matches!(self, Hello | End | Directory | Connections | Locks | Terminate | GiveUp)
+            || matches!(self, Status | Settings | Counters)
     }
 }
 
@@ -68,6 +83,7 @@ ops! {
     End = 4,
     SnapshotAt = 5,
     Diff = 6,
+    Patron = 7,
 
     Get = 10,
     Data = 11,
@@ -76,6 +92,7 @@ ops! {
     Scan = 14,
     EndScan = 15,
     Differences = 17,
+    Unreadable = 18,
 
     CommitScope = 39,
     RollbackScope = 40,
@@ -113,4 +130,6 @@ ops! {
     SetHold = 124,
     DropHold = 125,
     Scrub = 126,
+    Counters = 127,
+    Acknowledge = 128,
 }

@@ -40,6 +40,7 @@ impl JournalUpkeep {
     fn tick(&mut self, engine: &Engine) -> Result<()> {
         let journal = &engine.journal;
         journal.check()?;
+        engine.save_incidents();
         let records_end = journal.records_end();
         let end = records_end.max(journal.written());
         self.unsynced = match self.unsynced.filter(|(address, _)| journal.synced() < *address) {

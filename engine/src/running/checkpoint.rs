@@ -7,7 +7,7 @@ use tlevel_btree::Need::FreePages;
 use tlevel_btree::file::{BATCH_PAGES, DataFile};
 use tlevel_btree::free_map::FreeMap;
 use tlevel_btree::page::{Link, PAGE_BYTES, Stamp};
-use tlevel_btree::pager::{TreeId, Unwritten, write_frozen};
+use tlevel_btree::pager::{Pager, TreeId, Unwritten, write_frozen};
 use tlevel_btree::{Frozen, Kept, chain};
 use tlevel_disk::codec::Fields;
 use tlevel_recovery::{Ledger, Start};
@@ -41,6 +41,36 @@ impl SavedState {
         free.encode(&mut bytes);
         stretches.encode(&mut bytes);
         bytes
+    }
+
+    /// Takes pages for a state. Gives the free pages that it lists, its own pages, and its bytes.
+    pub fn lay_out(
+        pager: &mut Pager,
+        ledger: &Ledger,
+        stretches: &Stretches,
+    ) -> tlevel_btree::Result<(FreeMap, Vec<Link>, Vec<u8>)> {
+        // Its own pages change the list of free ones, and so perhaps its length.
+        let mut pages = Vec::new();
+        loop {
+            let free = pager.unreachable();
+            let bytes = Self::encode(ledger, &free, stretches);
+            let missing = chain::pages_for(bytes.len()).saturating_sub(pages.len());
+            if missing == 0 {
+                return Ok((free, pages, bytes));
+            }
+            let allocated = pager.reserve(missing).and_then(|()| {
+                (0..missing)
+                    .try_for_each(|_| pager.allocate(TreeId::Live).map(|page| pages.push(page)))
+            });
+            if let Err(error) = allocated {
+                pager.free_all(&pages)?;
+                return Err(match error {
+                    // The next try needs those that it has just given back, too.
+                    Needs(FreePages(_)) => Needs(FreePages(pages.len() + missing)),
+                    other => other,
+                });
+            }
+        }
     }
 
     pub fn read(file: &DataFile, header: &DataHeader) -> Result<Self> {
@@ -208,6 +238,7 @@ impl Checkpointer {
         engine.check_running()?;
         self.slots.write(&engine.file, &header)?;
         self.durable = header;
+        engine.tallies.checkpoints.fetch_add(1, Ordering::Relaxed);
         let mut state = engine.state();
         let round = state.round;
         state.unjournaled.checkpointed(round);
@@ -270,30 +301,9 @@ impl Checkpointer {
 }
 
 fn freeze(engine: &Engine, state: &mut State, previous: DataHeader) -> Attempt<Running> {
-    // The state's own pages change the list of free ones, and so perhaps the state's length.
-    let mut state_pages = Vec::new();
     state.stretches.shrink();
-    let (free, state_bytes) = loop {
-        let free = state.pager.unreachable();
-        let bytes = SavedState::encode(&state.ledger, &free, &state.stretches);
-        let missing = chain::pages_for(bytes.len()).saturating_sub(state_pages.len());
-        if missing == 0 {
-            break (free, bytes);
-        }
-        let allocated = state.pager.reserve(missing).and_then(|()| {
-            (0..missing).try_for_each(|_| {
-                state.pager.allocate(TreeId::Live).map(|page| state_pages.push(page))
-            })
-        });
-        if let Err(error) = allocated {
-            state.pager.free_all(&state_pages)?;
-            return Err(match error {
-                // The next try needs those that it has just given back, too.
-                Needs(FreePages(_)) => Needs(FreePages(state_pages.len() + missing)).into(),
-                other => other.into(),
-            });
-        }
-    };
+    let (free, state_pages, state_bytes) =
+        SavedState::lay_out(&mut state.pager, &state.ledger, &state.stretches)?;
     let frozen = state.pager.freeze();
     // They are in no tree, so they last exactly as long as this checkpoint is frozen.
     state.pager.free_all(&state_pages)?;

@@ -8,12 +8,13 @@ use std::sync::atomic::Ordering;
 
 use tlevel_btree::chain;
 use tlevel_btree::page::PageNumber;
-use tlevel_disk::IoFailure;
+use tlevel_disk::{IoFailure, errand};
 
 use super::Engine;
 use super::latch::Attempt;
 use super::state::State;
 use crate::data::error::{Error, Result};
+use crate::data::purge::Keeper;
 
 /// A copied page is free only after a checkpoint, so this bounds how much the file grows first.
 const PAGES_PER_CHECKPOINT: usize = 4096;
@@ -23,25 +24,35 @@ const MOVING_PASSES: usize = 4;
 const CUT_BYTES: u64 = 32 << 20;
 
 impl Engine {
-    pub fn compact(&self) -> Result<()> {
+    /// Says what has kept old pages in the file, if anything has.
+    pub fn compact(&self) -> Result<Option<Keeper>> {
         let mut pass = Pass { engine: self, rewritten: 0 };
         self.state().forget_views();
         // Even if nothing has changed: the last one keeps the pages of forks that were dropped since.
         self.checkpointer.lock().run(self)?;
+        let start = self.checkpointer.lock().kept.stamp();
+        pass.begin("packing");
         pass.pack_leaves()?;
         for _ in 0..MOVING_PASSES {
             pass.checkpoint()?;
             let limit = self.look().pager.pages_if_dense();
+            pass.begin("moving pages");
             if pass.move_pages(limit)? == 0 {
                 break;
             }
         }
-        self.cut_data_file()
+        self.cut_data_file()?;
+        let mut state = self.state();
+        state.forget_views();
+        let keeper =
+            if state.backup_pins.is_empty() { Keeper::Snapshot } else { Keeper::RunningBackup };
+        Ok(state.pager.keeps_any_before(start).then_some(keeper))
     }
 
     /// Rewrites each page in use that has a trace of an old node, and counts them.
     pub fn wipe_tree(&self) -> Result<u64> {
         let mut pass = Pass { engine: self, rewritten: 0 };
+        pass.begin("rewriting pages");
         let (mut next, mut wiped) = (Some(Vec::new()), 0);
         while let Some(key) = next.clone() {
             wiped += pass.step(&key, |state| {
@@ -86,6 +97,12 @@ struct Pass<'a> {
 }
 
 impl Pass<'_> {
+    /// A pass takes about a step for each page in use.
+    fn begin(&self, stage: &'static str) {
+        let (pages, free) = self.engine.look().pager.page_counts();
+        errand::begin(stage, (pages - free).into());
+    }
+
     fn checkpoint(&mut self) -> Result<()> {
         self.rewritten = 0;
         self.engine.state().forget_views();
@@ -99,6 +116,7 @@ impl Pass<'_> {
         key: &[u8],
         mut work: impl FnMut(&mut State) -> Attempt<usize>,
     ) -> Result<usize> {
+        self.engine.file.advance(1)?;
         loop {
             if self.rewritten >= PAGES_PER_CHECKPOINT {
                 self.checkpoint()?;

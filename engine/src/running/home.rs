@@ -23,6 +23,10 @@ pub(crate) const SETTINGS: &str = "settings.toml";
 pub(crate) const LAST_BACKUP: &str = "last_backup";
 /// The data file, until a restore has finished.
 pub(crate) const RESTORING: &str = "data.restoring";
+/// The data file that a repair is writing.
+pub(crate) const REPAIRING: &str = "data.repairing";
+/// The same once it is whole. It takes the place of `data` if that is missing.
+pub(crate) const REPAIRED: &str = "data.repaired";
 /// A backup's data file, under a name that no release opens.
 pub(crate) const BACKUP_DATA: &str = "backup.data";
 pub(crate) const MANIFEST: &str = "backup.manifest";

@@ -11,10 +11,12 @@ pub(crate) mod checkpoint;
 mod clock;
 mod compact;
 pub(crate) mod connection;
+mod counters;
 pub(crate) mod gather;
 pub(crate) mod header;
 pub(crate) mod holds;
 pub(crate) mod home;
+pub(crate) mod incidents;
 pub(crate) mod latch;
 pub(crate) mod leaf_scan;
 pub(crate) mod lock;
@@ -92,6 +94,8 @@ pub(crate) struct Engine {
     unlogged_refusal: Mutex<Option<IoFailure>>,
     /// Whether there has been such a failure since the background last purged for one.
     wants_space: AtomicBool,
+    pub incidents: incidents::Incidents,
+    pub tallies: CachePadded<counters::Tallies>,
     process: (u32, Arc<str>),
 }
 
@@ -128,6 +132,8 @@ impl Engine {
             refusal: OnceLock::new(),
             unlogged_refusal: Mutex::default(),
             wants_space: false.into(),
+            incidents: Default::default(),
+            tallies: Default::default(),
             process: (process, user.into()),
         }
     }
@@ -156,7 +162,7 @@ impl Engine {
                 self.wants_space.store(true, Ordering::Relaxed);
                 Error::DiskFull(failure)
             }
-            other => other,
+            other => self.noted(other),
         }
     }
 

@@ -107,7 +107,7 @@ impl Engine {
             // A sync that fails may drop the records that were written and not yet synced.
             self.journal.check_after_sync()?;
         }
-        outcome
+        outcome.map_err(|error| self.noted(error))
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU64;
 use tlevel_btree::pager::Pager;
 use tlevel_btree::tree::Tree;
 use tlevel_journal::{Address, Author, Body, ConnectionId, Entry, JournalWriter};
-use tlevel_recovery::{Effect, Ledger};
+use tlevel_recovery::{Effect, Ending, Ledger};
 
 use super::activity::Activity;
 use super::latch::{Attempt, Halt, Need};
@@ -62,6 +62,8 @@ pub(crate) struct State {
     /// Counts the checkpoints begun. An unjournaled stretch is announced anew in each round, so a
     /// restore meets an `NJ` for any that its backup lacks.
     pub round: u64,
+    pub commits: u64,
+    pub rollbacks: u64,
     pub views: Views,
     pub activity: Activity,
     pub sequences: HashMap<Vec<u8>, SequenceRanges>,
@@ -86,6 +88,8 @@ impl State {
             unjournaled: Unjournaled::default(),
             stretches: Stretches::default(),
             round: 0,
+            commits: 0,
+            rollbacks: 0,
             views: Views::default(),
             activity: Activity::default(),
             sequences: HashMap::new(),
@@ -114,6 +118,10 @@ impl State {
         }
         if let Some(ending) = self.ledger.observe(address, author.id(), entry) {
             journal.set_oldest_open(self.ledger.open().first().map(|oldest| oldest.id));
+            match ending {
+                Ending::Committed => self.commits += 1,
+                _ => self.rollbacks += 1,
+            }
             self.views.note_end(entry.transaction, address, &ending);
         }
         Ok(address)

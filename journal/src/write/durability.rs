@@ -133,7 +133,8 @@ impl JournalWriter {
             .map_err(|cause| self.stop(IoFailure::of("write", &path)(cause)))?;
         drop(output);
         // Never tried again: after a failure the OS may have dropped the bytes and will not say so.
-        file.sync().map_err(|cause| self.stop(IoFailure::of("sync", &path)(cause)))?;
+        let synced = self.sync_times.measure(|| file.sync());
+        synced.map_err(|cause| self.stop(IoFailure::of("sync", &path)(cause)))?;
         self.synced.store(end.get(), Ordering::Release);
         Ok(())
     }

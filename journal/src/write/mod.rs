@@ -107,6 +107,8 @@ pub struct JournalWriter {
     /// What [`Self::is_intact`] last saw, and in which file.
     watched: Mutex<Option<(u64, Mark)>>,
     failure: OnceLock<IoFailure>,
+    /// For the metrics.
+    pub sync_times: tlevel_disk::timings::Timings,
 }
 
 impl JournalWriter {
@@ -197,6 +199,7 @@ impl JournalWriter {
             oldest_open: 0.into(),
             watched: Mutex::default(),
             failure: OnceLock::new(),
+            sync_times: Default::default(),
         })
     }
 

@@ -38,6 +38,7 @@ mod read_only;
 mod reading;
 mod recovery;
 mod remote;
+mod rescue;
 mod restore;
 mod restore_clock;
 mod restore_refusals;

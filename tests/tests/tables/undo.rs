@@ -19,6 +19,7 @@ pub fn committed<T>(
     id.unwrap()
 }
 
+#[allow(clippy::result_large_err, reason = "tests match on the obstacle")]
 pub fn undo(db: &Database, id: Address, force: bool) -> Result<UndoReport, UndoObstacle> {
     match db.connect().undo(&db.journal().unwrap(), id, &UndoOptions::new().force(force)) {
         Err(Error::CannotUndo(refusal)) => Err(refusal.obstacle),

@@ -65,22 +65,23 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
 fn back_up(db: &Database, dest: &Path) -> Result<BackupReport> {
     let work = "the backup; `tlevel status` shows it as the last one once it is finished";
     let _last_act = database::tell_if_interrupted(db, work)?;
-    let _spinner = progress::waiting("backing up");
     let is_finished = || dest.join(MANIFEST).exists();
     let was_taken = is_finished();
-    let report = db.backup(dest).map_err(|error| match &error {
-        Error::Occupied { .. } => error.into(),
-        _ if !was_taken && is_finished() => anyhow!(error).context(Advice(format!(
-            "the backup in {} is complete and can be restored, but the database may not have \
+    let report =
+        progress::following("backing up", || db.backup(dest)).map_err(|error| match &error {
+            Error::Occupied { .. } => error.into(),
+            _ if !was_taken && is_finished() => anyhow!(error).context(Advice(format!(
+                "the backup in {} is complete and can be restored, but the database may not have \
              recorded it as its last one, so a purge may remove the journal that follows it",
-            text::path(dest)
-        ))),
-        Error::Damaged(damage) if damage.path().starts_with(dest) => anyhow!(error)
-            .context(Advice("the copy did not read back as written; try another disk".into())),
-        Error::Damaged(_) => anyhow!(error)
-            .context(Advice("no backup was made; keep the earlier ones, and restore one".into())),
-        _ => error.into(),
-    })?;
+                text::path(dest)
+            ))),
+            Error::Damaged(damage) if damage.path().starts_with(dest) => anyhow!(error)
+                .context(Advice("the copy did not read back as written; try another disk".into())),
+            Error::Damaged(_) => anyhow!(error).context(Advice(
+                "no backup was made; keep the earlier ones, and restore one".into(),
+            )),
+            _ => error.into(),
+        })?;
     ensure!(
         is_finished(),
         "the database's owner made the backup, but it is not at {}; that process has mounts of its \

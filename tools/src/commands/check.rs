@@ -9,16 +9,19 @@ use tlevel::{CheckReport, Damage, Error};
 use tlevel_formats::{json, text};
 
 use crate::console::failure::{Advice, Status};
-use crate::console::output;
-use crate::database::Opener;
+use crate::console::{output, progress, warnings};
+use crate::database::{self, Opener};
 
 /// Verify every page of the data file
 ///
 /// It checks the pages' checksums, their links, the order of the keys, and that each page is either
 /// used once or free. Any damage is listed, and the exit status is then 4.
+///
+/// For a backup it also replays the journal, and so proves that it can be restored.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   tlevel check bank.db
+  tlevel check /backups/monday
   tlevel check bank.db --json")]
 pub struct Args {
     /// The database's directory, or a backup's
@@ -29,15 +32,31 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let checked = opener.with_shared(&args.db, Some("check"), |db| Ok(db.check()?));
+    let is_backup = database::is_backup(&args.db);
+    let checked = opener.with_shared(&args.db, Some("check"), |db| {
+        Ok(progress::following("checking", || db.check())?)
+    });
     let report = say_if_shut(checked, args.json)?;
     if args.json { output::say_json(&to_json(&report)) } else { output::say(table(&report)) }?;
     if report.is_clean() {
+        if is_backup {
+            output::notice(
+                "the backup can be restored: its journal replays, and every page is sound",
+            );
+        }
         return Ok(());
     }
     let found = format!("the data file has {}", text::count(report.problem_count, "problem"));
-    let advice = "restore a backup; until then, nodes outside the damaged pages can still be read";
-    Err(Status::Damage.error(found).context(Advice(advice.into())))
+    warnings::reworded(" is damaged ");
+    let advice = match is_backup {
+        true => "this backup cannot be restored; take another".to_owned(),
+        false => format!(
+            "run `tlevel repair {} --backup BACKUP`, or restore a backup; until then, nodes outside the damaged \
+             pages can still be read",
+            text::shell_word(&args.db.to_string_lossy())
+        ),
+    };
+    Err(Status::Damage.error(found).context(Advice(advice)))
 }
 
 /// A script should get its verdict also when the damage keeps the check from starting.

@@ -9,15 +9,15 @@ use clap::ValueEnum;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use indicatif::ProgressBar;
-use tlevel::{Key, Snapshot};
+use tlevel::{Database, Error, Key, Snapshot, Unreadable};
 use tlevel_formats::files::{self, ExportError, Format};
 use tlevel_formats::text::{self, Charset};
 
 use super::past;
 use crate::arguments::when::{self, WHEN_HELP, WhenArgument};
 use crate::arguments::{self, Named};
-use crate::console::failure::Status;
-use crate::console::{output, progress, shut_stdout};
+use crate::console::failure::{Advice, Status};
+use crate::console::{output, progress, shut_stdout, warnings};
 use crate::database::Opener;
 use crate::destination::whole_file;
 
@@ -32,7 +32,8 @@ const NODES_PER_TICK: u64 = 4096;
   tlevel export bank.db --charset m -o for-gtm.zwr
   tlevel export bank.db -o for-iris.xml
   tlevel export bank.db -o bank.jsonl.gz
-  tlevel export bank.db ^Account --at 'yesterday 18:00'")]
+  tlevel export bank.db ^Account --at 'yesterday 18:00'
+  tlevel export bank.db --skip-damage -o rescued.zwr")]
 pub struct Args {
     /// The database's directory, or a backup's
     db: PathBuf,
@@ -51,6 +52,9 @@ pub struct Args {
     /// The nodes as they were at this time, address or marker
     #[arg(long, value_name = "WHEN", long_help = WHEN_HELP)]
     at: Option<WhenArgument>,
+    /// Pass over damage, and name the ranges of keys that were skipped. The exit status is then 4
+    #[arg(long, conflicts_with = "at")]
+    skip_damage: bool,
 }
 
 impl Args {
@@ -87,7 +91,7 @@ pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
     args.roots.sort();
     args.roots.dedup_by(|later, earlier| earlier.contains(later));
     let at = when::resolve(&args.at, &args.db)?;
-    let nodes = opener.with_shared(&args.db, Some("export"), |db| {
+    let write = |db: &Database| {
         let snapshot = || past::snapshot(db, at.as_ref(), &args.roots);
         match &file {
             Some(path) => {
@@ -104,9 +108,57 @@ pub fn run(mut args: Args, opener: &Opener) -> Result<()> {
                 export(&snapshot()?, &args, &mut output::stdout(), &progress::nodes("exporting"))
             }
         }
+    };
+    if args.skip_damage {
+        return opener.with_damaged(&args.db, "export", |db, mut left_out| {
+            let Tally { nodes, skipped } = write(db)?;
+            left_out.retain(|range| {
+                args.roots.is_empty() || args.roots.iter().any(|top| range.touches(top))
+            });
+            output::to_stderr(format_args!("exported {}", text::count(nodes, "node")));
+            tell_skipped(db, &[left_out, skipped].concat())
+        });
+    }
+    let tally = opener.with_shared(&args.db, Some("export"), write).map_err(|error| match error
+        .downcast_ref()
+    {
+        Some(Error::Damaged(_)) if at.is_none() => {
+            error.context(Advice("--skip-damage gets out all that is readable".into()))
+        }
+        _ => error,
     })?;
-    output::to_stderr(format_args!("exported {}", text::count(nodes, "node")));
+    output::to_stderr(format_args!("exported {}", text::count(tally.nodes, "node")));
     Ok(())
+}
+
+#[derive(Default)]
+struct Tally {
+    nodes: u64,
+    skipped: Vec<Unreadable>,
+}
+
+fn tell_skipped(db: &Database, ranges: &[Unreadable]) -> Result<()> {
+    warnings::reworded(" is damaged ");
+    ranges
+        .iter()
+        .for_each(|range| output::to_stderr(format_args!("skipped {range}: {}", range.damage)));
+    let recovery = db.recovery().filter(|it| it.salvage.is_some() || !it.failed.is_empty());
+    recovery.inspect(|report| {
+        output::notice(format_args!(
+            "the database was not closed, and was read as this would leave it\n{report}"
+        ))
+    });
+    match (ranges.len() as u64, recovery.is_some_and(|it| it.salvage.is_some())) {
+        (0, false) => Ok(()),
+        (0, true) => {
+            Err(Status::Damage
+                .error("the export lacks the commits after the damage in the journal"))
+        }
+        (count, _) => Err(Status::Damage.error(format!(
+            "the export lacks {} of keys; all else is in it",
+            text::count(count, "range")
+        ))),
+    }
 }
 
 /// An export that took the name of the data file or a journal file would destroy it.
@@ -121,41 +173,54 @@ fn refuse_inside(db: &Path, output: &Path) -> Result<()> {
     Ok(())
 }
 
-fn export_file(snapshot: &Snapshot, args: &Args, file: &mut File, packs: bool) -> Result<u64> {
+fn export_file(snapshot: &Snapshot, args: &Args, file: &mut File, packs: bool) -> Result<Tally> {
     let bar = progress::nodes("exporting");
     if !packs {
         return export(snapshot, args, file, &bar);
     }
     let mut packed = GzEncoder::new(file, Compression::default());
-    let nodes = export(snapshot, args, &mut packed, &bar)?;
+    let tally = export(snapshot, args, &mut packed, &bar)?;
     packed.finish().map_err(|error| name_output(error, args))?;
-    Ok(nodes)
+    Ok(tally)
 }
 
-fn export(snapshot: &Snapshot, args: &Args, out: &mut dyn Write, bar: &ProgressBar) -> Result<u64> {
+fn export(
+    snapshot: &Snapshot,
+    args: &Args,
+    out: &mut dyn Write,
+    bar: &ProgressBar,
+) -> Result<Tally> {
     let charset = args.charset.map_or(Charset::Utf8, |named| named.0);
     let mut writer = files::writer(args.format(), charset, out);
-    let mut nodes = 0;
+    let (mut nodes, mut skipped) = (0, Vec::new());
     let everything = args.roots.is_empty().then_some(None);
     for root in args.roots.iter().map(Some).chain(everything) {
-        let scan = root.map_or_else(|| snapshot.range(..), |root| snapshot.scan(root));
-        let before = nodes;
+        let before = (nodes, skipped.len());
         let mut progress = |more| {
             nodes += more;
             if nodes % NODES_PER_TICK < more {
                 bar.set_position(nodes);
             }
         };
-        writer.write_scan(scan, &mut progress).map_err(|error| match error {
-            ExportError::Read(error) => error.into(),
-            ExportError::Write(error) => name_output(error, args),
-        })?;
-        if let Some(root) = root.filter(|_| nodes == before) {
+        let mut write = |scan| {
+            writer.write_scan(scan, &mut progress).map_err(|error| match error {
+                ExportError::Read(error) => error.into(),
+                ExportError::Write(error) => name_output(error, args),
+            })
+        };
+        if args.skip_damage {
+            let (mut scans, ranges) = snapshot.scan_around_damage(root)?;
+            skipped.extend(ranges);
+            scans.try_for_each(write)?;
+        } else {
+            write(root.map_or_else(|| snapshot.range(..), |root| snapshot.scan(root)))?;
+        }
+        if let Some(root) = root.filter(|_| (nodes, skipped.len()) == before) {
             bar.suspend(|| output::notice(format_args!("there is nothing at or under {root}")));
         }
     }
     writer.finish().map_err(|error| name_output(error, args))?;
-    Ok(nodes)
+    Ok(Tally { nodes, skipped })
 }
 
 fn name_output(error: io::Error, args: &Args) -> anyhow::Error {

@@ -13,12 +13,15 @@ mod diff;
 mod export;
 mod get;
 mod globals;
+mod health;
 mod import;
 mod journal;
 mod kill;
 mod locks;
+mod metrics;
 mod past;
 mod recover;
+mod repair;
 mod restore;
 mod revert;
 mod run;
@@ -51,14 +54,17 @@ pub enum Command {
     Locks(locks::Args),
     Terminate(terminate::Args),
     Status(status::Args),
+    Health(health::Args),
+    Metrics(metrics::Args),
     Check(check::Args),
     Compact(compact::Args),
     Scrub(scrub::Args),
     Config(config::Args),
     Recover(recover::Args),
+    Repair(repair::Args),
     Backup(backup::Args),
     Restore(restore::Args),
-    Journal(journal::Args),
+    Journal(Box<journal::Args>),
     Crashtest(crashtest::Args),
     Completions(completions::Args),
     #[command(hide = true)]
@@ -74,7 +80,7 @@ impl Command {
             Command::Export(args) => export::run(args, opener),
             Command::Get(args) => get::run(args, opener),
             Command::Set(args) => set::run(args, opener),
-            Command::Journal(args) => journal::run(args, opener),
+            Command::Journal(args) => journal::run(*args, opener),
             Command::Kill(args) => kill::run(args, opener),
             Command::Globals(args) => globals::run(args, opener),
             Command::Diff(args) => diff::run(args, opener),
@@ -87,6 +93,9 @@ impl Command {
             Command::Locks(args) => locks::run(args, opener),
             Command::Terminate(args) => terminate::run(args, opener),
             Command::Status(args) => status::run(args, opener),
+            Command::Health(args) => health::run(args, opener),
+            Command::Metrics(args) => metrics::run(args, opener),
+            Command::Repair(args) => repair::run(args, opener),
             Command::Check(args) => check::run(args, opener),
             Command::Compact(args) => compact::run(args, opener),
             Command::Config(args) => config::run(args, opener),

@@ -8,7 +8,7 @@ use tlevel::{RecoveryReport, RollFail, RollFailCause, RolledBack};
 use tlevel_formats::{json, text};
 
 use crate::console::failure::Status;
-use crate::console::{output, warnings};
+use crate::console::{output, progress, warnings};
 use crate::database::{self, Opener};
 
 /// Recover a database that was not closed, and report what that took
@@ -43,7 +43,9 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         let preview = opener.alone(&args.db, &options, |it| it.preview_recovery(&args.db));
         (preview.map_err(advise)?, Ok(()))
     } else {
-        let db = opener.alone(&args.db, &options, |it| it.open(&args.db)).map_err(advise)?;
+        let _last_act = args.salvage.then(|| database::tell_to_run_again("salvage")).transpose()?;
+        let open = || opener.alone(&args.db, &options, |it| it.open(&args.db));
+        let db = progress::following("recovering", open).map_err(advise)?;
         (db.recovery().cloned(), db.close())
     };
     // Printed even if closing failed: the next open would have nothing to report.

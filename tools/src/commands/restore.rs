@@ -11,22 +11,25 @@ use super::{describe, recover};
 use crate::arguments;
 use crate::console::failure::{Advice, Status};
 use crate::console::{output, progress, warnings};
-use crate::database::Opener;
+use crate::database::{self, Opener};
 
 /// Make a new database from a backup, and bring it forward with the journal
 ///
 /// Without --journal it holds what had committed when the backup was taken. With it, it goes on to
 /// the journal's end or to --until. Transactions that are open there are rolled back. The backup and
 /// the journal are only read, and the journal's database may be in use.
+///
+/// A journal that goes back to the database's creation needs no backup: name it in the place of one.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   tlevel restore /backups/monday new.db
   tlevel restore /backups/monday new.db --journal bank.db
   tlevel restore /backups/monday new.db --journal bank.db --until 81920
   tlevel restore /backups/monday new.db --journal bank.db --until '10m ago' --global 'Account*'
-  tlevel restore /backups/monday new.db --journal bank.db --skip-txn 81920")]
+  tlevel restore /backups/monday new.db --journal bank.db --skip-txn 81920
+  tlevel restore bank.db/journal new.db")]
 pub struct Args {
-    /// The backup's directory
+    /// The backup's directory, or a whole journal's
     backup: PathBuf,
     /// The directory for the new database, which must be new or empty
     newdb: PathBuf,
@@ -76,9 +79,9 @@ impl Args {
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     arguments::check_destination(&args.newdb)?;
     let options = args.options()?;
-    let spinner = progress::waiting("restoring");
-    let restored = opener.options().restore(&args.backup, &args.newdb, &options);
-    drop(spinner);
+    let restored = progress::following("restoring", || {
+        opener.options().restore(&args.backup, &args.newdb, &options)
+    });
     let report = restored.map_err(|error| advise(error, &args))?;
     warnings::told(&table(&report, &args));
     warnings::reworded("lacks updates that were not journaled");
@@ -121,7 +124,9 @@ fn advise(error: Error, args: &Args) -> anyhow::Error {
             (_, Some(reached)) => {
                 format!("use a later backup, or keep what came before with --until {reached}")
             }
-            (RestoreRefusal::NotReached { .. }, _) if args.journal.is_none() => {
+            (RestoreRefusal::NotReached { .. }, _)
+                if args.journal.is_none() && database::is_backup(&args.backup) =>
+            {
                 "name the original database with --journal, to go on from the backup".into()
             }
             (RestoreRefusal::NotReached { until: Until::Mark(_), .. }, _) => {
@@ -145,8 +150,8 @@ fn table(report: &RestoreReport, args: &Args) -> String {
     let stop = match (report.reached_end, &args.journal) {
         (false, _) if report.clock_step.is_some() => "the latest place that fits the time",
         (false, _) => "as asked",
-        (true, None) => "the backup's end",
-        (true, Some(_)) => "the journal's end",
+        (true, None) if database::is_backup(&args.backup) => "the backup's end",
+        (true, _) => "the journal's end",
     };
     let (nodes, time) = (text::count(report.nodes, "node"), describe::time(report.time));
     let mut lines = vec![

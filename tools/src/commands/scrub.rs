@@ -38,8 +38,7 @@ pub struct Args {
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let report = opener.with_announced(&args.db, "scrub", |db| {
         let _last_act = database::tell_if_interrupted(db, "the scrub")?;
-        let _bar = progress::waiting("scrubbing");
-        db.scrub().map_err(|error| advise(error, &args.db))
+        progress::following("scrubbing", || db.scrub()).map_err(|error| advise(error, &args.db))
     })?;
     let ScrubReport { rewritten_pages, zeroed_pages, removed_files, doubtful_files, .. } = &report;
     output::done(match args.json {

@@ -6,6 +6,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::Result;
+use sd_notify::NotifyState;
 use tlevel::{Address, Database, Error};
 
 use super::describe;
@@ -21,7 +22,7 @@ const PULSE: Duration = Duration::from_secs(1);
 ///
 /// Every command, and each program that attaches, then works through this process. It listens on a
 /// socket in the database's directory, for this user alone, and says on standard error when it is
-/// ready.
+/// ready. It tells systemd so too.
 ///
 /// Ctrl-C or SIGTERM rolls back the open transactions and closes the database. If a failed write
 /// stops the database, it exits with status 1, and starting it again recovers.
@@ -55,6 +56,7 @@ fn until_stopped(db: &Database) -> Result<()> {
         describe::path(db.path()),
         process::id()
     ));
+    notify(NotifyState::Ready);
     while signalled.recv_timeout(PULSE) == Err(RecvTimeoutError::Timeout) {
         // No transaction has this id, so it only fails, and says if the database has stopped. A sync
         // would checkpoint every second during an unjournaled load.
@@ -64,5 +66,13 @@ fn until_stopped(db: &Database) -> Result<()> {
         }
         warnings::flush();
     }
+    notify(NotifyState::Stopping);
     presence::tell_cut_off(db)
+}
+
+/// It does nothing unless systemd is listening.
+fn notify(state: NotifyState<'_>) {
+    if let Err(error) = sd_notify::notify(&[state]) {
+        output::notice(format_args!("cannot notify the service manager: {error}"));
+    }
 }

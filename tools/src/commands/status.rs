@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::{Value, json};
-use tlevel::{Database, LastBackup, Settings, Status};
+use tlevel::{Database, FindingKind, Incident, LastBackup, Settings, Status};
 use tlevel_formats::{json, text};
 
 use super::describe;
 use crate::console::output;
-use crate::database::{MANIFEST, Opener};
+use crate::database::{self, MANIFEST, Opener};
 
 /// Show a database's sizes, open transactions, journal retention and last backup
 ///
@@ -28,26 +28,47 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    show(opener.inspect(&args.db, look)?, &args)
+    let status = opener.inspect(&args.db, |options| options.status(&args.db))?;
+    // An owner of release 1 does not send them along.
+    let ask = || opener.inspect(&args.db, |options| options.inspect(&args.db, Database::settings));
+    let settings = status.settings.clone().map_or_else(ask, Ok)?;
+    show(&status, &settings, &args)?;
+    match status.rollfails.first().filter(|_| status.needs_recovery && settings.freeze_on_error) {
+        Some(failure) => Err(database::advise(failure.clone().into(), &args.db, false)),
+        None => Ok(()),
+    }
 }
 
 pub fn on(db: &Database, args: &Args) -> Result<()> {
-    show(look(db)?, args)
+    show(&db.status()?, &db.settings()?, args)
 }
 
-fn look(db: &Database) -> tlevel::Result<(Status, Settings)> {
-    Ok((db.status()?, db.settings()?))
-}
-
-fn show((status, settings): (Status, Settings), args: &Args) -> Result<()> {
+fn show(status: &Status, settings: &Settings, args: &Args) -> Result<()> {
     Ok(match args.json {
-        true => output::say_json(&to_json(&status, &settings)),
-        false => output::say(table(&status, &settings)?),
+        true => output::say_json(&to_json(status, settings)),
+        false => output::say(table(status, settings)?),
     }?)
 }
 
+fn state(status: &Status) -> &'static str {
+    match status {
+        Status { stopped_by: Some(_), .. } => "stopped",
+        Status { is_in_use: true, .. } => "open",
+        Status { needs_recovery: true, .. } => "crashed",
+        _ => "closed",
+    }
+}
+
 fn table(status: &Status, settings: &Settings) -> Result<String> {
-    let mut lines = vec![format!("identity      {}", status.id)];
+    let remark = match (&status.stopped_by, status.needs_recovery) {
+        (Some(cause), _) => format!(": {}", text::printable(cause)),
+        (None, true) => ": it was not closed cleanly, and the next open recovers it".into(),
+        (None, false) => String::new(),
+    };
+    let mut lines = vec![
+        format!("identity      {}", status.id),
+        format!("state         {}{remark}", state(status)),
+    ];
     lines.extend(
         status
             .parent
@@ -96,6 +117,14 @@ fn table(status: &Status, settings: &Settings) -> Result<String> {
         HumanBytes(status.data_disk_free_bytes),
         HumanBytes(status.journal_disk_free_bytes)
     ));
+    lines.extend(status.rollfails.iter().map(|failure| format!("pending       {failure}")));
+    lines.extend(status.incidents.iter().map(|it| {
+        format!(
+            "incident      at {}: {}",
+            describe::time(it.time),
+            text::printable(&it.description)
+        )
+    }));
     Ok(lines.join("\n"))
 }
 
@@ -119,6 +148,9 @@ fn backup(last: &LastBackup) -> String {
         );
     }
     let range = match last.is_chain_whole {
+        _ if last.meets_unjournaled => {
+            format!("addresses {from} to {to}: updates were then made without the journal")
+        }
         true => format!("addresses {from} to {to}: from then until now"),
         false if from == to => "only that moment: the journal after it is gone".into(),
         false => format!("addresses {from} to {to}: the journal has a break after that"),
@@ -126,10 +158,18 @@ fn backup(last: &LastBackup) -> String {
     format!("last backup   {path}, at {time}\nrestorable    {range}")
 }
 
-fn to_json(status: &Status, settings: &Settings) -> Value {
+pub fn to_json(status: &Status, settings: &Settings) -> Value {
+    let incident = |it: &Incident| {
+        let kind = FindingKind::from(it.kind).name();
+        json!({ "time": describe::time_json(it.time), "kind": kind, "description": it.description })
+    };
     json!({
         "id": status.id.to_string(),
         "parent": status.parent.as_ref().map(describe::parent_json),
+        "state": state(status),
+        "stopped_by": status.stopped_by,
+        "rollfails": Vec::from_iter(status.rollfails.iter().map(super::recover::failed)),
+        "incidents": Vec::from_iter(status.incidents.iter().map(incident)),
         "data_bytes": status.data_bytes,
         "pages": status.pages,
         "free_pages": status.free_pages,
@@ -156,6 +196,7 @@ fn to_json(status: &Status, settings: &Settings) -> Value {
             "address": last.address.get(),
             "restorable_to": last.restorable_to.get(),
             "chain_whole": last.is_chain_whole,
+            "meets_unjournaled": last.meets_unjournaled,
         })),
         "data_disk_free_bytes": status.data_disk_free_bytes,
         "journal_disk_free_bytes": status.journal_disk_free_bytes,

@@ -42,6 +42,13 @@ fn ticking(bar: ProgressBar) -> ProgressBar {
     bar
 }
 
+/// Runs a long call of the library under a bar. Until that reports a stage, `label` is shown.
+pub fn following<T>(label: &'static str, call: impl FnOnce() -> T) -> T {
+    let progress = Progress::new();
+    let _watcher = Watcher::of(label, &progress);
+    progress.during(call)
+}
+
 /// Shows what a call of the library reports, until it is dropped.
 pub struct Watcher {
     /// Dropping the sender ends the thread.
@@ -49,12 +56,15 @@ pub struct Watcher {
 }
 
 impl Watcher {
-    pub fn of(progress: &Progress) -> Self {
+    pub fn of(label: &'static str, progress: &Progress) -> Self {
         let (progress, (sender, receiver)) = (progress.clone(), mpsc::channel());
         let show = move || {
-            let bar = bar("", Some(1000), "{msg} {wide_bar} {percent}%");
+            let (mut spinner, mut stages) = (Some(waiting(label)), None);
             while receiver.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
                 let Some((stage, share)) = progress.stage() else { continue };
+                drop(spinner.take());
+                let bar = stages
+                    .get_or_insert_with(|| bar("", Some(1000), "{msg} {wide_bar} {percent}%"));
                 bar.set_message(stage);
                 bar.set_position((share * 1000.0) as u64);
             }

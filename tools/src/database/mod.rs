@@ -10,7 +10,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use tlevel::{Connection, Database, Error, IoFailure, Options};
+use tlevel::{Connection, Database, Error, IoFailure, Options, Unreadable};
 use tlevel_formats::text;
 
 use self::waiting::{Patient, Turn};
@@ -34,7 +34,7 @@ pub struct Opener {
 impl Opener {
     /// Options that open an existing database as the command line asks.
     pub fn options(&self) -> Options {
-        let options = Options::new().create(false);
+        let options = Options::new().create(false).record_damage(true);
         match self.cache {
             Some(bytes) => options.cache_size(bytes),
             None => options,
@@ -58,10 +58,7 @@ impl Opener {
         command: &str,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
-        self.with_existing(path, |db| {
-            let _presence = db.is_attached().then(|| connect(db, command));
-            work(db)
-        })
+        self.with_existing(path, |db| announced(db, Some(command), work))
     }
 
     /// Runs `work`, which only reads, on a database or a backup. One that needs no recovery is opened
@@ -78,26 +75,13 @@ impl Opener {
         self.with_readable(&self.options().read_only(is_read_only), path, command, work)
     }
 
-    /// Runs `look` on a database or a backup, and never keeps another process from opening it.
-    pub fn inspect<T>(
-        &self,
-        path: &Path,
-        look: impl Fn(&Database) -> Result<T, Error>,
-    ) -> Result<T> {
+    /// Makes one of the library's calls that never keep another process from opening the database.
+    pub fn inspect<T>(&self, path: &Path, look: impl Fn(Options) -> Result<T, Error>) -> Result<T> {
         let options = self.options().owner_timeout(self.wait);
-        let attempt = |wait| {
-            options.clone().wait(wait).inspect(path, |db| Ok((look(db)?, db.recovery().cloned())))
-        };
-        let outcome = Turn::within(self.wait).take(|| false, attempt);
-        let (seen, recovery) = outcome.map_err(|error| advise(error, path, false))?;
-        if let Some(report) = recovery {
-            output::notice(format_args!(
-                "the database was not closed cleanly; nothing was changed, and this is how it will \
-                 be once it has been recovered\n{report}"
-            ));
-        }
+        let outcome =
+            Turn::within(self.wait).take(|| false, |wait| look(options.clone().wait(wait)));
         warnings::flush();
-        Ok(seen)
+        outcome.map_err(|error| advise(error, path, false))
     }
 
     /// Runs `work`, which changes no node, on a database that must exist. If the disk is too full
@@ -120,10 +104,26 @@ impl Opener {
             }
             opened => opened.inspect(tell_recovery)?,
         };
-        then_close(database, |db| {
-            let _presence = command.filter(|_| db.is_attached()).map(|name| connect(db, name));
-            work(db)
-        })
+        then_close(database, |db| announced(db, command, work))
+    }
+
+    /// Runs `work` on what can be read of a database or a backup, and gives it the ranges that are left out.
+    pub fn with_damaged<T>(
+        &self,
+        path: &Path,
+        command: &str,
+        work: impl FnOnce(&Database, Vec<Unreadable>) -> Result<T>,
+    ) -> Result<T> {
+        let options = self
+            .options()
+            .salvage(true)
+            .accept_rollfail(true)
+            .attach(true)
+            .owner_timeout(self.wait);
+        let opened = Turn::within(self.wait)
+            .take(|| false, |wait| options.clone().wait(wait).open_damaged(path));
+        let (database, left_out) = opened.map_err(|error| advise(error, path, false))?;
+        then_close(database, |db| announced(db, Some(command), |db| work(db, left_out)))
     }
 
     /// As [`Self::with_existing`], and no journal file is purged unless `work` asks for that.
@@ -151,7 +151,12 @@ impl Opener {
         path: &Path,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<Option<T>> {
-        self.with_journal_kept(path, |db| db.is_attached().then(|| work(db)).transpose())
+        // It makes no connection, since the owner may have room for none.
+        let options = self.options().automatic_purge(false);
+        let reached = reach(&options, path, &mut Turn::within(self.wait));
+        let database =
+            reached.map_err(|error| advise(error, path, false)).inspect(tell_recovery)?;
+        then_close(database, |db| db.is_attached().then(|| work(db)).transpose())
     }
 
     /// Runs `work` on a database that is attached, or else opened with `options`, then closes it.
@@ -190,6 +195,24 @@ impl Opener {
     pub fn updater<'a>(&self, database: &'a Database, command: &str) -> Patient<'a> {
         Patient::new(database, connect(database, command), self.wait)
     }
+}
+
+/// Runs `work` under a connection that an owner lists as `command`, and that stops it if terminated.
+fn announced<T>(
+    db: &Database,
+    command: Option<&str>,
+    work: impl FnOnce(&Database) -> Result<T>,
+) -> Result<T> {
+    let Some(command) = command.filter(|_| db.is_attached()) else { return work(db) };
+    let mut presence = connect(db, command);
+    presence.supervise(|| work(db)).map_err(|error| {
+        // The owner has hung up on its snapshot.
+        let is_cut_off = matches!(error.downcast_ref(), Some(Error::OwnerGone { .. }));
+        match is_cut_off.then(|| presence.unlock_all()) {
+            Some(Err(terminated @ Error::Terminated)) => terminated.into(),
+            _ => error,
+        }
+    })
 }
 
 /// Attaches to the database's owner, or opens it, as soon as either is possible.
@@ -239,12 +262,18 @@ pub fn advise(error: Error, path: &Path, salvaging: bool) -> anyhow::Error {
     let recover = format!("tlevel recover {}", text::shell_word(&path.to_string_lossy()));
     let advice = match &error {
         Error::Damaged(damage) if damage.path() == path.join("data") => {
-            "a recovery cannot mend the data file; restore a backup".to_owned()
+            format!(
+                "a recovery cannot mend the data file; run `tlevel repair {} --backup BACKUP`, or restore a backup",
+                text::shell_word(&path.to_string_lossy())
+            )
         }
         Error::Damaged(_) if !salvaging => format!(
             "nothing was changed; restore a backup, or run `{recover} --salvage` to keep what came \
              before"
         ),
+        Error::Io(_) | Error::Stopped(_) if salvaging => {
+            "the salvage has not finished, and can simply be run again".to_owned()
+        }
         Error::DiskFull(_) => format!(
             "nothing is lost; `get`, `export` and `backup` still work, and `tlevel journal purge {} \
              --all` may free space",
@@ -290,6 +319,16 @@ pub fn tell_if_interrupted(database: &Database, work: &'static str) -> Result<Op
     };
     let arm = || LastAct::new().and_then(|act| act.arm(|| Ok(((), tell))).map(|()| act));
     database.is_attached().then(arm).transpose().context("cannot handle signals")
+}
+
+/// Until the result is dropped, a signal that ends this process says what to do about the `work`.
+pub fn tell_to_run_again(work: &'static str) -> Result<LastAct> {
+    let tell = move || {
+        output::notice(format_args!("the {work} was interrupted, which does no harm; run it again"))
+    };
+    LastAct::new()
+        .and_then(|act| act.arm(|| Ok(((), tell))).map(|()| act))
+        .context("cannot handle signals")
 }
 
 /// Runs `work` and closes the database, with neither's error hiding the other's.

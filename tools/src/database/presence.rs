@@ -7,7 +7,7 @@ use std::process;
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
-use tlevel::{Connection, ConnectionInfo, Database};
+use tlevel::{Connection, ConnectionInfo, Database, Error};
 use tlevel_formats::text;
 
 use crate::console::output;
@@ -23,7 +23,8 @@ pub fn enter(db: &Database) -> bool {
     connection.set_label("tlevel");
     let stays = db.connections().is_ok_and(|all| all.iter().all(|other| other.label != LEAVING));
     // An owner that is closing still lists connections, but refuses their calls.
-    let is_in = stays && connection.unlock_all().is_ok();
+    // One that has no room refuses the command's own call too, which then says so.
+    let is_in = stays && matches!(connection.unlock_all(), Ok(()) | Err(Error::Protocol(_)));
     *FIRST.lock().unwrap_or_else(PoisonError::into_inner) = is_in.then_some(connection);
     is_in
 }

@@ -16,10 +16,13 @@ use crate::console::failure::Status;
 /// As many as Linux follows.
 const MAX_LINKS: usize = 40;
 const MESSAGES: &str = "messages.log";
-const DATA_FILES: [&str; 4] = ["data", "data.new", "data.restoring", "backup.data"];
+const DATA_FILES: [&str; 6] =
+    ["data", "data.new", "data.restoring", "data.repairing", "data.repaired", "backup.data"];
 /// The other names that a database or a backup has, or may come to have.
-const BESIDE_DATA: [&str; 8] = [
+const BESIDE_DATA: [&str; 10] = [
     "backup.manifest",
+    "holds",
+    "incidents",
     "journal",
     "last_backup",
     "lock",

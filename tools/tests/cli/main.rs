@@ -34,11 +34,13 @@ mod outputs;
 mod pages;
 mod past;
 mod processes;
+mod production;
 mod read_only;
 mod real_exports;
 mod recover;
 #[cfg(target_os = "linux")]
 mod release_1;
+mod rescue;
 mod restore_clock;
 mod run;
 mod shell_piped;

@@ -56,7 +56,7 @@ pub fn replay(page: &str, shell: impl Fn(&str) -> String) {
 }
 
 /// What a script prints, with its standard error in between. It must fail if and only if it says so.
-fn bash(scratch: &Scratch, script: &str) -> String {
+pub fn bash(scratch: &Scratch, script: &str) -> String {
     let commands = Path::new(env!("CARGO_BIN_EXE_tlevel")).parent().unwrap();
     let output = Command::new("bash")
         .args(["-ec", &format!("exec 2>&1\n{script}")])

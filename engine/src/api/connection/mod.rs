@@ -5,6 +5,7 @@ mod calls;
 mod locks;
 mod nodes;
 mod pool;
+mod supervise;
 mod tables;
 mod transactions;
 
@@ -19,6 +20,7 @@ pub(crate) use self::amend::Christen;
 pub(crate) use self::calls::answerer;
 use self::calls::calls;
 pub use self::locks::Interrupter;
+pub(crate) use self::supervise::{failed, unless_called_off};
 pub use self::transactions::Transaction;
 use super::database::{Database, Owner};
 use crate::data::error::{Error, Result};

@@ -3,6 +3,7 @@
 use tlevel_disk::IoFailure;
 
 use super::Database;
+use crate::api::connection::failed;
 use crate::api::forward::engine_or_forward;
 use crate::data::error::Result;
 use crate::data::report::status::CompactReport;
@@ -30,7 +31,7 @@ impl Database {
         engine.check_writable()?;
         let size = || engine.file.file.size().map_err(IoFailure::of("measure", &engine.file.path));
         let bytes_before = size()?;
-        engine.compact()?;
-        Ok(CompactReport { bytes_before, bytes_after: size()? })
+        let kept_by = engine.compact().map_err(|error| failed(engine, "compaction", error))?;
+        Ok(CompactReport { bytes_before, bytes_after: size()?, kept_by })
     }
 }

@@ -9,7 +9,7 @@ mod owner;
 mod purge;
 mod scratch;
 mod scrub;
-mod status;
+pub(super) mod status;
 mod transactions;
 
 use std::fmt;

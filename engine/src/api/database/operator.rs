@@ -43,7 +43,7 @@ impl Database {
     }
 
     /// Rolls a connection's transaction back and frees its locks. Its calls then fail with
-    /// [`Error::Terminated`].
+    /// [`Error::Terminated`], and so do those that it [supervises](crate::Connection::supervise).
     ///
     /// ```
     /// # use tlevel::*;
@@ -63,6 +63,7 @@ impl Database {
         engine.check_open()?;
         let conn = engine.connection(connection).ok_or(Error::NoSuchConnection(connection))?;
         engine.home.log(Level::Info, &format_args!("connection {connection} is being terminated"));
+        conn.is_terminated.store(true, Ordering::Relaxed);
         conn.end(engine, Error::Terminated)
     }
 

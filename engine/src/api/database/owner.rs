@@ -153,11 +153,17 @@ fn close_engine(engine: &Engine) -> Result<()> {
     engine.locks.dismiss_all();
     let ended: Vec<_> =
         engine.all_connections().iter().map(|conn| conn.end(engine, Error::Closed)).collect();
+    engine.save_incidents();
     // These locks are held so that nothing is still writing when another process takes over.
     let _purging = engine.purging.lock();
     let mut checkpointer = engine.checkpointer.lock();
     // Its checkpoint would go to an overlay, which is about to be forgotten.
     let closed = if engine.is_read_only() { Ok(()) } else { checkpointer.close(engine) };
+    if let Err(error) = &closed {
+        engine
+            .home
+            .log(log::Level::Error, &format_args!("the database was not closed cleanly: {error}"));
+    }
     let _settings = engine.settings.write();
     let _chores = engine.chores.lock_all();
     let latch = engine.state();

@@ -7,6 +7,7 @@ use tlevel_disk::sync::thread::sleep;
 use tlevel_journal::Address;
 
 use super::Database;
+use crate::api::connection::failed;
 use crate::api::forward::engine_or_forward;
 use crate::data::error::Result;
 use crate::data::purge::{Keeper, PurgeOptions, PurgeScope};
@@ -44,6 +45,10 @@ impl Database {
     pub fn scrub(&self) -> Result<ScrubReport> {
         let engine = engine_or_forward!(self, Scrub, ());
         engine.check_writable()?;
+        self.scrub_files(engine).map_err(|error| failed(engine, "scrub", error))
+    }
+
+    fn scrub_files(&self, engine: &Engine) -> Result<ScrubReport> {
         let start = outlast_older(engine)?;
         await_clear(|| Ok(self.held_behind(engine, start.address)?.err()))?;
         let mut report = ScrubReport { rewritten_pages: engine.wipe_tree()?, ..Default::default() };

@@ -1,21 +1,32 @@
-//! A quick look at a database in use.
+//! A quick look at a database, whether or not it is in use.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use tlevel_disk::{Disk, IoFailure};
 use tlevel_journal::{Address, FileInfo};
 
 use super::Database;
 use crate::api::forward::engine_or_forward;
-use crate::data::error::Result;
-use crate::data::purge::PurgeOptions;
+use crate::data::error::{Error, Result};
+use crate::data::purge::{Keeper, PurgeOptions};
 use crate::data::report::backup::Parent;
-use crate::data::report::status::{LastBackup, Status};
+use crate::data::report::status::{LastBackup, Status, TransactionInfo};
+use crate::data::settings::Settings;
+use crate::history::roster::Roster;
+use crate::history::{Filter, Item, Journal, Kind};
+use crate::open::{Plan, Stored};
+use crate::running::header::DataHeader;
+use crate::running::home::{DATA, Home};
+use crate::running::incidents;
 use crate::running::manifest::Manifest;
+use crate::running::purge::{Judge, Verdict};
+use crate::running::stretches::Stretches;
 
 impl Database {
-    /// Sizes, positions, open transactions and the last backup. It changes nothing and reads no
-    /// page, and it also answers for a database that has stopped.
+    /// Sizes, positions, open transactions, incidents and the last backup. It changes nothing and reads
+    /// no page, and it also answers for a database that has stopped. For one that is closed,
+    /// [`Options::status`](crate::Options::status) needs no open.
     pub fn status(&self) -> Result<Status> {
         let engine = engine_or_forward!(self, Status, ());
         engine.check_open()?;
@@ -26,18 +37,17 @@ impl Database {
         drop(checkpointer);
         let state = engine.state();
         let (pages, free_pages) = state.pager.page_counts();
-        let journal_stopped = state.journal_stopped;
+        let (journal_stopped, unjournaled_until) =
+            (state.journal_stopped, last_end(&state.stretches));
         drop(state);
 
-        let (directory, files) = (engine.journal.directory(), verdict.files());
-        let last_address = engine.journal.end();
-        let oldest = files.iter().find_map(|file| file.header);
-        let free_bytes = |disk: &dyn Disk, path: &Path| {
-            disk.free_bytes(path).map_err(IoFailure::of("measure the disk of", path))
-        };
+        let (settings, end) = (engine.settings.read().clone(), engine.journal.end());
+        let files =
+            Files { home: &engine.home, settings, checkpoint, verdict, end, unjournaled_until };
+        let stalls = engine.all_connections().into_iter().filter_map(|it| it.stalled_by());
+        let rollfail =
+            |stall| if let Error::RollFail(failure) = stall { Some(*failure) } else { None };
         Ok(Status {
-            id: checkpoint.lineage.database,
-            parent: checkpoint.lineage.parent.map(|(id, address)| Parent { id, address }),
             data_bytes: engine
                 .file
                 .file
@@ -45,22 +55,167 @@ impl Database {
                 .map_err(IoFailure::of("measure", &engine.file.path))?,
             pages: pages.into(),
             free_pages: free_pages.into(),
+            journal_stopped,
+            open_transactions,
+            is_in_use: !engine.is_read_only(),
+            stopped_by: engine.journal.check().err().map(|error| Error::from(error).to_string()),
+            rollfails: stalls.filter_map(rollfail).collect(),
+            incidents: engine.list_incidents()?,
+            ..files.describe()?
+        })
+    }
+}
+
+/// The status of a database that nobody has open, as its files are and not as a recovery would leave them.
+pub(in crate::api) fn of_closed(stored: &Stored, plan: &Plan) -> Result<Status> {
+    let (home, checkpoint, open) = (&stored.home, *stored.header(), plan.ledger().open());
+    let (journal, chain) = (
+        Journal::within(stored.journal(), checkpoint.lineage.database),
+        plan.survey.iter().flat_map(|it| &it.chain),
+    );
+    let file_of =
+        |id| chain.clone().rfind(|it| it.header.start <= id).map_or(0, |it| it.header.number);
+    let mut keeps =
+        Vec::from_iter(open.iter().map(|it| (file_of(it.id), Keeper::Transaction(it.id))));
+    keeps.push((stored.oldest_needed_file(), Keeper::Recovery));
+    let has_lost_some = plan.survey.as_ref().is_some_and(|it| !it.unjournaled.is_empty());
+    let unjournaled_until =
+        stored.saved.stretches.as_ref().filter(|_| !has_lost_some).map_or(plan.report.to, last_end);
+    let files = Files::judge(home, stored.settings.clone(), checkpoint, keeps, plan.report.to)?;
+
+    let mut roster = Roster::new(&journal, plan.report.to);
+    let describe = |open: &tlevel_recovery::OpenTransaction| {
+        let began = match journal.read_from(open.id)?.next_item()? {
+            Some(Item::Record(record)) => Some(record.time()),
+            _ => None,
+        };
+        let who = roster.who(open.connection)?;
+        let (process, user, label) =
+            who.map(|it| (it.process, it.user, it.label)).unwrap_or_default();
+        Ok(TransactionInfo {
+            id: open.id,
+            began,
+            connection: open.connection,
+            process,
+            user,
+            label,
+        })
+    };
+    Ok(Status {
+        free_pages: stored.saved.free.free_count().into(),
+        open_transactions: open.iter().map(describe).collect::<Result<_>>()?,
+        needs_recovery: !plan.is_clean,
+        rollfails: plan.report.failed.clone(),
+        ..Files { unjournaled_until, ..files }.describe()?
+    })
+}
+
+/// What the files show of a database whose owner cannot be asked. `None` without a readable header.
+pub(in crate::api) fn of_unserved(disk: &Arc<dyn Disk>, path: &Path) -> Result<Option<Status>> {
+    let home = Home::new(disk.clone(), path);
+    let Some(checkpoint) = home.read_header()? else { return Ok(None) };
+    let files = Files::judge(
+        &home,
+        home.read_settings()?,
+        checkpoint,
+        vec![(0, Keeper::Recovery)],
+        checkpoint.address,
+    )?;
+    Ok(Some(Status { is_in_use: true, ..files.describe()? }))
+}
+
+/// No update has been made without the journal since then.
+fn last_end(stretches: &Stretches) -> Address {
+    stretches
+        .ends
+        .values()
+        .map(|end| end.address)
+        .fold(stretches.unrecorded_before.address, Address::max)
+}
+
+struct Files<'a> {
+    home: &'a Home,
+    settings: Settings,
+    checkpoint: DataHeader,
+    verdict: Verdict,
+    end: Address,
+    unjournaled_until: Address,
+}
+
+impl<'a> Files<'a> {
+    fn judge(
+        home: &'a Home,
+        settings: Settings,
+        checkpoint: DataHeader,
+        keeps: Vec<(u64, Keeper)>,
+        end: Address,
+    ) -> Result<Self> {
+        let judge = Judge {
+            home,
+            settings: &settings,
+            database: checkpoint.lineage.database,
+            now: home.now(),
+        };
+        let verdict = judge.judge(keeps, &PurgeOptions::new())?;
+        Ok(Self { home, settings, checkpoint, verdict, end, unjournaled_until: Address::default() })
+    }
+
+    fn describe(self) -> Result<Status> {
+        let Self { home, checkpoint, ref verdict, end, .. } = self;
+        let (directory, files) = (home.journal(&self.settings), verdict.files());
+        let oldest = files.iter().find_map(|file| file.header);
+        let free_bytes = |disk: &dyn Disk, path: &Path| {
+            disk.free_bytes(path).map_err(IoFailure::of("measure the disk of", path))
+        };
+        let id = checkpoint.lineage.database;
+        let mut last_backup = verdict.last_backup.as_ref().map(|last| follow(last, files, end));
+        if let Some(last) = last_backup
+            .as_mut()
+            .filter(|last| last.address.get() + 1 < self.unjournaled_until.get())
+        {
+            stop_at_unjournaled(last, &Journal::within(directory.clone(), id))?;
+        }
+        Ok(Status {
+            id,
+            parent: checkpoint.lineage.parent.map(|(id, address)| Parent { id, address }),
+            data_bytes: home.metadata(&home.path.join(DATA))?.map_or(0, |file| file.bytes),
+            pages: checkpoint.page_count.into(),
+            free_pages: 0,
             journal_directory: directory.path.clone(),
             journal_files: files.len() as u64,
             journal_bytes: files.iter().map(|file| file.bytes).sum(),
-            first_address: oldest.map_or(last_address, |header| header.start),
-            last_address,
+            first_address: oldest.map_or(end, |header| header.start),
+            first_time: oldest.map(|header| header.created),
+            last_address: end,
             checkpoint_address: checkpoint.address,
             checkpoint_time: checkpoint.time,
-            journal_stopped,
-            open_transactions,
+            journal_stopped: false,
+            open_transactions: Vec::new(),
             oldest_journal_file: files.first().map(|file| verdict.describe(file)),
-            last_backup: verdict.last_backup.as_ref().map(|last| follow(last, files, last_address)),
-            data_disk_free_bytes: free_bytes(&*engine.home.disk, &engine.home.path)?,
+            last_backup,
+            data_disk_free_bytes: free_bytes(&*home.disk, &home.path)?,
             journal_disk_free_bytes: free_bytes(&*directory.disk, &directory.path)?,
-            holds: verdict.holds.describe(files, last_address),
+            holds: verdict.holds.describe(files, end),
+            is_in_use: false,
+            needs_recovery: false,
+            stopped_by: None,
+            rollfails: Vec::new(),
+            incidents: incidents::read(home, id)?,
+            settings: Some(self.settings),
         })
     }
+}
+
+fn stop_at_unjournaled(last: &mut LastBackup, journal: &Journal) -> Result<()> {
+    let filter = Filter::new().kind(Kind::NotJournaled).from(last.address).to(last.restorable_to);
+    let mut reader = journal.select(&filter)?;
+    while let Some(item) = reader.next_item()? {
+        if let Item::Record(record) = item {
+            (last.restorable_to, last.meets_unjournaled) = (record.address(), true);
+            break;
+        }
+    }
+    Ok(())
 }
 
 /// Follows the chain of files from a backup towards the journal's end.
@@ -85,5 +240,6 @@ fn follow(backup: &Manifest, files: &[FileInfo], end: Address) -> LastBackup {
         address: backup.marker,
         restorable_to: if is_chain_whole { end } else { reached },
         is_chain_whole,
+        meets_unjournaled: false,
     }
 }

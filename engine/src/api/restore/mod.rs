@@ -13,19 +13,22 @@ use crate::backup::restore::plan::RestorePlan;
 use crate::backup::restore::replay;
 use crate::backup::restore::source::Source;
 use crate::backup::{Backup, Destination};
-use crate::data::error::Result;
+use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 use crate::data::options::Options;
 use crate::data::report::backup::{ClockStep, Parent, RestoreReport};
 use crate::data::restore_options::RestoreOptions;
 use crate::running::Engine;
 use crate::running::check::require_clean;
-use crate::running::home::{DATA, RESTORING};
+use crate::running::home::{BACKUP_DATA, DATA, Home, RESTORING};
 
 impl Database {
     /// Makes a new database in the directory `path`, which must be missing or empty, from a
     /// [`backup`](Self::backup). It is checked and closed, and has an identity and a journal of its
     /// own. A failure leaves nothing behind.
+    ///
+    /// In place of a backup it takes a journal that goes back to the database's creation: a directory of
+    /// its files, or a database that has lost its data file.
     ///
     /// ```
     /// # use tlevel::*;
@@ -57,8 +60,13 @@ pub(crate) fn run(
     path: &Path,
     what: &RestoreOptions,
 ) -> Result<RestoreReport> {
-    let backup = Backup::open(&options.disk, backup)?;
-    let source = what.journal.as_ref().map(|path| Source::open(&backup, path)).transpose()?;
+    let (backup, journal) = match Backup::open(&options.disk, backup) {
+        Err(refusal @ Error::NotABackup { .. }) if what.journal.is_none() => {
+            (start_of_journal(options, backup, refusal)?, Some(backup))
+        }
+        opened => (opened?, what.journal.as_deref()),
+    };
+    let source = journal.map(|path| Source::open(&backup, path)).transpose()?;
     Destination::fill(&options.disk, path, RESTORING, |destination, file| {
         let plan = RestorePlan::make(&backup, source.as_ref(), what)?;
         let parent = Parent { id: backup.manifest.database, address: plan.report.to };
@@ -97,6 +105,25 @@ pub(crate) fn run(
         let draft = path.join(RESTORING);
         home.disk.rename(&draft, &path.join(DATA)).map_err(IoFailure::of("rename", &draft))?;
         home.sync().map(|()| report)
+    })
+}
+
+/// A journal that goes back to its database's first day needs no backup.
+fn start_of_journal(options: &Options, path: &Path, refusal: Error) -> Result<Backup> {
+    let home = Home::new(options.disk.clone(), path);
+    // A database in that place is more likely a slip than a wish.
+    if home.metadata(&path.join(BACKUP_DATA))?.is_some()
+        || matches!(home.read_header(), Ok(Some(_)))
+        || home.metadata(path)?.is_none_or(|it| it.is_file)
+    {
+        return Err(refusal);
+    }
+    Backup::of_nothing(&options.disk, path)?.ok_or_else(|| match options.open_journal(path) {
+        Ok(_) => Error::NotABackup {
+            path: path.to_owned(),
+            reason: "it is a journal that does not go back to an empty database, so it needs a backup to start from",
+        },
+        _ => refusal,
     })
 }
 

@@ -33,6 +33,8 @@ pub(super) fn answer(
             oldest.chain([&mut status.journal_directory]).try_for_each(make_absolute)?;
             Ok(status)
         }),
+        Op::Counters => request.run(|()| db.counters()),
+        Op::Acknowledge => request.run(|()| db.acknowledge_incidents()),
         Op::Settings => request.run(|()| db.settings()),
         Op::SetSettings => request.run(|entries: Vec<(String, String)>| engine.configure(&entries)),
         Op::Sync => request.run(|()| db.sync()),

@@ -1,14 +1,13 @@
 //! Serving one socket, from its greeting to its end.
 
 use std::io::{self, BufReader, ErrorKind, Write};
-use std::net::Shutdown;
 use std::sync::Arc;
 
 use log::Level;
-use parking_lot::Mutex;
-use tlevel_disk::socket::{Place, Stream};
-use tlevel_journal::ConnectionId;
+use tlevel_disk::errand;
+use tlevel_disk::socket::Place;
 
+use super::peer::{Peer, WORKING_LINKS};
 use super::{connection, database, snapshot};
 use crate::api::connection::{Connection, answerer};
 use crate::api::database::Database;
@@ -19,41 +18,8 @@ use crate::data::settings::Durability;
 use crate::remote::Op;
 use crate::remote::request::{Answer, Request, refuse};
 use crate::remote::wire::frame::{self, MAGIC, MAX_REQUEST_BYTES, Standing, VERSION};
+use crate::running::connection::SharedConnection;
 use crate::running::{Engine, lock};
-
-/// What a link's thread shares with the one that watches for its client's death.
-pub(super) struct Peer {
-    pub stream: Stream,
-    process: u32,
-    watch: Mutex<Watch>,
-}
-
-#[derive(Default)]
-struct Watch {
-    has_hung_up: bool,
-    connection: Option<ConnectionId>,
-}
-
-impl Peer {
-    /// Fails for another user's process.
-    pub fn new(stream: Stream) -> io::Result<Self> {
-        Ok(Self { process: stream.peer()?, stream, watch: Mutex::default() })
-    }
-
-    /// Ends the connection's waits for locks, so that its thread gets to see the hang-up.
-    pub fn hang_up(&self, engine: &Engine) {
-        self.change_watch(engine, |watch| watch.has_hung_up = true);
-    }
-
-    fn change_watch(&self, engine: &Engine, change: impl FnOnce(&mut Watch)) {
-        let mut watch = self.watch.lock();
-        change(&mut watch);
-        let doomed = watch.connection.filter(|_| watch.has_hung_up);
-        if let Some(conn) = doomed.and_then(|id| engine.connection(id)) {
-            engine.locks.dismiss(conn.seat, conn.id);
-        }
-    }
-}
 
 enum Held {
     NotGreeted,
@@ -70,11 +36,14 @@ struct Served<'a> {
     peer: &'a Peer,
     owner: u64,
     held: Held,
+    /// For the next request.
+    patron: Option<Arc<SharedConnection>>,
 }
 
 pub(super) fn serve(engine: Arc<Engine>, place: &Place, peer: &Peer, owner: u64) {
     let database = Database::for_client(engine.clone(), peer.process);
-    let mut served = Served { engine, database, place, peer, owner, held: Held::NotGreeted };
+    let mut served =
+        Served { engine, database, place, peer, owner, held: Held::NotGreeted, patron: None };
     let Err(error) = served.run();
     // Any other error is the client going away.
     if error.kind() == ErrorKind::InvalidData && served.engine.check_open().is_ok() {
@@ -91,7 +60,7 @@ impl Served<'_> {
             let body = frame::read(&mut reader, MAX_REQUEST_BYTES)?;
             let (op, thread, arguments) = frame::parse_request(&body).ok_or_else(malformed)?;
             lock::act_for(self.peer.process, thread);
-            let answer = self.answer(op, Request(arguments)).ok_or_else(malformed)?;
+            let answer = self.admit(op, Request(arguments)).ok_or_else(malformed)?;
             reader.get_mut().write_all(&frame::reply(self.standing(), answer.as_deref()))?;
         }
     }
@@ -103,6 +72,22 @@ impl Served<'_> {
         let may_bypass = connection.may_bypass_transaction();
         let level = connection.tlevel();
         Standing { level, may_bypass: may_bypass && level > 0 }
+    }
+
+    fn admit(&mut self, number: u16, request: Request<'_>) -> Answer {
+        let is_for_operator = Op::from_number(number).is_some_and(Op::is_for_operator);
+        if matches!(self.held, Held::Nothing) && !is_for_operator && !self.peer.take_place() {
+            return refuse(format!(
+                "the owner turned this client away: it serves {WORKING_LINKS} connections and snapshots \
+                 already; `tlevel connections` and `tlevel terminate` still work"
+            ));
+        }
+        let Some(patron) = self.patron.take() else { return self.answer(number, request) };
+        let answer = errand::run(patron.clone(), || self.answer(number, request));
+        if matches!(self.held, Held::Snapshot(_) | Held::Diff(_)) {
+            self.peer.change_watch(&self.engine, |watch| watch.patron = Some(patron));
+        }
+        answer
     }
 
     fn answer(&mut self, number: u16, request: Request<'_>) -> Answer {
@@ -129,6 +114,10 @@ impl Served<'_> {
                 self.held = Held::Connection(connection);
                 Ok(described)
             }),
+            (Some(Op::Patron), Held::Nothing) => request.run(|id| {
+                self.patron = Some(self.engine.connection(id).ok_or(Error::Terminated)?);
+                Ok(())
+            }),
             (Some(Op::Snapshot), Held::Nothing) => request.run(|()| {
                 self.database.snapshot().map(|snapshot| self.held = Held::Snapshot(snapshot))
             }),
@@ -145,6 +134,7 @@ impl Served<'_> {
                 })
             }
             (Some(Op::End), held) => {
+                self.peer.change_watch(&self.engine, |watch| watch.patron = None);
                 request.run(|()| match std::mem::replace(held, Held::Nothing) {
                     Held::Connection(connection) => connection.end(),
                     _ => Ok(()),
@@ -171,13 +161,15 @@ impl Served<'_> {
             ));
         }
         self.held = Held::Nothing;
+        self.peer.change_watch(&self.engine, |watch| watch.has_greeted = true);
         Some(Ok(Box::new((VERSION, self.owner))))
     }
 
     fn connect(&self, durability: Option<Durability>) -> Connection {
         let mut connection = self.database.connect();
         durability.into_iter().for_each(|durability| connection.set_durability(durability));
-        self.peer.change_watch(&self.engine, |watch| watch.connection = Some(connection.id()));
+        let shared = self.engine.connection(connection.id());
+        self.peer.change_watch(&self.engine, |watch| watch.connection = shared);
         connection
     }
 }
@@ -186,6 +178,6 @@ impl Drop for Served<'_> {
     fn drop(&mut self) {
         // In this order, since a client that is closing takes the hang-up to mean that all is undone.
         self.held = Held::Nothing;
-        self.peer.stream.shut_down(Shutdown::Both);
+        self.peer.drop_link();
     }
 }

@@ -4,10 +4,12 @@
 mod connection;
 mod database;
 mod link;
+mod peer;
 mod snapshot;
 
 use std::io::{self, Write};
 use std::net::Shutdown;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -16,13 +18,13 @@ use log::Level;
 use tlevel_disk::IoFailure;
 use tlevel_disk::socket::{self, Listener, Newcomer, Place, Stopper, Stream};
 
-use self::link::Peer;
+use self::peer::{Peer, WORKING_LINKS};
 use crate::data::error::{Error, Result};
 use crate::remote::wire::frame::{self, Standing};
 use crate::running::Engine;
 
-/// Each takes a thread and a file descriptor, and the journal must not run out of those.
-const MAX_LINKS: usize = 512;
+/// Beyond the working ones, for an operator. The oldest makes way for a newcomer.
+const RESERVED_LINKS: usize = 8;
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(50);
 /// How long a close lets the last replies go out.
 const LAST_REPLIES: Duration = Duration::from_millis(250);
@@ -51,6 +53,7 @@ impl Server {
             last_logged: String::new(),
             owner,
             watched,
+            places: Arc::default(),
             links,
         };
         let thread = thread::Builder::new().name("tlevel-server".into()).spawn(|| acceptor.run());
@@ -95,6 +98,7 @@ struct Acceptor {
     owner: u64,
     /// The clients that have not hung up.
     watched: Vec<Arc<Peer>>,
+    places: Arc<AtomicUsize>,
     links: Links,
 }
 
@@ -132,6 +136,11 @@ impl Acceptor {
         if events.stopped {
             return Ok(false);
         }
+        let is_crowded = events.arrived && self.places.load(Relaxed) >= WORKING_LINKS;
+        self.watched
+            .iter()
+            .filter(|peer| peer.is_spent(is_crowded))
+            .for_each(|peer| peer.drop_link());
         if !events.arrived && self.listener.rebind_if_removed()? {
             self.engine.home.log(Level::Warn, &"the socket was removed, and has been made again");
         }
@@ -151,16 +160,26 @@ impl Acceptor {
     }
 
     fn admit(&mut self, stream: Stream) -> io::Result<()> {
-        let peer = Arc::new(Peer::new(stream)?);
+        let peer = Arc::new(Peer::new(stream, &self.places)?);
         self.links.0.retain(|(_, thread)| !thread.is_finished());
-        if self.links.0.len() >= MAX_LINKS {
-            let problem = format!("it serves {MAX_LINKS} connections and snapshots already");
-            return Err(io::Error::other(problem));
+        // The threads of dropped links may still be busy.
+        if self.links.0.len() >= 2 * WORKING_LINKS {
+            return Err(io::Error::other("too many links are still ending"));
+        }
+        if !peer.take_place() {
+            self.log(&io::Error::other(format!(
+                "it serves {WORKING_LINKS} connections and snapshots already"
+            )));
+            let reserved = self.watched.iter().rev().filter(|peer| peer.is_reserved());
+            reserved.skip(RESERVED_LINKS - 1).for_each(|oldest| oldest.drop_link());
         }
         let (engine, served, owner) = (self.engine.clone(), peer.clone(), self.owner);
         let place = self.place.clone();
         let serve = move || link::serve(engine, &place, &served, owner);
-        let thread = thread::Builder::new().name("tlevel-client".into()).spawn(serve)?;
+        let thread = thread::Builder::new()
+            .name("tlevel-client".into())
+            .spawn(serve)
+            .inspect_err(|_| peer.drop_link())?;
         self.links.0.push((Arc::downgrade(&peer), thread));
         self.watched.push(peer);
         Ok(())

@@ -12,6 +12,7 @@ pub(super) fn answer(snapshot: &Snapshot, op: Op, request: Request<'_>) -> Answe
         Op::Get => request.run(|key| snapshot.get(&key)),
         Op::Data => request.run(|key| snapshot.data(&key)),
         Op::Step => request.run(|(step, key, direction)| snapshot.step(step, &key, direction)),
+        Op::Unreadable => request.run(|region| snapshot.unreadable(&region)),
         Op::Globals => request.run(|()| snapshot.globals()),
         Op::Scan => request.run(|(region, direction)| {
             let nodes = snapshot.scan_region(Ok(region));

@@ -1,8 +1,11 @@
 //! What operations report, and why they refuse.
 
 pub(crate) mod backup;
+pub(crate) mod health;
+pub(crate) mod metrics;
 pub(crate) mod recovery;
 pub(crate) mod refusal;
+pub(crate) mod repair;
 pub(crate) mod revert;
 pub(crate) mod scrub;
 pub(crate) mod status;

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use tlevel_journal::{Address, ConnectionId, DatabaseId, Timestamp};
 
 use super::backup::Parent;
-use crate::data::error::Error;
+use crate::data::error::{Error, RollFail};
 use crate::data::position::Position;
-use crate::data::purge::JournalFile;
+use crate::data::purge::{JournalFile, Keeper};
+use crate::data::settings::Settings;
 
 /// What [`Database::status`](crate::Database::status) found.
 #[derive(Clone, Debug)]
@@ -52,6 +53,45 @@ pub struct Status {
     /// The holds, by name. Empty also if their file is damaged, which
     /// [`Database::holds`](crate::Database::holds) reports.
     pub holds: Vec<Hold>,
+    /// The settings in force, or those that the next open will use. `None` from an owner of release 1.
+    pub settings: Option<Settings>,
+    /// Whether a process has it open for writing.
+    pub is_in_use: bool,
+    /// Whether it was not closed, so that the next open recovers it.
+    pub needs_recovery: bool,
+    /// What has stopped it, if it is open and has stopped.
+    pub stopped_by: Option<String>,
+    /// The rollbacks that are held up, and those that the next recovery cannot finish.
+    pub rollfails: Vec<RollFail>,
+    /// The damage and the ROLLFAILs that it has met and nobody has dealt with, oldest first.
+    pub incidents: Vec<Incident>,
+    /// When its oldest journal file was made.
+    pub first_time: Option<Timestamp>,
+}
+
+/// Trouble that a database has met. It remembers the newest 32, also across a close.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Incident {
+    /// When it was first met.
+    pub time: Timestamp,
+    /// What sort of trouble it is.
+    pub kind: IncidentKind,
+    /// The error, in words.
+    pub description: String,
+}
+
+/// The sorts of [`Incident`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IncidentKind {
+    /// A clean [`check`](crate::Database::check) or a [`repair`](crate::Options::repair) clears it.
+    DamagedData,
+    /// Damage to the journal, or to another file. It stays until it is
+    /// [acknowledged](crate::Database::acknowledge_incidents).
+    DamagedFile,
+    /// A transaction was not wholly rolled back. It stays until it is acknowledged.
+    RollFail,
 }
 
 /// A named position, from which the journal is kept. See
@@ -81,11 +121,13 @@ pub struct LastBackup {
     pub time: Timestamp,
     /// The address of its `MARK`: the earliest that it can be restored to.
     pub address: Address,
-    /// How far it can be restored, by the headers of the journal's files. Damage or an
-    /// unjournaled stretch within a file shows only in a restore.
+    /// How far it can be restored: up to a break between the journal's files, or to the first
+    /// unjournaled update. Damage within a file shows only in a restore.
     pub restorable_to: Address,
     /// Whether the journal's files lead from it to the present without a break.
     pub is_chain_whole: bool,
+    /// Whether `restorable_to` is where an unjournaled update was made.
+    pub meets_unjournaled: bool,
 }
 
 /// A connection, as an operator sees it.
@@ -134,4 +176,6 @@ pub struct CompactReport {
     pub bytes_before: u64,
     /// Its size after.
     pub bytes_after: u64,
+    /// A snapshot, a check or a backup that still reads old pages, and so kept them in the file.
+    pub kept_by: Option<Keeper>,
 }

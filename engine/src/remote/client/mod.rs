@@ -11,9 +11,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
-use tlevel_disk::IoFailure;
 use tlevel_disk::fork::{self, Birthplace};
 use tlevel_disk::socket::{self, Identity, Place};
+use tlevel_disk::{IoFailure, errand};
 
 pub(crate) use self::connection::RemoteConnection;
 pub(crate) use self::link::Link;
@@ -88,8 +88,21 @@ impl Client {
         Ok(link)
     }
 
-    pub fn call<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
+    /// The same, told of the connection that supervises this thread.
+    fn link_for(&self, op: Op) -> Result<Arc<Link>> {
         let link = self.link()?;
+        match errand::connection()
+            .filter(|_| op.takes_patron())
+            .map(|id| link.call(Op::Patron, &id))
+        {
+            // Release 1 does not know the request.
+            None | Some(Ok(()) | Err(Error::Protocol(_))) => Ok(link),
+            Some(Err(error)) => Err(error),
+        }
+    }
+
+    pub fn call<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<T> {
+        let link = self.link_for(op)?;
         let answer = link.call(op, arguments);
         if let Some(links) = self.links.lock().as_mut()
             && links.spare.len() < MAX_SPARE_LINKS
@@ -129,7 +142,7 @@ impl Client {
 
     /// A link of its own for a snapshot or a diff.
     pub fn begin(&self, op: Op, arguments: &dyn Put) -> Result<Arc<Link>> {
-        let link = self.link()?;
+        let link = self.link_for(op)?;
         link.begin::<()>(op, arguments)?;
         Ok(link)
     }

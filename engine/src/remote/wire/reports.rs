@@ -9,10 +9,12 @@ use crate::data::modes::Modes;
 use crate::data::past::CannotReadPast;
 use crate::data::purge::{JournalFile, Keeper, PurgeReport};
 use crate::data::report::backup::BackupReport;
+use crate::data::report::metrics::{Counters, Histogram};
+use crate::data::report::repair::Unreadable;
 use crate::data::report::revert::RevertReport;
 use crate::data::report::scrub::ScrubReport;
 use crate::data::report::status::{
-    CompactReport, ConnectionInfo, Hold, LastBackup, Status, TransactionInfo,
+    CompactReport, ConnectionInfo, Hold, Incident, LastBackup, Status, TransactionInfo,
 };
 use crate::data::settings::Settings;
 
@@ -23,6 +25,8 @@ macro_rules! records {
         $(report.$field = $field;)*
         report
     }};
+    // Only an owner sends one.
+    (@make Status $($field:ident)*) => { Status { $($field,)* is_in_use: true, needs_recovery: false } };
     (@make $name:ident $($field:ident)*) => { $name { $($field),* } };
     // The fields after a semicolon are those that an older owner does not send.
     ($($name:ident { $($field:ident $(as $wrapper:ident)?),* $(; $($added:ident),*)? })*) => {$(
@@ -61,16 +65,23 @@ records! {
         id, parent, data_bytes, pages, free_pages, journal_directory, journal_files, journal_bytes,
         first_address, last_address, checkpoint_address, checkpoint_time, journal_stopped,
         open_transactions, oldest_journal_file, last_backup, data_disk_free_bytes,
-        journal_disk_free_bytes; holds
+        journal_disk_free_bytes; holds, stopped_by, rollfails, incidents, first_time, settings
     }
     Hold { name, position, time, lag_bytes, is_lost }
     TransactionInfo { id, began, connection, process, user, label }
-    LastBackup { path, time, address, restorable_to, is_chain_whole }
+    LastBackup { path, time, address, restorable_to, is_chain_whole; meets_unjournaled }
+    Incident { time, kind, description }
+    Unreadable { after, before, within, damage }
+    Histogram { buckets, count, sum }
+    Counters {
+        commits, rollbacks, deadlocks, lock_waits, checkpoints, page_reads, page_writes, cache_bytes,
+        cache_limit_bytes, commit_time, sync_time
+    }
     CheckReport {
         nodes, pages, leaf_pages, branch_pages, overflow_pages, free_pages, depth, problem_count,
         problems
     }
-    CompactReport { bytes_before, bytes_after }
+    CompactReport { bytes_before, bytes_after; kept_by }
     RevertReport { transaction, subtrees, changed, restored, removed, dropped_indexes }
     ScrubReport { rewritten_pages, zeroed_pages, removed_files, broke_backup_chain, doubtful_files }
     CannotReadPast { when, obstacle, earliest }

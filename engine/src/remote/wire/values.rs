@@ -23,6 +23,7 @@ use crate::data::purge::{Keeper, PurgeOptions, PurgeScope};
 use crate::data::report::backup::Parent;
 use crate::data::report::revert::{RevertObstacle, RevertOptions};
 use crate::data::report::scrub::ScrubObstacle;
+use crate::data::report::status::IncidentKind;
 use crate::data::settings::Durability;
 use crate::running::connection::{Closed, ScopeId};
 
@@ -73,6 +74,7 @@ numbered! {
         InTransaction = 0, JournalingSuspended = 1, PartOfIndexedTable(table) = 2,
         TableChanged(table) = 3, NotATable(global) = 4, NameReused(global) = 5
     }
+    IncidentKind { DamagedData = 0, DamagedFile = 1, RollFail = 2 }
     ScrubObstacle { Transaction(id) = 0, Snapshot = 1, Hold(name) = 2, RunningBackup = 3 }
     Keeper {
         Recovery = 0, Transaction(id) = 1, Snapshot = 2, RunningBackup = 3, LastBackup = 4,

@@ -16,6 +16,12 @@ use crate::running::lock::Scope;
 
 impl ConnectionState {
     pub fn kill(&mut self, engine: &Engine, key: &[u8]) -> Result<()> {
+        self.despite_damaged_values(engine, key, Scope::Subtree, |conn| {
+            conn.remove_subtree(engine, key)
+        })
+    }
+
+    fn remove_subtree(&mut self, engine: &Engine, key: &[u8]) -> Result<()> {
         self.operate_if_needed(engine, |conn, outside| {
             if !is_private(key) {
                 conn.lock_to_write(engine, key, Scope::Subtree, outside)?;

@@ -79,7 +79,7 @@ impl ConnectionState {
         // commits.
         self.end_transaction(engine);
         if wrote {
-            return engine.settle(self.seen).map_err(Error::in_flight);
+            return engine.settle_commit(self.seen);
         }
         engine.settle(self.seen)?;
         self.cover_commits(engine, durability)

@@ -178,6 +178,7 @@ impl ConnectionState {
     fn refused(&mut self, engine: &Engine, refusal: Refusal, automatic: bool) -> Error {
         match refusal {
             Refusal::Deadlock | Refusal::OwnThread => {
+                engine.tallies.deadlocks.fetch_add(1, Ordering::Relaxed);
                 self.doom(&Error::Deadlock, 1, automatic && refusal == Refusal::Deadlock);
                 Error::Deadlock
             }

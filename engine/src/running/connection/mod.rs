@@ -4,6 +4,7 @@
 mod bulk;
 mod counter;
 mod cover;
+mod discard;
 mod levels;
 mod locking;
 mod read;
@@ -14,8 +15,9 @@ mod written;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 
+use tlevel_disk::errand::Patron;
 use tlevel_disk::sync::Mutex;
 use tlevel_journal::{Author, ConnectionId};
 
@@ -37,6 +39,8 @@ pub(crate) struct SharedConnection {
     /// Copies for those who cannot wait for the connection, which may be waiting for a lock.
     pub described: Mutex<Author>,
     level: AtomicU8,
+    /// Whether an operator has ended it.
+    pub is_terminated: AtomicBool,
     stalled_by: Mutex<Option<Error>>,
     conn: Mutex<ConnectionState>,
 }
@@ -144,6 +148,7 @@ impl SharedConnection {
             seat,
             described,
             level: 0.into(),
+            is_terminated: false.into(),
             stalled_by: Mutex::new(None),
             conn,
         });
@@ -200,6 +205,12 @@ impl SharedConnection {
     pub fn end(&self, engine: &Engine, reason: Error) -> Result<()> {
         engine.locks.dismiss(self.seat, self.id);
         self.with(|conn| conn.end(engine, reason))
+    }
+}
+
+impl Patron for SharedConnection {
+    fn has_left(&self) -> bool {
+        self.is_terminated.load(Ordering::Relaxed)
     }
 }
 
@@ -294,7 +305,7 @@ impl ConnectionState {
         let result = work(self);
         self.release_brief_locks(engine);
         match std::mem::take(&mut self.committed_alone) {
-            true => engine.settle(self.seen).map_err(Error::in_flight)?,
+            true => engine.settle_commit(self.seen)?,
             false if result.is_ok() && self.main.level() == 0 => engine.settle(self.seen)?,
             false => {}
         }

@@ -77,7 +77,10 @@ impl ConnectionState {
             return Err(failure.clone().into());
         }
         let freeze = engine.settings.read().freeze_on_error;
-        self.abort_or_freeze(engine, freeze)
+        self.abort_or_freeze(engine, freeze).inspect_err(|error| match error {
+            Error::RollFail(failure) if !failure.open => engine.note_rollfail(failure),
+            _ => {}
+        })
     }
 
     fn abort_or_freeze(&mut self, engine: &Engine, freeze: bool) -> Result<()> {

@@ -31,10 +31,16 @@ impl ConnectionState {
         if value.len() > MAX_VALUE_BYTES {
             return Err(Error::ValueTooLong(value.len()));
         }
-        self.update_node(engine, key, |_| Some(Effect::Put(value)))
+        self.despite_damaged_values(engine, key, Scope::Node, |conn| {
+            conn.update_node(engine, key, |_| Some(Effect::Put(value)))
+        })
     }
 
     pub fn zkill(&mut self, engine: &Engine, key: &[u8]) -> Result<()> {
+        self.despite_damaged_values(engine, key, Scope::Node, |conn| conn.remove_value(engine, key))
+    }
+
+    fn remove_value(&mut self, engine: &Engine, key: &[u8]) -> Result<()> {
         self.operate_if_needed(engine, |conn, outside| {
             if !is_private(key) {
                 conn.lock_to_write(engine, key, Scope::Node, outside)?;
@@ -142,6 +148,7 @@ impl ConnectionState {
                 updated => updated?,
             };
             if let Some(address) = address {
+                state.commits += 1;
                 state.owed.add(address, self.modes.durability);
                 self.seen.add(address, self.modes.durability);
                 self.committed_alone = true;

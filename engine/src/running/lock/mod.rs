@@ -14,6 +14,7 @@ mod rings;
 mod table;
 mod thread;
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use tlevel_disk::sync::thread::{Thread, park, wait_briefly};
@@ -67,7 +68,7 @@ pub(crate) struct Asker {
 }
 
 #[derive(Default)]
-pub(crate) struct LockTable(Mutex<Table>);
+pub(crate) struct LockTable(Mutex<Table>, AtomicU64);
 
 /// Wakes those whose waits have ended, once they cannot run into the table's mutex.
 #[inline]
@@ -159,6 +160,7 @@ impl LockTable {
         claims: Vec<OwnedClaim>,
         hold: Hold,
     ) -> Result<(), Refusal> {
+        self.1.fetch_add(1, Relaxed);
         let started = now();
         let deadline = asker.timeout.and_then(|timeout| started.checked_add(timeout));
         // An automatic lock's timeout is a safety net, so deadlocks are still broken at once.
@@ -187,6 +189,11 @@ impl LockTable {
                 }
             }
         }
+    }
+
+    /// How many claims have had to wait.
+    pub fn waits(&self) -> u64 {
+        self.1.load(Relaxed)
     }
 
     pub fn tie(&self, seat: Seat, tie: Tie) {

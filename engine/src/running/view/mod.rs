@@ -122,7 +122,8 @@ impl View {
 
     #[inline]
     pub fn get(&self, engine: &Engine, key: &[u8]) -> Result<Option<Found>> {
-        Ok(self.root_for(engine, key, key)?.get(&mut self.pages(engine)?, key)?)
+        let found = self.root_for(engine, key, key)?.get(&mut self.pages(engine)?, key);
+        found.map_err(|error| engine.noted(error))
     }
 }
 
@@ -130,7 +131,8 @@ impl Ordered for (&View, &Engine) {
     fn edge(&mut self, span: Span, direction: Direction) -> Result<Option<Vec<u8>>> {
         let (view, engine) = *self;
         let root = view.root_for(engine, &span.low, &span.high)?;
-        Ok(root.edge(&mut view.pages(engine)?, span, direction)?)
+        let found = root.edge(&mut view.pages(engine)?, span, direction);
+        found.map_err(|error| engine.noted(error))
     }
 }
 

@@ -240,7 +240,7 @@ fn a_table_is_read_with_the_types_that_it_had_then_also_in_a_crashed_database_re
 
 #[test]
 fn the_history_of_transactions_longer_than_a_batch_has_every_outcome_right() -> Result<()> {
-    const VALUE: [u8; 100_000] = [7; _];
+    static VALUE: [u8; 100_000] = [7; _];
     let db = Rig::new(1).open();
     let ([mut nested, mut dropped, mut open], mut expected) =
         ([(); 3].map(|()| db.connect()), Vec::new());

@@ -2,6 +2,7 @@
 
 mod bad_messages;
 mod calls;
+mod crowding;
 mod descriptors;
 mod endings;
 mod older_owner;

@@ -133,7 +133,7 @@ fn reports_keep_the_order_of_their_fields_and_can_gain_more() {
         &one(&[&[1], &number(4)[..]].concat()),
         &[0],
     ]);
-    let last = record(&[&sized("1"), &numbers(2..=4), &[1]]);
+    let last = record(&[&sized("1"), &numbers(2..=4), &[1], &[0]]);
 
     let status = record(&[
         &1u128.to_le_bytes(),
@@ -149,15 +149,16 @@ fn reports_keep_the_order_of_their_fields_and_can_gain_more() {
         &last,
         &numbers(12..=13),
         &0u32.to_le_bytes(),
+        &[0; 1 + 4 + 4 + 1 + 1],
     ]);
     assert_eq!(
         values(ask(STATUS, status).0.status()),
-        "1 2 3 4 5 6 7 8 9 10 11 true 1 6 7 3 4 5 1 2 3 4 1 2 3 4 true 12 13"
+        "1 2 3 4 5 6 7 8 9 10 11 true 1 6 7 3 4 5 1 2 3 4 1 2 3 4 true false 12 13 true false"
     );
     let damage = [sized("9"), number(10), sized("11")].concat();
     let check = record(&[&numbers(1..=6), &7u32.to_le_bytes(), &number(8), &one(&damage)]);
     assert_eq!(values(ask(105, check).0.check()), "1 2 3 4 5 6 7 8 9 10 11");
-    assert_eq!(values(ask(106, record(&[&numbers(1..=2)])).0.compact()), "1 2");
+    assert_eq!(values(ask(106, record(&[&numbers(1..=2), &[0]])).0.compact()), "1 2");
     let backup = ask(BACKUP, record(&[&sized("1"), &numbers(2..=6)]));
     assert_eq!(values(backup.0.backup(pair.directory.path().join("backup"))), "1 2 3 4 5 6");
     let purge = ask(108, record(&[&one(&file), &[0; 4], &one(&open), &[1]]));

@@ -58,6 +58,8 @@ const PATHS: &[&str] = &[
     "restore_refused_unjournaled",
     "damage_refused",
     "salvage_interrupted",
+    "repaired",
+    "repair_interrupted",
 ];
 
 fn blank_tally() -> Tally {

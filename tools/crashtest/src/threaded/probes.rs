@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use fastrand::Rng;
 use tlevel::journal::Event;
 use tlevel::sim::{Fault, SimDisk, Trigger};
-use tlevel::{Error, Options, RestoreOptions, RestoreRefusal};
+use tlevel::{Error, Options, RepairOptions, RestoreOptions, RestoreRefusal};
 
 use super::nodes::Contents;
 use super::scene::{Backup, Scene};
@@ -15,6 +15,8 @@ use crate::campaign::hazards::{DATABASE, JOURNAL, Loss};
 
 const RESTORED: &str = "/restored";
 const IOS_PER_SALVAGE: u64 = 150;
+const IOS_PER_REPAIR: u64 = 400;
+const PAGE_BYTES: usize = 8192;
 /// Enough of a value to find it by.
 const MARK_BYTES: usize = 16;
 
@@ -70,6 +72,9 @@ impl Probes {
         if self.rng.u8(..16) < if has_new_backup { 8 } else { 1 } {
             self.replay_onto_backup(scene).map_err(blame("a restore to the journal's end"))?;
         }
+        if self.rng.u8(..16) < if has_new_backup { 8 } else { 1 } {
+            self.repair(scene).map_err(blame("a copy with a damaged data file"))?;
+        }
         if self.rng.u8(..16) == 0 {
             self.damage_journal(scene).map_err(blame("a copy with a damaged journal"))?;
         }
@@ -119,6 +124,40 @@ impl Probes {
             }
         }
         Ok(())
+    }
+
+    /// A repair gives what a recovery would have, even if the power fails meanwhile, or says that it cannot.
+    fn repair(&mut self, scene: &mut Scene) -> Result<(), Trouble> {
+        let disk = self.fork(&scene.disk);
+        disk.power_cut();
+        disk.restart();
+        let (intact, data) = (self.fork(&disk), format!("{DATABASE}/data"));
+        let Ok(bytes) = disk.read_file(&data) else { return Ok(()) };
+        let (size, expected) = (bytes.len(), contents(&intact, options(&intact), DATABASE)?);
+        // The headers stay, since a crash can leave the two different.
+        for at in [(); 4].map(|()| self.rng.usize(2 * PAGE_BYTES..size)) {
+            disk.overwrite_file(&data, at as u64, &[!bytes[at]])
+                .map_err(|error| error.to_string())?;
+        }
+        let what = self.last_backup.iter().fold(RepairOptions::new(), RepairOptions::backup);
+        disk.arm(Fault::PowerCut, Trigger::after(self.rng.u64(..IOS_PER_REPAIR)));
+        let first = options(&disk).repair(DATABASE, &what);
+        scene.tally.reach_if(first.is_err() && !disk.is_running(), "repair_interrupted");
+        disk.power_cut();
+        disk.disarm();
+        disk.restart();
+        match options(&disk).repair(DATABASE, &what) {
+            Err(Error::CannotRepair(_)) => Ok(()),
+            Err(Error::Restore(refusal))
+                if matches!(*refusal, RestoreRefusal::MissingFile { .. }) =>
+            {
+                Ok(())
+            }
+            repaired => {
+                scene.tally.reach_if(!repaired?.rebuilt.is_empty(), "repaired");
+                Ok(contents(&disk, options(&disk), DATABASE)?.expect(&expected)?)
+            }
+        }
     }
 
     /// Damage to a commit that the journal proves synced must never pass for a torn write.

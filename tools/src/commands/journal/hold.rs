@@ -69,7 +69,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         (Some(name), Some(place)) => {
             opener.with_journal_kept(&args.db, |db| set(db, name, place))?
         }
-        _ => opener.inspect(&args.db, Database::holds)?,
+        _ => opener.inspect(&args.db, |options| options.inspect(&args.db, Database::holds))?,
     };
     let is_wanted = |hold: &&Hold| args.name.as_ref().is_none_or(|name| *name == hold.name);
     let holds = Vec::from_iter(holds.iter().filter(is_wanted));

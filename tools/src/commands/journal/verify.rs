@@ -29,7 +29,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let report = Journal::open(&args.db).and_then(|journal| journal.verify());
+    let verify = || Journal::open(&args.db).and_then(|journal| journal.verify());
+    let report = crate::console::progress::following("verifying", verify);
     let report = say_if_shut(report.map_err(Into::into), args.json)?;
     if args.json { output::say_json(&to_json(&report)) } else { output::say(table(&report)) }?;
     if report.is_clean() {
@@ -52,6 +53,11 @@ fn table(report: &VerifyReport) -> String {
         let bytes = text::count(report.torn_bytes, "byte");
         lines.push(format!("torn tail     {bytes} of an unfinished write"));
     }
+    if report.goes_on_elsewhere && report.is_clean() {
+        lines.push(
+            "last file     is sealed, so the journal goes on in files that are not here".into(),
+        );
+    }
     lines.extend(report.removed.iter().map(|gap| format!("removed       {gap}")));
     lines.extend(problem_lines(report.problem_count, &report.problems, "transactions  ".len()));
     lines.join("\n")
@@ -64,6 +70,7 @@ fn to_json(report: &VerifyReport) -> Value {
     object["transactions"] = report.transactions.into();
     object["open_transaction_count"] = report.open_transaction_count.into();
     object["torn_bytes"] = report.torn_bytes.into();
+    object["goes_on_elsewhere"] = report.goes_on_elsewhere.into();
     object["removed"] = report.removed.iter().map(super::gaps::to_json).collect();
     object
 }

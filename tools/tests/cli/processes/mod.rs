@@ -40,20 +40,20 @@ impl Process {
     }
 
     /// `tlevel serve db`, once it is ready.
-    fn serve(scratch: &Scratch) -> Process {
+    pub fn serve(scratch: &Scratch) -> Process {
         let owner = Process::start(scratch.command(&["serve", "db"]));
         owner.expect(&format!("serving db as process {}", owner.id()));
         owner
     }
 
     /// A shell on a pipe that has run `code`, and waits for more.
-    fn shell(scratch: &Scratch, code: &str) -> Process {
+    pub fn shell(scratch: &Scratch, code: &str) -> Process {
         let mut shell = Process::start(scratch.command(&["shell", "db"]));
         shell.send(&format!("{code}  write \"done\",!")).expect("done");
         shell
     }
 
-    fn id(&self) -> u32 {
+    pub fn id(&self) -> u32 {
         self.child.id()
     }
 
@@ -75,7 +75,7 @@ impl Process {
         }
     }
 
-    fn signal(&self, signal: Signal) {
+    pub fn signal(&self, signal: Signal) {
         signal::kill(Pid::from_raw(self.id().cast_signed()), signal).unwrap();
     }
 

@@ -14,6 +14,8 @@ pub struct Undoable {
     id: Address,
     before: Vec<Update>,
     after: Vec<Update>,
+    /// Whether an undo of it may have committed.
+    was_tried: bool,
 }
 
 /// What `nodes` hold in the places of `updates`.
@@ -39,7 +41,12 @@ impl Undoable {
         let before = held(&nodes, &updates);
         updates.iter().for_each(|(node, change)| change.apply(*node, &mut nodes));
         let is_journaled = updates.iter().all(|(node, _)| node.0 != Global::Unjournaled);
-        Ok(is_journaled.then(|| Self { id, before, after: held(&nodes, &updates) }))
+        Ok(is_journaled.then(|| Self {
+            id,
+            before,
+            after: held(&nodes, &updates),
+            was_tried: false,
+        }))
     }
 }
 
@@ -48,7 +55,8 @@ fn undo(workload: &mut Workload<'_>) -> Outcome {
         return Ok(());
     }
     let (rng, latest) = (&mut workload.trial.rng, workload.trial.history.latest());
-    let Some(Undoable { id, before, after }) = rng.choice(&workload.undoable).cloned() else {
+    let Some(Undoable { id, before, after, was_tried }) = rng.choice(&workload.undoable).cloned()
+    else {
         return Ok(());
     };
     let has_changed = held(latest, &after) != after;
@@ -62,11 +70,16 @@ fn undo(workload: &mut Workload<'_>) -> Outcome {
     let result = client.conn.undo(&journal, id, &UndoOptions::new().force(force).dry_run(dry_run));
     let (durability, must_refuse) = (client.conn.durability(), has_changed && !force);
     workload.trial.note_hazards("undo");
+    let is_tried = !dry_run && !matches!(result, Err(Error::CannotUndo(_)));
+    workload.undoable.iter_mut().filter(|it| it.id == id).for_each(|it| it.was_tried |= is_tried);
     let (updates, result) = match result {
         Ok(_) if must_refuse => return Err(format!("undoing {id} overwrote later changes").into()),
         Err(Error::CannotUndo(refusal)) => match refusal.obstacle {
             UndoObstacle::Changed(_) if must_refuse => {
                 workload.trial.reach_if(true, "commit_undo_refused");
+                (Vec::new(), Ok(()))
+            }
+            UndoObstacle::AlreadyUndone(_) if was_tried && !force && !has_changed => {
                 (Vec::new(), Ok(()))
             }
             UndoObstacle::Purged(_) => (Vec::new(), Ok(())),

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use tlevel::{Durability, Error, PurgeOptions, PurgeScope};
+use tlevel::{Durability, Error, IncidentKind, PurgeOptions, PurgeScope};
 
 use super::{Actor, Outcome, historian, inspector};
 use crate::threaded::history::Call;
@@ -41,6 +41,11 @@ fn make_durable(actor: &mut Actor, what: &'static str, task: Task) -> Outcome {
 }
 
 fn check(actor: &mut Actor) -> Outcome {
+    if let Some(seen) =
+        actor.db.metrics()?.status.incidents.iter().find(|it| it.kind != IncidentKind::RollFail)
+    {
+        return Err(format!("a false alarm: {}", seen.description).into());
+    }
     actor.db.check()?.problems.pop().map_or(Ok(()), |damage| Err(Error::Damaged(damage).into()))
 }
 

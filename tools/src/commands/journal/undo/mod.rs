@@ -106,8 +106,10 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
         tell_if_still_running(db, &args)?;
         let journal = Journal::open(&args.db)?;
         let mut updater = Patient::new(db, db.connect(), opener.wait);
-        let shown =
-            RefCell::new((Some(Watcher::of(&progress)), Printer::new(args.json, args.dry_run)));
+        let shown = RefCell::new((
+            Some(Watcher::of("undoing", &progress)),
+            Printer::new(args.json, args.dry_run),
+        ));
         let outcome = updater.update(|it| {
             it.undo_many(&journal, &choice, &options, |finding| {
                 let (watcher, printer) = &mut *shown.borrow_mut();

@@ -1,0 +1,111 @@
+//! Giving up a damaged big value, so that its node can be overwritten or killed.
+//!
+//! No rollback could put it back, so this is only for an update outside a transaction. The value leaves
+//! the tree in a checkpoint before the journal tells of it, since a redo would have to read it.
+
+use log::Level;
+use tlevel_btree::free_map::FreeMap;
+use tlevel_btree::page::Link;
+use tlevel_btree::readable::{self, Loss, Part};
+use tlevel_btree::{Span, chain};
+use tlevel_journal::{Entry, Kind};
+use tlevel_recovery::Effect;
+
+use super::ConnectionState;
+use crate::data::error::{Error, Result};
+use crate::data::key::{Key, global_len};
+use crate::running::Engine;
+use crate::running::lock::Scope;
+use crate::running::stretches::next_moment;
+use crate::running::view::Updater;
+
+const REMOVAL: Effect<'static> = Effect::Remove(Kind::ZKill);
+
+impl ConnectionState {
+    /// Runs an update that replaces all within `scope`, and again if only damaged values were in its way.
+    #[inline(always)]
+    pub(super) fn despite_damaged_values(
+        &mut self,
+        engine: &Engine,
+        key: &[u8],
+        scope: Scope,
+        mut update: impl FnMut(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        loop {
+            match update(self) {
+                Err(Error::Damaged(_))
+                    if self.main.level() == 0 && self.discard(engine, key, scope)? => {}
+                outcome => return outcome,
+            }
+        }
+    }
+
+    #[cold]
+    fn discard(&mut self, engine: &Engine, key: &[u8], scope: Scope) -> Result<bool> {
+        if !self.is_well() || engine.is_read_only() {
+            return Ok(false);
+        }
+        self.operate(engine, |conn| {
+            conn.lock_to_write(engine, key, scope, false)?;
+            let span = if scope == Scope::Node { Span::node(key) } else { Span::subtree(key) };
+            let mut has_discarded = false;
+            for (loss, pages) in damaged_values(engine, &span)? {
+                has_discarded |= conn.discard_value(engine, &loss, &pages)?;
+            }
+            Ok(has_discarded)
+        })
+    }
+
+    fn discard_value(&mut self, engine: &Engine, loss: &Loss, pages: &[Link]) -> Result<bool> {
+        let key = &loss.span.low[..];
+        let is_removed = engine.latched(|state| {
+            engine.admit_update()?;
+            let chain = state.tree.seek_cell(&mut state.pager, key)?;
+            if chain.map(|(first, _)| first) != pages.first().copied() {
+                return Ok(false);
+            }
+            state.update(key, REMOVAL, Updater { transaction: None, is_lenient: false }, None)?;
+            state.stretches.note(&key[..global_len(key)], next_moment(&engine.journal));
+            Ok(state.pager.free_all(pages).map(|()| true)?)
+        })?;
+        if !is_removed {
+            return Ok(false);
+        }
+        let message =
+            format_args!("giving up the value of {}: {}", Key::from_stored(key), loss.damage);
+        engine.home.log(Level::Warn, &message);
+        engine.checkpoint_unjournaled()?;
+        engine.latched(|state| {
+            // A `ReadUncommitted` writer may have set it meanwhile.
+            if state.seek(key)?.is_none() {
+                let entry = Entry::lone(REMOVAL.body(key, Some(&[]), None));
+                let address = state.append(&engine.journal, &mut self.author, &entry)?;
+                state.stretches.note(&key[..global_len(key)], next_moment(&engine.journal));
+                state.owed.add(address, self.modes.durability);
+                self.seen.add(address, self.modes.durability);
+            }
+            Ok(true)
+        })
+    }
+}
+
+/// Each with its pages. None if anything else in `span` is damaged too, since the update would still fail.
+fn damaged_values(engine: &Engine, span: &Span) -> Result<Vec<(Loss, Vec<Link>)>> {
+    let view = engine.view()?;
+    let root = view.root_for(engine, &span.low, &span.high)?;
+    let losses = readable::walk(
+        &mut view.pages(engine)?,
+        root,
+        span,
+        &mut FreeMap::default(),
+        &mut |_, _| Ok(()),
+    )?;
+    let page_count = engine.look().pager.page_counts().0;
+    let with_pages = |loss: Loss| match loss.part {
+        Part::Value { first, length } => {
+            Some((loss, chain::remains(&engine.file, first, length, page_count)))
+        }
+        _ => None,
+    };
+    Ok(losses.into_iter().map(with_pages).collect::<Option<_>>().unwrap_or_default())
+}
