@@ -132,6 +132,10 @@ impl Pager {
         self.does_io = false;
     }
 
+    pub fn does_io(&self) -> bool {
+        self.does_io
+    }
+
     pub fn cache_pages(&self) -> usize {
         self.capacity
     }

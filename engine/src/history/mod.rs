@@ -9,7 +9,7 @@ mod listing;
 mod moment;
 mod outcome;
 mod pairing;
-mod place;
+pub(crate) mod place;
 mod profile;
 mod reader;
 mod record;
@@ -141,7 +141,10 @@ impl Journal {
         }
         Ok(Self {
             owner: strangers::owner(&directory, checkpoint.map(|it| it.lineage.database))?,
-            is_archive: directory.path == path && checkpoint.is_none() && !has(reserve::NAME),
+            is_archive: directory.path == path
+                && checkpoint.is_none()
+                && !has(reserve::NAME)
+                && place::enclosing_database(&disk, path)?.is_none(),
             directory,
             lone_file: None,
             checkpoint,

@@ -1,7 +1,9 @@
 //! Whether a directory is the one that the database writes its journal to.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use tlevel_disk::Disk;
 use toml_edit::DocumentMut;
 
 use crate::data::error::Result;
@@ -30,4 +32,12 @@ pub(super) fn journal_setting(home: &Home) -> Result<Option<PathBuf>> {
 /// Whether the last open is known to have used another `journal_directory` than `setting`.
 pub(super) fn was_opened_with_another(header: &DataHeader, setting: &Path) -> bool {
     header.journal_place != 0 && header.journal_place != journal_place(setting)
+}
+
+/// The database that has `path` as its journal's directory, in the usual place.
+pub(crate) fn enclosing_database(disk: &Arc<dyn Disk>, path: &Path) -> Result<Option<Home>> {
+    let Some(parent) = path.parent().filter(|_| path.ends_with("journal")) else { return Ok(None) };
+    let home =
+        Home::new(disk.clone(), if parent.as_os_str().is_empty() { ".".as_ref() } else { parent });
+    Ok(home.metadata(&home.path.join(SETTINGS))?.map(|_| home))
 }

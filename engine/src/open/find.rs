@@ -11,7 +11,7 @@ use crate::data::error::{Error, Result};
 use crate::data::options::Options;
 use crate::data::settings::Settings;
 use crate::running::home::{
-    BACKUP_DATA, DATA, Home, LOCK, LOCK_BYTES, MANIFEST, REPAIRED, RESTORING, SETTINGS,
+    BACKUP_DATA, DATA, Home, LOCK, LOCK_BYTES, MANIFEST, REPAIRED, REPAIRING, RESTORING, SETTINGS,
     is_furniture,
 };
 
@@ -26,6 +26,8 @@ enum Found {
     Database,
     /// One whose repair was cut short between two renames.
     Repaired,
+    /// One whose repair was cut short before those.
+    Unrepaired,
 }
 
 /// Takes the database at `path` for this process. Nothing is put in a directory that is not one.
@@ -36,7 +38,7 @@ pub(super) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -
             Err(not_a_database(path, "there is no such directory"))
         }
         Found::Room if !may_create => Err(not_a_database(path, "it has no data file")),
-        Found::Database | Found::Repaired => Ok(found),
+        Found::Database | Found::Repaired | Found::Unrepaired => Ok(found),
         _ => options.initial_settings.validate().map(|()| found),
     };
     if refuse_unless_creating(look_unlocked(&home)?)? == Found::NoDirectory {
@@ -48,6 +50,8 @@ pub(super) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -
     match refuse_unless_creating(look(&home)?)? {
         Found::Database => {}
         Found::Repaired => finish_repair(&home)?,
+        // The old file goes on, so the other must never stand in for it.
+        Found::Unrepaired => rename_repaired(&home, REPAIRING)?,
         _ => create::database(&home, &options.initial_settings)?,
     }
     home.claim(DATA)?;
@@ -65,8 +69,12 @@ pub(crate) fn lock_damaged(options: &Options, path: &Path) -> Result<Home> {
 }
 
 pub(crate) fn finish_repair(home: &Home) -> Result<()> {
+    rename_repaired(home, DATA)
+}
+
+fn rename_repaired(home: &Home, name: &str) -> Result<()> {
     let repaired = home.path.join(REPAIRED);
-    let renamed = home.disk.rename(&repaired, &home.path.join(DATA));
+    let renamed = home.disk.rename(&repaired, &home.path.join(name));
     renamed.map_err(IoFailure::of("rename", &repaired))?;
     home.sync()
 }
@@ -114,7 +122,7 @@ fn look(home: &Home) -> Result<Found> {
         false => has_journal(home),
     };
     if has(DATA) && (is_ours()? || home.read_header()?.is_some()) {
-        Ok(Found::Database)
+        Ok(if has(REPAIRED) { Found::Unrepaired } else { Found::Database })
     } else if has(REPAIRED) && !has(DATA) && is_ours()? {
         Ok(Found::Repaired)
     } else if has(MANIFEST) {

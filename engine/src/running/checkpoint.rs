@@ -15,7 +15,6 @@ use tlevel_recovery::{Ledger, Start};
 use super::Engine;
 use super::header::{DataHeader, HeaderSlots};
 use super::latch::Attempt;
-use super::replay::accepts;
 use super::reserve::Spending;
 use super::state::State;
 use super::stretches::Stretches;
@@ -94,14 +93,7 @@ impl SavedState {
 
     /// Where a recovery from this checkpoint starts.
     pub fn start(&self, header: &DataHeader) -> Start {
-        Start {
-            database: header.lineage.database,
-            first_file: header.first_file,
-            salt: header.journal_salt,
-            address: header.address,
-            ledger: self.ledger.clone(),
-            accepts,
-        }
+        header.start(self.ledger.clone())
     }
 
     /// A page that is listed as free, or stamped past the limit, would be overwritten.

@@ -9,7 +9,9 @@ use tlevel_btree::tree::Root;
 use tlevel_disk::codec::Fields;
 use tlevel_disk::{Damage, File, IoFailure};
 use tlevel_journal::{Address, Lineage, Timestamp};
+use tlevel_recovery::{Ledger, Start};
 
+use super::replay::accepts;
 use crate::data::error::{Error, Result};
 
 pub(crate) const FORMAT_VERSION: u32 = 1;
@@ -44,6 +46,12 @@ pub(crate) struct DataHeader {
 }
 
 impl DataHeader {
+    /// Where a recovery from this checkpoint starts, if `ledger` was open at it.
+    pub fn start(&self, ledger: Ledger) -> Start {
+        let Self { lineage, first_file, journal_salt: salt, address, .. } = *self;
+        Start { database: lineage.database, first_file, salt, address, ledger, accepts }
+    }
+
     fn encode(&self, sequence: u64) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
         for field in [FORMAT_VERSION, PAGE_BYTES as u32, self.page_salt, self.page_count] {

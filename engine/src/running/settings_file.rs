@@ -166,7 +166,12 @@ impl Engine {
         self.journal.resize(new.journal_sizes());
         self.state().journal_state = new.journal_state;
         let resumed = new.journal_state && !settings.journal_state;
+        let is_turned_off = settings.journal_state && !new.journal_state;
         *settings = new;
+        if resumed || is_turned_off {
+            let state = if resumed { "on" } else { "off" };
+            self.home.log(log::Level::Info, &format_args!("journal_state is now {state}"));
+        }
         drop(settings);
         if resumed { self.checkpoint_unjournaled() } else { Ok(()) }
     }

@@ -164,7 +164,7 @@ impl JournalWriter {
             oldest_open: resumed.oldest_open,
             latest_time: resumed.latest_time.max(Some(old.header.created)),
             torn_bytes: tail.torn_bytes,
-            quiet_from: None,
+            quiet_from: quiet_if_empty(old, tail.end),
         };
         let (segment, file) = create::successor(&directory, old, tail.proven, tail.end, past)?;
         create::mark_end(&directory, old, &*old_file, tail.proven)?;
@@ -185,10 +185,12 @@ impl JournalWriter {
         sizes: Sizes,
     ) -> Result<Self> {
         let size = file.size().map_err(IoFailure::of("measure", &segment.path))?;
+        let mut buffer = Buffer::new(segment.clone(), end, size);
+        buffer.quiet_from = quiet_if_empty(segment, end);
         Ok(Self {
             directory,
             file_bytes: sizes.file_bytes.into(),
-            buffer: Mutex::new(Buffer::new(segment.clone(), end, size)),
+            buffer: Mutex::new(buffer),
             output: Mutex::new(Output::new(segment.clone(), file, end)),
             queue: Monitor::default(),
             writer: OnceLock::new(),
@@ -386,6 +388,11 @@ impl JournalWriter {
     fn now(&self) -> Timestamp {
         Timestamp::from_unix_micros(self.directory.disk.now_micros())
     }
+}
+
+/// The next file starts where an empty one does, so no hold keeps that, and its header must say as much.
+fn quiet_if_empty(file: &Segment, end: Address) -> Option<Address> {
+    file.header.past.quiet_from.filter(|_| end == file.header.start)
 }
 
 fn refusal(action: &'static str, path: &Path, reason: &str) -> Error {

@@ -138,12 +138,14 @@ struct Tally {
 }
 
 fn tell_skipped(db: &Database, ranges: &[Unreadable]) -> Result<()> {
-    warnings::reworded(" is damaged ");
+    // A salvage that only this process sees has renamed no file.
+    [" is damaged ", "salvaging:", ": kept "].into_iter().for_each(warnings::reworded);
     ranges
         .iter()
         .for_each(|range| output::to_stderr(format_args!("skipped {range}: {}", range.damage)));
     let recovery = db.recovery().filter(|it| it.salvage.is_some() || !it.failed.is_empty());
-    recovery.inspect(|report| {
+    recovery.cloned().into_iter().for_each(|mut report| {
+        report.salvage.iter_mut().for_each(|salvage| salvage.kept.clear());
         output::notice(format_args!(
             "the database was not closed, and was read as this would leave it\n{report}"
         ))

@@ -60,6 +60,12 @@ impl Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    if database::is_backup(&args.db) {
+        anyhow::bail!(
+            "{} is a backup; `tlevel check` says whether it can be restored",
+            text::path(&args.db)
+        );
+    }
     if args.acknowledge {
         opener.with_journal_kept(&args.db, |db| Ok(db.acknowledge_incidents()?))?;
     }
@@ -125,7 +131,7 @@ fn advice(kind: FindingKind, db: &str) -> String {
         ),
         FindingKind::RollFail => format!(
             "look over the globals that are in doubt; end a frozen transaction with `tlevel journal give-up {db} \
-             TXN`, or a crashed one with `tlevel recover {db}`; then run `tlevel health {db} --acknowledge`"
+             TXN`, or a crashed one with `tlevel recover {db} --accept-rollfail`; then run `tlevel health {db} --acknowledge`"
         ),
         FindingKind::Stopped => "mend the cause, and restart its owner, which recovers it".into(),
         FindingKind::Crashed => format!("start its owner again, or run `tlevel recover {db}`"),

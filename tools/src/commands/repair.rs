@@ -65,6 +65,13 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     if !report.lost.is_empty() && !args.dry_run {
         output::notice("the journal now has a gap, which no replay can cross; take a new backup");
     }
+    let has_no_header = report.problems.first().is_some_and(|it| it.offset() == 0);
+    if has_no_header && report.recovery.as_ref().is_some_and(|it| it.torn.is_some()) {
+        output::notice(
+            "the journal ends in an unfinished write; without the old header, nothing shows whether commits \
+             were cut off there",
+        );
+    }
     match report.recovery.filter(|it| !it.failed.is_empty()) {
         None => Ok(()),
         Some(_) => Err(Status::RollFail.error(
@@ -92,7 +99,7 @@ fn explain(error: Error, args: &Args) -> anyhow::Error {
         Error::Damaged(damage)
             if args.backup.as_ref().is_some_and(|it| damage.path().starts_with(it)) =>
         {
-            "nothing was changed; use another backup".to_owned()
+            "nothing was changed; use another backup, or none if the journal is whole".to_owned()
         }
         Error::Damaged(damage) if damage.path() == args.db.join("data") => {
             "nothing was changed; name a backup with --backup, or restore one".to_owned()

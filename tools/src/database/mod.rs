@@ -261,6 +261,9 @@ fn is_unwritable(error: &anyhow::Error) -> bool {
 pub fn advise(error: Error, path: &Path, salvaging: bool) -> anyhow::Error {
     let recover = format!("tlevel recover {}", text::shell_word(&path.to_string_lossy()));
     let advice = match &error {
+        Error::Damaged(_) if is_backup(path) => {
+            "this backup cannot be restored; use another".to_owned()
+        }
         Error::Damaged(damage) if damage.path() == path.join("data") => {
             format!(
                 "a recovery cannot mend the data file; run `tlevel repair {} --backup BACKUP`, or restore a backup",

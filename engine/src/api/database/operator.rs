@@ -62,7 +62,10 @@ impl Database {
         let engine = engine_or_forward!(self, Terminate, connection);
         engine.check_open()?;
         let conn = engine.connection(connection).ok_or(Error::NoSuchConnection(connection))?;
-        engine.home.log(Level::Info, &format_args!("connection {connection} is being terminated"));
+        let label = conn.described.lock().description().2.to_owned();
+        let message =
+            format_args!("connection {connection} is being terminated; its label is {label:?}");
+        engine.home.log(Level::Info, &message);
         conn.is_terminated.store(true, Ordering::Relaxed);
         conn.end(engine, Error::Terminated)
     }

@@ -9,7 +9,7 @@ use tlevel_btree::readable::{self, FilePages, Loss, Part, Sink};
 use tlevel_btree::tree::Root;
 use tlevel_disk::{Access, Damage, IoFailure, errand};
 use tlevel_journal::Directory;
-use tlevel_recovery::Ledger;
+use tlevel_recovery::{Ledger, survey};
 
 use super::supply::Supply;
 use crate::data::error::{Error, Result};
@@ -127,6 +127,12 @@ impl Assessment {
             Some(what) => Supply::find(options, home, what, Some(&header))?,
             None => (None, String::new()),
         };
+        if what.is_some() && !problems.is_empty() {
+            // So that a dry run meets whatever would stop the repair.
+            supply.iter().try_for_each(|supply| supply.copy(&losses, &mut |_, _| Ok(())))?;
+            let loss = survey(&journal, &header.start(ledger.clone()), |_| false)?.loss;
+            loss.map_or(Ok(()), |loss| Err(loss.damage))?;
+        }
         let unsupplied = unsupplied(&losses, supply.as_ref());
         let mut holes = unsupplied.clone();
         if let Some(mut orphans) = orphans.filter(|_| holes.iter().any(|hole| hole.is_below_branch))

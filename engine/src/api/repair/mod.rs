@@ -58,7 +58,13 @@ impl Options {
         // A salvage changes the journal, and the old file could then no longer be opened.
         let options = Self { salvage: false, ..self.for_draft(what.dry_run) };
         let home = self.in_turn(|| open::lock_damaged(&options, path.as_ref()))?;
-        let assessment = Assessment::make(&options, &home, Some(what))?;
+        options.mend(&home, what).inspect_err(|error| {
+            home.log(Level::Error, &format_args!("a repair has failed: {error}"))
+        })
+    }
+
+    fn mend(&self, home: &Home, what: &RepairOptions) -> Result<RepairReport> {
+        let assessment = Assessment::make(self, home, Some(what))?;
         let mut report = assessment.report();
         if !report.lost.is_empty() && !what.accept_loss {
             let refusal = CannotRepair { ranges: report.lost, reason: assessment.lack };
@@ -68,11 +74,10 @@ impl Options {
             return Ok(report);
         }
         if !report.problems.is_empty() {
-            if let Err(error) = write_draft(&options, &home, &assessment, &mut report) {
+            if let Err(error) = write_draft(self, home, &assessment, &mut report) {
                 if home.metadata(&home.path.join(REPAIRING)).is_ok_and(|found| found.is_some()) {
                     draft::discard(&*home.disk, &home.path.join(REPAIRING));
                 }
-                home.log(Level::Error, &format_args!("a repair has failed: {error}"));
                 // Nobody was using the database, so nothing has stopped.
                 return Err(if let Error::Stopped(failure) = error {
                     failure.into()
@@ -84,7 +89,7 @@ impl Options {
             for range in &report.lost {
                 home.log(Level::Warn, &format_args!("a repair is dropping {range}"));
             }
-            report.kept = swap(&home)?;
+            report.kept = swap(home)?;
             let kept = report.kept.as_ref().map(|path| format!("; the old one is now {path:?}"));
             home.log(
                 Level::Info,
@@ -92,7 +97,7 @@ impl Options {
             );
         }
         let database = assessment.header.lineage.database;
-        incidents::change(&home, database, |all| {
+        incidents::change(home, database, |all| {
             all.retain(|it| it.kind != IncidentKind::DamagedData)
         })?;
         Ok(report)

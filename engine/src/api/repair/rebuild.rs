@@ -19,16 +19,14 @@ use crate::data::error::Result;
 use crate::data::options::Options;
 use crate::running::checkpoint::{STAMP_LEASE, SavedState};
 use crate::running::header::{DataHeader, HeaderSlots};
-use crate::running::home::{Home, REPAIRED, REPAIRING};
+use crate::running::home::{Home, REPAIRING};
 use crate::running::replay::Replay;
 
 pub(super) fn write(options: &Options, home: &Home, assessment: &Assessment) -> Result<()> {
-    for leftover in [REPAIRED, REPAIRING].map(|name| home.path.join(name)) {
-        if home.metadata(&leftover)?.is_some() {
-            home.disk.remove(&leftover).map_err(IoFailure::of("remove", &leftover))?;
-        }
-    }
     let path = home.path.join(REPAIRING);
+    if home.metadata(&path)?.is_some() {
+        home.disk.remove(&path).map_err(IoFailure::of("remove", &path))?;
+    }
     let file = home.disk.open(&path, Access::Create).map_err(IoFailure::of("create", &path))?;
     let file = Arc::new(DataFile::new(file, path, home.random()? as u32));
     let cache_bytes = options.cache_size.unwrap_or(assessment.settings.cache_size);

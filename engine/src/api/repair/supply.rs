@@ -93,6 +93,15 @@ impl Supply {
             }
         };
         let plan = RestorePlan::make(&backup, Some(&source), &lenient.until(Until::Address(end)))?;
+        let is_in_chain = |it: &DataHeader| {
+            plan.survey.chain.iter().any(|file| file.header.salt == it.journal_salt)
+        };
+        if !checkpoint.is_none_or(is_in_chain) {
+            let how = "the backup is of a copy of this database".into();
+            return Err(
+                RestoreRefusal::Diverged { path: home.path.clone(), how, reached: None }.into()
+            );
+        }
         unjournaled.extend(plan.passed.unjournaled.iter().cloned());
         let mut unjournaled = Vec::from_iter(unjournaled);
         if unjournaled.first().is_some_and(Vec::is_empty) {

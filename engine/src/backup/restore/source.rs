@@ -8,7 +8,7 @@ use tlevel_journal::{Address, Directory, Error as JournalError, Lineage, Segment
 use crate::backup::Backup;
 use crate::data::error::{Error, Result};
 use crate::data::report::refusal::RestoreRefusal;
-use crate::history::Journal;
+use crate::history::{Journal, place};
 use crate::running::home::Home;
 
 pub(crate) struct Source {
@@ -30,7 +30,9 @@ impl Source {
             return Err(Error::NotADatabase { path: path.to_owned(), reason });
         }
         // Before the files are listed, since a database in use goes on to later checkpoints.
-        let checkpoint = Home::new(disk.clone(), path).read_header()?;
+        let database =
+            place::enclosing_database(disk, path)?.filter(|_| journal.directory() == path);
+        let checkpoint = database.unwrap_or_else(|| Home::new(disk.clone(), path)).read_header()?;
         let proven = checkpoint.filter(|header| header.lineage.database == manifest.database);
         let proven = proven.map_or(manifest.end, |header| header.address);
 

@@ -1,14 +1,14 @@
 //! Giving up a damaged big value, so that its node can be overwritten or killed.
 //!
-//! No rollback could put it back, so this is only for an update outside a transaction. The value leaves
-//! the tree in a checkpoint before the journal tells of it, since a redo would have to read it.
+//! No rollback could put it back, so this is only for an update outside a transaction. The journal gets
+//! a `ZKILL` whose old value is empty, and a redo of that passes over the damage too.
 
 use log::Level;
 use tlevel_btree::free_map::FreeMap;
 use tlevel_btree::page::Link;
 use tlevel_btree::readable::{self, Loss, Part};
 use tlevel_btree::{Span, chain};
-use tlevel_journal::{Entry, Kind};
+use tlevel_journal::{Body, Entry, Kind};
 use tlevel_recovery::Effect;
 
 use super::ConnectionState;
@@ -18,8 +18,6 @@ use crate::running::Engine;
 use crate::running::lock::Scope;
 use crate::running::stretches::next_moment;
 use crate::running::view::Updater;
-
-const REMOVAL: Effect<'static> = Effect::Remove(Kind::ZKill);
 
 impl ConnectionState {
     /// Runs an update that replaces all within `scope`, and again if only damaged values were in its way.
@@ -58,33 +56,26 @@ impl ConnectionState {
 
     fn discard_value(&mut self, engine: &Engine, loss: &Loss, pages: &[Link]) -> Result<bool> {
         let key = &loss.span.low[..];
-        let is_removed = engine.latched(|state| {
+        let message =
+            format_args!("giving up the value of {}: {}", Key::from_stored(key), loss.damage);
+        engine.home.log(Level::Warn, &message);
+        engine.latched(|state| {
             engine.admit_update()?;
             let chain = state.tree.seek_cell(&mut state.pager, key)?;
             if chain.map(|(first, _)| first) != pages.first().copied() {
                 return Ok(false);
             }
-            state.update(key, REMOVAL, Updater { transaction: None, is_lenient: false }, None)?;
-            state.stretches.note(&key[..global_len(key)], next_moment(&engine.journal));
-            Ok(state.pager.free_all(pages).map(|()| true)?)
-        })?;
-        if !is_removed {
-            return Ok(false);
-        }
-        let message =
-            format_args!("giving up the value of {}: {}", Key::from_stored(key), loss.damage);
-        engine.home.log(Level::Warn, &message);
-        engine.checkpoint_unjournaled()?;
-        engine.latched(|state| {
-            // A `ReadUncommitted` writer may have set it meanwhile.
-            if state.seek(key)?.is_none() {
-                let entry = Entry::lone(REMOVAL.body(key, Some(&[]), None));
-                let address = state.append(&engine.journal, &mut self.author, &entry)?;
-                state.stretches.note(&key[..global_len(key)], next_moment(&engine.journal));
+            let by = Updater { transaction: None, is_lenient: false };
+            let record = (&engine.journal, &mut self.author, Entry::lone(Body::Begin));
+            if let Some(address) =
+                state.update(key, Effect::Remove(Kind::ZKill), by, Some(record))?
+            {
                 state.owed.add(address, self.modes.durability);
                 self.seen.add(address, self.modes.durability);
             }
-            Ok(true)
+            // The journal cannot take that global back past here.
+            state.stretches.note(&key[..global_len(key)], next_moment(&engine.journal));
+            Ok(state.pager.free_all(pages).map(|()| true)?)
         })
     }
 }

@@ -1,6 +1,7 @@
 //! Updates that are applied in the order of their keys. Those of different nodes commute, so a batch
 //! visits each leaf once and writes each node once, however many records changed it.
 
+use tlevel_btree::{Error, chain};
 use tlevel_recovery::{Bits, Effect};
 
 use crate::running::replay::Replay;
@@ -155,7 +156,15 @@ impl Batch {
         let (earlier, bits) = node.split_at(node.iter().rposition(is_whole).map_or(0, |at| at + 1));
         let whole = earlier.last().map(|ticket| self.value(self.update(ticket)));
         let Replay { pager, tree } = replay;
-        tree.seek(pager, key)?;
+        let mut remains = Vec::new();
+        match tree.seek(pager, key) {
+            // A damaged big value need not be read to be replaced.
+            Err(damage @ Error::Damaged(_)) if whole.is_some() && pager.does_io() => {
+                let (first, length) = tree.seek_cell(pager, key)?.ok_or(damage)?;
+                remains = chain::remains(pager.file(), first, length, pager.page_counts().0);
+            }
+            sought => sought?,
+        }
         let changed;
         let new = if bits.is_empty() {
             whole.flatten()
@@ -170,6 +179,7 @@ impl Batch {
             changed.as_deref()
         };
         tree.prepare(pager, new.map(<[u8]>::len))?;
-        tree.assign(pager, key, new)
+        tree.assign(pager, key, new)?;
+        pager.free_all(&remains)
     }
 }

@@ -185,3 +185,20 @@ fn a_salvaged_file_is_removed_and_what_is_not_proven_ours_is_named_and_left() ->
     );
     Ok(())
 }
+
+#[test]
+fn a_follower_that_is_held_at_the_end_meets_no_gap_after_a_scrub_and_a_crash() -> Result<()> {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    db.connect().set(&key!("A"), 1).and_then(|()| db.close())?;
+    let db = rig.open();
+    let position = db.journal()?.follow_new()?.position();
+    // A record that no follower is given.
+    db.connect().begin()?.set(&key!("B"), 1)?;
+    db.set_hold("search", position).and_then(|()| db.scrub())?;
+    let db = rig.reopen_after(SimDisk::power_cut, db);
+    db.checkpoint()?;
+    db.purge_journal(&tlevel::PurgeOptions::new().scope(tlevel::PurgeScope::Unneeded))?;
+    assert!(db.journal()?.follow_after(position)?.next_event()?.is_none());
+    Ok(())
+}

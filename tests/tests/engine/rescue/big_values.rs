@@ -40,11 +40,9 @@ fn it_can_be_overwritten_or_killed_and_the_file_is_then_sound_whenever_the_power
             }
             assert_eq!(contents(&db), expected, "after {ios} I/Os");
             checked(&db);
+            let restored = rig.restore("/backup", &RestoreOptions::new().journal("/db"))?;
+            assert_eq!(restored.0, expected, "after {ios} I/Os");
             if is_done {
-                assert_eq!(
-                    rig.restore("/backup", &RestoreOptions::new().journal("/db"))?.0,
-                    expected
-                );
                 assert!(rig.messages().contains("giving up the value of ^A(1)"));
                 break;
             }

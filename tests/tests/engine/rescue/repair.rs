@@ -81,6 +81,9 @@ fn a_wrong_or_damaged_backup_a_database_in_use_and_a_full_disk_change_nothing() 
     assert!(
         matches!(repair("/spoiled"), Err(Error::Damaged(it)) if it.path().starts_with("/spoiled"))
     );
+    assert!(
+        rig.options.repair(PATH, &RepairOptions::new().backup("/spoiled").dry_run(true)).is_err()
+    );
     rig.disk.set_capacity(Some(rig.disk.used_bytes() + 100_000));
     assert!(matches!(repair("/backup"), Err(Error::DiskFull(_))));
     assert!(rig.files_in(PATH) == files && rig.disk.read_file(DATA).unwrap() == data);
@@ -111,5 +114,49 @@ fn the_check_of_a_backup_passes_only_if_its_restore_does() -> Result<()> {
         }
     }
     assert!(refused > 12);
+    Ok(())
+}
+
+#[test]
+fn the_backup_of_a_copy_that_went_its_own_way_is_refused() -> Result<()> {
+    let rig = filled(1)?;
+    rig.copy_directory(PATH, "/copy");
+    for (path, value) in [(PATH, "mine"), ("/copy", "evil")] {
+        let db = rig.options.open(path)?;
+        db.connect().set(&key!("A", 9), value).and_then(|()| db.close())?;
+    }
+    rig.options.open("/copy")?.backup("/backup")?;
+    spoil_all(&rig, "mine");
+    let refused = rig.options.repair(PATH, &RepairOptions::new().backup("/backup"));
+    assert!(matches!(refused, Err(Error::Restore(_))), "{refused:?}");
+    Ok(())
+}
+
+#[test]
+fn a_repaired_file_that_never_got_its_name_does_not_stand_in_once_the_old_one_has_gone_on()
+-> Result<()> {
+    let rig = filled(1)?;
+    rig.disk.put_file("/db/data.repaired", &rig.disk.read_file(DATA).unwrap()).unwrap();
+    rig.open().close()?;
+    rig.disk.remove_file(DATA).unwrap();
+    assert!(matches!(rig.options.open(PATH), Err(Error::Damaged(_))));
+    Ok(())
+}
+
+#[test]
+fn a_journal_that_is_cut_short_is_refused_by_a_dry_run_and_by_a_restore_from_its_directory()
+-> Result<()> {
+    let rig = filled(1)?;
+    let db = rig.open();
+    db.switch_journal().and_then(|_| db.connect().set(&key!("B"), 1)).and_then(|()| db.close())?;
+    rig.disk.truncate_file("/db/journal/000002", 1040).unwrap();
+    assert!(rig.restore("/db/journal", &RestoreOptions::new()).unwrap_err().is_damage());
+    spoil_all(&rig, "value 9 ");
+    assert!(
+        rig.options
+            .repair(PATH, &RepairOptions::new().accept_loss(true).dry_run(true))
+            .unwrap_err()
+            .is_damage()
+    );
     Ok(())
 }
