@@ -1,8 +1,7 @@
 //! Reading a snapshot on both sides of damage.
 
 use tlevel_btree::Span;
-use tlevel_btree::free_map::FreeMap;
-use tlevel_btree::readable::{self, Loss, Part};
+use tlevel_btree::readable::{Loss, Part};
 
 use super::scan::Scan;
 use super::snapshot::Snapshot;
@@ -50,15 +49,6 @@ impl Snapshot {
     fn losses(&self, span: &Span) -> Result<Vec<Loss>> {
         let local = self.local_for(span)?;
         let (view, engine) = local.parts()?;
-        let root = view.root_for(engine, &span.low, &span.high)?;
-        let losses = readable::walk(
-            &mut view.pages(engine)?,
-            root,
-            span,
-            &mut FreeMap::default(),
-            &mut |_, _| Ok(()),
-        )?;
-        losses.iter().for_each(|loss| engine.note_damage(&loss.damage));
-        Ok(losses)
+        view.losses(engine, span)
     }
 }

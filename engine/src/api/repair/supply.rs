@@ -96,7 +96,13 @@ impl Supply {
         let is_in_chain = |it: &DataHeader| {
             plan.survey.chain.iter().any(|file| file.header.salt == it.journal_salt)
         };
-        if !checkpoint.is_none_or(is_in_chain) {
+        if let Some(checkpoint) = checkpoint.filter(|it| !is_in_chain(it)) {
+            // Files that were empty may have been purged, and with them the proof.
+            if checkpoint.first_file > backup.manifest.next_file
+                && let Some(refusal) = source.explain_end(&backup, end)?
+            {
+                return Err(refusal.into());
+            }
             let how = "the backup is of a copy of this database".into();
             return Err(
                 RestoreRefusal::Diverged { path: home.path.clone(), how, reached: None }.into()

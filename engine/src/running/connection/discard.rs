@@ -4,9 +4,8 @@
 //! a `ZKILL` whose old value is empty, and a redo of that passes over the damage too.
 
 use log::Level;
-use tlevel_btree::free_map::FreeMap;
 use tlevel_btree::page::Link;
-use tlevel_btree::readable::{self, Loss, Part};
+use tlevel_btree::readable::{Loss, Part};
 use tlevel_btree::{Span, chain};
 use tlevel_journal::{Body, Entry, Kind};
 use tlevel_recovery::Effect;
@@ -82,15 +81,7 @@ impl ConnectionState {
 
 /// Each with its pages. None if anything else in `span` is damaged too, since the update would still fail.
 fn damaged_values(engine: &Engine, span: &Span) -> Result<Vec<(Loss, Vec<Link>)>> {
-    let view = engine.view()?;
-    let root = view.root_for(engine, &span.low, &span.high)?;
-    let losses = readable::walk(
-        &mut view.pages(engine)?,
-        root,
-        span,
-        &mut FreeMap::default(),
-        &mut |_, _| Ok(()),
-    )?;
+    let losses = engine.view()?.losses(engine, span)?;
     let page_count = engine.look().pager.page_counts().0;
     let with_pages = |loss: Loss| match loss.part {
         Part::Value { first, length } => {

@@ -17,8 +17,10 @@ mod shelf;
 
 use std::sync::{Arc, OnceLock};
 
+use tlevel_btree::free_map::FreeMap;
 use tlevel_btree::frozen::FrozenPages;
 use tlevel_btree::page::Page;
+use tlevel_btree::readable::{self, Loss};
 use tlevel_btree::tree::{Pages, Root};
 use tlevel_btree::values::Found;
 use tlevel_btree::{Direction, Frozen, Span};
@@ -118,6 +120,16 @@ impl View {
         };
         let Some(frozen) = frozen else { return Err(Error::Closed) };
         Ok(FrozenPages::new(&engine.file, &engine.cache, frozen, offer))
+    }
+
+    /// Reads all of `span`, to find what damage hides.
+    pub fn losses(&self, engine: &Engine, span: &Span) -> Result<Vec<Loss>> {
+        let (root, unmet) =
+            (self.root_for(engine, &span.low, &span.high)?, &mut FreeMap::default());
+        let losses =
+            readable::walk(&mut self.pages(engine)?, root, span, unmet, &mut |_, _| Ok(()))?;
+        losses.iter().for_each(|loss| engine.note_damage(&loss.damage));
+        Ok(losses)
     }
 
     #[inline]

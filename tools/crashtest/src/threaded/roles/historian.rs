@@ -1,8 +1,8 @@
 //! Reads of the past, reverts, undos of many, and scrubs.
 
 use tlevel::{
-    Address, Connection, Durability, Error, Key, PastObstacle, RevertOptions, Snapshot, UndoChoice,
-    UndoObstacle, UndoOptions, When,
+    Address, Connection, Durability, Error, Key, PastObstacle, RevertObstacle, RevertOptions,
+    Snapshot, UndoChoice, UndoObstacle, UndoOptions, When,
 };
 
 use super::{Actor, Outcome};
@@ -118,6 +118,11 @@ fn revert(actor: &mut Actor) -> Outcome {
     let table = actor.rng.bool().then(|| Key::new("table.people"));
     let subtrees = Vec::from_iter(table.into_iter().chain([group_key(group)]));
     let outcome = conn.revert(&subtrees, &When::Address(marker), &RevertOptions::new());
+    // A forced undo in a table that has been deleted puts index entries back with no owner.
+    if matches!(&outcome, Err(Error::CannotRevert(it)) if matches!(**it, RevertObstacle::NameReused(_)))
+    {
+        return Ok(());
+    }
     // One that had nothing to do makes no commit, and promises no more than a read.
     if outcome.as_ref().is_ok_and(|report| report.transaction.is_none()) {
         call.reads.extend(members(group).map(|slot| (slot, versions[slot.0])));
