@@ -97,6 +97,8 @@ impl Database {
         let mut behind = self.holds()?;
         behind.retain(|hold| !hold.is_lost && hold.position.next < address);
         let Some(oldest) = behind.iter().min_by_key(|hold| hold.position.next) else {
+            // A hold may yet be set further on, before the journal is switched.
+            engine.journal.note_quiet_from(address);
             return Ok(Ok(behind));
         };
         let mut reader = Journal::of(engine).read_from(oldest.position.next)?;
