@@ -335,8 +335,10 @@ impl JournalWriter {
         let (segment, file) = create::successor(&self.directory, &old, end, end, past)?;
         *output = Output::new(segment.clone(), file, end);
         let (mut buffer, mut chain) = (self.buffer.lock(), self.chain.lock());
+        // It may have been noted while the file was being made.
+        let quiet_from = buffer.quiet_from;
         *buffer = Buffer::new(segment.clone(), end, create::FIRST_ALLOCATION_BYTES);
-        buffer.quiet_from = past.quiet_from;
+        buffer.quiet_from = quiet_from;
         Arc::make_mut(&mut chain).push(segment);
         drop((buffer, chain));
         create::mark_end(&self.directory, &old, &*old_file, end)
