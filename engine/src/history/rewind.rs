@@ -46,9 +46,8 @@ impl From<tlevel_journal::Error> for Hitch {
 struct Straddler {
     /// The newest of its earlier records that is left to undo.
     next: Address,
-    /// Its first later record, if that is a compensation. It points past the update that it took
-    /// back, so it has to stand in for that one's undo.
-    compensation: Option<Address>,
+    /// Whether `next` is from a compensation, and so lies before the update that it took back.
+    is_too_early: bool,
 }
 
 pub(crate) struct Rewind<'a, 'b> {
@@ -72,7 +71,7 @@ impl Rewind<'_, '_> {
             if let Some(id) = record.transaction().filter(|id| *id < moment) {
                 straddlers.entry(id).or_insert_with(|| Straddler {
                     next: record.raw.entry.previous.unwrap_or(id),
-                    compensation: record.is_compensation().then(|| record.address()),
+                    is_too_early: record.is_compensation(),
                 });
             }
             if let Some((key, effect)) = reversal {
@@ -84,13 +83,20 @@ impl Rewind<'_, '_> {
             }
         })?;
         for open in self.present.open.iter().filter(|open| open.id < moment) {
-            straddlers.entry(open.id).or_insert(Straddler { next: open.last, compensation: None });
+            straddlers.entry(open.id).or_insert(Straddler { next: open.last, is_too_early: false });
         }
         if let Some(oldest) = straddlers.keys().next()
             && self.journal.purged_past(*oldest)?.is_some()
         {
             return Err(Hitch::Journal(PastObstacle::Purged));
         }
+        // Writers that overlap can only be undone in the order of their updates.
+        let start = straddlers.values().filter(|it| it.is_too_early).map(|it| it.next).min();
+        self.read(start.unwrap_or(moment)..moment, moment, |record, _| {
+            if let Some(straddler) = record.transaction().and_then(|id| straddlers.get_mut(&id)) {
+                straddler.next = straddler.next.max(record.address());
+            }
+        })?;
         self.branch.apply_backwards(&mut batch)?;
         for stretch in starts.windows(2).rev() {
             self.read(stretch[0]..stretch[1], Address::default(), |_, reversal| {
@@ -154,11 +160,6 @@ impl Rewind<'_, '_> {
         let Some(oldest) = straddlers.keys().next() else { return Ok(()) };
         let files = self.journal.readable_files_from(*oldest)?;
         let mut lookup = Lookup::new(self.journal.directory.clone(), files.into());
-        for address in straddlers.values().rev().filter_map(|it| it.compensation) {
-            if let Some((key, effect)) = Effect::of(&lookup.record(address)?.entry.body) {
-                self.apply(key, effect, None)?;
-            }
-        }
         let walks = straddlers.iter().map(|(id, straddler)| Walk::back_from(*id, straddler.next));
         undo(&mut lookup, walks, self)
     }

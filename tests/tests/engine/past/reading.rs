@@ -267,3 +267,19 @@ fn the_history_of_transactions_longer_than_a_batch_has_every_outcome_right() -> 
     assert!(Vec::from_iter(outcomes) == expected);
     Ok(())
 }
+
+#[test]
+fn writers_that_overlapped_at_a_moment_and_were_undone_by_a_recovery_leave_nothing_in_it()
+-> Result<()> {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let mut conns = [db.connect(), db.connect()];
+    for conn in &mut conns {
+        conn.set_isolation(tlevel::Isolation::ReadUncommitted).and_then(|()| conn.tstart())?;
+    }
+    [0, 1, 1].into_iter().try_for_each(|turn| conns[turn].set(&key!("A"), "never committed"))?;
+    let moment = db.mark("both are open")?;
+    let db = rig.reopen_after(tlevel::sim::SimDisk::power_cut, (conns, db));
+    assert_eq!(past(&db, moment)?, [""; 0]);
+    Ok(())
+}
