@@ -1,5 +1,6 @@
 //! Tying long calls to a connection, so that an operator can end them.
 
+use std::io::ErrorKind;
 use std::sync::Arc;
 
 use log::Level;
@@ -48,9 +49,10 @@ pub(crate) fn unless_called_off(error: Error) -> Error {
 /// Logs the end of an operator's long call, and gives the error for its caller.
 pub(crate) fn failed(engine: &Engine, work: &str, error: Error) -> Error {
     let error = engine.noted(unless_called_off(error));
-    // A stop has its own line, and after a close the files are another process's. A destination
-    // that is taken is only the caller's mistake.
-    if engine.check_running().is_ok() && !matches!(error, Error::Occupied { .. }) {
+    let is_bad_destination = matches!(&error, Error::Occupied { .. })
+        || matches!(&error, Error::Io(failure) if failure.kind() == ErrorKind::NotADirectory);
+    // A stop has its own line, and after a close the files are another process's.
+    if !is_bad_destination && engine.check_running().is_ok() {
         engine.home.log(Level::Info, &format_args!("a {work} has failed: {error}"));
     }
     error
