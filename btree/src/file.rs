@@ -122,29 +122,50 @@ impl DataFile {
         let size = PageNumber(free.page_count()).offset();
         to.file.allocate(size).map_err(IoFailure::of("extend", &to.path))?;
         let mut batch = vec![[0; PAGE_BYTES]; BATCH_PAGES];
-        let mut first = PageNumber::FIRST;
+        let mut next = PageNumber::FIRST;
         errand::begin("copying", (free.page_count() - free.free_count()).into());
-        while first.0 < free.page_count() {
-            let numbers = (first.0..free.page_count()).map(PageNumber).take(BATCH_PAGES);
-            let pages = &mut batch[..numbers.take_while(|page| free.is_used(*page)).count()];
-            let read = self.file.read_fully_at(pages.as_flattened_mut(), first.offset());
-            let count = read.map_err(IoFailure::of("read", &self.path))?;
-            for index in 0..pages.len() {
-                let number = PageNumber(first.0 + index as u32);
-                let bytes = pages.as_flattened().get(index * PAGE_BYTES..count);
-                if let Some(flaw) = self.flaw_in_copy(number, bytes.unwrap_or_default()) {
-                    return Err(self.blame(number, flaw));
-                }
-            }
-            to.write(pages)?;
-            self.advance(pages.len())?;
-            if pages.len() == BATCH_PAGES {
-                // Or the sync at the end would hold up every commit on the same disk.
-                to.file.start_writeback(first.offset(), count as u64);
-            }
-            first.0 += pages.len().max(1) as u32;
+        while let count @ 1.. = self.read_used(free, &mut next, &mut batch)? {
+            to.write_out(&mut batch[..count])?;
+            self.advance(count)?;
         }
         to.sync()
+    }
+
+    /// Reads and verifies the next neighbours in use, from `next` on, and counts them. None at the end.
+    pub fn read_used(
+        &self,
+        free: &FreeMap,
+        next: &mut PageNumber,
+        batch: &mut [PageBytes],
+    ) -> Result<usize> {
+        let is_used = |number: &u32| free.is_used(PageNumber(*number));
+        let first = (next.0..free.page_count()).find(is_used).unwrap_or(free.page_count());
+        let count = (first..free.page_count()).take(batch.len()).take_while(is_used).count();
+        let bytes = batch[..count].as_flattened_mut();
+        let read = self.file.read_fully_at(bytes, PageNumber(first).offset());
+        let length = read.map_err(IoFailure::of("read", &self.path))?;
+        for index in 0..count {
+            let number = PageNumber(first + index as u32);
+            let page = bytes.get(index * PAGE_BYTES..length).unwrap_or_default();
+            if let Some(flaw) = self.flaw_in_copy(number, page) {
+                return Err(self.blame(number, flaw));
+            }
+        }
+        *next = PageNumber(first + count as u32);
+        Ok(count)
+    }
+
+    /// As [`Self::write`], for a part of a long copy, in the order of the pages' numbers.
+    pub fn write_out(&self, pages: &mut [PageBytes]) -> Result<()> {
+        self.write(pages)?;
+        if let [first, .., last] = &*pages
+            && pages.len() >= BATCH_PAGES
+        {
+            // Or the sync at the end would hold up every commit on the same disk.
+            let [start, end] = [first, last].map(|page| Page(page).link().number.offset());
+            self.file.start_writeback(start, end.saturating_sub(start) + PAGE_BYTES as u64);
+        }
+        Ok(())
     }
 
     /// Overwrites these pages with zeros, other than those that were written after `stamp`, and counts

@@ -25,6 +25,7 @@
 //! | [`Key`], [`key!`], [`Connection`], [`Snapshot`] | The untyped nodes underneath, such as `^Stock(42,"count")` |
 //! | [`Database::snapshot_at`], [`Connection::undo_many`], [`Connection::revert`] | Reading the past, and taking back a mistake |
 //! | [`Database::backup`], [`Database::restore`] | Copies, and going back with one |
+//! | [`Database::wait_until_archived`], and the crate `tlevel-archive` | Surviving the loss of the machine |
 //! | [`journal`] | Reading what happened, and following changes |
 //!
 //! | Feature | Adds |
@@ -41,6 +42,8 @@ pub mod journal;
 mod open;
 mod remote;
 mod running;
+#[doc(hidden)]
+pub mod shipping;
 #[cfg(feature = "sim")]
 pub mod sim;
 pub mod table;
@@ -69,6 +72,7 @@ pub use crate::data::options::Options;
 pub use crate::data::past::{CannotReadPast, Difference, Moment, PastObstacle, When};
 pub use crate::data::progress::Progress;
 pub use crate::data::purge::{JournalFile, Keeper, PurgeOptions, PurgeReport, PurgeScope};
+pub use crate::data::report::archive::{ArchiveLink, Role};
 pub use crate::data::report::backup::{BackupReport, ClockStep, Parent, RestoreReport};
 pub use crate::data::report::health::{Finding, FindingKind, Health, HealthLimits};
 pub use crate::data::report::metrics::{Counters, Histogram, Metrics};

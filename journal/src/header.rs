@@ -16,7 +16,7 @@ pub(crate) const COPY_BYTES: usize = 512;
 /// No frame can be read without the salt, so the header is there twice, in sectors of its own.
 pub(crate) const HEADER_BYTES: usize = 2 * COPY_BYTES;
 /// Leaves room to add lengths and offsets to any address without overflow.
-const MAX_ADDRESS: u64 = 1 << 62;
+pub(crate) const MAX_ADDRESS: u64 = 1 << 62;
 
 /// Which database a file belongs to, and where that database came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

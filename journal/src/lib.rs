@@ -11,6 +11,7 @@ mod ids;
 mod read;
 mod record;
 mod retention;
+mod run;
 mod strangers;
 mod write;
 
@@ -21,4 +22,5 @@ pub use ids::{Address, ConnectionId, DatabaseId, Timestamp};
 pub use read::{FileReader, Frame, Gap, Lookup, Scanner, Step, Tail};
 pub use record::{BitChange, Body, Change, Entry, Kind, Origin, Record};
 pub use retention::{FileInfo, Retention};
+pub use run::{LooseFrame, Run};
 pub use write::{Author, JournalWriter, Resumed, Room, Sizes};

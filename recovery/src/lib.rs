@@ -14,5 +14,5 @@ pub use bits::Bits;
 pub use effect::{Compensation, Effect, Store};
 pub use ledger::{Ending, Ledger, OpenTransaction};
 pub use redo::{redo, redo_transaction};
-pub use survey::{Counts, Loss, Start, Survey, count_from, survey, survey_chain};
+pub use survey::{Counts, Loss, Start, Survey, count_from, fits, survey, survey_chain};
 pub use undo::{Walk, undo};

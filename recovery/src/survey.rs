@@ -169,7 +169,7 @@ fn read_on(
     let (tail, damage) = loop {
         let (end, damage) = match scanner.step()? {
             Step::Record(record) if stop(&record) => (record.address, None),
-            Step::Record(record) if fits(&record, &ledger, start) => {
+            Step::Record(record) if fits(&record, &ledger, start.accepts) => {
                 *counted = Some(record.address);
                 counts.add(&record);
                 last_time = Some(record.time);
@@ -223,10 +223,11 @@ fn read_on(
     })
 }
 
-fn fits(record: &Record<'_>, ledger: &Ledger, start: &Start) -> bool {
+/// Whether a record can come next, where `ledger` is open.
+pub fn fits(record: &Record<'_>, ledger: &Ledger, accepts: fn(&[u8], &Effect<'_>) -> bool) -> bool {
     let body = &record.entry.body;
     let in_open_transaction = |id| id == record.address || ledger.get(id).is_some();
-    record.entry.transaction.is_none_or(in_open_transaction) && acceptable(body, start.accepts)
+    record.entry.transaction.is_none_or(in_open_transaction) && acceptable(body, accepts)
 }
 
 fn acceptable(body: &Body<'_>, accepts: fn(&[u8], &Effect<'_>) -> bool) -> bool {

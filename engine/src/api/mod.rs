@@ -12,6 +12,7 @@ mod repair;
 mod restore;
 pub(crate) mod scan;
 pub(crate) mod server;
+pub(crate) mod shipping;
 pub(crate) mod snapshot;
 pub(crate) mod table;
 pub(crate) mod undo;

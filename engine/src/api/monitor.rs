@@ -57,7 +57,7 @@ impl Database {
     /// Forgets the [incidents](Status::incidents), once someone has dealt with them. It mends nothing.
     pub fn acknowledge_incidents(&self) -> Result<()> {
         let engine = engine_or_forward!(self, Acknowledge, ());
-        engine.check_open().and(engine.check_writable())?;
+        engine.check_open().and(engine.check_upkeep())?;
         engine.change_incidents(Vec::clear)?;
         engine.home.log(log::Level::Info, &"the incidents so far have been acknowledged");
         Ok(())

@@ -28,7 +28,7 @@ impl Options {
     }
 
     /// Repeats `attempt` while another process has the database, for as long as [`wait`](Self::wait) says.
-    pub(super) fn in_turn<T>(&self, attempt: impl Fn() -> Result<T>) -> Result<T> {
+    pub(crate) fn in_turn<T>(&self, attempt: impl Fn() -> Result<T>) -> Result<T> {
         let (started, wait) = (now(), self.wait.unwrap_or_default());
         loop {
             match attempt() {

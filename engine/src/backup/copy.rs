@@ -5,19 +5,18 @@ use std::path::Path;
 use std::sync::Arc;
 
 use log::Level;
-use tlevel_btree::Kept;
 use tlevel_btree::file::DataFile;
 use tlevel_disk::{Access, File, IoFailure, draft};
-use tlevel_journal::{Address, Author, Body, Directory, Entry, Header as JournalHeader, Segment};
+use tlevel_journal::{Author, Directory, Header as JournalHeader, Segment};
 
 use super::destination::Destination;
+use super::pinned::Pinned;
 use super::stored::Backup;
 use crate::data::error::{Error, Result};
 use crate::data::limits::MAX_TEXT_BYTES;
 use crate::data::report::backup::BackupReport;
 use crate::running::Engine;
-use crate::running::checkpoint::{Checkpointer, SavedState};
-use crate::running::header::{DataHeader, HeaderSlots};
+use crate::running::header::HeaderSlots;
 use crate::running::home::{BACKUP_DATA, MANIFEST};
 use crate::running::manifest::Manifest;
 
@@ -25,70 +24,56 @@ const COPY_BYTES: u64 = 256 << 10;
 
 pub(crate) fn make(engine: &Engine, author: Author, path: &Path) -> Result<BackupReport> {
     engine.check_running()?;
-    let (pinned, report) =
+    let (copying, report) =
         Destination::fill(&engine.home.outer_disk, path, BACKUP_DATA, |to, file| {
-            let pinned = engine.with_reserve(|| Pinned::take(engine, author.clone(), path))?;
-            pinned.copy_to(to, file)?;
-            let report = Backup::described_by(to.home(), pinned.manifest.clone())?.verify()?;
+            let copying = engine.with_reserve(|| Copying::begin(engine, author.clone(), path))?;
+            copying.copy_to(to, file)?;
+            let report = Backup::described_by(to.home(), copying.manifest.clone())?.verify()?;
             // Last, since this is what makes the directory a backup.
-            to.home().write_small(MANIFEST, &pinned.manifest.encode())?;
+            to.home().write_small(MANIFEST, &copying.manifest.encode())?;
             Backup::open(&to.home().disk, path)?;
-            Ok((pinned, report))
+            Ok((copying, report))
         })
         // After a close, the next owner may reuse the pages and purge the files.
         .or_else(|error| engine.check_open().and(Err(error)))?;
     // The backup stays even if this fails, since purges may already count on it.
-    engine.with_reserve(|| pinned.remember())?;
+    engine.with_reserve(|| copying.remember())?;
     let message = format_args!("backed up to {:?}, at address {}", report.path, report.address);
     engine.home.log(Level::Info, &message);
     Ok(report)
 }
 
-/// A checkpoint whose pages and journal files stay as they are until this is dropped.
-struct Pinned<'a> {
+/// A backup that is being made.
+struct Copying<'a> {
     engine: &'a Engine,
-    header: DataHeader,
-    saved: SavedState,
+    pinned: Pinned<&'a Engine>,
     manifest: Manifest,
-    /// From the oldest file that is needed to the one that follows the backup.
-    files: Vec<Segment>,
-    kept: Option<Kept>,
 }
 
-impl<'a> Pinned<'a> {
-    fn take(engine: &'a Engine, mut author: Author, destination: &Path) -> Result<Self> {
+impl<'a> Copying<'a> {
+    fn begin(engine: &'a Engine, author: Author, destination: &Path) -> Result<Self> {
         let path = std::path::absolute(destination).map_err(IoFailure::of("find", destination))?;
         let mut text = format!("backup {}", destination.display());
         while text.len() > MAX_TEXT_BYTES {
             text.pop();
         }
-        let journal = &engine.journal;
         // Switch files, so that the backup need not copy older records.
-        engine.change_journal(|journal| journal.switch())?;
-        let mut checkpointer = engine.checkpointer.lock();
-        let (marker, next) = mark_moment(engine, &mut checkpointer, &mut author, &text)
-            .map_err(|error| engine.stop_if_write_failed(error))?;
-        let header = checkpointer.durable;
-        // Read now: a compaction may soon cut free pages off the file.
-        let saved = SavedState::read(&engine.file, &header)?;
-        let is_needed =
-            |file: &&Segment| (header.first_file..=next.number).contains(&file.header.number);
-        let files = journal.chain().iter().filter(is_needed).cloned().collect();
-        let manifest = Manifest::new(&header, marker, &next, path);
-        let mut state = engine.state();
-        state.backup_pins.push(header.first_file);
-        let kept = Some(state.pager.share(&checkpointer.kept));
-        Ok(Self { engine, header, saved, manifest, files, kept })
+        engine.switch_journal()?;
+        // A standby's journal takes no record of its own.
+        let marker = (!engine.archiving.is_standby).then_some((author, &text[..]));
+        let pinned = Pinned::take(engine, marker)?;
+        let manifest = Manifest::new(&pinned.header, pinned.marker, &pinned.next, path);
+        Ok(Self { engine, pinned, manifest })
     }
 
     fn copy_to(&self, destination: &Destination, file: Arc<dyn File>) -> Result<()> {
         let home = destination.home();
-        let copy = DataFile::new(file, home.path.join(BACKUP_DATA), self.header.page_salt);
-        self.engine.file.copy_used_pages(&self.saved.free, &copy)?;
-        HeaderSlots::default().write(&copy, &self.header)?;
+        let copy = DataFile::new(file, home.path.join(BACKUP_DATA), self.pinned.header.page_salt);
+        self.engine.file.copy_used_pages(&self.pinned.saved.free, &copy)?;
+        HeaderSlots::default().write(&copy, &self.pinned.header)?;
         let settings = self.engine.settings.read().clone();
         let journal = destination.settle(settings)?;
-        for pair in self.files.windows(2) {
+        for pair in self.pinned.files.windows(2) {
             self.copy_file(&pair[0], &pair[1].header, &journal)?;
         }
         journal.sync()?;
@@ -133,41 +118,6 @@ impl<'a> Pinned<'a> {
             }
             Err(error) if !error.is_damage() => Err(error),
             _ => self.manifest.save_as_last(&self.engine.home),
-        }
-    }
-}
-
-/// Makes a checkpoint, a marker and the end of a journal file with no update between them, so that
-/// no unjournaled one can be missed. Returns the marker, and the header of the next file.
-fn mark_moment(
-    engine: &Engine,
-    checkpointer: &mut Checkpointer,
-    author: &mut Author,
-    text: &str,
-) -> Result<(Address, JournalHeader)> {
-    let (journal, entry) = (&engine.journal, Entry::lone(Body::Mark(text)));
-    checkpointer.finish(engine)?;
-    let changing = engine.chores.journal.lock();
-    let marker = checkpointer.begin_with(engine, |_| {
-        // This does I/O only if others have filled the file since it was begun.
-        let marker = journal.append(author, &entry)?;
-        journal.end_file();
-        Ok(marker)
-    })?;
-    journal.switch()?;
-    let next = journal.file_holding(journal.boundary());
-    drop(changing);
-    checkpointer.finish(engine).map(|()| (marker, next))
-}
-
-impl Drop for Pinned<'_> {
-    fn drop(&mut self) {
-        let mut state = self.engine.state();
-        if let Some(at) = state.backup_pins.iter().position(|pin| *pin == self.header.first_file) {
-            state.backup_pins.swap_remove(at);
-        }
-        if let Some(Err(damage)) = self.kept.take().map(|kept| state.pager.release(kept)) {
-            self.engine.stop_for(damage);
         }
     }
 }

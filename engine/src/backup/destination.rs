@@ -10,8 +10,9 @@ use tlevel_journal::Directory;
 
 use crate::data::error::{Error, Result};
 use crate::data::settings::Settings;
+use crate::open::incoming;
 use crate::running::home::{
-    BACKUP_DATA, DATA, Home, LAST_BACKUP, LOCK, MANIFEST, MESSAGES, RESTORING, SETTINGS,
+    BACKUP_DATA, DATA, Home, INCOMING, LAST_BACKUP, LOCK, MANIFEST, MESSAGES, RESTORING, SETTINGS,
     is_furniture,
 };
 use crate::running::reserve;
@@ -96,6 +97,7 @@ impl Destination {
             disk.rename(&file, &path.join(first)).map_err(IoFailure::of("rename", &file))?;
             self.home.sync()?;
         }
+        incoming::clear(&self.home)?;
         // Whatever someone else has put there meanwhile stays, and so does its directory.
         let remove_if_empty = |disk: &dyn Disk, path: &Path| match disk.remove(path) {
             Err(error) if error.kind() == ErrorKind::DirectoryNotEmpty => Ok(()),
@@ -132,7 +134,7 @@ fn refuse_a_name_of_ours(home: &Home) -> Result<()> {
             break;
         }
         let own = [DATA, LOCK, SETTINGS, MESSAGES, LAST_BACKUP, RESTORING, BACKUP_DATA, MANIFEST];
-        let is_taken = if own.iter().chain(&[socket::NAME]).any(|own| name == *own) {
+        let is_taken = if own.iter().chain(&[socket::NAME, INCOMING]).any(|own| name == *own) {
             home.metadata(&parent.join(MANIFEST))?.is_some()
                 || Home::new(disk.clone(), parent).read_header()?.is_some()
         } else {

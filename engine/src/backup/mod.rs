@@ -3,9 +3,12 @@
 //! A backup is one checkpoint, and the journal files that undoing its open transactions needs. The
 //! journal is switched where the backup ends, so the database's next file goes on from there.
 
+pub(crate) mod base;
 mod copy;
 mod destination;
+mod pinned;
 pub(crate) mod restore;
+pub(crate) mod seed;
 mod stored;
 
 pub(crate) use self::copy::make;

@@ -9,13 +9,14 @@ use tlevel_btree::page::PageNumber;
 use tlevel_disk::{Access, Damage, Disk, IoFailure, Overlay};
 use tlevel_journal::{Directory, Segment};
 
+use super::base::Unpacked;
 use super::restore::RestorePlan;
 use crate::data::error::{Error, Result};
 use crate::data::report::backup::BackupReport;
 use crate::data::restore_options::RestoreOptions;
 use crate::data::settings::Settings;
 use crate::history::Journal;
-use crate::open::write_empty_tree;
+use crate::open::{incoming, write_empty_tree};
 use crate::running::check::{check_pages, require_clean};
 use crate::running::checkpoint::SavedState;
 use crate::running::header::{DataHeader, HeaderSlots};
@@ -105,6 +106,21 @@ impl Backup {
         };
         let (saved, chain) = (SavedState::read(&file, &header)?, Vec::new());
         Ok(Some(Self { home, manifest, settings, file, header, saved, chain, bad_copy: None }))
+    }
+
+    /// A base from an archive. Another journal goes on from it with the files `later`, if there are any.
+    pub fn of_base(base: Unpacked, later: &[Segment]) -> Result<Self> {
+        let Unpacked { file, header, settings, journal } = base;
+        let (mut chain, Directory { disk, path }) = (journal.chain().to_vec(), journal.directory());
+        let next = later.first().map_or(journal.file_holding(header.address), |file| file.header);
+        if !later.is_empty() {
+            chain.retain(|file| file.header.start < next.start);
+        }
+        let header = incoming::bind(header, &[&chain[..], later].concat());
+        let mut manifest = Manifest::new(&header, header.address, &next, path.clone());
+        manifest.end = manifest.end.max(header.address);
+        let (home, saved) = (Home::new(disk.clone(), path), SavedState::read(&file, &header)?);
+        Ok(Self { home, manifest, settings, file, header, saved, chain, bad_copy: None })
     }
 
     pub fn journal(&self) -> Directory {

@@ -258,6 +258,21 @@ pub enum Error {
     /// A hold cannot be set, for this reason.
     #[error("cannot set the hold: {0}")]
     BadHold(&'static str),
+    /// An update on a standby.
+    #[error("the database is a standby, which takes no updates; use its primary, or promote it")]
+    Standby,
+    /// An update on a database that has lost its archive to another primary.
+    #[error(
+        "the database is fenced: another primary has taken over its archive, so it takes no more \
+         updates; use that one, or let this one stand alone with `tlevel archive leave`"
+    )]
+    Fenced,
+    /// A wait for the archive, or for a standby, has run out. Nothing was rolled back.
+    #[error("the archive or the standby did not get that far in time; nothing was rolled back")]
+    ArchiveTimeout,
+    /// A call about the archive was refused, for this reason.
+    #[error("{0}")]
+    Archive(&'static str),
     /// No connection has this id.
     #[error("there is no connection {0}")]
     NoSuchConnection(ConnectionId),

@@ -18,3 +18,6 @@ pub(crate) fn check_text(text: &str) -> crate::data::error::Result<()> {
         Ok(())
     }
 }
+
+/// The name of the hold that keeps the journal for the archive.
+pub(crate) const ARCHIVE_HOLD: &str = "tlevel archive";

@@ -45,7 +45,7 @@ pub use crate::data::position::Position;
 pub use crate::data::who::Who;
 use crate::running::Engine;
 use crate::running::header::DataHeader;
-use crate::running::home::{DATA, Home, SETTINGS};
+use crate::running::home::{DATA, Home, SETTINGS, STANDBY};
 use crate::running::reserve;
 
 /// How many gaps or problems a report lists.
@@ -65,6 +65,8 @@ pub struct Journal {
     owner: Option<DatabaseId>,
     /// Whether it is a directory of copied files, which no database has ever written in.
     is_archive: bool,
+    /// Whether it was a standby's when it was found.
+    is_standby: bool,
 }
 
 impl Journal {
@@ -90,6 +92,7 @@ impl Journal {
                     database: None,
                     owner: None,
                     is_archive: false,
+                    is_standby: false,
                 });
             }
             listed => listed.map_err(IoFailure::of("list", path))?,
@@ -145,10 +148,11 @@ impl Journal {
                 && checkpoint.is_none()
                 && !has(reserve::NAME)
                 && place::enclosing_database(&disk, path)?.is_none(),
+            is_standby: has(STANDBY),
             directory,
             lone_file: None,
             checkpoint,
-            database: has(DATA).then_some(home.path),
+            database: (has(DATA) || has(STANDBY)).then_some(home.path),
         })
     }
 
@@ -166,6 +170,7 @@ impl Journal {
             database: None,
             owner,
             is_archive: false,
+            is_standby: false,
         }
     }
 
@@ -206,7 +211,7 @@ impl Journal {
     }
 
     /// Repeats `attempt` while it fails for lack of a file that a purge may have just taken.
-    fn despite_purges<T>(&self, attempt: impl FnMut() -> Result<T>) -> Result<T> {
+    pub(crate) fn despite_purges<T>(&self, attempt: impl FnMut() -> Result<T>) -> Result<T> {
         self.directory.despite_purges(attempt, lacks_a_file)
     }
 }

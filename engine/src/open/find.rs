@@ -7,12 +7,13 @@ use std::path::Path;
 use tlevel_disk::{Damage, IoFailure, socket};
 
 use super::create::{self, DRAFT};
+use super::incoming;
 use crate::data::error::{Error, Result};
 use crate::data::options::Options;
 use crate::data::settings::Settings;
 use crate::running::home::{
-    BACKUP_DATA, DATA, Home, LOCK, LOCK_BYTES, MANIFEST, REPAIRED, REPAIRING, RESTORING, SETTINGS,
-    is_furniture,
+    BACKUP_DATA, DATA, Home, LOCK, LOCK_BYTES, MANIFEST, REPAIRED, REPAIRING, RESTORING, SEEDED,
+    SEEDING, SETTINGS, STANDBY, is_furniture,
 };
 
 /// More than the times that a creation changes the names in its directory.
@@ -28,18 +29,21 @@ enum Found {
     Repaired,
     /// One whose repair was cut short before those.
     Unrepaired,
+    Standby,
+    /// A standby with a new base that is not yet in its place.
+    Seeded,
 }
 
 /// Takes the database at `path` for this process. Nothing is put in a directory that is not one.
-pub(super) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -> Result<Home> {
+pub(crate) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -> Result<Home> {
     let mut home = Home::new(options.disk.clone(), path);
     let refuse_unless_creating = |found| match found {
         Found::NoDirectory if !may_create => {
             Err(not_a_database(path, "there is no such directory"))
         }
         Found::Room if !may_create => Err(not_a_database(path, "it has no data file")),
-        Found::Database | Found::Repaired | Found::Unrepaired => Ok(found),
-        _ => options.initial_settings.validate().map(|()| found),
+        Found::NoDirectory | Found::Room => options.initial_settings.validate().map(|()| found),
+        _ => Ok(found),
     };
     if refuse_unless_creating(look_unlocked(&home)?)? == Found::NoDirectory {
         create::directory(&home, path)?;
@@ -51,10 +55,12 @@ pub(super) fn lock_or_create(options: &Options, path: &Path, may_create: bool) -
         Found::Database => {}
         Found::Repaired => finish_repair(&home)?,
         // The old file goes on, so the other must never stand in for it.
-        Found::Unrepaired => rename_repaired(&home, REPAIRING)?,
+        Found::Unrepaired => home.rename(REPAIRED, REPAIRING)?,
+        Found::Standby => incoming::discard_seed(&home)?,
+        Found::Seeded => incoming::finish_seed(&home).and_then(|()| incoming::clear(&home))?,
         _ => create::database(&home, &options.initial_settings)?,
     }
-    home.claim(DATA)?;
+    home.claim(home.data_name()?)?;
     Ok(home)
 }
 
@@ -69,14 +75,7 @@ pub(crate) fn lock_damaged(options: &Options, path: &Path) -> Result<Home> {
 }
 
 pub(crate) fn finish_repair(home: &Home) -> Result<()> {
-    rename_repaired(home, DATA)
-}
-
-fn rename_repaired(home: &Home, name: &str) -> Result<()> {
-    let repaired = home.path.join(REPAIRED);
-    let renamed = home.disk.rename(&repaired, &home.path.join(name));
-    renamed.map_err(IoFailure::of("rename", &repaired))?;
-    home.sync()
+    home.rename(REPAIRED, DATA)
 }
 
 fn not_a_database(path: &Path, reason: &'static str) -> Error {
@@ -125,6 +124,10 @@ fn look(home: &Home) -> Result<Found> {
         Ok(if has(REPAIRED) { Found::Unrepaired } else { Found::Database })
     } else if has(REPAIRED) && !has(DATA) && is_ours()? {
         Ok(Found::Repaired)
+    } else if !has(DATA) && (has(SEEDED) || has(STANDBY)) {
+        Ok(if has(SEEDED) { Found::Seeded } else { Found::Standby })
+    } else if has(SEEDING) {
+        Err(not_a_database(path, "it is a standby whose first download has not finished"))
     } else if has(MANIFEST) {
         Err(not_a_database(path, "it is a backup; `tlevel restore` makes a database from it"))
     } else if has(BACKUP_DATA) {

@@ -46,10 +46,11 @@ pub(super) fn unshare_home(home: &Home) -> Result<()> {
     if unshare(disk, &home.path.join(LOCK))? {
         home.lock()?;
     }
-    let data = home.path.join(DATA);
+    let name = home.data_name()?;
+    let data = home.path.join(name);
     let was_shared = unshare(disk, &data)?;
     if was_shared {
-        home.claim(DATA)?;
+        home.claim(name)?;
     }
     unshare(disk, &home.path.join(MESSAGES))?;
     unshare(disk, &home.path.join(reserve::NAME))?;

@@ -4,6 +4,7 @@
 
 mod create;
 mod find;
+pub(crate) mod incoming;
 mod links;
 mod plan;
 mod recover;
@@ -19,7 +20,7 @@ use log::Level;
 use tlevel_disk::Overlay;
 
 pub(crate) use self::create::write_empty_tree;
-pub(crate) use self::find::{finish_repair, lock_damaged};
+pub(crate) use self::find::{finish_repair, lock_damaged, lock_or_create};
 pub(crate) use self::plan::Plan;
 use self::registration::Registration;
 pub(crate) use self::stored::Stored;
@@ -28,15 +29,15 @@ use crate::data::options::Options;
 use crate::data::purge::{Keeper, PurgeOptions, PurgeReport};
 use crate::data::report::recovery::RecoveryReport;
 use crate::running::Engine;
-use crate::running::home::{DATA, Home};
+use crate::running::archive::note::Note;
+use crate::running::home::Home;
 use crate::running::purge::Judge;
 
 pub(crate) fn open(options: &Options, path: &Path) -> Result<(Engine, Option<RecoveryReport>)> {
     if options.read_only {
         let (stored, _, plan) = prepare(options, lock_to_read(options, path)?)?;
-        let (mut engine, report) = start(options, stored, plan)?;
+        let (mut engine, report) = start_with_note(options, stored, plan)?;
         engine.incidents.are_written_through = options.records_damage;
-        engine.refusal.get_or_init(|| Error::ReadOnly);
         return Ok((engine, report));
     }
     let opened = match open_to_write(options, path, false) {
@@ -80,7 +81,7 @@ fn open_to_write(
     stored.plan_reserve()?;
     let spending = spend_reserve.then(|| stored.home.reserve.spend());
     registration.into_iter().chain(data_registration).try_for_each(Registration::record)?;
-    let (engine, report) = start(options, stored, plan)?;
+    let (engine, report) = start_with_note(options, stored, plan)?;
     if spending.is_some() {
         engine
             .home
@@ -94,6 +95,22 @@ fn open_to_write(
     Ok((engine, report))
 }
 
+fn start_with_note(
+    options: &Options,
+    stored: Stored,
+    plan: Plan,
+) -> Result<(Engine, Option<RecoveryReport>)> {
+    let id = stored.header().lineage.database;
+    let (note, damage) = match Note::read_at_open(&stored.home, id, plan.report.to) {
+        Err(Error::Damaged(damage)) => (None, Some(damage)),
+        read => (read?, None),
+    };
+    let (engine, report) = start(options, stored, plan)?;
+    damage.iter().for_each(|damage| engine.note_damage(damage));
+    engine.take_up_note(note, options.read_only);
+    Ok((engine, report))
+}
+
 fn start(
     options: &Options,
     stored: Stored,
@@ -101,6 +118,9 @@ fn start(
 ) -> Result<(Engine, Option<RecoveryReport>)> {
     if plan.is_clean {
         return Ok((recover::resume(stored, plan, options)?, None));
+    }
+    if stored.is_standby() {
+        return Ok((recover::redo(stored, &plan.start, plan.survey, options)?, None));
     }
     let frozen = stored.settings.freeze_on_error && !options.accept_rollfail;
     if let Some(failure) = plan.unfinished_failures().find(|_| frozen) {
@@ -121,9 +141,7 @@ pub(crate) fn open_draft(
     home: Home,
     name: &str,
 ) -> Result<(Engine, Option<RecoveryReport>)> {
-    let stored = Stored::read(home, name)?;
-    Registration::make(&stored, stored.header().lineage.database)?;
-    let plan = Plan::make(&stored, options.salvage)?;
+    let (stored, _, plan) = prepare_file(options, home, name)?;
     if !options.read_only {
         links::unshare_journal(&stored.journal(), plan.survey.as_ref().map(|survey| &survey.tail))?;
     }
@@ -136,8 +154,8 @@ pub(crate) fn survey(options: &Options, path: &Path) -> Result<(Stored, Plan)> {
 }
 
 pub(crate) fn preview(options: &Options, path: &Path) -> Result<Option<RecoveryReport>> {
-    let (_, plan) = survey(options, path)?;
-    Ok((!plan.is_clean).then_some(plan.report))
+    let (stored, plan) = survey(options, path)?;
+    Ok((!plan.is_clean && !stored.is_standby()).then_some(plan.report))
 }
 
 /// Purges what the last checkpoint does not need.
@@ -163,8 +181,18 @@ pub(crate) fn purge(options: &Options, path: &Path, what: &PurgeOptions) -> Resu
 }
 
 fn prepare(options: &Options, home: Home) -> Result<(Stored, Option<Registration>, Plan)> {
-    let stored = Stored::read(home, DATA)?;
+    let name = home.data_name()?;
+    prepare_file(options, home, name)
+}
+
+fn prepare_file(
+    options: &Options,
+    home: Home,
+    name: &str,
+) -> Result<(Stored, Option<Registration>, Plan)> {
+    let stored = Stored::read(home, name)?;
     let registration = Registration::make(&stored, stored.header().lineage.database)?;
-    let plan = Plan::make(&stored, options.salvage)?;
+    // A salvage would take a standby off its primary's addresses.
+    let plan = Plan::make(&stored, options.salvage && !stored.is_standby())?;
     Ok((stored, registration, plan))
 }

@@ -3,7 +3,7 @@
 use log::Level;
 use tlevel_disk::Damage;
 use tlevel_journal::{Address, Body, Entry, JournalWriter, Origin};
-use tlevel_recovery::{Survey, Walk};
+use tlevel_recovery::{Start, Survey, Walk};
 
 use super::plan::Plan;
 use super::stored::Stored;
@@ -30,16 +30,18 @@ pub(super) fn resume(stored: Stored, plan: Plan, options: &Options) -> Result<En
     Ok(loaded.into_engine(journal, survey.ledger, 0))
 }
 
-pub(super) fn run(
+/// Repeats history, and leaves open what was open. A standby's recovery ends there.
+pub(super) fn redo(
     stored: Stored,
-    plan: Plan,
+    start: &Start,
+    survey: Option<Survey>,
     options: &Options,
-) -> Result<(Engine, RecoveryReport)> {
-    let (survey, directory) = (whole(plan.survey, &stored)?, stored.journal());
+) -> Result<Engine> {
+    let (survey, directory) = (whole(survey, &stored)?, stored.journal());
     let (sizes, resumed) = (stored.settings.journal_sizes(), survey.resumed(stored.header().time));
     let mut loaded = stored.load(options)?;
     let journal = JournalWriter::restart(directory, survey.chain, &survey.tail, sizes, resumed)?;
-    let scanner = plan.start.scan(journal.directory(), &journal.chain())?;
+    let scanner = start.scan(journal.directory(), &journal.chain())?;
     redo_in_batches(loaded.replay(), scanner, survey.tail.end, options.background_threads)?;
     let engine = loaded.into_engine(journal, survey.ledger, survey.highest_connection);
     let mut state = engine.state();
@@ -51,6 +53,15 @@ pub(super) fn run(
         state.stretches.note(global, next_moment(&engine.journal));
     }
     drop(state);
+    Ok(engine)
+}
+
+pub(super) fn run(
+    stored: Stored,
+    plan: Plan,
+    options: &Options,
+) -> Result<(Engine, RecoveryReport)> {
+    let engine = redo(stored, &plan.start, plan.survey, options)?;
     // Before the undo: once its `RF` is checkpointed, nothing else would tell of a ROLLFAIL.
     for failure in &plan.report.failed {
         engine.home.log(Level::Error, failure);

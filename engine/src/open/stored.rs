@@ -18,7 +18,7 @@ use crate::data::settings::{Settings, journal_place};
 use crate::running::Engine;
 use crate::running::checkpoint::{Checkpointer, STAMP_LEASE, SavedState};
 use crate::running::header::{DataHeader, FoundHeader, HeaderSlots};
-use crate::running::home::{Home, metadata};
+use crate::running::home::{Home, STANDBY, metadata};
 use crate::running::replay::Replay;
 use crate::running::reserve::{LEAST_BYTES, MOST_BYTES};
 use crate::running::state::State;
@@ -60,6 +60,10 @@ impl Stored {
 
     pub fn header(&self) -> &DataHeader {
         &self.found.header
+    }
+
+    pub fn is_standby(&self) -> bool {
+        self.file.path.ends_with(STANDBY)
     }
 
     pub fn journal(&self) -> Directory {

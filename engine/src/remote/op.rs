@@ -30,6 +30,7 @@ impl Call {
             matches!(op, SetSettings | Compact | Purge | Mark | SetHold | DropHold)
                 || matches!(op, SwitchJournal | StopJournal | StartJournal | Scrub)
                 || matches!(op, SetTransactionsSuspended | Terminate | GiveUp | Acknowledge)
+                || matches!(op, LeaveArchive | Shipper | Base)
         };
         matches!(self.commits, Commits::Alone | Commits::Always)
             || Op::from_number(self.number).is_some_and(is_upkeep)
@@ -132,4 +133,15 @@ ops! {
     Scrub = 126,
     Counters = 127,
     Acknowledge = 128,
+    AwaitArchived = 129,
+    AwaitApplied = 130,
+    LeaveArchive = 131,
+
+    Shipper = 150,
+    ShipperDoze = 151,
+    ShipperLook = 152,
+    ShipperRead = 153,
+    ShipperKeep = 154,
+    Base = 155,
+    BasePart = 156,
 }

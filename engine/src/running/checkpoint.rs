@@ -162,11 +162,12 @@ impl Checkpointer {
     }
 
     pub fn begin(&mut self, engine: &Engine) -> Result<()> {
+        let _between = engine.archiving.between_runs();
         self.begin_with(engine, |_| Ok(()))
     }
 
     /// `then` follows the freeze under the same latch, so no update comes between. No other
-    /// checkpoint may be running.
+    /// checkpoint may be running, and a standby must be between runs.
     pub fn begin_with<T>(
         &mut self,
         engine: &Engine,

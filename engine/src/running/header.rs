@@ -52,7 +52,7 @@ impl DataHeader {
         Start { database: lineage.database, first_file, salt, address, ledger, accepts }
     }
 
-    fn encode(&self, sequence: u64) -> Vec<u8> {
+    pub fn encode(&self, sequence: u64) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
         for field in [FORMAT_VERSION, PAGE_BYTES as u32, self.page_salt, self.page_count] {
             out.extend_from_slice(&field.to_le_bytes());
@@ -72,7 +72,7 @@ impl DataHeader {
         out
     }
 
-    fn decode(copy: &[u8; COPY_BYTES], path: &Path) -> Result<Option<(u64, Self)>> {
+    pub fn decode(copy: &[u8; COPY_BYTES], path: &Path) -> Result<Option<(u64, Self)>> {
         let (content, checksum) = copy.split_at(COPY_BYTES - 4);
         if !content.starts_with(MAGIC) || crc32fast::hash(content).to_le_bytes() != checksum {
             return Ok(None);

@@ -9,9 +9,11 @@ use tlevel_journal::frame::HEAD_BYTES;
 use tlevel_journal::{Address, DatabaseId, FileInfo, Timestamp};
 
 use super::Engine;
+use super::archive::note::Note;
 use super::home::Home;
 use super::sealed;
 use crate::data::error::{Error, Result};
+use crate::data::limits::ARCHIVE_HOLD;
 use crate::data::position::Position;
 use crate::data::report::status::Hold;
 
@@ -26,7 +28,17 @@ const MOST_NAME_BYTES: usize = 64;
 pub(crate) struct Holds(BTreeMap<String, (Position, Timestamp)>);
 
 impl Holds {
+    /// With the archive's, which is wherever its note says.
     pub fn read(home: &Home, database: DatabaseId) -> Result<Self> {
+        let mut holds = Self::read_file(home, database)?;
+        if let Some(note) = Note::read(home, Some(database))?.filter(|note| !note.is_standby) {
+            let position = Position { database, next: note.held, witness: None };
+            holds.0.insert(ARCHIVE_HOLD.into(), (position, note.as_of));
+        }
+        Ok(holds)
+    }
+
+    fn read_file(home: &Home, database: DatabaseId) -> Result<Self> {
         let Some(bytes) = home.read_small_if_own(FILE)? else { return Ok(Self::default()) };
         let path = home.path.join(FILE);
         let problem = "it does not list holds; set them again, or remove it";
@@ -88,8 +100,14 @@ fn place_of(files: &[FileInfo], address: Address) -> Option<usize> {
     files.iter().rposition(starts_by).or(files.first().filter(|it| it.header.is_none()).map(|_| 0))
 }
 
+fn refuse_the_archives(name: &str) -> Result<()> {
+    let problem = "that hold moves with the archive, and only `tlevel archive leave` drops it";
+    if name == ARCHIVE_HOLD { Err(Error::Archive(problem)) } else { Ok(()) }
+}
+
 impl Engine {
     pub fn set_hold(&self, name: &str, position: Position) -> Result<()> {
+        refuse_the_archives(name)?;
         if !(1..=MOST_NAME_BYTES).contains(&name.len()) || name.contains(char::is_control) {
             return Err(Error::BadHold(
                 "its name must have 1 to 64 bytes, and no control character",
@@ -127,6 +145,7 @@ impl Engine {
     }
 
     pub fn drop_hold(&self, name: &str) -> Result<bool> {
+        refuse_the_archives(name)?;
         self.change_holds(|holds, _| Ok(holds.0.remove(name).is_some()))
     }
 
@@ -137,8 +156,8 @@ impl Engine {
     ) -> Result<bool> {
         // No purge comes between the look at the files and the save, and no close.
         let _purging = self.purging.lock();
-        self.check_running().and_then(|()| self.check_writable())?;
-        let mut holds = match Holds::read(&self.home, self.id()) {
+        self.check_running().and_then(|()| self.check_upkeep())?;
+        let mut holds = match Holds::read_file(&self.home, self.id()) {
             Err(error) if error.is_damage() => Holds::default(),
             read => read?,
         };

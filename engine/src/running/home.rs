@@ -27,6 +27,16 @@ pub(crate) const RESTORING: &str = "data.restoring";
 pub(crate) const REPAIRING: &str = "data.repairing";
 /// The same once it is whole. It takes the place of `data` if that is missing.
 pub(crate) const REPAIRED: &str = "data.repaired";
+/// A standby's data file, under a name that release 1 does not open.
+pub(crate) const STANDBY: &str = "standby.data";
+/// The base that a standby is downloading.
+pub(crate) const SEEDING: &str = "standby.seeding";
+/// The same once it is whole. The next open puts it in the place of the standby's data file.
+pub(crate) const SEEDED: &str = "standby.seeded";
+/// The base that a repair has downloaded.
+pub(crate) const DOWNLOADED: &str = "archive.base";
+/// The directory for the journal that is downloaded with a base.
+pub(crate) const INCOMING: &str = "archive.incoming";
 /// A backup's data file, under a name that no release opens.
 pub(crate) const BACKUP_DATA: &str = "backup.data";
 pub(crate) const MANIFEST: &str = "backup.manifest";
@@ -93,9 +103,15 @@ impl Home {
     /// Keeps the directory open, so that a `chdir` or a rename changes nothing. New files take
     /// the owner, group and mode of `data`.
     pub fn hold(&mut self) -> Result<()> {
-        let held = self.disk.hold(&self.path, Some(OsStr::new(DATA)));
+        let held = self.disk.hold(&self.path, Some(OsStr::new(self.data_name()?)));
         self.disk = held.map_err(IoFailure::of("open", &self.path))?;
         Ok(())
+    }
+
+    /// The name of the data file, whether or not that is there.
+    pub fn data_name(&self) -> Result<&'static str> {
+        let has = |name| self.metadata(&self.path.join(name)).map(|found| found.is_some());
+        Ok(if !has(DATA)? && has(STANDBY)? { STANDBY } else { DATA })
     }
 
     /// Does the same for the journal's directory, if it is there.
@@ -133,6 +149,13 @@ impl Home {
 
     pub fn sync(&self) -> Result<()> {
         Ok(self.disk.sync_dir(&self.path).map_err(IoFailure::of("sync", &self.path))?)
+    }
+
+    /// Renames a file of this directory, durably.
+    pub fn rename(&self, from: &str, to: &str) -> Result<()> {
+        let from = self.path.join(from);
+        self.disk.rename(&from, &self.path.join(to)).map_err(IoFailure::of("rename", &from))?;
+        self.sync()
     }
 
     /// Makes the name of `path` durable.
@@ -252,17 +275,21 @@ impl Home {
 
     fn find_header(&self) -> Result<Option<FoundHeader>> {
         use io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
-        let path = self.path.join(DATA);
-        let file = match self.disk.open(&path, Access::Read) {
-            Err(error) if matches!(error.kind(), NotFound | NotADirectory | IsADirectory) => {
-                return Ok(None);
-            }
-            opened => opened.map_err(IoFailure::of("open", &path))?,
-        };
-        match HeaderSlots::read(&*file, &path) {
-            Err(Error::Damaged(_)) => Ok(None),
-            read => read.map(Some),
+        // A promotion may rename the second to the first meanwhile.
+        for name in [DATA, STANDBY, DATA] {
+            let path = self.path.join(name);
+            let file = match self.disk.open(&path, Access::Read) {
+                Err(error) if matches!(error.kind(), NotFound | NotADirectory | IsADirectory) => {
+                    continue;
+                }
+                opened => opened.map_err(IoFailure::of("open", &path))?,
+            };
+            return match HeaderSlots::read(&*file, &path) {
+                Err(Error::Damaged(_)) => Ok(None),
+                read => read.map(Some),
+            };
         }
+        Ok(None)
     }
 
     /// The bytes of a small file, or `None` if it is not there.

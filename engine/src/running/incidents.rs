@@ -159,7 +159,7 @@ impl Engine {
             false => Ok(()),
         };
         // A repair's draft says nothing of the file that is still in use.
-        if self.file.path.ends_with(DATA)
+        if (self.file.path.ends_with(DATA) || self.archiving.is_standby)
             && let Err(error) = self.list_incidents().and_then(forget)
         {
             log::warn!("cannot record that the data file is sound: {error}");

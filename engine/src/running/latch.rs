@@ -219,6 +219,12 @@ impl Engine {
         Ok(())
     }
 
+    /// Gives the new file's number.
+    pub fn switch_journal(&self) -> Result<u64> {
+        let _between = self.archiving.between_runs();
+        self.change_journal(|journal| journal.switch().map(|()| journal.file_number()))
+    }
+
     /// Extends or switches the journal's file, unless the database has closed or stopped.
     pub fn change_journal<T>(
         &self,

@@ -1,9 +1,10 @@
 //! What all connections to one database share.
 //!
-//! Locks are taken in this order: a connection, purging, the checkpointer, a view's undo, a chore,
-//! the latch, the journal's.
+//! Locks are taken in this order: a connection, the archive's note, purging, the checkpointer, a
+//! standby's run, a view's undo, a chore, the latch, the journal's.
 
 mod activity;
+pub(crate) mod archive;
 mod background;
 pub(crate) mod batch;
 pub(crate) mod check;
@@ -51,10 +52,11 @@ use tlevel_disk::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use tlevel_disk::sync::{Mutex, RwLock};
 use tlevel_journal::{Author, ConnectionId, JournalWriter};
 
+use self::archive::Archiving;
 pub(crate) use self::background::Background;
 use self::checkpoint::Checkpointer;
 use self::connection::SharedConnection;
-use self::home::Home;
+use self::home::{Home, STANDBY};
 use self::latch::Chores;
 use self::lock::LockTable;
 use self::state::{Owed, State};
@@ -88,12 +90,13 @@ pub(crate) struct Engine {
     pub writers: CachePadded<AtomicU64>,
     pub closing: AtomicBool,
     pub closed: AtomicBool,
-    /// What updates fail with, in a database that was opened read-only or is about to stop.
+    /// What updates fail with, in a database that is read-only, a standby, fenced or about to stop.
     pub refusal: OnceLock<Error>,
     /// The last failure for lack of space, until the background has logged it.
     unlogged_refusal: Mutex<Option<IoFailure>>,
     /// Whether there has been such a failure since the background last purged for one.
     wants_space: AtomicBool,
+    pub archiving: Archiving,
     pub incidents: incidents::Incidents,
     pub tallies: CachePadded<counters::Tallies>,
     process: (u32, Arc<str>),
@@ -104,12 +107,18 @@ impl Engine {
         home: Home,
         settings: Settings,
         journal: JournalWriter,
-        state: State,
+        mut state: State,
         checkpointer: Checkpointer,
         next_connection: u64,
     ) -> Self {
         let (process, user) = home.disk.process();
+        let is_standby = state.pager.file().path.ends_with(STANDBY);
+        if is_standby {
+            journal.only_copy();
+            state.views.adopt(state.ledger.open());
+        }
         Self {
+            archiving: Archiving::new(is_standby),
             home,
             journal,
             file: state.pager.file().clone(),

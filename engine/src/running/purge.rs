@@ -72,7 +72,7 @@ impl Verdict {
             if self.expired().iter().any(|expired| expired.number == *file) {
                 let message = format_args!(
                     "purging journal file {file}, which the hold {name:?} needs, because {reason}; \
-                     its follower will meet a gap"
+                     whoever reads from there will meet a gap"
                 );
                 home.log(Level::Warn, &message);
             }

@@ -158,7 +158,7 @@ impl Engine {
             ));
         }
         self.check_running()?;
-        self.check_writable()?;
+        self.check_upkeep()?;
         let before = settings.entries();
         let changed = new.entries().into_iter().filter(|entry| !before.contains(entry));
         let names = Vec::from_iter(changed.map(|(name, _)| name).chain(named));

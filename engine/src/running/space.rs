@@ -16,12 +16,20 @@ impl Engine {
         if self.home.reserve.is_short() { Err(Halt::Needs(Need::Reserve)) } else { Ok(()) }
     }
 
-    /// Fails if the database was opened read-only, or is about to stop.
+    /// Fails if the database takes no updates.
     #[inline(always)]
     pub fn check_writable(&self) -> Result<()> {
         match self.refusal.get() {
             Some(refusal) => Err(refusal.clone()),
             None => Ok(()),
+        }
+    }
+
+    /// The same for work that adds no record, which a standby and a fenced database still do.
+    pub fn check_upkeep(&self) -> Result<()> {
+        match self.check_writable() {
+            Err(Error::Standby | Error::Fenced) => Ok(()),
+            checked => checked,
         }
     }
 

@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicU64;
 
 use tlevel_btree::pager::Pager;
 use tlevel_btree::tree::Tree;
-use tlevel_journal::{Address, Author, Body, ConnectionId, Entry, JournalWriter};
+use tlevel_journal::{Address, Author, Body, ConnectionId, Entry, JournalWriter, Record};
 use tlevel_recovery::{Effect, Ending, Ledger};
 
 use super::activity::Activity;
@@ -112,11 +112,44 @@ impl State {
         author: &mut Author,
         entry: &Entry<'_>,
     ) -> Attempt<Address> {
+        if matches!(entry.body, Body::Commit) {
+            self.views.expect_commit();
+        }
         let address = try_append(journal, author, entry)?;
+        self.observe(journal, address, author.id(), entry);
+        Ok(address)
+    }
+
+    /// Does what a record did in the database that wrote it. This journal has it already.
+    pub fn repeat(&mut self, journal: &JournalWriter, record: &Record<'_>) -> Attempt<()> {
+        let Record { address, connection, entry, .. } = record;
+        if let Some((key, effect)) = Effect::of(&entry.body) {
+            let new = effect.outcome(self.seek(key)?);
+            self.tree.prepare(&mut self.pager, new.as_deref().map(<[u8]>::len))?;
+            // The journal does not say what the writer had locked.
+            let by = Updater { transaction: entry.transaction, is_lenient: true };
+            self.assign(key, new.as_deref(), by, Some(*address))?;
+            self.commits += u64::from(entry.transaction.is_none());
+        }
+        self.observe(journal, *address, *connection, entry);
+        if entry.body == Body::Begin && self.ledger.open().len() == 1 {
+            journal.set_oldest_open(Some(*address));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn observe(
+        &mut self,
+        journal: &JournalWriter,
+        address: Address,
+        connection: ConnectionId,
+        entry: &Entry<'_>,
+    ) {
         if !self.stretches.ends.is_empty() {
             self.extend_stretches(journal, address, entry);
         }
-        if let Some(ending) = self.ledger.observe(address, author.id(), entry) {
+        if let Some(ending) = self.ledger.observe(address, connection, entry) {
             journal.set_oldest_open(self.ledger.open().first().map(|oldest| oldest.id));
             match ending {
                 Ending::Committed => self.commits += 1,
@@ -124,7 +157,6 @@ impl State {
             }
             self.views.note_end(entry.transaction, address, &ending);
         }
-        Ok(address)
     }
 
     /// A transaction's unjournaled updates take effect, or are left behind, when it ends.
@@ -210,6 +242,9 @@ impl State {
             Some((journal, author, place)) => {
                 let body: Body<'_> = effect.body(key, self.tree.value(&self.pager), new);
                 let entry = Entry { body, ..place };
+                if entry.transaction.is_none() {
+                    self.views.expect_commit();
+                }
                 let address = try_append(journal, author, &entry)?;
                 self.ledger.observe(address, author.id(), &entry);
                 Some(address)
@@ -219,6 +254,18 @@ impl State {
                 None
             }
         };
+        self.assign(key, new, by, address).map(|()| address)
+    }
+
+    /// The tree must have been prepared for `new`.
+    #[inline(always)]
+    fn assign(
+        &mut self,
+        key: &[u8],
+        new: Option<&[u8]>,
+        by: Updater,
+        address: Option<Address>,
+    ) -> Attempt<()> {
         self.half_changed = true;
         self.views.note_update(by, key, address);
         // If that has dropped the last view, the update need not copy its pages.
@@ -228,7 +275,7 @@ impl State {
         if !self.sequences.is_empty() {
             self.sequences.remove(key);
         }
-        Ok(address)
+        Ok(())
     }
 }
 

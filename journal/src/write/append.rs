@@ -10,10 +10,10 @@ use crate::frame::{HEAD_BYTES, MAX_BYTES};
 use crate::{Address, Body, Entry, Error, Result, Timestamp};
 
 /// Buffered bytes at which the next record must wait until they are written.
-const WRITE_AT_BYTES: usize = 512 << 10;
+pub(super) const WRITE_AT_BYTES: usize = 512 << 10;
 /// Kept free after every record: for the heads of its frame and of a `CONN` record's, a frame of
 /// proof, and the marker that ends the file.
-const SPARE_BYTES: usize = 4 * HEAD_BYTES;
+pub(super) const SPARE_BYTES: usize = 4 * HEAD_BYTES;
 /// A file doubles until it grows by this much at a time. It bounds what recovery must search.
 const MAX_GROWTH_BYTES: u64 = 4 << 20;
 /// A clock that goes back by more than this starts a new file, so that times ascend within each.
@@ -116,7 +116,7 @@ impl JournalWriter {
         }
     }
 
-    fn extend(&self, needed: usize) -> Result<()> {
+    pub(super) fn extend(&self, needed: usize) -> Result<()> {
         // Keeps a switch away.
         let output = self.output.lock();
         let (least, size) = self.buffer.lock().sizes_for(needed);

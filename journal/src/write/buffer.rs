@@ -1,7 +1,7 @@
 //! The frames that have not been written yet, and the space reserved for them.
 
 use crate::frame::{self, TARGET_BYTES};
-use crate::{Address, Body, ConnectionId, Entry, Record, Segment, Timestamp};
+use crate::{Address, Body, ConnectionId, Entry, LooseFrame, Record, Segment, Timestamp};
 
 /// Closed frames on their way to the file.
 pub(super) struct Batch {
@@ -115,7 +115,24 @@ impl Buffer {
         };
         let address = self.end();
         Record::encode_parts(address, time, connection, entry, frame_time, &mut self.bytes);
-        (self.records_end, self.last_time) = (self.end(), time);
+        self.records_end = self.end();
+        self.note(address, time, entry);
+        address
+    }
+
+    pub fn push_frame(&mut self, frame: &LooseFrame<'_>) {
+        self.start_frame(frame.time);
+        self.bytes.extend_from_slice(frame.bytes);
+        let end = self.close_frame();
+        for record in frame.records() {
+            self.records_end = end;
+            self.note(record.address, record.time, &record.entry);
+        }
+    }
+
+    #[inline(always)]
+    fn note(&mut self, address: Address, time: Timestamp, entry: &Entry<'_>) {
+        self.last_time = time;
         self.latest_time = self.latest_time.max(time);
         let is_news = match entry.body {
             Body::Change(_) | Body::Bit(_) => entry.transaction.is_none(),
@@ -124,7 +141,6 @@ impl Buffer {
         if is_news {
             self.quiet_from = Some(address.plus(1));
         }
-        address
     }
 
     pub fn start_frame(&mut self, time: Timestamp) {

@@ -148,6 +148,7 @@ impl JournalWriter {
         if output.proven() >= records_end
             || self.synced() < records_end
             || !buffer.has_room(2 * HEAD_BYTES)
+            || self.only_copies.load(Ordering::Relaxed)
             // A close must find the journal's end where it left it.
             || self.writer_dismissed.load(Ordering::Relaxed)
         {

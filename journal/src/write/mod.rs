@@ -5,6 +5,7 @@
 
 mod append;
 mod buffer;
+mod copy;
 mod create;
 mod durability;
 mod output;
@@ -97,6 +98,7 @@ pub struct JournalWriter {
     /// forked child.
     writer: OnceLock<Thread>,
     writer_dismissed: AtomicBool,
+    only_copies: AtomicBool,
     written: AtomicU64,
     synced: AtomicU64,
     /// The files that a rollback may need, the current one last. Never empty. It is copied for a
@@ -195,6 +197,7 @@ impl JournalWriter {
             queue: Monitor::default(),
             writer: OnceLock::new(),
             writer_dismissed: false.into(),
+            only_copies: false.into(),
             written: end.get().into(),
             synced: end.get().into(),
             chain: Mutex::new(chain.into()),

@@ -4,9 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// `journal.rs` and `table.rs` only give public names.
-const ORDER: [&str; 10] =
-    ["data", "running", "open", "history", "backup", "remote", "api", "journal", "table", "sim"];
+/// `journal.rs`, `shipping.rs` and `table.rs` only give public names.
+const ORDER: [&str; 11] = [
+    "data", "running", "open", "history", "backup", "remote", "api", "journal", "shipping",
+    "table", "sim",
+];
 
 fn sources(directory: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());

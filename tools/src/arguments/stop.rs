@@ -12,8 +12,8 @@ use super::when::has_marker;
 use crate::console::failure::Status;
 use crate::console::output;
 
-/// `journal` is where the markers are.
-pub fn stop(text: &str, journal: &Path) -> Result<Until> {
+/// `journal` is where the markers are, if they can be looked up at little cost.
+pub fn stop(text: &str, journal: Option<&Path>) -> Result<Until> {
     if let Some(marker) = text.strip_prefix("mark:") {
         return Ok(Until::Mark(marker.into()));
     }
@@ -23,7 +23,7 @@ pub fn stop(text: &str, journal: &Path) -> Result<Until> {
     match super::time(text) {
         Err(NoTime::Unrecognized) => Ok(Until::Mark(text.into())),
         Ok(time) if is_always_a_time(text.trim()) => Ok(Until::Time(time)),
-        _ if has_marker(&Journal::open(journal)?, text)? => {
+        _ if journal.map_or(Ok(false), |path| has_marker(&Journal::open(path)?, text))? => {
             output::notice(format_args!("{text:?} is taken as the marker with that text"));
             Ok(Until::Mark(text.into()))
         }

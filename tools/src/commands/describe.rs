@@ -123,3 +123,11 @@ pub fn dropped_index(index: &Key, dry_run: bool) -> String {
     let dropped = if dry_run { "would drop" } else { "dropped" };
     format!("{dropped} the index {index}; its table's next write builds it again")
 }
+
+/// A time, and how long ago that was.
+pub fn time_and_age(moment: Timestamp) -> String {
+    match std::time::SystemTime::from(moment).elapsed() {
+        Ok(age) => format!("{}, {} ago", time(moment), indicatif::HumanDuration(age)),
+        Err(_) => format!("{}, which this machine's clock has yet to reach", time(moment)),
+    }
+}

@@ -38,6 +38,9 @@ pub struct Args {
     /// How long a hold that is behind may stand still [default: 1h]
     #[arg(long, value_name = "TIME", value_parser = arguments::duration)]
     hold_age: Option<Duration>,
+    /// How far the archive, or a standby, may be behind [default: 1m]
+    #[arg(long, value_name = "TIME", value_parser = arguments::duration)]
+    archive_lag: Option<Duration>,
     /// How much disk space must be free [default: 256M]
     #[arg(long, value_name = "SIZE", value_parser = arguments::size)]
     min_free: Option<u64>,
@@ -55,6 +58,7 @@ impl Args {
             self.backup_age.into_iter().fold(HealthLimits::new(), HealthLimits::backup_age);
         limits = self.transaction_age.into_iter().fold(limits, HealthLimits::transaction_age);
         limits = self.hold_age.into_iter().fold(limits, HealthLimits::hold_age);
+        limits = self.archive_lag.into_iter().fold(limits, HealthLimits::archive_lag);
         self.min_free.into_iter().fold(limits, HealthLimits::free_bytes)
     }
 }
@@ -134,6 +138,14 @@ fn advice(kind: FindingKind, db: &str) -> String {
              TXN`, or a crashed one with `tlevel recover {db} --accept-rollfail`; then run `tlevel health {db} --acknowledge`"
         ),
         FindingKind::Stopped => "mend the cause, and restart its owner, which recovers it".into(),
+        FindingKind::Fenced => format!(
+            "send its users to the new primary; `tlevel journal dump {db}` still lists what it never shipped"
+        ),
+        FindingKind::ArchiveLag => {
+            format!(
+                "see that `tlevel archive ship` or `tlevel standby` runs for {db}, and can reach the store"
+            )
+        }
         FindingKind::Crashed => format!("start its owner again, or run `tlevel recover {db}`"),
         FindingKind::LowSpace => {
             format!("make room, or run `tlevel journal purge {db} --all` and `tlevel compact {db}`")

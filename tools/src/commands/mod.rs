@@ -1,5 +1,6 @@
 //! The table of commands. Each has a file with its `Args` and a `run`.
 
+mod archive;
 mod backup;
 mod check;
 mod compact;
@@ -20,6 +21,7 @@ mod kill;
 mod locks;
 mod metrics;
 mod past;
+mod promote;
 mod recover;
 mod repair;
 mod restore;
@@ -29,6 +31,7 @@ mod scrub;
 mod serve;
 mod set;
 mod shell;
+mod standby;
 mod status;
 mod terminate;
 
@@ -64,6 +67,9 @@ pub enum Command {
     Repair(repair::Args),
     Backup(backup::Args),
     Restore(restore::Args),
+    Archive(archive::Args),
+    Standby(standby::Args),
+    Promote(promote::Args),
     Journal(Box<journal::Args>),
     Crashtest(crashtest::Args),
     Completions(completions::Args),
@@ -102,6 +108,9 @@ impl Command {
             Command::Recover(args) => recover::run(args, opener),
             Command::Backup(args) => backup::run(args, opener),
             Command::Restore(args) => restore::run(args, opener),
+            Command::Archive(args) => archive::run(args, opener),
+            Command::Standby(args) => standby::run(args, opener),
+            Command::Promote(args) => promote::run(args, opener),
             Command::Completions(args) => completions::run(args),
             Command::Crashtest(args) => crashtest::run(args),
             Command::CrashtestWriter(args) => crashtest::kill::child::run(args),

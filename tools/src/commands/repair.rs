@@ -5,8 +5,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde_json::{Value, json};
 use tlevel::{Error, RepairOptions, RepairReport, Unreadable};
+use tlevel_archive::Archive;
 use tlevel_formats::{json, text};
 
+use super::archive::{self, Explain};
 use super::{describe, recover};
 use crate::console::failure::{Advice, Status};
 use crate::console::{output, progress, warnings};
@@ -26,12 +28,13 @@ const MOST_LISTED: usize = 50;
 #[command(after_help = "Examples:
   tlevel repair bank.db --backup /backups/monday --dry-run
   tlevel repair bank.db --backup /backups/monday
+  tlevel repair bank.db --backup s3://bucket/bank
   tlevel repair bank.db --accept-loss")]
 pub struct Args {
     /// The database's directory
     db: PathBuf,
-    /// A backup of it, from which its journal leads to the present
-    #[arg(long, value_name = "BACKUP")]
+    /// A backup of it, from which its journal leads to the present, or its archive
+    #[arg(long, value_name = "BACKUP_OR_URL")]
     backup: Option<PathBuf>,
     /// Drop the ranges that nothing can supply
     #[arg(long)]
@@ -49,13 +52,24 @@ pub struct Args {
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let what = RepairOptions::new().accept_loss(args.accept_loss).dry_run(args.dry_run);
-    let what = args.backup.iter().fold(what, RepairOptions::backup);
     let options = opener.options().accept_rollfail(args.accept_rollfail);
     let last_act = database::tell_to_run_again("repair")?;
-    let repair = || opener.alone(&args.db, &options, |options| options.repair(&args.db, &what));
+    let repair = || match args.backup.as_ref().filter(|backup| Archive::is_at(backup)) {
+        Some(url) => {
+            let archive =
+                archive::open(url.as_os_str())?.options(options.wait(opener.wait_briefly()));
+            archive.repair(&args.db, &what).advised(|error| explain(error, &args))
+        }
+        None => {
+            let what = args.backup.iter().fold(what, RepairOptions::backup);
+            let outcome =
+                opener.alone(&args.db, &options, |options| options.repair(&args.db, &what));
+            outcome.map_err(|error| explain(error, &args))
+        }
+    };
     let outcome = progress::following("repairing", repair);
     drop(last_act);
-    let report = outcome.map_err(|error| explain(error, &args))?;
+    let report = outcome?;
     warnings::reworded("a repair is dropping");
     let printed = match args.json {
         true => output::say_json(&to_json(&report, args.dry_run)),

@@ -4,9 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::{Value, json};
-use tlevel::{Address, Error, RestoreOptions, RestoreRefusal, RestoreReport, Until};
+use tlevel::{Address, Error, RestoreOptions, RestoreRefusal, RestoreReport, Timestamp, Until};
+use tlevel_archive::Archive;
 use tlevel_formats::text;
 
+use super::archive::{self, Explain};
 use super::{describe, recover};
 use crate::arguments;
 use crate::console::failure::{Advice, Status};
@@ -20,6 +22,8 @@ use crate::database::{self, Opener};
 /// the journal are only read, and the journal's database may be in use.
 ///
 /// A journal that goes back to the database's creation needs no backup: name it in the place of one.
+///
+/// An archive has both, and is restored to its end or to --until. A marker there is the newest with that text.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   tlevel restore /backups/monday new.db
@@ -27,9 +31,10 @@ use crate::database::{self, Opener};
   tlevel restore /backups/monday new.db --journal bank.db --until 81920
   tlevel restore /backups/monday new.db --journal bank.db --until '10m ago' --global 'Account*'
   tlevel restore /backups/monday new.db --journal bank.db --skip-txn 81920
-  tlevel restore bank.db/journal new.db")]
+  tlevel restore bank.db/journal new.db
+  tlevel restore s3://bucket/bank new.db --until '10m ago'")]
 pub struct Args {
-    /// The backup's directory, or a whole journal's
+    /// The backup's directory, a whole journal's, or an archive's URL
     backup: PathBuf,
     /// The directory for the new database, which must be new or empty
     newdb: PathBuf,
@@ -68,6 +73,7 @@ impl Args {
         options = self.journal.iter().fold(options, RestoreOptions::journal);
         if let Some(text) = &self.until {
             let journal = self.journal.as_ref().unwrap_or(&self.backup);
+            let journal = Some(&**journal).filter(|_| !Archive::is_at(&self.backup));
             options = options.until(arguments::stop(text, journal)?);
         }
         options = self.global.iter().fold(options, RestoreOptions::global);
@@ -79,16 +85,15 @@ impl Args {
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     arguments::check_destination(&args.newdb)?;
     let options = args.options()?;
-    let restored = progress::following("restoring", || {
-        opener.options().restore(&args.backup, &args.newdb, &options)
-    });
-    let report = restored.map_err(|error| advise(error, &args))?;
-    warnings::told(&table(&report, &args));
+    let (report, archive_time) =
+        progress::following("restoring", || restore(&args, opener, &options))?;
+    let lines = table(&report, archive_time, &args);
+    warnings::told(&lines);
     warnings::reworded("lacks updates that were not journaled");
     warnings::reworded("the clock was set back");
     output::done(match args.json {
-        true => output::say_json(&to_json(&report)),
-        false => output::say(table(&report, &args)),
+        true => output::say_json(&to_json(&report, archive_time)),
+        false => output::say(lines),
     })?;
     if report.torn_bytes > 0 {
         let bytes = text::count(report.torn_bytes, "byte");
@@ -111,12 +116,38 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     }
 }
 
+/// For an archive, it also gives the time of the newest entry.
+fn restore(
+    args: &Args,
+    opener: &Opener,
+    what: &RestoreOptions,
+) -> Result<(RestoreReport, Option<Timestamp>)> {
+    let advise = |error| advise(error, args);
+    if !Archive::is_at(&args.backup) {
+        return Ok((
+            opener.options().restore(&args.backup, &args.newdb, what).map_err(advise)?,
+            None,
+        ));
+    }
+    let archive = archive::open(args.backup.as_os_str())?.options(opener.options());
+    let restored = archive.restore(&args.newdb, what).advised(advise)?;
+    Ok((restored.report, Some(restored.archive_time)))
+}
+
 fn advise(error: Error, args: &Args) -> anyhow::Error {
     let advice = match &error {
         Error::Damaged(damage) if damage.path().starts_with(&args.backup) => {
             "use another backup".to_owned()
         }
         Error::Restore(refusal) => match (&**refusal, refusal.reached()) {
+            (RestoreRefusal::NotJournaled { .. }, Some(reached))
+                if Archive::is_at(&args.backup) =>
+            {
+                format!(
+                    "stop there with --until {reached}, or after the next base, or go on without those updates \
+                 with --accept-unjournaled"
+                )
+            }
             (RestoreRefusal::NotJournaled { .. }, Some(reached)) => format!(
                 "use a later backup, stop there with --until {reached}, or go on without those \
                  updates with --accept-unjournaled"
@@ -146,10 +177,11 @@ fn names(items: &[impl ToString]) -> Vec<String> {
     items.iter().map(ToString::to_string).collect()
 }
 
-fn table(report: &RestoreReport, args: &Args) -> String {
+fn table(report: &RestoreReport, archive_time: Option<Timestamp>, args: &Args) -> String {
     let stop = match (report.reached_end, &args.journal) {
         (false, _) if report.clock_step.is_some() => "the latest place that fits the time",
         (false, _) => "as asked",
+        (true, _) if archive_time.is_some() => "the archive's end",
         (true, None) if database::is_backup(&args.backup) => "the backup's end",
         (true, _) => "the journal's end",
     };
@@ -162,6 +194,10 @@ fn table(report: &RestoreReport, args: &Args) -> String {
         ),
         report.replay.to_string(),
     ];
+    lines.extend(
+        archive_time
+            .map(|time| format!("archive      last written {}", describe::time_and_age(time))),
+    );
     lines.extend(report.clock_step.map(|step| {
         let (address, time) = (step.address, describe::time(step.time));
         format!(
@@ -179,11 +215,12 @@ fn table(report: &RestoreReport, args: &Args) -> String {
     lines.join("\n")
 }
 
-fn to_json(report: &RestoreReport) -> Value {
+fn to_json(report: &RestoreReport, archive_time: Option<Timestamp>) -> Value {
     json!({
         "id": report.id.to_string(),
         "parent": describe::parent_json(&report.parent),
         "time": describe::time_json(report.time),
+        "archive_time": archive_time.map(describe::time_json),
         "reached_end": report.reached_end,
         "clock_step": report.clock_step.map(|step| {
             json!({ "address": step.address.get(), "time": describe::time_json(step.time) })

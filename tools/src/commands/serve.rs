@@ -1,22 +1,20 @@
 //! `tlevel serve`
 
+use std::ffi::OsString;
 use std::path::PathBuf;
-use std::process;
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::Result;
-use sd_notify::NotifyState;
 use tlevel::{Address, Database, Error};
+use tlevel_archive::{Archive, Shipping};
+use tlevel_formats::text;
 
+use super::archive::{self, Explain};
 use super::describe;
 use crate::arguments;
-use crate::console::signals::{self, Signal};
-use crate::console::{output, warnings};
+use crate::console::output;
+use crate::console::service::Service;
 use crate::database::{self, Opener, presence};
-
-/// How often it asks whether the database has stopped.
-const PULSE: Duration = Duration::from_secs(1);
 
 /// Keep a database open for other processes, creating it if there is none
 ///
@@ -26,53 +24,65 @@ const PULSE: Duration = Duration::from_secs(1);
 ///
 /// Ctrl-C or SIGTERM rolls back the open transactions and closes the database. If a failed write
 /// stops the database, it exits with status 1, and starting it again recovers.
+///
+/// With --archive it also does what `tlevel archive ship` does, and exits with status 1 once it is fenced.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   tlevel serve bank.db
-  tlevel serve bank.db --cache 2G")]
+  tlevel serve bank.db --cache 2G
+  tlevel serve bank.db --archive s3://bucket/bank")]
 pub struct Args {
     /// The database's directory
     db: PathBuf,
+    /// Ship the journal to this archive: a directory, or s3://, gs:// or az://
+    #[arg(long, value_name = "URL")]
+    archive: Option<OsString>,
+    /// How long a commit may wait to be shipped [default: 800ms]
+    #[arg(long, value_name = "TIME", value_parser = arguments::duration, requires = "archive")]
+    interval: Option<Duration>,
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     arguments::check_new_directory(&args.db)?;
+    let archive =
+        args.archive.map(|url| archive::for_shipping(&url, &args.db, args.interval)).transpose()?;
     let options = opener.options().create(true).serve(true);
     let opened = opener.alone(&args.db, &options, |options| options.open(&args.db));
-    let db = opened.map_err(|error| database::advise(error, &args.db, false))?;
+    own(opened.map_err(|error| database::advise(error, &args.db, false))?, archive.as_ref())
+}
+
+/// Keeps a database that this process serves, and ships it, until it is told to stop.
+pub(super) fn own(db: Database, archive: Option<&Archive>) -> Result<()> {
     database::tell_recovery(&db);
+    let path = describe::path(db.path());
     // Closing cleanly is part of this command's work.
-    database::then_close(db, |db| until_stopped(db).and_then(|()| Ok(db.clone().close()?)))?;
-    output::to_stderr(format_args!("closed {}", describe::path(&args.db)));
+    database::then_close(db, |db| until_stopped(db, archive))?;
+    output::to_stderr(format_args!("closed {path}"));
     Ok(())
 }
 
-fn until_stopped(db: &Database) -> Result<()> {
-    let (sender, signalled) = mpsc::channel();
-    // A send fails only once the database is closing.
-    signals::watch(&[Signal::Interrupt, Signal::Terminate], move |_| _ = sender.send(()))?;
-    output::to_stderr(format_args!(
-        "serving {} as process {}; Ctrl-C or SIGTERM stops it",
+fn until_stopped(db: &Database, archive: Option<&Archive>) -> Result<()> {
+    let shipping = archive.map(|archive| archive.ship(db)).transpose().explained()?;
+    let target = archive.map(|it| format!(", and shipping it to {},", text::printable(it.url())));
+    if archive.is_none() {
+        archive::tell_if_unshipped(db)?;
+    }
+    let service = Service::ready(format_args!(
+        "serving {}{}",
         describe::path(db.path()),
-        process::id()
-    ));
-    notify(NotifyState::Ready);
-    while signalled.recv_timeout(PULSE) == Err(RecvTimeoutError::Timeout) {
+        target.unwrap_or_default()
+    ))?;
+    while service.goes_on() {
         // No transaction has this id, so it only fails, and says if the database has stopped. A sync
         // would checkpoint every second during an unjournaled load.
         match db.give_up(Address::new(0)) {
             Ok(_) | Err(Error::NotFrozen(_)) => {}
             Err(stopped) => return Err(stopped.into()),
         }
-        warnings::flush();
+        shipping.iter().try_for_each(Shipping::check).explained()?;
     }
-    notify(NotifyState::Stopping);
-    presence::tell_cut_off(db)
-}
-
-/// It does nothing unless systemd is listening.
-fn notify(state: NotifyState<'_>) {
-    if let Err(error) = sd_notify::notify(&[state]) {
-        output::notice(format_args!("cannot notify the service manager: {error}"));
-    }
+    presence::tell_cut_off(db)?;
+    // It ships on during the close, which waits a little for the last commits.
+    let _shipping = shipping;
+    Ok(db.clone().close()?)
 }

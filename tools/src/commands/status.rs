@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::{Value, json};
-use tlevel::{Database, FindingKind, Incident, LastBackup, Settings, Status};
+use tlevel::{ArchiveLink, Database, FindingKind, Incident, LastBackup, Role, Settings, Status};
 use tlevel_formats::{json, text};
 
 use super::describe;
@@ -111,6 +111,7 @@ fn table(status: &Status, settings: &Settings) -> Result<String> {
         }
     }));
     lines.extend(status.holds.iter().map(|hold| format!("hold          {}", describe::hold(hold))));
+    lines.extend(status.archive.iter().map(archive));
     lines.push(status.last_backup.as_ref().map_or("last backup   none".into(), backup));
     lines.push(format!(
         "disk space    {} free for the data file, {} for the journal",
@@ -135,6 +136,39 @@ fn retention(settings: &Settings) -> Result<String> {
     }
     rules.extend(settings.keep_journal_since_backup.then(|| "all since the last backup".into()));
     Ok(rules.join(", and "))
+}
+
+fn archive(link: &ArchiveLink) -> String {
+    let (url, term, seconds) = (text::printable(&link.url), link.term, link.lag.as_secs_f64());
+    let (role, work) = match link.role {
+        Role::Standby => ("a standby", "following"),
+        Role::Fenced => ("fenced, once the primary", "shipping"),
+        _ => ("the primary", "shipping"),
+    };
+    let work = format!("{}{work}", if link.is_running { "" } else { "not " });
+    let progress = match link.role {
+        Role::Standby if link.delay.is_zero() => {
+            format!("at address {}, {seconds:.1} s behind", link.address)
+        }
+        Role::Standby => format!(
+            "at address {}, {seconds:.1} s behind, with a delay of {} s",
+            link.address,
+            link.delay.as_secs()
+        ),
+        _ if link.address.get() == 0 => "it has no base yet".into(),
+        _ if link.lag_bytes == 0 => "it has everything".into(),
+        _ => format!(
+            "it is at address {}, {} and {seconds:.1} s behind",
+            link.address,
+            HumanBytes(link.lag_bytes)
+        ),
+    };
+    let problem =
+        link.problem.as_ref().map(|it| format!("\n              {}", text::printable(it)));
+    format!(
+        "archive       {url}: {role} in term {term}\n              {work}; {progress}{}",
+        problem.unwrap_or_default()
+    )
 }
 
 fn backup(last: &LastBackup) -> String {
@@ -190,6 +224,17 @@ pub fn to_json(status: &Status, settings: &Settings) -> Value {
         },
         "oldest_journal_file": status.oldest_journal_file.as_ref().map(describe::file_json),
         "holds": Vec::from_iter(status.holds.iter().map(describe::hold_json)),
+        "archive": status.archive.as_ref().map(|link| json!({
+            "url": link.url,
+            "role": link.role.name(),
+            "term": link.term,
+            "running": link.is_running,
+            "address": link.address.get(),
+            "lag_bytes": link.lag_bytes,
+            "lag_seconds": link.lag.as_secs_f64(),
+            "delay_seconds": link.delay.as_secs_f64(),
+            "problem": link.problem,
+        })),
         "last_backup": status.last_backup.as_ref().map(|last| json!({
             "path": json::path(&last.path),
             "time": describe::time_json(last.time),

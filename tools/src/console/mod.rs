@@ -3,6 +3,7 @@
 pub mod failure;
 pub mod output;
 pub mod progress;
+pub mod service;
 pub mod shut_stdout;
 pub mod signals;
 pub mod warnings;

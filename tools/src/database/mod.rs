@@ -41,6 +41,11 @@ impl Opener {
         }
     }
 
+    /// For a command that a process which stays is the likeliest thing to be in the way of.
+    pub fn wait_briefly(&self) -> Duration {
+        self.wait.min(Duration::from_secs(3))
+    }
+
     /// Runs `work` on a database that must exist, then closes it.
     pub fn with_existing<T>(
         &self,
@@ -224,6 +229,9 @@ pub fn reach(options: &Options, path: &Path, turn: &mut Turn) -> Result<Database
 /// The file that only a finished backup has.
 pub const MANIFEST: &str = "backup.manifest";
 
+/// A standby has this in place of `data`.
+pub const STANDBY_DATA: &str = "standby.data";
+
 pub fn is_backup(path: &Path) -> bool {
     path.join(MANIFEST).is_file() && !path.join("data").exists()
 }
@@ -263,6 +271,9 @@ pub fn advise(error: Error, path: &Path, salvaging: bool) -> anyhow::Error {
     let advice = match &error {
         Error::Damaged(_) if is_backup(path) => {
             "this backup cannot be restored; use another".to_owned()
+        }
+        Error::Damaged(_) if path.join(STANDBY_DATA).exists() => {
+            "it is a standby; start one in a new directory".to_owned()
         }
         Error::Damaged(damage) if damage.path() == path.join("data") => {
             format!(

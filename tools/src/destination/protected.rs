@@ -16,10 +16,22 @@ use crate::console::failure::Status;
 /// As many as Linux follows.
 const MAX_LINKS: usize = 40;
 const MESSAGES: &str = "messages.log";
-const DATA_FILES: [&str; 6] =
-    ["data", "data.new", "data.restoring", "data.repairing", "data.repaired", "backup.data"];
+const DATA_FILES: [&str; 10] = [
+    "standby.data",
+    "standby.seeding",
+    "standby.seeded",
+    "archive.base",
+    "data",
+    "data.new",
+    "data.restoring",
+    "data.repairing",
+    "data.repaired",
+    "backup.data",
+];
 /// The other names that a database or a backup has, or may come to have.
-const BESIDE_DATA: [&str; 10] = [
+const BESIDE_DATA: [&str; 12] = [
+    "archive.incoming",
+    "archive.state",
     "backup.manifest",
     "holds",
     "incidents",

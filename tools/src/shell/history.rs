@@ -30,7 +30,8 @@ pub fn share_like_data(path: &Path) -> io::Result<()> {
         return Ok(());
     }
     let file = File::options().read(true).custom_flags(OFlag::O_NOFOLLOW.bits()).open(path)?;
-    let data = fs::metadata(path.with_file_name("data"))?;
+    let data = fs::metadata(path.with_file_name("data"))
+        .or_else(|_| fs::metadata(path.with_file_name(crate::database::STANDBY_DATA)))?;
     // Only root can give a file away, and others only to a group that they are in.
     let given = fchown(&file, Some(data.uid()), Some(data.gid()))
         .or_else(|_| fchown(&file, None, Some(data.gid())));

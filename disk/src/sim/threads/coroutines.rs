@@ -83,6 +83,8 @@ pub(super) fn spawn(name: &str, work: impl FnOnce() + 'static) -> io::Result<usi
     let spare = SPARE_STACKS.with_borrow_mut(Vec::pop);
     let stack = spare.map_or_else(|| DefaultStack::new(STACK_BYTES), Ok)?;
     let index = with(|scheduler| scheduler.add(name));
+    // A coroutine takes only a small closure.
+    let work = Box::new(work);
     let body = Coroutine::with_stack(stack, move |yielder, ()| {
         RUNNING.set(Some(Running { index, yielder: yielder.into() }));
         catch(work)

@@ -48,6 +48,8 @@ impl Thread {
 pub(super) struct Scheduler {
     policy: Policy,
     threads: Vec<Thread>,
+    /// Those that have not ended, in order.
+    alive: Vec<usize>,
     /// `None` once all have ended or are stuck.
     pub running: Option<usize>,
     start: Instant,
@@ -75,6 +77,7 @@ impl Scheduler {
         Self {
             policy: Policy::new(seed),
             threads: Vec::new(),
+            alive: Vec::new(),
             running: Some(0),
             start: Instant::now(),
             time: 0,
@@ -105,6 +108,7 @@ impl Scheduler {
 
     pub fn add(&mut self, name: &str) -> usize {
         self.has_woken = true;
+        self.alive.push(self.threads.len());
         self.threads.push(Thread {
             name: name.to_owned(),
             status: Status::Ready,
@@ -165,9 +169,11 @@ impl Scheduler {
     }
 
     fn wake_where(&mut self, is_meant: impl Fn(&Thread) -> bool) {
-        for thread in self.threads.iter_mut().filter(|thread| is_meant(thread)) {
-            thread.wake(false);
-            self.has_woken = true;
+        for &index in &self.alive {
+            if is_meant(&self.threads[index]) {
+                self.threads[index].wake(false);
+                self.has_woken = true;
+            }
         }
     }
 
@@ -186,6 +192,7 @@ impl Scheduler {
 
     pub fn end(&mut self, index: usize, result: Result<(), String>) {
         self.threads[index].status = Status::Ended(result);
+        self.alive.retain(|other| *other != index);
         let end = Wait::End(index);
         self.wake_where(|thread| matches!(thread.status, Status::Waiting(wait) if wait == end));
         self.choose();
@@ -204,7 +211,8 @@ impl Scheduler {
         }
         if time >= self.first_deadline {
             self.first_deadline = NEVER;
-            for thread in &mut self.threads {
+            for &index in &self.alive {
+                let thread = &mut self.threads[index];
                 if thread.deadline <= time {
                     thread.wake(true);
                     self.has_woken = true;
@@ -215,20 +223,23 @@ impl Scheduler {
     }
 
     fn any_where(&mut self, is_meant: impl Fn(&Thread) -> bool) -> Option<usize> {
-        let meant = || (0..self.threads.len()).filter(|index| is_meant(&self.threads[*index]));
+        let meant = || self.alive.iter().copied().filter(|index| is_meant(&self.threads[*index]));
         meant().nth(self.policy.chance.index(meant().count()))
     }
 
     fn choose(&mut self) {
         let is_ready = |thread: &Thread| matches!(thread.status, Status::Ready);
-        while !self.threads.iter().any(is_ready) && self.first_deadline <= self.limit {
+        while !self.alive.iter().any(|index| is_ready(&self.threads[*index]))
+            && self.first_deadline <= self.limit
+        {
             self.pass_time(self.first_deadline);
         }
         let next = match self.policy.by_priority {
             _ if self.time > self.limit => None,
             true => {
-                let ready = self.threads.iter().enumerate().filter(|(_, thread)| is_ready(thread));
-                ready.max_by_key(|(_, thread)| thread.priority).map(|(index, _)| index)
+                let ready =
+                    self.alive.iter().copied().filter(|index| is_ready(&self.threads[*index]));
+                ready.max_by_key(|index| self.threads[*index].priority)
             }
             false => self.any_where(is_ready),
         };

@@ -28,7 +28,7 @@ impl Database {
     /// ```
     pub fn compact(&self) -> Result<CompactReport> {
         let engine = engine_or_forward!(self, Compact, ());
-        engine.check_writable()?;
+        engine.check_upkeep()?;
         let size = || engine.file.file.size().map_err(IoFailure::of("measure", &engine.file.path));
         let bytes_before = size()?;
         let kept_by = engine.compact().map_err(|error| failed(engine, "compaction", error))?;

@@ -1,5 +1,6 @@
 //! An open database.
 
+mod archive;
 mod check;
 mod closures;
 mod compact;

@@ -137,10 +137,8 @@ impl Database {
     /// Seals the current journal file and starts the next. Returns the new file's number.
     pub fn switch_journal(&self) -> Result<u64> {
         let engine = engine_or_forward!(self, SwitchJournal, ());
-        engine.check_writable()?;
-        engine.with_reserve(|| {
-            engine.change_journal(|journal| journal.switch().map(|()| journal.file_number()))
-        })
+        engine.check_upkeep()?;
+        engine.with_reserve(|| engine.switch_journal())
     }
 
     /// Puts a marker in the journal, durably, and returns its address.

@@ -86,7 +86,7 @@ impl Owner {
     }
 
     pub(super) fn serve(&self) -> Result<()> {
-        self.engine.check_writable()?;
+        self.engine.check_upkeep()?;
         let mut running = self.running.lock();
         let running = running.as_mut().ok_or(Error::Closed)?;
         if let (Some((identity, first_path)), None) = (&running.place, &running.server) {
@@ -129,7 +129,8 @@ impl Owner {
         let Some(Running { mut background, server, temporary, .. }) = running.take() else {
             return Ok(());
         };
-        // First, so that a client which has seen any sign of the close has its next call refused.
+        self.engine.let_shipper_finish();
+        // Before the rest, so that a client which has seen any sign of the close has its next call refused.
         self.engine.closing.store(true, Ordering::Release);
         // While the lock is held: afterwards the socket could be the next owner's.
         let links = server.map(|server| server.stop_listening(&self.engine));
@@ -155,6 +156,7 @@ fn close_engine(engine: &Engine) -> Result<()> {
         engine.all_connections().iter().map(|conn| conn.end(engine, Error::Closed)).collect();
     engine.save_incidents();
     // These locks are held so that nothing is still writing when another process takes over.
+    let _saving = engine.archiving.saving.lock();
     let _purging = engine.purging.lock();
     let mut checkpointer = engine.checkpointer.lock();
     // Its checkpoint would go to an overlay, which is about to be forgotten.

@@ -22,7 +22,7 @@ impl Database {
     pub fn purge_journal(&self, options: &PurgeOptions) -> Result<PurgeReport> {
         let engine = engine_or_forward!(self, Purge, options);
         if !options.dry_run {
-            engine.check_writable()?;
+            engine.check_upkeep()?;
         }
         let must_switch = !options.dry_run
             && options.scope == PurgeScope::Unneeded
@@ -30,7 +30,7 @@ impl Database {
         let prepared = engine.with_reserve(|| {
             // On a small disk, the file being written can be most of the journal.
             if must_switch {
-                engine.change_journal(|journal| journal.switch())?;
+                engine.switch_journal()?;
             }
             engine.checkpoint()
         });

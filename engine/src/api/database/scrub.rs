@@ -10,6 +10,7 @@ use super::Database;
 use crate::api::connection::failed;
 use crate::api::forward::engine_or_forward;
 use crate::data::error::Result;
+use crate::data::limits::ARCHIVE_HOLD;
 use crate::data::purge::{Keeper, PurgeOptions, PurgeScope};
 use crate::data::report::scrub::{ScrubObstacle, ScrubReport};
 use crate::data::report::status::Hold;
@@ -44,7 +45,7 @@ impl Database {
     /// ```
     pub fn scrub(&self) -> Result<ScrubReport> {
         let engine = engine_or_forward!(self, Scrub, ());
-        engine.check_writable()?;
+        engine.check_upkeep()?;
         self.scrub_files(engine).map_err(|error| failed(engine, "scrub", error))
     }
 
@@ -73,6 +74,11 @@ impl Database {
         let newest_start = engine.journal.file_holding(engine.journal.end()).start;
         let all = PurgeOptions::new().scope(PurgeScope::Unneeded).break_backup_chain(true);
         await_clear(|| {
+            // The archive needs every frame. Its hold moves on by itself once the file is switched.
+            let is_behind = |hold: &Hold| !hold.is_lost && hold.position.next < newest_start;
+            if self.hold(ARCHIVE_HOLD)?.is_some_and(|hold| is_behind(&hold)) {
+                return Ok(Some(ScrubObstacle::Hold(ARCHIVE_HOLD.into())));
+            }
             match self.held_behind(engine, newest_start)? {
                 Ok(idle) => idle.iter().try_for_each(|hold| {
                     engine.advance_hold(&hold.name, hold.position, newest_start)
@@ -95,7 +101,7 @@ impl Database {
         address: Address,
     ) -> Result<Result<Vec<Hold>, ScrubObstacle>> {
         let mut behind = self.holds()?;
-        behind.retain(|hold| !hold.is_lost && hold.position.next < address);
+        behind.retain(|it| !it.is_lost && it.position.next < address && it.name != ARCHIVE_HOLD);
         let Some(oldest) = behind.iter().min_by_key(|hold| hold.position.next) else {
             // A hold may yet be set further on, before the journal is switched.
             engine.journal.note_quiet_from(address);

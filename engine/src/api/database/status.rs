@@ -6,18 +6,19 @@ use std::sync::Arc;
 use tlevel_disk::{Disk, IoFailure};
 use tlevel_journal::{Address, FileInfo};
 
-use super::Database;
+use super::transactions::describe_by_journal;
+use super::{Database, archive};
 use crate::api::forward::engine_or_forward;
 use crate::data::error::{Error, Result};
 use crate::data::purge::{Keeper, PurgeOptions};
 use crate::data::report::backup::Parent;
-use crate::data::report::status::{LastBackup, Status, TransactionInfo};
+use crate::data::report::status::{LastBackup, Status};
 use crate::data::settings::Settings;
-use crate::history::roster::Roster;
 use crate::history::{Filter, Item, Journal, Kind};
 use crate::open::{Plan, Stored};
+use crate::running::archive::note::Note;
 use crate::running::header::DataHeader;
-use crate::running::home::{DATA, Home};
+use crate::running::home::Home;
 use crate::running::incidents;
 use crate::running::manifest::Manifest;
 use crate::running::purge::{Judge, Verdict};
@@ -42,8 +43,9 @@ impl Database {
         drop(state);
 
         let (settings, end) = (engine.settings.read().clone(), engine.journal.end());
-        let files =
-            Files { home: &engine.home, settings, checkpoint, verdict, end, unjournaled_until };
+        let (note, is_running) = engine.archiving.look();
+        let (home, note) = (&engine.home, note.map(|note| (note, is_running)));
+        let files = Files { home, settings, checkpoint, verdict, end, unjournaled_until, note };
         let stalls = engine.all_connections().into_iter().filter_map(|it| it.stalled_by());
         let rollfail =
             |stall| if let Error::RollFail(failure) = stall { Some(*failure) } else { None };
@@ -83,29 +85,13 @@ pub(in crate::api) fn of_closed(stored: &Stored, plan: &Plan) -> Result<Status> 
         stored.saved.stretches.as_ref().filter(|_| !has_lost_some).map_or(plan.report.to, last_end);
     let files = Files::judge(home, stored.settings.clone(), checkpoint, keeps, plan.report.to)?;
 
-    let mut roster = Roster::new(&journal, plan.report.to);
-    let describe = |open: &tlevel_recovery::OpenTransaction| {
-        let began = match journal.read_from(open.id)?.next_item()? {
-            Some(Item::Record(record)) => Some(record.time()),
-            _ => None,
-        };
-        let who = roster.who(open.connection)?;
-        let (process, user, label) =
-            who.map(|it| (it.process, it.user, it.label)).unwrap_or_default();
-        Ok(TransactionInfo {
-            id: open.id,
-            began,
-            connection: open.connection,
-            process,
-            user,
-            label,
-        })
-    };
+    // A standby is not meant to roll anything back.
+    let is_recovered = plan.is_clean || stored.is_standby();
     Ok(Status {
         free_pages: stored.saved.free.free_count().into(),
-        open_transactions: open.iter().map(describe).collect::<Result<_>>()?,
-        needs_recovery: !plan.is_clean,
-        rollfails: plan.report.failed.clone(),
+        open_transactions: describe_by_journal(open, &journal, plan.report.to)?,
+        needs_recovery: !is_recovered,
+        rollfails: if is_recovered { Vec::new() } else { plan.report.failed.clone() },
         ..Files { unjournaled_until, ..files }.describe()?
     })
 }
@@ -140,6 +126,8 @@ struct Files<'a> {
     verdict: Verdict,
     end: Address,
     unjournaled_until: Address,
+    /// With whether anything is at work on the archive.
+    note: Option<(Note, bool)>,
 }
 
 impl<'a> Files<'a> {
@@ -157,7 +145,13 @@ impl<'a> Files<'a> {
             now: home.now(),
         };
         let verdict = judge.judge(keeps, &PurgeOptions::new())?;
-        Ok(Self { home, settings, checkpoint, verdict, end, unjournaled_until: Address::default() })
+        let note = match Note::read(home, Some(checkpoint.lineage.database)) {
+            // It is listed among the incidents once the database has been opened.
+            Err(error) if error.is_damage() => None,
+            read => read?.map(|note| (note, false)),
+        };
+        let unjournaled_until = Address::default();
+        Ok(Self { home, settings, checkpoint, verdict, end, unjournaled_until, note })
     }
 
     fn describe(self) -> Result<Status> {
@@ -175,10 +169,15 @@ impl<'a> Files<'a> {
         {
             stop_at_unjournaled(last, &Journal::within(directory.clone(), id))?;
         }
+        let journal = Journal::within(directory.clone(), id);
+        let describe_archive = |note| archive::describe(note, &journal, end, home.now());
         Ok(Status {
+            archive: self.note.map(describe_archive).transpose()?,
             id,
             parent: checkpoint.lineage.parent.map(|(id, address)| Parent { id, address }),
-            data_bytes: home.metadata(&home.path.join(DATA))?.map_or(0, |file| file.bytes),
+            data_bytes: home
+                .metadata(&home.path.join(home.data_name()?))?
+                .map_or(0, |file| file.bytes),
             pages: checkpoint.page_count.into(),
             free_pages: 0,
             journal_directory: directory.path.clone(),

@@ -11,12 +11,12 @@ use tlevel_disk::{Access, Damage, IoFailure, errand};
 use tlevel_journal::Directory;
 use tlevel_recovery::{Ledger, survey};
 
-use super::supply::Supply;
+use super::supply::{Sources, Supply};
 use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 use crate::data::options::Options;
 use crate::data::past::Moment;
-use crate::data::report::repair::{RepairOptions, RepairReport, Unreadable};
+use crate::data::report::repair::{RepairReport, Unreadable};
 use crate::data::settings::Settings;
 use crate::history::{Item, Journal};
 use crate::running::check::check_pages;
@@ -81,7 +81,7 @@ impl Old {
 
 impl Assessment {
     /// Without `what`, it uses only the data file.
-    pub fn make(options: &Options, home: &Home, what: Option<&RepairOptions>) -> Result<Self> {
+    pub fn make(options: &Options, home: &Home, what: Option<Sources<'_>>) -> Result<Self> {
         let (path, settings) = (home.path.join(DATA), home.read_settings()?);
         let journal = home.journal(&settings);
         let opened = match home.disk.open(&path, Access::Read) {
@@ -123,11 +123,12 @@ impl Assessment {
             Some(saved) => (saved.ledger, saved.stretches),
             None => (open_at(&journal, &header)?, None),
         };
+        let is_repair = what.is_some();
         let (supply, lack) = match what.filter(|_| !losses.is_empty()) {
             Some(what) => Supply::find(options, home, what, Some(&header))?,
             None => (None, String::new()),
         };
-        if what.is_some() && !problems.is_empty() {
+        if is_repair && !problems.is_empty() {
             // So that a dry run meets whatever would stop the repair.
             supply.iter().try_for_each(|supply| supply.copy(&losses, &mut |_, _| Ok(())))?;
             let loss = survey(&journal, &header.start(ledger.clone()), |_| false)?.loss;
@@ -161,7 +162,7 @@ impl Assessment {
         options: &Options,
         home: &Home,
         settings: Settings,
-        what: Option<&RepairOptions>,
+        what: Option<Sources<'_>>,
         damage: Damage,
     ) -> Result<Self> {
         let Some(what) = what else { return Err(damage.into()) };
@@ -170,7 +171,7 @@ impl Assessment {
             let problem = format!("{}, and {lack}", damage.problem());
             return Err(Damage::new(damage.path(), damage.offset(), problem).into());
         };
-        let (header, ledger) = supply.checkpoint(home.now());
+        let (header, ledger) = supply.checkpoint(home.now())?;
         let (problems, span) = (vec![damage.clone()], Span::subtree(&[]));
         let losses = vec![Loss { span, after: None, before: None, part: Part::Leaf, damage }];
         let (unsupplied, stretches) = (unsupplied(&losses, Some(&supply)), unrecorded(&header));

@@ -16,16 +16,18 @@ use tlevel_disk::{IoFailure, Overlay, draft};
 use tlevel_journal::{Body, Entry};
 
 use self::assess::{Assessment, Hole};
+use self::supply::Sources;
 use super::database::Database;
+use crate::backup::base::Feed;
 use crate::data::error::{Error, Result};
 use crate::data::key::{Key, global_len};
 use crate::data::options::Options;
 use crate::data::report::repair::{CannotRepair, RepairOptions, RepairReport, Unreadable};
 use crate::data::report::status::IncidentKind;
 use crate::history::{Item, Journal};
-use crate::open;
+use crate::open::{self, incoming};
 use crate::running::check::require_clean;
-use crate::running::home::{DATA, Home, REPAIRED, REPAIRING};
+use crate::running::home::{DATA, DOWNLOADED, Home, REPAIRED, REPAIRING};
 use crate::running::incidents;
 use crate::running::stretches::next_moment;
 
@@ -55,16 +57,38 @@ impl Options {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn repair(&self, path: impl AsRef<Path>, what: &RepairOptions) -> Result<RepairReport> {
-        // A salvage changes the journal, and the old file could then no longer be opened.
-        let options = Self { salvage: false, ..self.for_draft(what.dry_run) };
-        let home = self.in_turn(|| open::lock_damaged(&options, path.as_ref()))?;
-        options.mend(&home, what).inspect_err(|error| {
-            home.log(Level::Error, &format_args!("a repair has failed: {error}"))
-        })
+        self.repair_from(path.as_ref(), what, None)
     }
 
-    fn mend(&self, home: &Home, what: &RepairOptions) -> Result<RepairReport> {
-        let assessment = Assessment::make(self, home, Some(what))?;
+    pub(crate) fn repair_from<'a>(
+        &self,
+        path: &Path,
+        what: &'a RepairOptions,
+        archive: Option<&'a mut dyn Feed>,
+    ) -> Result<RepairReport> {
+        // A salvage changes the journal, and the old file could then no longer be opened.
+        let options = Self { salvage: false, ..self.for_draft(what.dry_run) };
+        let home = self.in_turn(|| open::lock_damaged(&options, path))?;
+        if home.data_name()? != DATA {
+            return Err(Error::Archive("a standby is not repaired; start one in a new directory"));
+        }
+        let mended = options.mend(&home, Sources { what, archive }).inspect_err(|error| {
+            home.log(Level::Error, &format_args!("a repair has failed: {error}"))
+        });
+        let tidy = || match home.metadata(&path.join(DOWNLOADED))? {
+            Some(_) => incoming::clear(&home)
+                .and_then(|()| incoming::remove_if_there(&*home.disk, &path.join(DOWNLOADED))),
+            None => Ok(()),
+        };
+        if let Err(error) = tidy() {
+            log::warn!("what was downloaded for the repair is still there: {error}");
+        }
+        mended
+    }
+
+    fn mend(&self, home: &Home, sources: Sources<'_>) -> Result<RepairReport> {
+        let what = sources.what;
+        let assessment = Assessment::make(self, home, Some(sources))?;
         let mut report = assessment.report();
         if !report.lost.is_empty() && !what.accept_loss {
             let refusal = CannotRepair { ranges: report.lost, reason: assessment.lack };
@@ -233,9 +257,8 @@ fn drop_doubtful(
 
 /// Gives the new name of the old file. Each rename is durable before the next.
 fn swap(home: &Home) -> Result<Option<PathBuf>> {
-    let [draft, whole, data] = [REPAIRING, REPAIRED, DATA].map(|name| home.path.join(name));
-    home.disk.rename(&draft, &whole).map_err(IoFailure::of("rename", &draft))?;
-    home.sync()?;
+    home.rename(REPAIRING, REPAIRED)?;
+    let data = home.path.join(DATA);
     let aside = |_| draft::move_aside(&*home.disk, &data).map_err(IoFailure::of("rename", &data));
     let kept = home.metadata(&data)?.map(aside).transpose()?;
     home.sync()?;

@@ -5,10 +5,12 @@ use std::collections::BTreeSet;
 use tlevel_btree::Span;
 use tlevel_btree::free_map::FreeMap;
 use tlevel_btree::readable::{self, FilePages, Loss, Sink};
-use tlevel_journal::{Header as JournalHeader, Timestamp};
+use tlevel_disk::IoFailure;
+use tlevel_journal::{Segment, Timestamp};
 use tlevel_recovery::{Compensation, Effect, Ledger, Store, redo};
 
 use crate::backup::Backup;
+use crate::backup::base::{Feed, Unpacked};
 use crate::backup::restore::RestorePlan;
 use crate::backup::restore::source::Source;
 use crate::data::error::{Error, Result};
@@ -19,7 +21,7 @@ use crate::data::report::repair::RepairOptions;
 use crate::data::restore_options::{RestoreOptions, Until};
 use crate::running::gather::{Gather, gathering};
 use crate::running::header::DataHeader;
-use crate::running::home::Home;
+use crate::running::home::{DOWNLOADED, Home};
 use crate::running::replay::Replay;
 
 pub(super) struct Supply {
@@ -36,17 +38,61 @@ pub(super) fn is_within<T>(items: &[T], span: impl Fn(&T) -> &Span, key: &[u8]) 
     items.get(at).is_some_and(|item| &span(item).low[..] <= key)
 }
 
+/// What a repair may take its nodes from.
+pub(super) struct Sources<'a> {
+    pub what: &'a RepairOptions,
+    pub archive: Option<&'a mut dyn Feed>,
+}
+
+/// The archive's base, with its journal up to where the database's own is unbroken.
+fn download(feed: &mut dyn Feed, home: &Home) -> Result<Backup> {
+    // A base empties the directory of downloads, so its file is beside that.
+    let file = home.open_or_create(&home.path.join(DOWNLOADED))?;
+    file.truncate(0).map_err(IoFailure::of("empty", &home.path.join(DOWNLOADED)))?;
+    let base = Unpacked::from(feed, home, DOWNLOADED, file)?;
+    let (first, id) = (base.journal.chain()[0].header.start, base.header.lineage.database);
+    let mut own: Vec<Segment> = Vec::new();
+    let directory = home.journal(&home.read_settings()?);
+    for file in directory.files()?.into_iter().rev() {
+        let header = file.header.filter(|header| header.lineage.database == id);
+        let file = header.map(|header| Segment { path: file.path.into(), header });
+        match (file, own.last()) {
+            (None, None) => {}
+            (Some(file), next)
+                if next.is_none_or(|it| {
+                    it.header.start > first && file.check_successor(it).is_ok()
+                }) =>
+            {
+                own.push(file)
+            }
+            _ => break,
+        }
+    }
+    own.reverse();
+    let until = own.first().map_or(first, |oldest| oldest.header.start);
+    base.extend(feed, until)?;
+    let reached = base.journal.boundary();
+    if let Some(oldest) = own.first().filter(|_| reached < until) {
+        feed.check_end(reached)?;
+        let path = directory.file_path(oldest.header.number.saturating_sub(1));
+        return Err(RestoreRefusal::MissingFile { path, reached }.into());
+    }
+    Backup::of_base(base, &own)
+}
+
 impl Supply {
     /// Also says why it lacks what it lacks. With no `checkpoint`, it ends where the newest file starts.
     pub fn find(
         options: &Options,
         home: &Home,
-        what: &RepairOptions,
+        Sources { what, archive }: Sources<'_>,
         checkpoint: Option<&DataHeader>,
     ) -> Result<(Option<Self>, String)> {
-        let supply = match &what.backup {
-            Some(path) => Self::of(Backup::open(&options.disk, path)?, home, checkpoint)?,
-            None => match Backup::of_nothing(&options.disk, &home.path)?
+        let has_backup = what.backup.is_some() || archive.is_some();
+        let supply = match (archive, &what.backup) {
+            (Some(feed), _) => Self::of(download(feed, home)?, home, checkpoint)?,
+            (None, Some(path)) => Self::of(Backup::open(&options.disk, path)?, home, checkpoint)?,
+            (None, None) => match Backup::of_nothing(&options.disk, &home.path)?
                 .map(|it| Self::of(it, home, checkpoint))
             {
                 None => return Ok((
@@ -68,7 +114,7 @@ impl Supply {
             true => "any global".into(),
             false => Vec::from_iter(globals.take(20)).join(", "),
         };
-        let source = if what.backup.is_some() { "the backup" } else { "the database was made" };
+        let source = if has_backup { "the backup" } else { "the database was made" };
         Ok((
             Some(supply),
             format!("{globals} may have been updated without the journal since {source}"),
@@ -117,27 +163,24 @@ impl Supply {
     }
 
     /// A checkpoint where the newest file starts, and the transactions that were open there.
-    pub fn checkpoint(&self, time: Timestamp) -> (DataHeader, Ledger) {
+    pub fn checkpoint(&self, time: Timestamp) -> Result<(DataHeader, Ledger)> {
         let (survey, base) = (&self.plan.survey, self.backup.header);
-        let file_holding = |address| -> JournalHeader {
-            survey
-                .chain
-                .iter()
-                .rfind(|file| file.header.start <= address)
-                .map_or(survey.tail.segment.header, |file| file.header)
-        };
+        let own = self.plan.directory.files()?.into_iter().filter_map(|file| file.header);
+        let own = Vec::from_iter(own.filter(|header| header.lineage == base.lineage));
         let newest = survey.chain.last().unwrap_or(&survey.tail.segment).header;
         let oldest_needed = survey.ledger.open().first().map_or(newest.start, |oldest| oldest.id);
+        // If its start has been purged, it has ended since, and no recovery will undo it.
+        let first = own.iter().rfind(|header| header.start <= oldest_needed).or(own.first());
         let header = DataHeader {
             closed: false,
             address: newest.start,
-            first_file: file_holding(oldest_needed).number,
+            first_file: first.unwrap_or(&newest).number,
             journal_salt: newest.salt,
             next_connection: base.next_connection.max(survey.highest_connection.saturating_add(1)),
             time,
             ..base
         };
-        (header, survey.ledger.clone())
+        Ok((header, survey.ledger.clone()))
     }
 
     fn has(&self, key: &[u8]) -> bool {

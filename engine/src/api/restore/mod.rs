@@ -3,12 +3,14 @@
 mod trim;
 
 use std::path::Path;
+use std::sync::Arc;
 
 use log::Level;
-use tlevel_disk::IoFailure;
-use tlevel_journal::Lineage;
+use tlevel_disk::File;
+use tlevel_journal::{Address, Lineage};
 
 use super::database::Database;
+use crate::backup::base::{Feed, Unpacked};
 use crate::backup::restore::plan::RestorePlan;
 use crate::backup::restore::replay;
 use crate::backup::restore::source::Source;
@@ -17,7 +19,9 @@ use crate::data::error::{Error, Result};
 use crate::data::key::Key;
 use crate::data::options::Options;
 use crate::data::report::backup::{ClockStep, Parent, RestoreReport};
-use crate::data::restore_options::RestoreOptions;
+use crate::data::report::refusal::RestoreRefusal;
+use crate::data::restore_options::{RestoreOptions, Until};
+use crate::open::incoming;
 use crate::running::Engine;
 use crate::running::check::require_clean;
 use crate::running::home::{BACKUP_DATA, DATA, Home, RESTORING};
@@ -69,43 +73,80 @@ pub(crate) fn run(
     let source = journal.map(|path| Source::open(&backup, path)).transpose()?;
     Destination::fill(&options.disk, path, RESTORING, |destination, file| {
         let plan = RestorePlan::make(&backup, source.as_ref(), what)?;
-        let parent = Parent { id: backup.manifest.database, address: plan.report.to };
-        let home = destination.home();
-        let id = home.new_identity()?;
-        let lineage = Lineage { database: id, parent: Some((parent.id, parent.address)) };
-        let engine = replay(options, &backup, &plan, lineage, destination, file)?;
-        let db = Database::start(
-            engine,
-            None,
-            &Options { background_threads: false, has_socket: false, ..options.clone() },
-        )?;
-
-        let journal = match &source {
-            Some(source) => source.journal.clone(),
-            None => options.open_journal(&backup.home.path)?,
-        };
-        let skipped = trim::skip_transactions(&db, &journal, &plan)?;
-        let dropped = trim::keep_globals(&db, &what.globals)?;
-        let RestorePlan { report: replay, passed, survey, .. } = plan;
-        let report = RestoreReport {
-            id,
-            parent,
-            time: passed.time,
-            reached_end: !passed.stopped,
-            clock_step: passed.clock_step,
-            torn_bytes: survey.tail.torn_bytes,
-            replay,
-            in_doubt: passed.unjournaled.iter().map(|global| Key::from_stored(global)).collect(),
-            skipped,
-            dropped,
-            nodes: require_clean(db.check()?)?.nodes,
-        };
-        log_restore(&db.owner()?.engine, &backup, &report);
-        db.close()?;
-        let draft = path.join(RESTORING);
-        home.disk.rename(&draft, &path.join(DATA)).map_err(IoFailure::of("rename", &draft))?;
-        home.sync().map(|()| report)
+        build(options, (&backup, source.as_ref()), plan, what, destination, Some(file))
     })
+}
+
+/// Restores from an archive. The base is downloaded straight into the new data file.
+pub(crate) fn run_from(
+    options: &Options,
+    feed: &mut dyn Feed,
+    path: &Path,
+    what: &RestoreOptions,
+) -> Result<RestoreReport> {
+    Destination::fill(&options.disk, path, RESTORING, |destination, file| {
+        let home = destination.home();
+        let base = Unpacked::from(feed, &home, RESTORING, file)?;
+        base.extend(feed, Address::new(u64::MAX))?;
+        let (end, backup) = (base.journal.boundary(), Backup::of_base(base, &[])?);
+        let source = Source::within(&backup, incoming::directory(&home));
+        let plan = RestorePlan::make(&backup, Some(&source), what);
+        let is_reached = matches!(what.until, Some(Until::Address(address)) if address <= end);
+        let has_run_out = match &plan {
+            Ok(plan) => !plan.passed.stopped && !is_reached,
+            Err(Error::Restore(refusal)) => matches!(**refusal, RestoreRefusal::NotReached { .. }),
+            Err(_) => false,
+        };
+        if has_run_out {
+            feed.check_end(end)?;
+        }
+        build(options, (&backup, Some(&source)), plan?, what, destination, None)
+    })
+}
+
+fn build(
+    options: &Options,
+    (backup, source): (&Backup, Option<&Source>),
+    plan: RestorePlan,
+    what: &RestoreOptions,
+    destination: &Destination,
+    file: Option<Arc<dyn File>>,
+) -> Result<RestoreReport> {
+    let parent = Parent { id: backup.manifest.database, address: plan.report.to };
+    let home = destination.home();
+    let id = home.new_identity()?;
+    let lineage = Lineage { database: id, parent: Some((parent.id, parent.address)) };
+    let engine = replay(options, backup, &plan, lineage, destination, file)?;
+    let db = Database::start(
+        engine,
+        None,
+        &Options { background_threads: false, has_socket: false, ..options.clone() },
+    )?;
+
+    let journal = match source {
+        Some(source) => source.journal.clone(),
+        None => options.open_journal(&backup.home.path)?,
+    };
+    let skipped = trim::skip_transactions(&db, &journal, &plan)?;
+    let dropped = trim::keep_globals(&db, &what.globals)?;
+    let RestorePlan { report: replay, passed, survey, .. } = plan;
+    let report = RestoreReport {
+        id,
+        parent,
+        time: passed.time,
+        reached_end: !passed.stopped,
+        clock_step: passed.clock_step,
+        torn_bytes: survey.tail.torn_bytes,
+        replay,
+        in_doubt: passed.unjournaled.iter().map(|global| Key::from_stored(global)).collect(),
+        skipped,
+        dropped,
+        nodes: require_clean(db.check()?)?.nodes,
+    };
+    log_restore(&db.owner()?.engine, backup, &report);
+    db.close()?;
+    incoming::clear(&home)?;
+    home.rename(RESTORING, DATA).map(|()| report)
 }
 
 /// A journal that goes back to its database's first day needs no backup.

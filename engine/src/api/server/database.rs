@@ -77,6 +77,11 @@ pub(super) fn answer(
         Op::Holds => request.run(|()| db.holds()),
         Op::SetHold => request.run(|(name, position): (String, _)| db.set_hold(&name, position)),
         Op::DropHold => request.run(|name: String| db.drop_hold(&name)),
+        Op::AwaitArchived => request.run(|timeout| db.wait_until_archived(timeout)),
+        Op::AwaitApplied => {
+            request.run(|(address, timeout)| db.wait_until_applied(address, timeout))
+        }
+        Op::LeaveArchive => request.run(|()| db.leave_archive()),
         Op::Lineage => request.run(|()| db.lineage()),
         Op::Directory => request.run(|()| Ok((place.identity(), directory()?))),
         _ => refuse(format!("request {} needs a connection or a snapshot", op as u16)),

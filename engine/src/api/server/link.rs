@@ -8,10 +8,11 @@ use tlevel_disk::errand;
 use tlevel_disk::socket::Place;
 
 use super::peer::{Peer, WORKING_LINKS};
-use super::{connection, database, snapshot};
+use super::{connection, database, shipping, snapshot};
 use crate::api::connection::{Connection, answerer};
 use crate::api::database::Database;
 use crate::api::past::diff::Diff;
+use crate::api::shipping::{Base, Shipper};
 use crate::api::snapshot::Snapshot;
 use crate::data::error::Error;
 use crate::data::settings::Durability;
@@ -27,6 +28,8 @@ enum Held {
     Connection(Connection),
     Snapshot(Snapshot),
     Diff(Diff),
+    Shipper(Shipper),
+    Base(Base),
 }
 
 struct Served<'a> {
@@ -133,6 +136,16 @@ impl Served<'_> {
                     Ok(())
                 })
             }
+            (Some(Op::Shipper), Held::Nothing) => request.run(|()| {
+                let (shipper, _, note) = Shipper::of(&self.database)?;
+                self.held = Held::Shipper(shipper);
+                Ok(note)
+            }),
+            (Some(Op::Base), Held::Nothing) => request.run(|()| {
+                let (base, moment) = Base::of(&self.database)?;
+                self.held = Held::Base(base);
+                Ok(moment)
+            }),
             (Some(Op::End), held) => {
                 self.peer.change_watch(&self.engine, |watch| watch.patron = None);
                 request.run(|()| match std::mem::replace(held, Held::Nothing) {
@@ -144,6 +157,8 @@ impl Served<'_> {
             (Some(op), Held::Connection(connection)) => connection::answer(connection, op, request),
             (Some(op), Held::Snapshot(snapshot)) => snapshot::answer(snapshot, op, request),
             (Some(op), Held::Diff(diff)) => snapshot::answer_for_diff(diff, op, request),
+            (Some(op), Held::Shipper(shipper)) => shipping::answer(shipper, op, request),
+            (Some(op), Held::Base(base)) => shipping::answer_for_base(base, op, request),
             (Some(op), Held::Nothing) => {
                 database::answer(&self.database, &self.engine, self.place, op, request)
             }

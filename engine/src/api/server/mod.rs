@@ -5,6 +5,7 @@ mod connection;
 mod database;
 mod link;
 mod peer;
+mod shipping;
 mod snapshot;
 
 use std::io::{self, Write};

@@ -26,22 +26,25 @@ use crate::running::gather::gathering;
 use crate::running::header::{DataHeader, HeaderSlots};
 use crate::running::home::{BACKUP_DATA, Home, RESTORING};
 
-/// Copies the backup's pages to `file`, brings them up to the stop, and starts a journal there.
+/// Copies the backup's pages to `file`, brings them up to the stop, and starts a journal there. With no
+/// `file`, the backup's own is in its place already.
 pub(crate) fn replay(
     options: &Options,
     backup: &Backup,
     plan: &RestorePlan,
     lineage: Lineage,
     destination: &Destination,
-    file: Arc<dyn File>,
+    file: Option<Arc<dyn File>>,
 ) -> Result<Engine> {
     let home = destination.home();
     home.lock()?;
     let journal = destination.settle(backup.settings.clone())?;
-    let file = DataFile::new(file, home.path.join(RESTORING), home.random()? as u32);
-    backup.file.copy_used_pages(&backup.saved.free, &file)?;
+    let salt = home.random()? as u32;
+    let copy = file.map(|file| DataFile::new(file, home.path.join(RESTORING), salt));
+    copy.iter().try_for_each(|copy| backup.file.copy_used_pages(&backup.saved.free, copy))?;
+    let file = copy.as_ref().unwrap_or(&backup.file);
     let header = DataHeader { lineage, page_salt: file.salt, ..backup.header };
-    HeaderSlots::default().write(&file, &header)?;
+    HeaderSlots::default().write(file, &header)?;
 
     bring_to_stop(options, Stored::read(home, RESTORING)?, plan, journal, 1)
 }

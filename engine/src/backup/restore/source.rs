@@ -59,6 +59,12 @@ impl Source {
         Ok(Self { journal, directory, chain, broken, proven })
     }
 
+    /// For a backup whose own files go on past it, in `directory`.
+    pub fn within(backup: &Backup, directory: Directory) -> Self {
+        let journal = Journal::within(directory.clone(), backup.manifest.database);
+        Self { journal, directory, chain: Vec::new(), broken: None, proven: backup.manifest.end }
+    }
+
     /// Why the file after the chain, which ends at `reached`, is not part of it. `None` if it is
     /// sound, and a database in use has made it since the chain was read.
     pub fn explain_end(&self, backup: &Backup, reached: Address) -> Result<Option<RestoreRefusal>> {

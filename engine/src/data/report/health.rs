@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use tlevel_journal::Timestamp;
 
+use super::archive::{ArchiveLink, Role};
 use super::status::{IncidentKind, Status};
+use crate::data::limits::ARCHIVE_HOLD;
 use crate::data::local_time;
 
 /// A hold that is behind by less than this has only missed some bookkeeping.
@@ -17,14 +19,15 @@ pub struct HealthLimits {
     backup_age: Duration,
     transaction_age: Duration,
     hold_age: Duration,
+    archive_lag: Duration,
     free_bytes: u64,
 }
 
 impl Default for HealthLimits {
     fn default() -> Self {
-        let [backup_age, transaction_age, hold_age] =
-            [48 * 60, 15, 60].map(|minutes| Duration::from_secs(60 * minutes));
-        Self { backup_age, transaction_age, hold_age, free_bytes: 256 << 20 }
+        let [backup_age, transaction_age, hold_age, archive_lag] =
+            [48 * 60, 15, 60, 1].map(|minutes| Duration::from_secs(60 * minutes));
+        Self { backup_age, transaction_age, hold_age, archive_lag, free_bytes: 256 << 20 }
     }
 }
 
@@ -34,7 +37,8 @@ impl HealthLimits {
         Self::default()
     }
 
-    /// How old the last backup may be, or the journal if there is none. Two days by default.
+    /// How old the last backup may be, or the journal if there is none. Two days by default. A database
+    /// that has an archive needs none.
     pub fn backup_age(self, backup_age: Duration) -> Self {
         Self { backup_age, ..self }
     }
@@ -47,6 +51,12 @@ impl HealthLimits {
     /// How long a hold that is over 1 MiB behind may stand still. An hour by default.
     pub fn hold_age(self, hold_age: Duration) -> Self {
         Self { hold_age, ..self }
+    }
+
+    /// How far the archive may be behind its primary, or a standby behind its archive and its delay. A
+    /// minute by default.
+    pub fn archive_lag(self, archive_lag: Duration) -> Self {
+        Self { archive_lag, ..self }
     }
 
     /// How much must be free on the disks of the data file and the journal. 256 MiB by default.
@@ -87,12 +97,16 @@ pub enum FindingKind {
     RollFail,
     /// A failed write has stopped the database.
     Stopped,
+    /// Another primary has taken over its archive.
+    Fenced,
     /// It was not closed, and has not been opened since.
     Crashed,
     /// A disk is nearly full.
     LowSpace,
     /// Updates are not all being journaled.
     JournalingOff,
+    /// The archive or the standby is behind, or cannot go on.
+    ArchiveLag,
     /// A transaction has been open for long.
     OldTransaction,
     /// A hold is far behind, or has lost its place.
@@ -109,9 +123,11 @@ impl FindingKind {
             Self::DamagedFile => "damaged_file",
             Self::RollFail => "rollfail",
             Self::Stopped => "stopped",
+            Self::Fenced => "fenced",
             Self::Crashed => "crashed",
             Self::LowSpace => "low_space",
             Self::JournalingOff => "journaling_off",
+            Self::ArchiveLag => "archive_lag",
             Self::OldTransaction => "old_transaction",
             Self::LaggingHold => "lagging_hold",
             Self::BackupOverdue => "backup_overdue",
@@ -168,7 +184,8 @@ impl Health {
                 );
             }
         }
-        for hold in &status.holds {
+        status.archive.iter().for_each(|link| health.add_archive(link, limits.archive_lag));
+        for hold in status.holds.iter().filter(|hold| hold.name != ARCHIVE_HOLD) {
             let (name, lag) = (&hold.name, hold.lag_bytes);
             let is_stuck = lag > IDLE_LAG_BYTES && is_over(hold.time, limits.hold_age);
             if hold.is_lost {
@@ -190,7 +207,7 @@ impl Health {
             }
         }
         let overdue = match (&status.last_backup, status.first_time) {
-            _ if limits.backup_age.is_zero() => None,
+            _ if limits.backup_age.is_zero() || status.archive.is_some() => None,
             (Some(last), _) if is_over(last.time, limits.backup_age) => {
                 Some(format!("the last backup is of {}", show(last.time)))
             }
@@ -205,6 +222,22 @@ impl Health {
         };
         overdue.into_iter().for_each(|text| health.add(FindingKind::BackupOverdue, text));
         health
+    }
+
+    fn add_archive(&mut self, link: &ArchiveLink, limit: Duration) {
+        let (url, seconds) = (&link.url, link.lag.as_secs());
+        if link.role == Role::Fenced {
+            return self.add(FindingKind::Fenced, format!("another primary has taken over {url}"));
+        }
+        link.problem.iter().for_each(|problem| self.add(FindingKind::ArchiveLag, problem));
+        if !limit.is_zero() && link.lag > limit.saturating_add(link.delay) {
+            let text = match link.role {
+                Role::Standby => format!("the standby is {seconds} s behind {url}"),
+                _ if link.address.get() == 0 => format!("{url} has no base yet"),
+                _ => format!("{url} lacks what has been journaled in the last {seconds} s"),
+            };
+            self.add(FindingKind::ArchiveLag, text);
+        }
     }
 
     fn add_failures(&mut self, status: &Status) {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use tlevel_disk::timings::Timings;
 use tlevel_journal::Timestamp;
 
+use super::archive::{ArchiveLink, Role};
 use super::health::FindingKind;
 use super::status::{Hold, IncidentKind, Status};
 
@@ -77,6 +78,7 @@ impl Display for Metrics {
         let mut out = Exposition(f);
         out.work(&self.counters)?;
         out.state(&self.status)?;
+        self.status.archive.iter().try_for_each(|link| out.archive(link))?;
         out.holds(&self.status.holds)
     }
 }
@@ -200,6 +202,28 @@ impl Exposition<'_, '_> {
             )?;
         }
         Ok(())
+    }
+
+    fn archive(&mut self, it: &ArchiveLink) -> fmt::Result {
+        self.all(
+            "gauge",
+            &[
+                ("standby", (it.role == Role::Standby).into(), "1 if it is a standby."),
+                (
+                    "fenced",
+                    (it.role == Role::Fenced).into(),
+                    "1 if another primary has taken over.",
+                ),
+                ("archive_term", it.term, "The number of the primary that it is or follows."),
+                ("archive_running", it.is_running.into(), "1 if it is shipping or following."),
+                ("archive_failing", it.problem.is_some().into(), "1 if that cannot go on."),
+                ("archive_address", it.address.get(), "How far the archive or the standby is."),
+                ("archive_lag_bytes", it.lag_bytes, "Journal that the archive lacks."),
+                ("archive_delay_seconds", it.delay.as_secs(), "The lag that a standby is to keep."),
+            ],
+        )?;
+        self.head("archive_lag_seconds", "gauge", "How far the archive or the standby is behind.")?;
+        writeln!(self.0, "tlevel_archive_lag_seconds {:.3}", it.lag.as_secs_f64())
     }
 
     fn holds(&mut self, holds: &[Hold]) -> fmt::Result {

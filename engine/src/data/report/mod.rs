@@ -1,5 +1,6 @@
 //! What operations report, and why they refuse.
 
+pub(crate) mod archive;
 pub(crate) mod backup;
 pub(crate) mod health;
 pub(crate) mod metrics;

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use tlevel_journal::{Address, ConnectionId, DatabaseId, Timestamp};
 
+use super::archive::ArchiveLink;
 use super::backup::Parent;
 use crate::data::error::{Error, RollFail};
 use crate::data::position::Position;
@@ -67,6 +68,8 @@ pub struct Status {
     pub incidents: Vec<Incident>,
     /// When its oldest journal file was made.
     pub first_time: Option<Timestamp>,
+    /// How it stands with its archive, if it ships to one or follows one.
+    pub archive: Option<ArchiveLink>,
 }
 
 /// Trouble that a database has met. It remembers the newest 32, also across a close.

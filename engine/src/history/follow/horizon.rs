@@ -4,6 +4,8 @@ use tlevel_journal::{Address, Error as JournalError, FileReader, Header, Scanner
 
 use crate::data::error::{Error, Result};
 use crate::history::Journal;
+use crate::running::archive::note::Note;
+use crate::running::home::{Home, SEEDED};
 
 /// Watches the newest file, since all before it are synced.
 #[derive(Debug)]
@@ -87,5 +89,18 @@ fn newest_file(journal: &Journal) -> Result<Segment> {
 /// How far the database's last checkpoint or close synced the file.
 fn checkpoint(journal: &Journal, file: Header) -> Result<Address> {
     let checkpoint = journal.reread_checkpoint()?;
-    Ok(checkpoint.filter(|it| it.journal_salt == file.salt).map_or(file.start, |it| it.address))
+    let own = checkpoint.filter(|it| it.journal_salt == file.salt);
+    Ok(own.map_or(file.start, |it| it.address).max(applied(journal, file)?))
+}
+
+/// A standby writes no frames of proof, since they would take its primary's addresses. Its note stands in.
+fn applied(journal: &Journal, file: Header) -> Result<Address> {
+    let Some(path) = journal.database.as_ref().filter(|_| journal.is_standby) else {
+        return Ok(file.start);
+    };
+    let home = Home::new(journal.directory.disk.clone(), path);
+    let note = Note::read(&home, Some(file.lineage.database))?;
+    // While a new base is put in place, the note is still that of the old files.
+    let is_changing = home.metadata(&path.join(SEEDED))?.is_some();
+    Ok(note.filter(|note| note.is_standby && !is_changing).map_or(file.start, |note| note.held))
 }

@@ -142,9 +142,13 @@ impl Client {
 
     /// A link of its own for a snapshot or a diff.
     pub fn begin(&self, op: Op, arguments: &dyn Put) -> Result<Arc<Link>> {
+        self.begin_with(op, arguments).map(|(link, ())| link)
+    }
+
+    /// The same for a request that has an answer.
+    pub fn begin_with<T: Take>(&self, op: Op, arguments: &dyn Put) -> Result<(Arc<Link>, T)> {
         let link = self.link_for(op)?;
-        link.begin::<()>(op, arguments)?;
-        Ok(link)
+        link.begin(op, arguments).map(|answer| (link, answer))
     }
 
     /// Ends this process's connections and snapshots, and waits until the owner has done so.

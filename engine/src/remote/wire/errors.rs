@@ -97,6 +97,10 @@ errors! {
     34: [Error::CannotReadPast(refusal)] refusal,
     35: [Error::CannotRevert(obstacle)] obstacle,
     36: [Error::CannotScrub(obstacle)] obstacle,
+    37: [Error::Standby],
+    38: [Error::Fenced],
+    39: [Error::ArchiveTimeout],
+    40: [Error::Archive(reason)] reason,
 }
 
 impl Take for Error {

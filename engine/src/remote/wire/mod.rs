@@ -141,6 +141,21 @@ impl Take for Vec<u8> {
     }
 }
 
+/// Bytes that may be more than a value, such as a frame with two of the longest.
+pub(crate) struct Blob(pub Vec<u8>);
+
+impl Put for Blob {
+    fn put(&self, out: &mut Output) {
+        out.record(|out| out.bytes.extend_from_slice(&self.0));
+    }
+}
+
+impl Take for Blob {
+    fn take(input: &mut Input<'_>) -> Option<Self> {
+        input.record().map(|Input(bytes)| Self(bytes.to_vec()))
+    }
+}
+
 impl Put for str {
     fn put(&self, out: &mut Output) {
         if self.len() > MAX_VALUE_BYTES {

@@ -8,6 +8,7 @@ use crate::data::lock::LockInfo;
 use crate::data::modes::Modes;
 use crate::data::past::CannotReadPast;
 use crate::data::purge::{JournalFile, Keeper, PurgeReport};
+use crate::data::report::archive::ArchiveLink;
 use crate::data::report::backup::BackupReport;
 use crate::data::report::metrics::{Counters, Histogram};
 use crate::data::report::repair::Unreadable;
@@ -65,8 +66,10 @@ records! {
         id, parent, data_bytes, pages, free_pages, journal_directory, journal_files, journal_bytes,
         first_address, last_address, checkpoint_address, checkpoint_time, journal_stopped,
         open_transactions, oldest_journal_file, last_backup, data_disk_free_bytes,
-        journal_disk_free_bytes; holds, stopped_by, rollfails, incidents, first_time, settings
+        journal_disk_free_bytes; holds, stopped_by, rollfails, incidents, first_time, settings,
+        archive
     }
+    ArchiveLink { url, role, term, is_running, address, lag_bytes, lag, delay, problem }
     Hold { name, position, time, lag_bytes, is_lost }
     TransactionInfo { id, began, connection, process, user, label }
     LastBackup { path, time, address, restorable_to, is_chain_whole; meets_unjournaled }

@@ -20,11 +20,13 @@ use crate::data::node::Node;
 use crate::data::past::{Difference, Moment, PastObstacle, When};
 use crate::data::position::Position;
 use crate::data::purge::{Keeper, PurgeOptions, PurgeScope};
+use crate::data::report::archive::Role;
 use crate::data::report::backup::Parent;
 use crate::data::report::revert::{RevertObstacle, RevertOptions};
 use crate::data::report::scrub::ScrubObstacle;
 use crate::data::report::status::IncidentKind;
 use crate::data::settings::Durability;
+use crate::running::archive::note::Note;
 use crate::running::connection::{Closed, ScopeId};
 
 /// An enum as one byte, and then its variant's field if it has one.
@@ -74,6 +76,7 @@ numbered! {
         InTransaction = 0, JournalingSuspended = 1, PartOfIndexedTable(table) = 2,
         TableChanged(table) = 3, NotATable(global) = 4, NameReused(global) = 5
     }
+    Role { Primary = 0, Standby = 1, Fenced = 2 }
     IncidentKind { DamagedData = 0, DamagedFile = 1, RollFail = 2 }
     ScrubObstacle { Transaction(id) = 0, Snapshot = 1, Hold(name) = 2, RunningBackup = 3 }
     Keeper {
@@ -121,6 +124,7 @@ sent_as! {
     Moment: |it| (it.address, it.time), |(address, time)| Some(Self { address, time });
     Difference: |it| (&it.key, &it.old, &it.new), |(key, old, new)| Some(Self { key, old, new });
     RevertOptions: |it| (it.dry_run, it.force), |(dry_run, force)| Some(Self { dry_run, force });
+    Note: |it| it.encode(), |bytes| Self::decode(Vec::as_slice(&bytes), Path::new("")).ok()?;
     Position: |it| it.to_string(), |text| String::as_str(&text).parse().ok();
     Closed: |it| (it.result.as_ref().err(), it.retry),
         |(error, retry)| Some(Self { result: Option::map_or(error, Ok(()), Err), retry });

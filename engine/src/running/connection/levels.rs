@@ -123,7 +123,7 @@ impl ConnectionState {
 
     #[inline]
     pub(super) fn end_transaction(&mut self, engine: &Engine) {
-        self.written = None;
+        (self.written, self.view) = (None, None);
         (self.holds_brief_locks, self.shortcut, self.tie) = (false, None, None);
         self.levels_were_dropped();
         match self.ended {

@@ -109,6 +109,10 @@ impl ConnectionState {
         if self.modes.read_only {
             return Err(Error::ReadOnly);
         }
+        // Also an update that would do nothing, since it would judge that by uncommitted data.
+        if engine.archiving.is_standby {
+            engine.check_writable()?;
+        }
         if !std::mem::replace(&mut self.is_writer, true) {
             engine.writers.fetch_add(1, Ordering::Relaxed);
         }
@@ -200,6 +204,9 @@ impl ConnectionState {
     #[inline]
     pub fn release_brief_locks(&mut self, engine: &Engine) {
         self.tie.take_if(|tie| tie.until == Hold::Operation);
+        if self.view.is_some() && self.main.level() == 0 {
+            self.view = None;
+        }
         // An operation whose rollback has not finished keeps them.
         if self.holds_brief_locks && self.aside.level() == 0 {
             self.holds_brief_locks = false;

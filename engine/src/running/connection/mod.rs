@@ -28,6 +28,7 @@ use self::written::Written;
 use super::Engine;
 use super::lock::{Hold, Lessons, Seat, Shortcut, Tie};
 use super::state::Owed;
+use super::view::Lease;
 use crate::data::error::{Error, Result};
 use crate::data::modes::{Isolation, Modes};
 use crate::data::settings::Durability;
@@ -95,6 +96,8 @@ pub(crate) struct ConnectionState {
     is_updating_alone: bool,
     /// Whether the present operation has committed something by itself.
     committed_alone: bool,
+    /// On a standby, what its transaction or its present operation reads.
+    view: Option<Lease>,
     doom: Option<Doom>,
     stall: Option<Stall>,
     /// What every call gets once the connection is over.
@@ -135,6 +138,7 @@ impl SharedConnection {
             seen_unjournaled: None,
             is_updating_alone: false,
             committed_alone: false,
+            view: None,
             doom: None,
             stall: None,
             ended: None,

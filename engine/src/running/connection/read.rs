@@ -15,6 +15,7 @@ use crate::running::Engine;
 use crate::running::batch::{Wanted, read_batch};
 use crate::running::latch::Live;
 use crate::running::lock::Scope;
+use crate::running::view::Lease;
 
 const PRIVATE_BATCH_NODES: usize = 64;
 
@@ -33,6 +34,12 @@ impl Globals<'_> {
         direction: Direction,
         wanted: Wanted,
     ) -> Result<Vec<Node>> {
+        if !self.private && self.engine.archiving.is_standby {
+            let (view, engine) = (self.conn.view(self.engine)?, self.engine);
+            let root = view.root_for(engine, &span.low, &span.high)?;
+            let nodes = read_batch(root, &mut view.pages(engine)?, span.clone(), direction, wanted);
+            return nodes.map_err(|error| engine.noted(error));
+        }
         if !self.private {
             return self.engine.read(|live| {
                 self.conn.see_span(live, span);
@@ -64,6 +71,9 @@ impl Ordered for Globals<'_> {
         if self.private {
             return Ok(self.private_nodes(&span, direction).next().map(|(key, _)| key.to_vec()));
         }
+        if self.engine.archiving.is_standby {
+            return (&**self.conn.view(self.engine)?, self.engine).edge(span, direction);
+        }
         self.engine.read(|live| {
             self.conn.see_span(live, &span);
             Ok(live.root.edge(&mut live.pages, span.clone(), direction)?)
@@ -72,6 +82,13 @@ impl Ordered for Globals<'_> {
 }
 
 impl ConnectionState {
+    /// No lock here keeps out the updates that a standby repeats, so its connections read a view.
+    #[cold]
+    fn view(&mut self, engine: &Engine) -> Result<&Lease> {
+        let view = self.view.take().map_or_else(|| engine.view(), Ok)?;
+        Ok(self.view.insert(view))
+    }
+
     #[inline]
     fn see_span(&mut self, live: &Live<'_>, span: &Span) {
         self.see(live.owed, live.unjournaled, &span.low, Bound::Excluded(&span.high));
@@ -100,6 +117,9 @@ impl ConnectionState {
         self.operate(engine, |conn| {
             if is_private(key) {
                 return Ok(conn.private.get(key).cloned().map(Found::Copied));
+            }
+            if engine.archiving.is_standby {
+                return conn.view(engine)?.get(engine, key);
             }
             if conn.main.level() > 0 && (conn.is_writer || conn.wrote_last) {
                 conn.lock_to_read(engine, key, Scope::Node)?;
@@ -221,6 +241,12 @@ impl ConnectionState {
         direction: Direction,
     ) -> Result<()> {
         self.scan_with(engine, ancestor, |conn| {
+            if engine.archiving.is_standby {
+                let (view, (low, high)) = (conn.view(engine)?, cursor.rest());
+                let root = view.root_for(engine, low, high)?;
+                let refilled = cursor.refill(&mut view.pages(engine)?, root, direction);
+                return refilled.map_err(|error| engine.noted(error));
+            }
             engine.read(|live| {
                 let (low, high) = cursor.rest();
                 conn.see(live.owed, live.unjournaled, low, Bound::Excluded(high));
@@ -236,6 +262,9 @@ impl ConnectionState {
         ancestor: &[u8],
         key: &[u8],
     ) -> Result<Option<Found>> {
-        self.scan_with(engine, ancestor, |conn| engine.read(|live| Ok(conn.read_node(live, key)?)))
+        self.scan_with(engine, ancestor, |conn| match engine.archiving.is_standby {
+            true => conn.view(engine)?.get(engine, key),
+            false => engine.read(|live| Ok(conn.read_node(live, key)?)),
+        })
     }
 }

@@ -69,6 +69,7 @@ impl Engine {
     /// Until `pin` is dropped, no purge takes the journal file whose number it holds, or a later one.
     pub fn present(&self, pin: &Arc<AtomicU64>) -> Result<Present> {
         let purging = self.purging.lock();
+        let between = self.archiving.between_runs();
         let present = self.latched(|state| {
             state.past_pins.retain(|pin| pin.strong_count() > 0);
             state.past_pins.push(Arc::downgrade(pin));
@@ -80,7 +81,7 @@ impl Engine {
                 stretches: state.stretches.clone(),
             })
         })?;
-        drop(purging);
+        drop((between, purging));
         self.settle(present.view.owed)?;
         self.journal.write()?;
         Ok(present)

@@ -24,6 +24,10 @@ pub(crate) struct Updater {
 pub(super) struct Globals(TinyVec<[u64; 4]>);
 
 impl Globals {
+    pub fn all() -> Self {
+        Self((0..=MOST_GLOBALS as u64).collect())
+    }
+
     #[inline]
     pub fn hash(global: &[u8]) -> u64 {
         foldhash::fast::FixedState::default().hash_one(global)

@@ -10,7 +10,7 @@ use tlevel_btree::pager::Pager;
 use tlevel_disk::fork::Birthplace;
 use tlevel_disk::sync::Mutex;
 use tlevel_journal::{Address, JournalWriter};
-use tlevel_recovery::Ending;
+use tlevel_recovery::{Ending, OpenTransaction};
 
 use super::family::{Commit, Family};
 use super::footprint::{Footprint, Globals, Updater};
@@ -88,6 +88,24 @@ pub(crate) struct Views {
 impl Views {
     pub fn shelf(&self) -> &Arc<Shelf> {
         &self.shelf
+    }
+
+    /// Takes account of transactions whose updates so far it has not been told of.
+    pub fn adopt(&mut self, open: &[OpenTransaction]) {
+        for transaction in open {
+            let mut footprint = Footprint::of(transaction.id);
+            (footprint.globals, footprint.is_lenient) = (Globals::all(), true);
+            // Their number is not known, so they must not count as cheap to undo.
+            footprint.updates = MOST_CHEAP_UPDATES as u64 + 1;
+            self.open_updates += footprint.updates;
+            (self.open_lenient, self.has_overlap) = (self.open_lenient + 1, true);
+            if !transaction.in_doubt.is_empty() {
+                footprint.has_unjournaled = true;
+                let shadow = self.shadows.by_transaction.entry(transaction.id).or_default();
+                shadow.incomplete = transaction.in_doubt.clone();
+            }
+            self.footprints.push_back(footprint);
+        }
     }
 
     pub(super) fn new_serial(&mut self) -> u64 {
@@ -230,6 +248,13 @@ impl Views {
             }
             None => drop(self.forget()),
         }
+    }
+
+    /// The shelf is read without the latch. Once a commit's record is appended, another thread can sync
+    /// it and a follower deliver it, so the shelf must be empty by then.
+    #[inline]
+    pub fn expect_commit(&mut self) {
+        self.clear_shelf();
     }
 
     #[inline]

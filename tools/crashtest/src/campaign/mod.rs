@@ -1,4 +1,4 @@
-//! What the two simulators share: running seeds, the faults that they arm, and the report.
+//! What the simulators share: running seeds, the faults that they arm, and the report.
 
 pub(crate) mod hazards;
 mod show;

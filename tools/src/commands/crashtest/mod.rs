@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use tlevel_crashtest::campaign::{self, Failure};
-use tlevel_crashtest::{simulated, threaded};
+use tlevel_crashtest::{archived, simulated, threaded};
 
 use crate::console::failure::Status;
 use crate::console::{output, progress};
@@ -21,6 +21,7 @@ use crate::console::{output, progress};
   tlevel crashtest --seeds 1000
   tlevel crashtest --seed 42
   tlevel crashtest --threads --seeds 1000
+  tlevel crashtest --archive --seeds 1000
   tlevel crashtest --kill /var/tmp --kills 200")]
 pub struct Args {
     /// How many seeds to run at once [default: one for each core]
@@ -38,6 +39,9 @@ pub struct Args {
     /// Run writers, readers and upkeep on threads, with the seed deciding every switch between them
     #[arg(long, conflicts_with = "kill")]
     threads: bool,
+    /// Run a primary, its rivals and standbys against a simulated store that fails
+    #[arg(long, conflicts_with_all = ["kill", "threads"])]
+    archive: bool,
     /// Kill real processes instead, in a temporary directory under DIR that is kept if the test fails
     #[arg(long, value_name = "DIR", conflicts_with_all = ["seeds", "seed", "jobs"])]
     kill: Option<PathBuf>,
@@ -60,6 +64,7 @@ fn simulate(args: &Args) -> Result<()> {
     // Warnings about the simulated database would read as trouble with a real one.
     log::set_max_level(log::LevelFilter::Off);
     let run_seed = match (args.threads, args.seed) {
+        _ if args.archive => archived::run,
         (true, _) => threaded::run,
         (false, Some(_)) => simulated::replay,
         (false, None) => simulated::run,
@@ -85,19 +90,20 @@ fn simulate(args: &Args) -> Result<()> {
     if args.json { output::say_json(&report.to_json()) } else { output::say(report.table()) }?;
     let Some(failure) = report.failure else { return Ok(()) };
     failure.trace.iter().for_each(output::to_stderr);
-    bail!(verdict(&failure, args.threads))
+    let mode =
+        [(args.threads, " --threads"), (args.archive, " --archive")].into_iter().find(|it| it.0);
+    bail!(verdict(&failure, mode.map_or("", |it| it.1)))
 }
 
-fn verdict(Failure { seed, problem, .. }: &Failure, has_threads: bool) -> String {
-    let threads = if has_threads { " --threads" } else { "" };
+fn verdict(Failure { seed, problem, .. }: &Failure, mode: &str) -> String {
     format!(
-        "seed {seed} failed: {problem}\n  replay it with `tlevel crashtest{threads} --seed {seed}`"
+        "seed {seed} failed: {problem}\n  replay it with `tlevel crashtest{mode} --seed {seed}`"
     )
 }
 
 #[test]
 fn a_failure_gives_the_command_that_replays_it() {
     let failure = Failure { seed: 42, problem: "a commit was lost".into(), trace: Vec::new() };
-    assert!(verdict(&failure, false).ends_with("`tlevel crashtest --seed 42`"));
-    assert!(verdict(&failure, true).ends_with("`tlevel crashtest --threads --seed 42`"));
+    assert!(verdict(&failure, "").ends_with("`tlevel crashtest --seed 42`"));
+    assert!(verdict(&failure, " --threads").ends_with("`tlevel crashtest --threads --seed 42`"));
 }

@@ -1,0 +1,23 @@
+use super::*;
+use crate::campaign::{self, Section};
+
+#[test]
+fn some_seeds_pass_and_reach_every_path() {
+    let report = campaign::run(0..500, 2, run).unwrap();
+    assert_eq!(report.failure, None);
+    let rows = report.tally.rows(Section::Paths);
+    assert_eq!(Vec::from_iter(rows.into_iter().filter(|(_, count)| *count == 0)), []);
+}
+
+#[test]
+fn a_seed_replays_exactly() {
+    assert_eq!(run(7), run(7));
+}
+
+#[test]
+fn a_store_that_breaks_its_word_is_noticed() {
+    for honesty in [Honesty::Overwrites, Honesty::Forgets] {
+        let report = campaign::run(0..100, 2, |seed| run_with(seed, honesty)).unwrap();
+        assert!(report.failure.is_some(), "{honesty:?}");
+    }
+}
