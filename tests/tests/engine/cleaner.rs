@@ -124,3 +124,17 @@ fn levels_around_a_guard_that_was_dropped_on_a_full_disk_commit_nothing() -> Res
     }
     Ok(())
 }
+
+#[test]
+fn a_closure_that_was_terminated_on_a_full_disk_is_told_so_when_it_commits() {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let outcome = db.connect().transact(|tx| {
+        use_up_the_disk(&rig, tx)?;
+        rollfail(db.terminate(tx.id()));
+        rig.disk.set_capacity(None);
+        Ok(())
+    });
+    assert!(matches!(outcome, Err(Error::Terminated)), "{outcome:?}");
+    assert!(contents(&db).is_empty());
+}

@@ -193,7 +193,9 @@ impl ConnectionState {
             return Closed { result: self.tell_unheard().and(result), retry: false };
         };
         let committed = match commit {
-            Some(_) if self.stall.is_some() => self.abort(engine).and(Err(Error::Unbalanced)),
+            Some(_) if self.stall.is_some() => {
+                self.abort(engine).and(self.ensure_alive()).and(Err(Error::Unbalanced))
+            }
             Some(durability) if level == self.main.level() => self.commit_level(engine, durability),
             Some(_) => Err(Error::Unbalanced),
             None => Ok(()),
