@@ -5,7 +5,7 @@
 
 use tlevel_journal::{Address, DatabaseId, Error as JournalError, Header, Lookup, Segment};
 
-use super::{Journal, Record};
+use super::{Journal, Record, is_not_found};
 use crate::data::error::Result;
 
 /// How many stretches a long one is cut into. Three cuts get through 68 billion records.
@@ -106,8 +106,9 @@ impl Tracker {
         if self.lookup.segment_of(trail.first).is_none()
             || self.lookup.hold(trail.first, trail.last).is_err()
         {
-            *self = Self::since(&self.journal, trail.first)?;
-            self.lookup.hold(trail.first, trail.last)?;
+            self.afresh(trail.first, |tracker| {
+                Ok(tracker.lookup.hold(trail.first, trail.last)?)
+            })?;
         }
         Ok(())
     }
@@ -121,8 +122,7 @@ impl Tracker {
         let mut links = self.links(address);
         if links.is_err() {
             // A recovery may have moved the record to a file that was not there before.
-            *self = Self::since(&self.journal, trail.first.min(address))?;
-            links = self.links(address);
+            links = self.afresh(trail.first.min(address), |tracker| tracker.links(address));
         }
         let (first, previous) = links?;
         let previous = previous.filter(|previous| *previous >= first);
@@ -131,6 +131,17 @@ impl Tracker {
             return Err(self.lookup.damage(address, &problem).into());
         }
         Ok((Record { raw: self.lookup.record(address)? }, previous))
+    }
+
+    /// Lists the files from `address` on again, for `read`. One that a purge takes before it is opened
+    /// then counts as one that was never listed.
+    fn afresh<T>(&mut self, address: Address, read: impl Fn(&mut Self) -> Result<T>) -> Result<T> {
+        let journal = self.journal.clone();
+        let attempt = || {
+            *self = Self::since(&journal, address)?;
+            read(self)
+        };
+        journal.directory.despite_purges(attempt, |read| read.as_ref().is_err_and(is_not_found))
     }
 
     fn links(&mut self, address: Address) -> Result<(Address, Option<Address>)> {

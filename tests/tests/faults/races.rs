@@ -152,6 +152,27 @@ fn an_undo_that_a_purge_overtakes_reports_no_damage() {
 }
 
 #[test]
+fn an_undo_is_refused_for_its_conflict_though_a_purge_takes_the_start_of_the_changer() {
+    at_each_io(|rig, stall_at| {
+        let db = rig.open();
+        let (mut changer, mut conn) = (unfinished(&db).unwrap(), db.connect());
+        db.switch_journal().unwrap();
+        conn.tstart().and_then(|()| conn.set(&key!("Node"), 1)).unwrap();
+        let id = db.status().unwrap().open_transactions.iter().map(|it| it.id).max().unwrap();
+        conn.tcommit().unwrap();
+        changer.set(&key!("Node"), 2).and_then(|()| changer.tcommit()).unwrap();
+        let (journal, other) = (rig.options.open_journal(PATH).unwrap(), db.clone());
+        let undo = || conn.undo(&journal, id, &UndoOptions::new());
+        match overtake(stall_at, undo, move || churn(&other))? {
+            Err(Error::CannotUndo(it))
+                if matches!(it.obstacle, UndoObstacle::Changed(_) | UndoObstacle::Purged(_)) => {}
+            outcome => panic!("{outcome:?}"),
+        }
+        Some(())
+    });
+}
+
+#[test]
 fn programs_that_create_one_database_together_each_get_it_or_are_told_to_wait() {
     for seed in 0..300 {
         simulate(seed, Rig::new(seed), |rig, main| {
