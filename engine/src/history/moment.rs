@@ -47,6 +47,13 @@ impl Journal {
         Ok(self.cut_off_at()?.is_some_and(|cut| Some(cut.address) == start))
     }
 
+    /// `address`, or an earlier one from which a file's header says that nothing is to be read up to it.
+    pub(crate) fn quiet_up_to(&self, address: Address) -> Result<Address> {
+        let header = file_holding(self, address)?.map(|file| file.header);
+        let header = header.filter(|header| header.start == address);
+        Ok(header.and_then(|header| header.past.quiet_from).unwrap_or(address))
+    }
+
     /// The oldest file with a record of a transaction that was open at `address`. Zero if unknown.
     pub(crate) fn oldest_file_for(&self, address: Address) -> Result<u64> {
         let header = file_holding(self, address)?.map(|file| file.header);

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use tlevel_disk::Damage;
 use tlevel_disk::codec::{Fields, put_bytes};
 use tlevel_journal::frame::HEAD_BYTES;
-use tlevel_journal::{Address, DatabaseId, FileInfo, Timestamp};
+use tlevel_journal::{Address, DatabaseId, FileInfo, Header, Timestamp};
 
 use super::Engine;
 use super::archive::note::Note;
@@ -100,6 +100,16 @@ fn place_of(files: &[FileInfo], address: Address) -> Option<usize> {
     files.iter().rposition(starts_by).or(files.first().filter(|it| it.header.is_none()).map(|_| 0))
 }
 
+/// Moves a purged position to the oldest file, if there was nothing to read between. A scrub moves a
+/// hold in that way without its follower's knowledge.
+fn past_quiet_purges(files: &[FileInfo], position: Position) -> Position {
+    let is_quiet = |oldest: &Header| {
+        oldest.past.quiet_from.is_some_and(|from| (from..oldest.start).contains(&position.next))
+    };
+    let oldest = files.first().and_then(|file| file.header).filter(is_quiet);
+    oldest.map_or(position, |oldest| Position { next: oldest.start, witness: None, ..position })
+}
+
 fn refuse_the_archives(name: &str) -> Result<()> {
     let problem = "that hold moves with the archive, and only `tlevel archive leave` drops it";
     if name == ARCHIVE_HOLD { Err(Error::Archive(problem)) } else { Ok(()) }
@@ -115,7 +125,7 @@ impl Engine {
         }
         self.change_holds(|holds, database| {
             let files = self.journal.directory().files()?;
-            let end = self.journal.end();
+            let (end, position) = (self.journal.end(), past_quiet_purges(&files, position));
             let problem = if position.database != database {
                 "the position belongs to another database"
             } else if position.next.get() > end.get() + HEAD_BYTES as u64 {

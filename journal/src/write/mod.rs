@@ -166,7 +166,8 @@ impl JournalWriter {
             oldest_open: resumed.oldest_open,
             latest_time: resumed.latest_time.max(Some(old.header.created)),
             torn_bytes: tail.torn_bytes,
-            quiet_from: quiet_if_empty(old, tail.end),
+            // The frames after `proven` move to the new file.
+            quiet_from: quiet_if_empty(old, tail.proven),
         };
         let (segment, file) = create::successor(&directory, old, tail.proven, tail.end, past)?;
         create::mark_end(&directory, old, &*old_file, tail.proven)?;

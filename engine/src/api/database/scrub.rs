@@ -107,15 +107,16 @@ impl Database {
             engine.journal.note_quiet_from(address);
             return Ok(Ok(behind));
         };
-        let mut reader = Journal::of(engine).read_from(oldest.position.next)?;
+        let journal = Journal::of(engine);
+        let mut reader = journal.read_from(oldest.position.next)?;
         while let Some(item) = reader.next_item()?.filter(|item| item.address() < address) {
             if !matches!(item, Item::Record(it) if !it.takes_effect() && it.kind() != Kind::NotJournaled)
             {
                 return Ok(Err(ScrubObstacle::Hold(oldest.name.clone())));
             }
         }
-        // So that a follower which resumes there meets no gap.
-        engine.journal.note_quiet_from(oldest.position.next);
+        // So that a follower which resumes there meets no gap, nor one that an earlier scrub overtook.
+        engine.journal.note_quiet_from(journal.quiet_up_to(oldest.position.next)?);
         Ok(Ok(behind))
     }
 

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use fastrand::Rng;
-use tlevel::journal::Event;
+use tlevel::journal::{Event, Position};
 use tlevel::sim::{Fault, SimDisk, Trigger};
-use tlevel::{Database, Error, PastObstacle, Result, ScrubObstacle, key};
+use tlevel::{Database, Error, PastObstacle, PurgeOptions, PurgeScope, Result, ScrubObstacle, key};
 
 use super::{past, refusal};
 use crate::rig::{PATH, Rig, checked, contents};
@@ -152,6 +152,61 @@ fn a_hold_is_in_the_way_until_its_follower_has_caught_up_and_then_misses_nothing
             "{event:?}"
         );
     }
+    Ok(())
+}
+
+/// A position with no commit after it, and a hold there that a scrub has moved on.
+fn overtaken_by_a_scrub(db: &Database) -> Result<Position> {
+    db.connect().set(&key!("A"), 1).and_then(|()| db.checkpoint())?;
+    let position = db.journal()?.follow_new()?.position();
+    db.set_hold("search", position).and_then(|()| db.mark("no commit"))?;
+    db.scrub()?;
+    assert_ne!(db.hold("search")?.unwrap().position, position);
+    Ok(position)
+}
+
+fn first_event(db: &Database, position: Position) -> Result<Option<String>> {
+    Ok(db.journal()?.follow_after(position)?.next_event()?.map(|event| format!("{event:?}")))
+}
+
+#[test]
+fn a_follower_can_set_its_hold_where_a_scrub_has_moved_it_from() -> Result<()> {
+    let db = Rig::new(1).open();
+    let before_the_commit = db.journal()?.follow()?.position();
+    let position = overtaken_by_a_scrub(&db)?;
+    db.connect().set(&key!("B"), 1).and_then(|()| db.switch_journal())?;
+    db.set_hold("search", position)?;
+    assert!(matches!(db.set_hold("search", before_the_commit), Err(Error::BadHold(_))));
+    db.purge_journal(&PurgeOptions::new().scope(PurgeScope::Unneeded))?;
+    let held = db.hold("search")?.filter(|hold| !hold.is_lost).unwrap().position;
+    for position in [position, held] {
+        assert!(first_event(&db, position)?.is_some_and(|event| event.starts_with("Update")));
+    }
+    Ok(())
+}
+
+#[test]
+fn a_follower_that_a_scrub_overtook_meets_no_gap_after_a_crash() -> Result<()> {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let position = overtaken_by_a_scrub(&db)?;
+    // Nothing proves its frame, so the recovery's file starts where this one does.
+    db.mark("no commit")?;
+    let db = rig.reopen_after(SimDisk::kill, db);
+    db.purge_journal(&PurgeOptions::new().scope(PurgeScope::Unneeded))?;
+    assert_eq!(first_event(&db, position)?, None);
+    Ok(())
+}
+
+#[test]
+fn a_follower_that_scrubs_overtook_meets_no_gap_though_the_database_was_reopened() -> Result<()> {
+    let rig = Rig::new(1);
+    let db = rig.open();
+    let position = overtaken_by_a_scrub(&db)?;
+    db.mark("no commit")?;
+    let db = rig.reopen_after(|_| {}, db);
+    db.scrub()?;
+    assert_eq!(first_event(&db, position)?, None);
     Ok(())
 }
 
