@@ -61,13 +61,18 @@ pub(crate) struct Floor {
     pub entry: u64,
 }
 
+impl Floor {
+    /// A floor that raises nothing is a promotion's call for a pause.
+    pub fn has_called_since(&self, before: Self) -> bool {
+        self.generation > before.generation && self.entry == before.entry
+    }
+}
+
 /// What came of adding an entry.
 pub(crate) enum Slot {
     Ours,
-    /// With the entry that is there instead.
-    Taken(Box<Head>),
-    /// The log had gone past it long ago.
-    Pruned,
+    /// Another entry is there, or the log had gone past it long ago.
+    Lost,
 }
 
 #[derive(Clone)]
@@ -176,14 +181,17 @@ impl Catalog {
         Ok(Some((head, run)))
     }
 
-    /// The first entry, which is never pruned. `None` if there is no log.
-    pub fn first(&self) -> Result<Option<Head>> {
-        match self.head_of(0)? {
+    /// An entry that says whose archive this is. `None` if there is no log.
+    pub fn identity(&self) -> Result<Option<Head>> {
+        match unless_damaged(self.head_of(0))?.flatten() {
             None if self.newest_listed(None)?.is_none() => Ok(None),
-            // It may have been made between the two requests.
-            None => self.head_of(0)?.map(Some).ok_or_else(|| self.missing(&entry_name(0))),
+            None => Ok(Some(self.newest_sound(0, &mut self.floor()?)?.0)),
             first => Ok(first),
         }
+    }
+
+    pub fn no_archive(&self) -> Error {
+        ErrorKind::NoArchive.error(format_args!("there is no archive at {}", self.url))
     }
 
     pub fn check_owner(&self, head: &Head, database: DatabaseId) -> Result<()> {
@@ -199,23 +207,43 @@ impl Catalog {
 
     /// The newest entry, and the floor.
     pub fn survey(&self) -> Result<(Head, Floor)> {
-        if self.first()?.is_none() {
-            return Err(
-                ErrorKind::NoArchive.error(format_args!("there is no archive at {}", self.url))
-            );
-        }
+        let (head, floor, last) = self.survey_past_damage()?;
+        self.check_is_last(head, last).map(|head| (head, floor))
+    }
+
+    /// The newest entry that can be read, the floor, and the number of the very newest.
+    pub fn survey_past_damage(&self) -> Result<(Head, Floor, u64)> {
+        self.identity()?.ok_or_else(|| self.no_archive())?;
         let mut floor = self.floor()?;
-        Ok((self.newest(0, &mut floor)?, floor))
+        self.newest_sound(0, &mut floor).map(|(head, last)| (head, floor, last))
     }
 
     /// The search starts at the entry `hint`, which need not exist.
     pub fn newest(&self, hint: u64, floor: &mut Floor) -> Result<Head> {
+        let (head, last) = self.newest_sound(hint, floor)?;
+        self.check_is_last(head, last)
+    }
+
+    fn check_is_last(&self, head: Head, last: u64) -> Result<Head> {
+        match head.number == last {
+            true => Ok(head),
+            false => Err(self.flawed(&entry_name(last), Flaw::Damaged)),
+        }
+    }
+
+    fn newest_sound(&self, hint: u64, floor: &mut Floor) -> Result<(Head, u64)> {
         loop {
-            let number = self.newest_number(hint, floor.entry)?;
-            let head = self.head_of(number)?;
+            let last = self.newest_number(hint, floor.entry)?;
+            let mut found = self.head_of(last);
+            for number in (floor.entry..last).rev().take(LISTED_AT_ONCE) {
+                if !found.as_ref().is_err_and(Error::is_damage) {
+                    break;
+                }
+                found = unless_damaged(self.head_of(number))?.flatten().map(Some).map_or(found, Ok);
+            }
             self.raise(floor)?;
-            if number >= floor.entry {
-                return head.ok_or_else(|| self.missing(&entry_name(number)));
+            if last >= floor.entry {
+                return Ok((found?.ok_or_else(|| self.missing(&entry_name(last)))?, last));
             }
         }
     }
@@ -281,23 +309,47 @@ impl Catalog {
             Err(error) => Err(error),
         })?;
         self.raise(floor)?;
-        Ok(match found.filter(|found| found.hash != head.hash) {
-            _ if head.number < floor.entry => Slot::Pruned,
-            Some(other) => Slot::Taken(Box::new(other)),
-            None => Slot::Ours,
-        })
+        let is_taken = found.is_some_and(|found| found.hash != head.hash);
+        Ok(if is_taken || head.number < floor.entry { Slot::Lost } else { Slot::Ours })
     }
 
-    /// Fails unless the store refuses to create an object that it has. That leaves `name` as it was.
-    pub fn check_refuses(&self, name: &str) -> Result<()> {
-        let bytes = self.read(name, HEAD_BYTES)?.ok_or_else(|| self.missing(name))?;
-        if !self.retry(|| self.store.create(name, &bytes))? {
+    /// Writes the next floor. Someone else's may take its place.
+    pub fn put_floor(&self, floor: &mut Floor, entry: u64) -> Result<()> {
+        self.put(&floor_name(floor.generation + 1), &format::encode_floor(entry))?;
+        self.raise(floor)
+    }
+
+    /// Fails unless the store refuses to create an object that it has.
+    pub fn check_refuses(&self, newest: Option<&Head>) -> Result<()> {
+        // A fence is short and never pruned, so it can be written again just as it is.
+        if let Some(name) = newest.map(|head| entry_name(head.term_start()))
+            && let Some(bytes) = self.read(&name, HEAD_BYTES)?
+        {
+            return self.create_again(&name, &bytes);
+        }
+        let name = format!("{}{:016x}", format::PROBE, self.store.random()?);
+        let bytes = b"tlevel tests whether an object can be created twice\n";
+        self.put(&name, bytes)?;
+        let checked = self.create_again(&name, bytes);
+        self.discard(&[name]);
+        checked
+    }
+
+    fn create_again(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        if !self.retry(|| self.store.create(name, bytes))? {
             return Ok(());
         }
         Err(ErrorKind::UnsafeStore.error(format_args!(
             "the store of {} ignores conditional writes, so it could not keep two primaries apart; use another",
             self.url
         )))
+    }
+
+    /// For objects that nothing refers to. A primary may be allowed only to add objects.
+    pub fn discard(&self, names: &[String]) {
+        if let Err(error) = self.store.delete(names) {
+            log::info!("unused objects stay in the archive: {error}");
+        }
     }
 
     pub fn manifest(&self, base: &BaseName) -> Result<Manifest> {
@@ -312,7 +364,7 @@ impl Catalog {
         format::unpack(&bytes, part.hash, part.bytes).map_err(|flaw| self.flawed(&name, flaw))
     }
 
-    pub fn lacks(&self, base: &BaseName, name: &str) -> Error {
+    fn lacks(&self, base: &BaseName, name: &str) -> Error {
         match self.floor() {
             Ok(floor) if floor.entry > base.entry => self.pruned(),
             Ok(_) => self.missing(name),
@@ -320,16 +372,25 @@ impl Catalog {
         }
     }
 
-    /// The bases that are kept, newest first. Each is found through the manifest of the one after it.
+    /// The bases that are kept, newest first. Each is found through the one after it.
     pub fn bases(&self, head: &Head, floor: Floor) -> impl Iterator<Item = Result<BaseName>> {
         let (mut newest, mut last) = (head.base, None);
         std::iter::from_fn(move || {
-            let previous =
-                |base| self.manifest(&base).map(|manifest| manifest.previous).transpose();
-            let next = newest.take().map(Ok).or_else(|| previous(last.take()?))?;
+            let next =
+                newest.take().map(Ok).or_else(|| self.base_before(last.take()?).transpose())?;
             last = next.as_ref().ok().copied();
             last.take_if(|base| base.entry < floor.entry).is_none().then_some(next)
         })
+    }
+
+    /// Its manifest names it, and so does the entry at which it was begun.
+    fn base_before(&self, base: BaseName) -> Result<Option<BaseName>> {
+        match self.manifest(&base) {
+            Err(error) if error.is_damage() => {
+                Ok(unless_damaged(self.head_of(base.entry))?.flatten().ok_or(error)?.base)
+            }
+            manifest => Ok(manifest?.previous),
+        }
     }
 
     pub fn no_base(&self) -> Error {
@@ -339,17 +400,28 @@ impl Catalog {
         ))
     }
 
-    /// The fences, newest first.
-    pub fn fences(&self, head: &Head) -> Result<Vec<Head>> {
-        let (mut fences, mut number) = (Vec::new(), head.term_start());
-        loop {
-            let fence = self.head_of(number)?.ok_or_else(|| self.missing(&entry_name(number)))?;
-            let previous = fence.fence;
-            fences.push(fence);
-            if number == 0 {
-                return Ok(fences);
-            }
-            number = previous;
-        }
+    /// The fences, newest first. Those before a damaged one cannot be found.
+    pub fn fences(&self, head: &Head) -> impl Iterator<Item = Result<Head>> {
+        let mut next = Some(head.term_start());
+        std::iter::from_fn(move || {
+            let number = next.take()?;
+            let missing = || self.missing(&entry_name(number));
+            let fence = self.head_of(number).and_then(|fence| fence.ok_or_else(missing));
+            next = fence.as_ref().ok().filter(|_| number > 0).map(|fence| fence.fence);
+            Some(fence)
+        })
     }
+}
+
+/// For work that can do without an object.
+pub(crate) fn unless_damaged<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if error.is_damage() => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+/// What comes before the first damage.
+pub(crate) fn up_to_damage<T>(items: impl Iterator<Item = Result<T>>) -> Result<Vec<T>> {
+    items.map_while(|item| unless_damaged(item).transpose()).collect()
 }

@@ -75,6 +75,10 @@ impl Error {
         }
     }
 
+    pub(crate) fn is_damage(&self) -> bool {
+        self.kind() == ErrorKind::Damaged
+    }
+
     /// Whether the handle of the database is of no more use.
     pub(crate) fn ends_database(&self) -> bool {
         use tlevel::Error::{Closed, Forked, Io, OwnerGone, Protocol, Stopped};

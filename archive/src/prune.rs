@@ -1,15 +1,15 @@
 //! Removing what no restore within some time needs.
 
-use std::collections::HashMap;
 use std::time::Duration;
 
 use tlevel::Timestamp;
 use tlevel_disk::errand;
 
 use crate::Archive;
-use crate::catalog::{Catalog, Floor};
+use crate::catalog::{Catalog, Floor, up_to_damage};
+use crate::download::check_parts;
 use crate::error::Result;
-use crate::format::{self, BaseName, Flaw, Head};
+use crate::format::{self, BaseName, Head};
 use crate::store::Listed;
 
 const DELETED_AT_ONCE: usize = 1000;
@@ -61,6 +61,7 @@ pub struct PruneReport {
 impl Archive {
     /// Removes old bases, and the log before the oldest that is left. It can run anywhere, beside the
     /// primary and the standbys. A standby that has yet to apply what is removed starts anew from a base.
+    /// The base that is to be the oldest is first downloaded and checked.
     pub fn prune(&self, options: &PruneOptions) -> Result<PruneReport> {
         let catalog = &self.catalog;
         let (head, mut floor) = catalog.survey()?;
@@ -68,27 +69,27 @@ impl Archive {
             return Ok(PruneReport::default());
         };
         let bases = catalog.list(format::BASES, "", usize::MAX)?;
-        if oldest.entry > floor.entry {
-            check_whole(catalog, &oldest, &bases)?;
-        }
-        let fences = Vec::from_iter(catalog.fences(&head)?.iter().map(|fence| fence.number));
+        let fences = up_to_damage(catalog.fences(&head))?;
+        let fences = Vec::from_iter(fences.iter().map(|fence| fence.number).chain([0]));
         let is_below = |folder, object: &Listed| {
             format::number_in(folder, &object.name).filter(|number| *number < oldest.entry)
         };
         let mut doomed = catalog.list(format::LOG, "", usize::MAX)?;
         doomed.retain(|entry| is_below(format::LOG, entry).is_some_and(|it| !fences.contains(&it)));
         doomed.extend(bases.into_iter().filter(|object| is_below(format::BASES, object).is_some()));
+        // An older base may be the only one that is whole.
+        if !doomed.is_empty() && oldest.entry > floor.entry {
+            check_parts(catalog, oldest, catalog.manifest(&oldest)?)?.collect::<Result<()>>()?;
+        }
         let bytes = doomed.iter().map(|object| object.bytes).sum();
         let report =
             PruneReport { objects: doomed.len() as u64, bytes, earliest: Some(oldest.time) };
-        if options.dry_run {
+        if options.dry_run || doomed.is_empty() {
             return Ok(report);
         }
         // First, so that nobody takes a slot that is opened again for the end of the log.
         while floor.entry < oldest.entry {
-            let name = format::floor_name(floor.generation + 1);
-            catalog.put(&name, &format::encode_floor(oldest.entry))?;
-            catalog.raise(&mut floor)?;
+            catalog.put_floor(&mut floor, oldest.entry)?;
         }
         errand::begin("removing", report.objects);
         for batch in doomed.chunks(DELETED_AT_ONCE) {
@@ -107,23 +108,7 @@ fn oldest_to_keep(
     floor: Floor,
     keep: Duration,
 ) -> Result<Option<BaseName>> {
-    let bases = catalog.bases(head, floor).collect::<Result<Vec<_>>>()?;
+    let bases = up_to_damage(catalog.bases(head, floor))?;
     let recent = bases.iter().rposition(|base| catalog.age_of(base.time) < keep);
     Ok(bases.get(recent.map_or(0, |oldest| oldest + 1)).or(bases.last()).copied())
-}
-
-/// An older base may be the only one that is whole.
-fn check_whole(catalog: &Catalog, base: &BaseName, listed: &[Listed]) -> Result<()> {
-    let sizes = HashMap::<_, _>::from_iter(listed.iter().map(|it| (&it.name[..], it.bytes)));
-    for (index, part) in catalog.manifest(base)?.parts.iter().enumerate() {
-        let name = base.part(index);
-        match sizes.get(&name[..]) {
-            None => return Err(catalog.lacks(base, &name)),
-            Some(bytes) if *bytes != u64::from(part.stored_bytes) => {
-                return Err(catalog.flawed(&name, Flaw::Damaged));
-            }
-            Some(_) => {}
-        }
-    }
-    Ok(())
 }

@@ -7,7 +7,7 @@ use tlevel_disk::errand;
 
 use crate::Archive;
 use crate::catalog::{Catalog, Floor};
-use crate::download::{Download, Entries, Span};
+use crate::download::{Download, Entries, Rejects, Span};
 use crate::error::{ErrorKind, Result};
 use crate::format::{BaseName, Head, entry_name};
 
@@ -31,28 +31,32 @@ impl Archive {
     /// one, make a [standby](Self::standby) and [promote](Self::promote) it.
     pub fn restore(&self, path: impl AsRef<Path>, what: &RestoreOptions) -> Result<Restored> {
         let (catalog, (until, skipped)) = (&self.catalog, shipping::bounds(what)?);
-        let (head, floor) = catalog.survey()?;
-        let (mut what, mut span) = (what.clone(), Span::through(head.number));
+        let (head, floor, last) = catalog.survey_past_damage()?;
+        let (mut what, mut span) = (what.clone(), Span::through(last));
         let mut until = until.cloned();
         if let Some(Until::Mark(text)) = &until {
             let (entry, address) = find_marker(catalog, &head, floor, text)?;
             (span.last_entry, span.needed_entry) = (entry, entry);
             (what, until) = (what.until(Until::Address(address)), Some(Until::Address(address)));
         }
-        let (base, next) = choose_base(catalog, (&head, floor), until.as_ref(), |base| {
-            base.entry < span.last_entry && skipped.is_none_or(|id| base.address <= id)
-        })?;
-        match until {
-            Some(Until::Address(address)) => span.until = address,
-            // Whatever comes after a base that is too late is too late as well.
-            Some(_) => span.until = next.map_or(span.until, |next| next.address),
-            None => {}
-        }
-        let mut download = Download::new(catalog, floor, base, span);
-        let restored = shipping::restore(&self.options, &mut download, path.as_ref(), &what);
-        let mut report = download.outcome(restored)?;
-        report.reached_end &= download.is_through() && span.last_entry == head.number;
-        Ok(Restored { report, archive_time: head.time })
+        Rejects::fall_back(|rejects| {
+            let (base, next) = choose_base(catalog, (&head, floor), until.as_ref(), |base| {
+                base.entry < span.last_entry
+                    && skipped.is_none_or(|id| base.address <= id)
+                    && !rejects.has(base)
+            })?;
+            match until {
+                Some(Until::Address(address)) => span.until = address,
+                // Whatever comes after a base that is too late is too late as well.
+                Some(_) => span.until = next.map_or(span.until, |next| next.address),
+                None => {}
+            }
+            let mut download = Download::new(catalog, floor, base, span);
+            let restored = shipping::restore(&self.options, &mut download, path.as_ref(), &what);
+            let mut report = download.judge(restored, rejects)?;
+            report.reached_end &= download.is_through() && span.last_entry == last;
+            Ok(Restored { report, archive_time: head.time })
+        })
     }
 }
 

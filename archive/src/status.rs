@@ -3,7 +3,7 @@
 use tlevel::{Address, DatabaseId, Timestamp};
 
 use crate::Archive;
-use crate::catalog::{Catalog, Floor};
+use crate::catalog::{Catalog, Floor, unless_damaged, up_to_damage};
 use crate::error::Result;
 use crate::format::Head;
 
@@ -67,9 +67,14 @@ impl Archive {
 }
 
 fn describe(catalog: &Catalog, head: &Head, floor: Floor) -> Result<ArchiveStatus> {
-    let (mut bases, mut next) = (Vec::new(), head.base);
-    while let Some(base) = next.filter(|base| base.entry >= floor.entry) {
-        let manifest = catalog.manifest(&base)?;
+    let mut bases = Vec::new();
+    for base in up_to_damage(catalog.bases(head, floor))? {
+        // Without its newest base, the rest of the status would mislead.
+        let manifest = match catalog.manifest(&base) {
+            manifest if head.base == Some(base) => Some(manifest?),
+            manifest => unless_damaged(manifest)?,
+        };
+        let Some(manifest) = manifest else { continue };
         let stored_bytes = manifest.stored_bytes();
         bases.push(BaseInfo {
             address: base.address,
@@ -77,7 +82,6 @@ fn describe(catalog: &Catalog, head: &Head, floor: Floor) -> Result<ArchiveStatu
             bytes: base.bytes,
             stored_bytes,
         });
-        next = manifest.previous;
     }
     bases.reverse();
     let term = |fence: &Head| Term { number: fence.term, address: fence.tip.end, time: fence.time };
@@ -90,6 +94,6 @@ fn describe(catalog: &Catalog, head: &Head, floor: Floor) -> Result<ArchiveStatu
         is_broken: head.base.and(head.broken_at).is_some(),
         entries: head.number - floor.entry + 1,
         bases,
-        terms: catalog.fences(head)?.iter().rev().map(term).collect(),
+        terms: up_to_damage(catalog.fences(head))?.iter().rev().map(term).collect(),
     })
 }

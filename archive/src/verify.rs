@@ -1,15 +1,13 @@
 //! Reading all of an archive.
 
-use std::sync::Arc;
-
 use tlevel::{Address, Timestamp};
 use tlevel_disk::errand;
 
 use crate::Archive;
-use crate::catalog::{Catalog, Floor};
-use crate::download::{Entries, Parallel, check_follows};
-use crate::error::{Error, ErrorKind, Result};
-use crate::format::{BaseName, Head, Kind, entry_name};
+use crate::catalog::{Catalog, Floor, unless_damaged, up_to_damage};
+use crate::download::{Entries, check_follows, check_parts};
+use crate::error::{Error, Result};
+use crate::format::{BaseName, Kind, entry_name};
 
 const MOST_LISTED: usize = 100;
 
@@ -36,7 +34,7 @@ impl VerifyReport {
     /// Notes damage and goes on. Any other error ends the work.
     fn note<T>(&mut self, outcome: Result<T>) -> Result<Option<T>> {
         match outcome {
-            Err(error) if error.kind() == ErrorKind::Damaged => {
+            Err(error) if error.is_damage() => {
                 self.problem_count += 1;
                 self.problems.extend((self.problems.len() < MOST_LISTED).then_some(error));
                 Ok(None)
@@ -51,13 +49,18 @@ impl Archive {
     /// one before, and that each record is well formed. It writes nothing.
     pub fn verify(&self) -> Result<VerifyReport> {
         let (catalog, mut report) = (&self.catalog, VerifyReport::default());
-        let (head, floor) = catalog.survey()?;
+        let (head, floor, last) = catalog.survey_past_damage()?;
         report.time = head.time;
-        report.note(catalog.fences(&head))?;
-        verify_log(catalog, &head, floor, &mut report)?;
-        let mut next = head.base;
-        while let Some(base) = next.filter(|base| base.entry >= floor.entry) {
-            next = verify_base(catalog, base, &mut report)?;
+        // The fences above the floor are read with the rest of the log.
+        let mut number = head.term_start();
+        for fence in catalog.fences(&head) {
+            let fence =
+                if number < floor.entry { report.note(fence)? } else { unless_damaged(fence)? };
+            number = fence.map_or(0, |fence| fence.fence);
+        }
+        verify_log(catalog, last, floor, &mut report)?;
+        for base in up_to_damage(catalog.bases(&head, floor))? {
+            verify_base(catalog, base, &mut report)?;
         }
         match report.problem_count > 0 && catalog.floor()?.entry > floor.entry {
             true => Err(catalog.pruned()),
@@ -68,11 +71,11 @@ impl Archive {
 
 fn verify_log(
     catalog: &Catalog,
-    head: &Head,
+    newest: u64,
     floor: Floor,
     report: &mut VerifyReport,
 ) -> Result<()> {
-    let (count, mut last) = (head.number - floor.entry + 1, None);
+    let (count, mut last) = (newest - floor.entry + 1, None);
     errand::begin("reading the log", count);
     let entries = Entries::fetch(catalog, count, move |index| floor.entry + index)?;
     for (entry, number) in entries.zip(floor.entry..) {
@@ -93,28 +96,12 @@ fn verify_log(
     Ok(())
 }
 
-/// Gives the base before it, if that can be told.
-fn verify_base(
-    catalog: &Catalog,
-    base: BaseName,
-    report: &mut VerifyReport,
-) -> Result<Option<BaseName>> {
+fn verify_base(catalog: &Catalog, base: BaseName, report: &mut VerifyReport) -> Result<()> {
     let problems_before = report.problem_count;
-    let Some(manifest) = report.note(catalog.manifest(&base))?.map(Arc::new) else {
-        return Ok(None);
-    };
-    let (count, previous) = (manifest.parts.len() as u64, manifest.previous);
-    errand::begin("reading a base", count);
-    let own = catalog.clone();
-    let check = move |index| {
-        let part = own.part(&base, &manifest, index as usize);
-        let bytes = part.as_ref().map_or(0, Vec::len);
-        (part.map(drop), bytes)
-    };
-    for part in Parallel::start(count, catalog.pace.downloads, check)? {
+    let Some(manifest) = report.note(catalog.manifest(&base))? else { return Ok(()) };
+    for part in check_parts(catalog, base, manifest)? {
         report.note(part)?;
-        errand::report(1);
     }
     report.bases += u64::from(report.problem_count == problems_before);
-    Ok(previous)
+    Ok(())
 }

@@ -63,6 +63,7 @@ impl<T: Send + 'static> Worker<T> {
                 |_| Err(ErrorKind::Refused.error("a thread of the archive has panicked"));
             let ended = std::panic::catch_unwind(work).unwrap_or_else(panicked);
             *own_outcome.lock() = Some(ended);
+            own_outcome.notify_all();
             then();
         })?;
         Ok(Self { stop, thread: Some(thread), outcome })
@@ -77,6 +78,18 @@ impl<T: Clone> Worker<T> {
 }
 
 impl<T> Worker<T> {
+    /// After that time the thread is left to end by itself.
+    pub fn join_within(&mut self, patience: Duration) {
+        self.stop.set();
+        let (mut outcome, until) = (self.outcome.lock(), now() + patience);
+        while self.thread.is_some() && outcome.is_none() && now() < until {
+            outcome = self.outcome.wait(outcome, Some(until));
+        }
+        self.thread.take_if(|_| outcome.is_none());
+        drop(outcome);
+        self.join();
+    }
+
     pub fn join(&mut self) {
         self.stop.set();
         // Its panic is its outcome.

@@ -6,7 +6,7 @@ use tlevel::Address;
 use tlevel::shipping::{Feed, Run};
 use tlevel_disk::errand;
 
-use super::{Entries, Parallel};
+use super::{Entries, Parallel, Rejects};
 use crate::catalog::{Catalog, Floor};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{BaseName, Kind, Manifest};
@@ -38,6 +38,8 @@ pub(crate) struct Download<'a> {
     stop: Option<&'a Stop>,
     manifest: Option<Arc<Manifest>>,
     parts: Option<Parallel<Result<Vec<u8>>>>,
+    /// Whether its last part has been handed on.
+    has_base: bool,
     entries: Option<Entries>,
     /// The last entry that has been handed on, and where its journal ends.
     reached: (u64, Address),
@@ -59,6 +61,7 @@ impl<'a> Download<'a> {
             stop: None,
             manifest,
             parts,
+            has_base: false,
             entries,
             reached,
             cut_off,
@@ -88,6 +91,15 @@ impl<'a> Download<'a> {
         outcome.map_err(|error| self.failure.take().unwrap_or_else(|| error.into()))
     }
 
+    /// As `outcome`, and notes the base if that is what is damaged.
+    pub fn judge<T>(&mut self, outcome: tlevel::Result<T>, rejects: &mut Rejects) -> Result<T> {
+        self.outcome(outcome).inspect_err(|error| {
+            if !self.has_base {
+                rejects.add_if_damaged(self.base, error);
+            }
+        })
+    }
+
     fn pass_on<T>(&mut self, outcome: Result<T>) -> tlevel::Result<T> {
         outcome.map_err(|error| {
             self.failure = Some(error);
@@ -107,6 +119,7 @@ impl<'a> Download<'a> {
             })?);
         }
         let part = self.parts.as_mut().and_then(Iterator::next).transpose()?;
+        self.has_base = part.is_none();
         Ok(part.inspect(|part| errand::report(part.len() as u64)))
     }
 

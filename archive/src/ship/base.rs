@@ -63,15 +63,22 @@ fn upload(catalog: &Catalog, database: &Database, anchor: &Head, stop: &Stop) ->
     let put = |name: &str, bytes: &[u8]| {
         catalog.retry(|| stop.check().and_then(|()| catalog.impatient().put(name, bytes)))
     };
-    while let Some(part) = base.next_part()? {
-        let packed = format::pack(&part, LEVEL)?;
-        put(&name.part(manifest.parts.len()), &packed)?;
-        let (stored_bytes, bytes) = (packed.len() as u32, part.len() as u32);
-        manifest.parts.push(Part { hash: format::hash(&packed), stored_bytes, bytes });
-        name.bytes += u64::from(bytes);
-    }
+    let mut put_all = || {
+        while let Some(part) = base.next_part()? {
+            let packed = format::pack(&part, LEVEL)?;
+            put(&name.part(manifest.parts.len()), &packed)?;
+            let (stored_bytes, bytes) = (packed.len() as u32, part.len() as u32);
+            manifest.parts.push(Part { hash: format::hash(&packed), stored_bytes, bytes });
+            name.bytes += u64::from(bytes);
+        }
+        let bytes = manifest.encode();
+        put(&name.manifest(), &bytes).map(|()| format::hash(&bytes))
+    };
+    let hash = put_all();
     drop(base);
-    let bytes = manifest.encode();
-    put(&name.manifest(), &bytes)?;
-    Ok(BaseName { hash: format::hash(&bytes), ..name })
+    // No prune removes them until a later base is finished.
+    if hash.is_err() && !stop.is_set() {
+        catalog.discard(&Vec::from_iter((0..manifest.parts.len()).map(|index| name.part(index))));
+    }
+    Ok(BaseName { hash: hash?, ..name })
 }

@@ -8,8 +8,6 @@
 //! | Ends in other journal, while shipping | Fenced: a copy has won the slot |
 //! | Ends in other journal, at the start | Refused: this is the copy |
 
-use tlevel_disk::sync::now;
-
 use super::sender::Sender;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{self, Head, Tip, entry_name};
@@ -24,7 +22,7 @@ impl Sender {
         if self.note.is_fenced {
             return Err(tlevel::Error::Fenced.into());
         }
-        let Some(first) = self.catalog.first()? else { return self.begin_archive() };
+        let Some(first) = self.catalog.identity()? else { return self.begin_archive() };
         self.catalog.check_owner(&first, self.note.database)?;
         self.floor = self.catalog.floor()?;
         let head = self.catalog.newest(self.bookmark.entry, &mut self.floor)?;
@@ -32,9 +30,8 @@ impl Sender {
             return Err(self.fence());
         }
         self.check_history(&head)?;
-        self.catalog.check_refuses(&entry_name(0))?;
+        self.catalog.check_refuses(Some(&head))?;
         self.adopt(head);
-        self.last_check = now();
         self.note.problem = None;
         self.save(true)
     }
@@ -51,9 +48,7 @@ impl Sender {
         let is_same_archive = head.archive == self.bookmark.archive;
         if !self.bookmark.knows(head) {
             return Err(match self.has_shipped() && is_same_archive {
-                true if head.number < self.bookmark.entry => {
-                    self.catalog.missing(&entry_name(self.bookmark.entry))
-                }
+                true if head.number < self.bookmark.entry => self.cut_short(),
                 true => self.diverged(
                     "another copy of the database has shipped journal that this one lacks",
                 ),
@@ -81,6 +76,9 @@ impl Sender {
 
     fn begin_archive(&mut self) -> Result<()> {
         let catalog = self.catalog.clone();
+        if self.has_shipped() && self.note.url == *catalog.url {
+            return Err(self.vanished());
+        }
         if self.has_shipped() {
             return Err(ErrorKind::NoArchive.error(format_args!(
                 "there is no archive at {}, and the database has been shipping to {}; to begin another, it \
@@ -91,7 +89,7 @@ impl Sender {
         let is_foreign = |name: &str| !name.starts_with(format::PROBE) && name != entry_name(0);
         if catalog.list("", "", 100)?.iter().any(|object| is_foreign(&object.name)) {
             // A rival may have begun it meanwhile.
-            if catalog.first()?.is_some() {
+            if catalog.identity()?.is_some() {
                 return self.greet();
             }
             return Err(ErrorKind::NoArchive.error(format_args!(
@@ -100,7 +98,7 @@ impl Sender {
             )));
         }
         catalog.retry(|| catalog.store.prepare())?;
-        self.probe()?;
+        catalog.check_refuses(None)?;
         let tip = Tip::fresh(self.shipper.look(false)?.end, catalog.store.random()?);
         let head = Head::first(self.note.database, catalog.store.random()?, tip, catalog.now());
         // An earlier try may yet turn out to have begun the archive.
@@ -113,16 +111,43 @@ impl Sender {
         self.save(true)
     }
 
-    fn probe(&self) -> Result<()> {
-        let catalog = &self.catalog;
-        let name = format!("{}{:016x}", format::PROBE, catalog.store.random()?);
-        catalog.put(&name, b"tlevel tests whether an object can be created twice\n")?;
-        let checked = catalog.check_refuses(&name);
-        // A primary may be allowed only to add objects.
-        if let Err(error) = catalog.store.delete(std::slice::from_ref(&name)) {
-            log::info!("{name} stays in the archive: {error}");
+    /// Its disk may be unmounted, so waiting can mend this.
+    fn vanished(&self) -> Error {
+        ErrorKind::Unavailable.error(format_args!(
+            "the archive at {} is gone; to begin another, the database must leave it first",
+            self.catalog.url
+        ))
+    }
+
+    /// Whether the log still has the entry that `head` follows. An emptied bucket would take every
+    /// entry, and none could be restored. False if the log has gone on without us.
+    pub(super) fn has_footing(&mut self, head: &Head) -> Result<bool> {
+        let Some(number) = head.number.checked_sub(1) else { return Ok(true) };
+        match self.catalog.head_of(number) {
+            Ok(Some(last)) if last.hash == head.previous => return Ok(true),
+            Err(error) if error.is_damage() => {
+                log::warn!("{error}; a base will lead past it");
+                self.wants_base = true;
+                return Ok(true);
+            }
+            other => _ = other?,
         }
-        checked
+        let is_ours = |first: &Head| first.archive == self.bookmark.archive;
+        self.catalog.identity()?.filter(is_ours).ok_or_else(|| self.vanished())?;
+        let newest = self.catalog.newest(number, &mut self.floor)?;
+        match newest.number >= number || newest.term > self.note.term {
+            true => Ok(false),
+            false => Err(self.cut_short()),
+        }
+    }
+
+    fn cut_short(&self) -> Error {
+        ErrorKind::Damaged.error(format_args!(
+            "{}/{} is missing, so the archive has lost its newest entries; put them back, or let the \
+             database leave it and begin another",
+            self.catalog.url,
+            entry_name(self.bookmark.entry)
+        ))
     }
 
     /// For an entry that has lost its slot. It may have lost it to an earlier request of our own.

@@ -15,7 +15,11 @@ use crate::Archive;
 use crate::error::{Error, ErrorKind, Result};
 use crate::worker::{Stop, Worker};
 
+/// A request to a silent store takes far longer to fail.
+const PATIENCE_AT_STOP: Duration = Duration::from_secs(5);
+
 /// A database that is being shipped. Dropping it ships what is left, if the store answers, and stops.
+/// That takes five seconds at most; a request that hangs is left to fail in the background.
 ///
 /// It keeps the database open, unless that is [closed](Database::close).
 #[must_use = "shipping stops when this is dropped"]
@@ -55,13 +59,15 @@ impl Archive {
         let mut sender = Sender::new(&self.catalog, database, self.wants_base)?;
         sender.greet()?;
         let target = sender.shipper.look(true)?.end;
+        let round = Round { is_last: true, wanted: target, may_begin_base: false, is_eager: true };
+        let mut has_begun_base = false;
         loop {
-            let has_more = sender.round(Round {
-                is_last: true,
-                wanted: target,
-                may_begin_base: true,
-                is_eager: true,
-            })?;
+            let has_more = sender.round(round)?;
+            // Beside a writer that journals nothing, another would always be due.
+            if !has_begun_base || sender.reach() < target {
+                sender.begin_base_if_due(true)?;
+                has_begun_base |= sender.is_making_base();
+            }
             if sender.reach() >= target && !sender.is_making_base() {
                 return sender.settle().map(|()| sender.reach());
             }
@@ -127,7 +133,7 @@ impl Shipping {
         self.worker.stop.set();
         // This only wakes the thread.
         _ = self.database.wait_until_archived(Duration::ZERO);
-        self.worker.join();
+        self.worker.join_within(PATIENCE_AT_STOP);
     }
 }
 

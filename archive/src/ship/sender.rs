@@ -4,16 +4,18 @@ use std::time::Instant;
 
 use tlevel::shipping::{Note, Outlook, Shipper};
 use tlevel::{Address, Database};
-use tlevel_disk::sync::now;
+use tlevel_disk::sync::{now, thread};
 
 use super::base::Upload;
 use crate::bookmark::Bookmark;
 use crate::catalog::{Catalog, Floor, Slot};
 use crate::error::{Error, Result};
-use crate::format::{BaseName, Head, Kind, Tip, entry_name};
+use crate::format::{BaseName, Head, Kind, Tip};
 
 /// Bases take no more than a share of the time, however often the chain breaks.
 const REST_PER_UPLOAD: u32 = 4;
+/// After a failed base, the rest doubles this many times.
+const MOST_DOUBLINGS: u32 = 5;
 
 #[derive(Clone, Copy)]
 pub(super) struct Round {
@@ -44,10 +46,10 @@ pub(super) struct Sender {
     /// An entry that may or may not have been created.
     unsent: Option<(Head, Vec<u8>)>,
     last_entry: Instant,
-    pub last_check: Instant,
     next_base: Instant,
-    base_failure: Option<Error>,
-    wants_base: bool,
+    /// Why the last base has failed, and how many have in a row.
+    base_failure: Option<(Error, u32)>,
+    pub wants_base: bool,
 }
 
 impl Sender {
@@ -73,7 +75,6 @@ impl Sender {
             head: None,
             unsent: None,
             last_entry: now(),
-            last_check: now(),
             next_base: now(),
             base_failure: None,
             wants_base,
@@ -145,7 +146,7 @@ impl Sender {
             }
             None if start < outlook.end || self.bookmark.is_adrift => {
                 head.kind = Kind::Gap;
-                head.note_break(self.note.held);
+                head.note_break(self.note.held.min(start));
                 head.tip = Tip::fresh(outlook.end, self.catalog.store.random()?);
                 self.upload = None;
             }
@@ -156,8 +157,7 @@ impl Sender {
         {
             upload.name_in(&mut head, base);
             self.wants_base = false;
-            self.next_base =
-                now() + (REST_PER_UPLOAD * (now() - upload.started)).max(self.catalog.pace.seldom);
+            self.rest_after(&upload, 0);
         }
         let is_heartbeat_due = now() - self.last_entry >= self.catalog.pace.heartbeat
             // Or an archive that is shipped to now and then would seem to have lost its newest entries.
@@ -178,33 +178,25 @@ impl Sender {
     }
 
     pub fn send(&mut self) -> Result<()> {
-        let Some(is_first) = self.unsent.as_ref().map(|(head, _)| head.number == 0) else {
-            return Ok(());
-        };
-        if is_first {
+        let Some(head) = self.unsent.as_ref().map(|(head, _)| head.clone()) else { return Ok(()) };
+        if head.number == 0 {
             self.note.url = self.catalog.url.to_string();
         }
         // The note goes first, so that after a crash the entry is known to be ours.
         self.save(true)?;
-        if !is_first {
-            self.check_still_there()?;
-        }
-        let Some((head, bytes)) = &self.unsent else { return Ok(()) };
-        match self.catalog.append(head, bytes, &mut self.floor)? {
-            Slot::Ours => self.adopt(head.clone()),
-            Slot::Taken(_) | Slot::Pruned => self.rejoin()?,
+        let (floor, has_footing) = (self.floor, self.has_footing(&head)?);
+        let slot = match self.unsent.as_ref().filter(|_| has_footing) {
+            Some((_, bytes)) => self.catalog.append(&head, bytes, &mut self.floor)?,
+            None => Slot::Lost,
+        };
+        match slot {
+            Slot::Ours => self.adopt(head),
+            Slot::Lost => self.rejoin()?,
         }
         (self.unsent, self.last_entry) = (None, now());
-        Ok(())
-    }
-
-    /// An emptied bucket would take every entry, and none could be restored.
-    fn check_still_there(&mut self) -> Result<()> {
-        if now() - self.last_check >= self.catalog.pace.seldom {
-            let first =
-                self.catalog.head_of(0)?.filter(|first| first.archive == self.bookmark.archive);
-            first.ok_or_else(|| self.catalog.missing(&entry_name(0)))?;
-            self.last_check = now();
+        if self.floor.has_called_since(floor) {
+            self.save(false)?;
+            thread::sleep(self.catalog.pace.after_failures(u32::MAX));
         }
         Ok(())
     }
@@ -223,15 +215,21 @@ impl Sender {
     fn finished_base(&mut self, is_eager: bool) -> Result<Option<BaseName>> {
         match self.upload.as_ref().and_then(|upload| upload.worker.outcome()) {
             Some(Err(error)) => {
-                (self.upload, self.next_base) = (None, now() + self.catalog.pace.seldom);
-                self.base_failure = Some(error.clone());
+                let earlier = self.base_failure.take().map_or(0, |(_, count)| count);
+                self.upload.take().inspect(|upload| self.rest_after(upload, earlier));
+                self.base_failure = Some((error.clone(), earlier + 1));
                 if is_eager { Err(error) } else { Ok(None) }
             }
             outcome => outcome.inspect(|_| self.base_failure = None).transpose(),
         }
     }
 
-    fn begin_base_if_due(&mut self, is_eager: bool) -> Result<()> {
+    fn rest_after(&mut self, upload: &Upload, earlier_failures: u32) {
+        let rest = (REST_PER_UPLOAD * (now() - upload.started)).max(self.catalog.pace.seldom);
+        self.next_base = now() + rest * (1 << earlier_failures.min(MOST_DOUBLINGS));
+    }
+
+    pub fn begin_base_if_due(&mut self, is_eager: bool) -> Result<()> {
         let Some(head) = self.head.as_ref().filter(|_| self.upload.is_none()) else {
             return Ok(());
         };
@@ -256,7 +254,10 @@ impl Sender {
                 self.catalog.url
             )
         });
-        self.base_failure.as_ref().map(|error| format!("a base has failed: {error}")).or(broken)
+        self.base_failure
+            .as_ref()
+            .map(|(error, _)| format!("a base has failed: {error}"))
+            .or(broken)
     }
 
     pub fn complain(&mut self, error: &Error) -> Result<()> {

@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use tlevel::Database;
-use tlevel::shipping::{self, Note, Receiver};
+use tlevel::shipping::{self, Feed, Note, Receiver};
 use tlevel_disk::sync::now;
 
 use super::seed;
 use crate::Archive;
 use crate::bookmark::Bookmark;
 use crate::catalog::{Catalog, Floor};
-use crate::download::{Entries, Entry, check_follows};
+use crate::download::{Entries, Entry, Rejects, check_follows};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Head, Kind, entry_name};
 use crate::worker::Stop;
@@ -39,6 +39,9 @@ pub(super) struct Follower {
     pub receiver: Receiver,
     pub note: Note,
     saved: Note,
+    /// The note's, except in a promotion.
+    pub delay: Duration,
+    rejects: Rejects,
     pub bookmark: Bookmark,
     /// `None` until the archive has been greeted.
     floor: Option<Floor>,
@@ -55,26 +58,34 @@ pub(super) struct Follower {
 }
 
 impl Follower {
-    pub fn start(archive: &Archive, path: &Path, delay: Duration) -> Result<Self> {
+    pub fn start(archive: &Archive, path: &Path, delay: Option<Duration>) -> Result<Self> {
         let (catalog, options) = (&archive.catalog, &archive.options);
         if !shipping::is_standby(options, path)? {
-            let (head, floor) = catalog.survey()?;
-            let (due, too_young) = seed::choose(catalog, (&head, floor), delay, |_| true)?;
-            let base = due.or(too_young).ok_or_else(|| catalog.no_base())?;
-            seed::download(
-                catalog,
-                (&head, floor),
-                base,
-                (delay, &Stop::default()),
-                |feed, note| shipping::seed(options, feed, path, note),
-            )?;
+            let ((head, floor, _), delay) =
+                (catalog.survey_past_damage()?, delay.unwrap_or_default());
+            Rejects::fall_back(|rejects| {
+                let (due, too_young) =
+                    seed::choose(catalog, (&head, floor), (delay, rejects), |_| true)?;
+                let base = due.or(too_young).ok_or_else(|| catalog.no_base())?;
+                let receive =
+                    |feed: &mut dyn Feed, note: &Note| shipping::seed(options, feed, path, note);
+                seed::download(
+                    catalog,
+                    (&head, floor),
+                    (base, rejects),
+                    (delay, &Stop::default()),
+                    receive,
+                )
+            })?;
         }
         Self::open(archive, path, delay)
     }
 
-    pub fn open(archive: &Archive, path: &Path, delay: Duration) -> Result<Self> {
+    /// Without a `delay` it keeps its own.
+    pub fn open(archive: &Archive, path: &Path, delay: Option<Duration>) -> Result<Self> {
         let database = archive.options.clone().create(false).attach(false).open(path)?;
         let (receiver, saved) = Receiver::of(&database)?;
+        let delay = delay.unwrap_or(saved.delay);
         // A promotion that was cut short may have said otherwise.
         let note = Note { is_standby: true, delay, ..saved.clone() };
         Ok(Self {
@@ -86,6 +97,8 @@ impl Follower {
             bookmark: Bookmark::of(&note)?,
             note,
             saved,
+            delay,
+            rejects: Rejects::default(),
             floor: None,
             waiting: None,
             backlog: None,
@@ -103,19 +116,17 @@ impl Follower {
     pub fn reopen(self) -> Result<Self> {
         let (archive, path, catalog) =
             (self.archive.clone(), self.path.clone(), self.catalog.clone());
-        let (delay, url) = (self.note.delay, self.note.url.clone());
+        let (delay, url) = (self.delay, self.note.url.clone());
         self.close()?;
-        let mut follower = Self::open(&archive, &path, delay)?;
-        (follower.catalog, follower.note.url) = (catalog, url);
+        let mut follower = Self::open(&archive, &path, None)?;
+        (follower.catalog, follower.note.url, follower.delay) = (catalog, url, delay);
         Ok(follower)
     }
 
     /// A refusal changes nothing.
     pub fn greet(&mut self) -> Result<Floor> {
         let catalog = &self.catalog;
-        let none =
-            || ErrorKind::NoArchive.error(format_args!("there is no archive at {}", catalog.url));
-        let first = catalog.first()?.ok_or_else(none)?;
+        let first = catalog.identity()?.ok_or_else(|| catalog.no_archive())?;
         catalog.check_owner(&first, self.note.database)?;
         if first.archive != self.bookmark.archive {
             return Err(ErrorKind::Diverged.error(format_args!(
@@ -196,7 +207,7 @@ impl Follower {
                 break;
             };
             self.note.as_of = head.time;
-            if self.catalog.age_of(head.time) < self.note.delay {
+            if self.catalog.age_of(head.time) < self.delay {
                 self.waiting = Some((head, run));
                 break;
             }
@@ -267,24 +278,29 @@ impl Follower {
         let (head, floor) = (self.newest()?, self.floor()?);
         let (entry, end, is_lost) =
             (self.bookmark.entry, self.receiver.end(), self.note.has_lost_journal);
-        let (base, _) =
-            seed::choose(&self.archive.catalog, (&head, floor), self.note.delay, |base| {
-                is_lost || base.entry > entry || base.address > end
-            })?;
+        let (base, _) = seed::choose(
+            &self.archive.catalog,
+            (&head, floor),
+            (self.delay, &self.rejects),
+            |base| is_lost || base.entry > entry || base.address > end,
+        )?;
         let Some(base) = base else {
             // Someone may put the object back.
-            self.obstacle.take_if(|obstacle| obstacle.kind() == ErrorKind::Damaged);
+            self.obstacle.take_if(|obstacle| obstacle.is_damage());
             return Ok(Step::Blocked(obstacle));
         };
         self.complain(&obstacle)?;
-        seed::download(
+        let seeded = seed::download(
             &self.archive.catalog,
             (&head, floor),
-            base,
+            (base, &mut self.rejects),
             (self.note.delay, stop),
             |feed, note| self.receiver.download(feed, note),
-        )?;
-        Ok(Step::Seeded)
+        );
+        match seeded {
+            Err(damage) if self.rejects.has(&base) => self.start_anew(damage, stop),
+            seeded => seeded.map(|()| Step::Seeded),
+        }
     }
 
     pub fn complain(&mut self, error: &Error) -> Result<()> {

@@ -22,11 +22,11 @@ use crate::worker::{Stop, Worker};
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct StandbyOptions {
-    delay: Duration,
+    delay: Option<Duration>,
 }
 
 impl StandbyOptions {
-    /// Follows as closely as it can.
+    /// A new standby follows as closely as it can, and one that exists keeps its delay.
     pub fn new() -> Self {
         Self::default()
     }
@@ -34,7 +34,7 @@ impl StandbyOptions {
     /// Applies nothing until it has been in the archive for this long, so that what a mistake destroys
     /// can still be read here. A new standby starts no further back than the oldest base.
     pub fn delay(self, delay: Duration) -> Self {
-        Self { delay }
+        Self { delay: Some(delay) }
     }
 }
 

@@ -12,7 +12,10 @@ use super::follow::Follower;
 use crate::Archive;
 use crate::catalog::Slot;
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::{Head, Kind, entry_name};
+use crate::format::{Head, Kind};
+
+/// After losing this many slots, it asks the primary for a pause.
+const LOSSES_PER_CALL: u32 = 3;
 
 /// Options for [`Archive::promote`].
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -31,6 +34,15 @@ impl PromoteOptions {
     /// object, or past updates that were never shipped.
     pub fn accept_loss(self, accept_loss: bool) -> Self {
         Self { accept_loss }
+    }
+
+    fn allow(&self, loss: Option<Error>) -> Result<Option<Error>> {
+        match loss {
+            Some(loss) if !self.accept_loss => {
+                Err(loss.kind().error(format_args!("a promotion would lose commits: {loss}")))
+            }
+            loss => Ok(loss),
+        }
     }
 }
 
@@ -74,19 +86,27 @@ impl Archive {
                 if is_primary { "a primary already" } else { "not a standby" }
             )));
         }
-        let mut follower = Follower::open(&alone, path, Duration::ZERO)?;
+        let mut follower = Follower::open(&alone, path, None)?;
+        follower.delay = Duration::ZERO;
         let head = follower.newest()?;
-        self.catalog.check_refuses(&entry_name(0))?;
+        self.catalog.check_refuses(Some(&head))?;
+        // A refusal should leave a delayed standby where it is.
+        options.allow(break_in(&head, self.url()))?;
+        let lost = options.allow((follower.bookmark.entry > head.number).then(|| {
+            ErrorKind::Damaged.error(format_args!(
+                "{} has lost its newest entries, and may have had more than the standby",
+                self.url()
+            ))
+        }))?;
         // As much as possible comes before the fence, since nobody can ship until this has finished.
         let (mut follower, obstacle) = follower.catch_up(head.number)?;
-        obstacle
-            .filter(|_| !options.accept_loss)
-            .map_or(Ok(()), |obstacle| Err(refuse_loss(obstacle)))?;
+        options.allow(obstacle)?;
         let fence = win_slot(&mut follower, head.term, options)?;
-        let (mut follower, loss) = follower.catch_up(fence.number)?;
-        if let Some(loss) = loss.clone().filter(|_| !options.accept_loss) {
-            return Err(refuse_loss(loss));
-        }
+        let (mut follower, loss) = match lost {
+            Some(_) => (follower, lost),
+            None => reach_fence(follower, &fence)?,
+        };
+        let loss = options.allow(loss)?;
         let address = become_primary(&mut follower, &fence, loss.is_some())?;
         follower.close()?;
         shipping::finish_promotion(&self.options, path)?;
@@ -107,47 +127,54 @@ fn occupied_is_false(error: tlevel::Error) -> tlevel::Result<bool> {
     if matches!(error, tlevel::Error::Occupied { .. }) { Ok(false) } else { Err(error) }
 }
 
-fn refuse_loss(obstacle: Error) -> Error {
-    obstacle.kind().error(format_args!(
-        "a promotion would lose what the archive has after a break: {obstacle}"
-    ))
+fn break_in(head: &Head, url: &str) -> Option<Error> {
+    let problem = format!("updates after address {} never got into {url}", head.broken_at?);
+    Some(ErrorKind::Broken.error(problem))
 }
 
 /// Gives the fence. Only the primary of `term` is fenced, so of two promotions at once, one fails.
 fn win_slot(follower: &mut Follower, term: u64, options: &PromoteOptions) -> Result<Head> {
-    let (catalog, mut last, mut floor) =
-        (follower.catalog.clone(), follower.newest()?, follower.floor()?);
+    let (catalog, mut floor, mut losses) = (follower.catalog.clone(), follower.floor()?, 0);
     loop {
+        let last = follower.newest()?;
         if last.term != term {
             let problem = "another standby has just been promoted; this one is still a standby";
             return Err(ErrorKind::Refused.error(problem));
         }
-        if let Some(address) = last.broken_at.filter(|_| !options.accept_loss) {
-            let problem = format!("updates after address {address} never got into {}", catalog.url);
-            return Err(refuse_loss(ErrorKind::Broken.error(problem)));
-        }
+        options.allow(break_in(&last, &catalog.url))?;
         let mut fence = last.next(Kind::Fence, catalog.now());
         fence.nonce = catalog.store.random()?;
         let bytes = fence.encode(&[]);
-        last = match catalog.append(&fence, &bytes, &mut floor)? {
+        match catalog.append(&fence, &bytes, &mut floor)? {
             Slot::Ours => return Ok(fence),
-            Slot::Taken(other) => *other,
-            Slot::Pruned => follower.newest()?,
-        };
+            Slot::Lost => losses += 1,
+        }
+        // A primary that is nearer to the store could win every slot.
+        if losses % LOSSES_PER_CALL == 0 {
+            let entry = floor.entry;
+            catalog.put_floor(&mut floor, entry)?;
+        }
     }
 }
 
-/// Gives the address at which its own history starts.
-fn become_primary(follower: &mut Follower, fence: &Head, is_short: bool) -> Result<Address> {
+/// Also gives what has kept it short of the fence.
+fn reach_fence(follower: Follower, fence: &Head) -> Result<(Follower, Option<Error>)> {
+    let (follower, obstacle) = follower.catch_up(fence.number)?;
     // Only a base of a later primary can have taken it past its own fence.
     if follower.bookmark.entry > fence.number || follower.note.term > fence.term {
         return Err(tlevel::Error::Fenced.into());
     }
+    Ok((follower, obstacle))
+}
+
+/// Gives the address at which its own history starts.
+fn become_primary(follower: &mut Follower, fence: &Head, is_short: bool) -> Result<Address> {
     let end = follower.receiver.end();
     follower.bookmark.move_to(fence);
     follower.bookmark.is_adrift = is_short;
     let note = &mut follower.note;
     (note.is_standby, note.term, note.problem) = (false, fence.term, None);
+    note.delay = Duration::ZERO;
     (note.held, note.sent, note.reached) = (end, end, fence.reach().min(end));
     follower.save().map(|()| end)
 }

@@ -6,7 +6,7 @@ use tlevel::shipping::{Feed, Note};
 
 use crate::bookmark::Bookmark;
 use crate::catalog::{Catalog, Floor};
-use crate::download::{Download, Span};
+use crate::download::{Download, Rejects, Span};
 use crate::error::Result;
 use crate::format::{BaseName, Head};
 use crate::worker::Stop;
@@ -15,13 +15,14 @@ use crate::worker::Stop;
 pub(super) fn choose(
     catalog: &Catalog,
     (head, floor): (&Head, Floor),
-    delay: Duration,
+    (delay, rejects): (Duration, &Rejects),
     helps: impl Fn(&BaseName) -> bool,
 ) -> Result<(Option<BaseName>, Option<BaseName>)> {
     let mut too_young = None;
     for base in catalog.bases(head, floor) {
         match base? {
             base if !helps(&base) => break,
+            base if rejects.has(&base) => {}
             base if catalog.age_of(base.time) >= delay => return Ok((Some(base), too_young)),
             base => too_young = Some(base),
         }
@@ -33,12 +34,12 @@ pub(super) fn choose(
 pub(super) fn download(
     catalog: &Catalog,
     (head, floor): (&Head, Floor),
-    base: BaseName,
+    (base, rejects): (BaseName, &mut Rejects),
     (delay, stop): (Duration, &Stop),
     receive: impl FnOnce(&mut dyn Feed, &Note) -> tlevel::Result<()>,
 ) -> Result<()> {
     let mut download = Download::new(catalog, floor, base, Span::through(base.entry)).unless(stop);
-    let manifest = download.manifest()?;
+    let manifest = download.manifest().inspect_err(|error| rejects.add_if_damaged(base, error))?;
     let bookmark = Bookmark {
         archive: head.archive,
         entry: base.entry,
@@ -57,5 +58,5 @@ pub(super) fn download(
         ..Note::new(head.database, catalog.url.to_string())
     };
     let received = receive(&mut download, &note);
-    download.outcome(received)
+    download.judge(received, rejects)
 }

@@ -78,8 +78,13 @@ pub(super) fn connect(
             let is_client = has(Azure::ClientId)
                 && has(Azure::AuthorityId)
                 && (has(Azure::ClientSecret) || has(Azure::FederatedTokenFile));
+            let has_secret =
+                is_client || has(Azure::AccessKey) || has(Azure::SasKey) || has(Azure::Token);
+            // These go before any secret.
+            let is_own =
+                |kind: String| ["managed_identity", "azure_cli"].contains(&&*kind.to_lowercase());
             require(
-                is_client || has(Azure::AccessKey) || has(Azure::SasKey) || has(Azure::Token),
+                has_secret && !builder.get_config_value(&Azure::CredentialType).is_some_and(is_own),
                 "AZURE_STORAGE_ACCOUNT_NAME and AZURE_STORAGE_ACCOUNT_KEY",
             )?;
             builder.with_container_name(bucket).build().map(|store| Arc::new(store) as _)

@@ -1,5 +1,6 @@
 //! Runs the same work on tlevel and its peers. docs/performance.md has the method.
 
+mod archive;
 mod chart;
 mod report;
 mod stores;
@@ -45,12 +46,18 @@ struct Arguments {
     /// Runs one part for one store in this process, as a profiler needs, and prints raw figures
     #[arg(long)]
     part: Option<Part>,
+    /// Measures the archive beside Litestream instead. PROGRAMS holds minio, litestream and tlevel
+    #[arg(long, value_name = "PROGRAMS")]
+    archive: Option<PathBuf>,
 }
 
 fn main() -> Result<()> {
-    let Arguments { suites, stores, rows, millis, rounds, nodes, dir, chart, part } =
+    let Arguments { suites, stores, rows, millis, rounds, nodes, dir, chart, part, archive } =
         Arguments::parse();
     let (rows, period) = (&rows[..], Duration::from_millis(millis));
+    if let Some(programs) = archive {
+        return archive::run(&programs, &dir, nodes, rounds);
+    }
     if let Some(part) = part {
         let [store] = &stores[..] else { bail!("--part needs exactly one store in --stores") };
         return part.run(&Setting { store, directory: &dir, nodes, rows, period });

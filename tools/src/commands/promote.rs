@@ -42,6 +42,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let what = PromoteOptions::new().accept_loss(args.accept_loss);
     let outcome = progress::following("promoting", || archive.promote(&args.dir, &what));
     let advice = outcome.as_ref().err().and_then(|error| match error.kind() {
+        ErrorKind::Damaged if args.accept_loss => Some("put that object back, or remove it"),
         ErrorKind::Broken | ErrorKind::Damaged => Some(
             "let the primary finish a base, or promote the standby as it is with --accept-loss",
         ),

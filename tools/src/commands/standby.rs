@@ -32,7 +32,7 @@ pub struct Args {
     url: OsString,
     /// The standby's directory
     dir: PathBuf,
-    /// Stay this far behind, so that what a mistake destroys can still be read here
+    /// Stay this far behind, so that what a mistake destroys can still be read here [default: as last time]
     #[arg(long, value_name = "TIME", value_parser = arguments::duration)]
     delay: Option<Duration>,
     /// Catch up, and exit

@@ -11,11 +11,13 @@ pub struct Scratch {
     directory: tempfile::TempDir,
     /// The user and group that run the commands, if not the test's own.
     user: Option<u32>,
+    /// Added to the environment of each command.
+    pub variables: Vec<(&'static str, String)>,
 }
 
 impl Scratch {
     pub fn new() -> Scratch {
-        Scratch { directory: tempfile::tempdir().unwrap(), user: None }
+        Scratch { directory: tempfile::tempdir().unwrap(), user: None, variables: Vec::new() }
     }
 
     /// One whose commands are bound by permissions, even if the tests run as root.
@@ -53,7 +55,14 @@ impl Scratch {
             command = Command::new(self.path("tlevel"));
             command.uid(user).gid(user);
         }
-        command.args(arguments).current_dir(self.directory.path());
+        // No test may find its way to a developer's own bucket.
+        let theirs = ["AWS_", "AZURE_", "GOOGLE_", "TLEVEL_INSTANCE_"];
+        for (name, _) in std::env::vars_os() {
+            if theirs.iter().any(|start| name.to_string_lossy().starts_with(start)) {
+                command.env_remove(name);
+            }
+        }
+        command.args(arguments).current_dir(self.directory.path()).envs(self.variables.clone());
         command
     }
 

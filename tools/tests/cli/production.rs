@@ -73,6 +73,7 @@ fn exposed() -> (Scratch, String) {
     let scratch = filled();
     let _owner = Process::serve(&scratch);
     scratch.ok(&["journal", "hold", "db", r#"a "hold" \n"#, "--at", "end"]);
+    scratch.ok(&["archive", "ship", "db", "archive", "--once"]);
     follow(&scratch, "Metrics", "");
     let text = fs::read_to_string(scratch.path("tlevel.prom")).unwrap();
     (scratch, text)
@@ -156,4 +157,7 @@ fn the_runbook_deals_with_each_other_finding() {
     scratch.ok(&["journal", "hold", "db", "search", "--at", "end"]);
     scratch.ok(&["run", "db", "-c", "FOR i=1:1:3 { SET ^C=$JUSTIFY(i,500000) }"]);
     cure(&scratch, (1, "lagging_hold"), "HOLD=search", &["--hold-age", "1ms"]);
+    scratch.ok(&["archive", "ship", "db", "archive", "--once"]);
+    scratch.ok(&["set", "db", "^C", "unshipped"]);
+    cure(&scratch, (1, "archive_lag"), "URL=archive", &["--archive-lag", "1ms"]);
 }

@@ -10,7 +10,8 @@ use crate::running::holds::Holds;
 impl Database {
     /// Durably records a follower's position under a name, in place of any earlier one. No purge then
     /// removes what the follower needs to resume there, across restarts too. Set it before the follower
-    /// falls behind: it cannot bring back the start of a long transaction that is already gone.
+    /// falls behind: it cannot bring back the start of a long transaction that is already gone. A
+    /// position that a scrub has purged is accepted if nothing was committed between it and the oldest file.
     ///
     /// A hold gives way, with a warning in the log, once it is more than the setting
     /// `keep_journal_for_holds` behind or the disk is nearly full. A call costs two fsyncs, so move

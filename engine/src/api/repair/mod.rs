@@ -60,11 +60,11 @@ impl Options {
         self.repair_from(path.as_ref(), what, None)
     }
 
-    pub(crate) fn repair_from<'a>(
+    pub(crate) fn repair_from(
         &self,
         path: &Path,
-        what: &'a RepairOptions,
-        archive: Option<&'a mut dyn Feed>,
+        what: &RepairOptions,
+        archive: Option<&mut dyn Feed>,
     ) -> Result<RepairReport> {
         // A salvage changes the journal, and the old file could then no longer be opened.
         let options = Self { salvage: false, ..self.for_draft(what.dry_run) };
@@ -72,13 +72,17 @@ impl Options {
         if home.data_name()? != DATA {
             return Err(Error::Archive("a standby is not repaired; start one in a new directory"));
         }
+        // Even a dry run needs a real disk for its downloads.
+        let scratch = Home::new(self.disk.clone(), path);
+        let archive = archive.map(|feed| (feed as &mut dyn Feed, &scratch));
+        let is_downloading = archive.is_some();
         let mended = options.mend(&home, Sources { what, archive }).inspect_err(|error| {
             home.log(Level::Error, &format_args!("a repair has failed: {error}"))
         });
-        let tidy = || match home.metadata(&path.join(DOWNLOADED))? {
-            Some(_) => incoming::clear(&home)
-                .and_then(|()| incoming::remove_if_there(&*home.disk, &path.join(DOWNLOADED))),
-            None => Ok(()),
+        let tidy = || match scratch.metadata(&path.join(DOWNLOADED))? {
+            Some(_) if is_downloading || !what.dry_run => incoming::clear(&scratch)
+                .and_then(|()| incoming::remove_if_there(&*self.disk, &path.join(DOWNLOADED))),
+            _ => Ok(()),
         };
         if let Err(error) = tidy() {
             log::warn!("what was downloaded for the repair is still there: {error}");

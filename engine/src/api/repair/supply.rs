@@ -41,7 +41,8 @@ pub(super) fn is_within<T>(items: &[T], span: impl Fn(&T) -> &Span, key: &[u8]) 
 /// What a repair may take its nodes from.
 pub(super) struct Sources<'a> {
     pub what: &'a RepairOptions,
-    pub archive: Option<&'a mut dyn Feed>,
+    /// With the place for what is downloaded.
+    pub archive: Option<(&'a mut dyn Feed, &'a Home)>,
 }
 
 /// The archive's base, with its journal up to where the database's own is unbroken.
@@ -90,7 +91,7 @@ impl Supply {
     ) -> Result<(Option<Self>, String)> {
         let has_backup = what.backup.is_some() || archive.is_some();
         let supply = match (archive, &what.backup) {
-            (Some(feed), _) => Self::of(download(feed, home)?, home, checkpoint)?,
+            (Some((feed, scratch)), _) => Self::of(download(feed, scratch)?, home, checkpoint)?,
             (None, Some(path)) => Self::of(Backup::open(&options.disk, path)?, home, checkpoint)?,
             (None, None) => match Backup::of_nothing(&options.disk, &home.path)?
                 .map(|it| Self::of(it, home, checkpoint))

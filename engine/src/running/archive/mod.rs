@@ -131,6 +131,10 @@ impl Engine {
     pub fn await_archive(&self, target: Address, timeout: Duration) -> Result<()> {
         self.await_note(target, now().checked_add(timeout), |shared| match &shared.note {
             None => Some(Err(Error::Archive("the database has no archive"))),
+            // Its addresses now stand for other commits than the archive's.
+            Some(note) if note.has_lost_journal && !note.is_standby => {
+                Some(Err(Error::Archive("the database has lost journal that it had shipped")))
+            }
             Some(note) if note.reached >= target => Some(Ok(())),
             Some(note) => note.is_fenced.then_some(Err(Error::Fenced)),
         })

@@ -86,6 +86,7 @@ impl Note {
             );
             home.log(Level::Error, &problem);
             (note.has_lost_journal, note.problem) = (true, Some(problem));
+            note.reached = note.reached.min(end);
             note.save(home)?;
         }
         Ok(note)

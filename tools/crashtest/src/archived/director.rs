@@ -133,7 +133,7 @@ impl Director<'_> {
         };
         for standby in self.machines.iter().filter(|it| !it.is_primary()) {
             let process = standby.start();
-            process.archive.standby_once(DATABASE, &StandbyOptions::new())?;
+            process.archive.standby_once(DATABASE, &StandbyOptions::new().delay(Duration::ZERO))?;
             let db = process.options.open(DATABASE)?;
             check(&standby.name, world.identify(&moments::read(&db.snapshot()?)?)?)?;
             if let Some(problem) = db.check()?.problems.first() {
