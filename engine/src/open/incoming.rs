@@ -33,6 +33,8 @@ pub(crate) fn clear(home: &Home) -> Result<()> {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
         listed => listed.map_err(IoFailure::of("list", &path))?,
     };
+    // A process may have died between putting the base in place and syncing that.
+    home.sync()?;
     names.iter().try_for_each(|name| remove_if_there(&*disk, &path.join(name)))?;
     remove_if_there(&*disk, &path)
 }

@@ -65,10 +65,8 @@ fn at_rates(
     counts: &Counts,
     nodes: u32,
 ) -> Result<()> {
+    counts.take(2 * TURN);
     for (rate, teller) in RATES.into_iter().zip(0..) {
-        // What came before has been uploaded by then.
-        sleep(TURN);
-        counts.take();
         let (start, mut made) = (Instant::now(), 0);
         let mut paced = transfers(nodes, teller).take_while(lasting(WINDOW)).inspect(|_| {
             made += 1;
@@ -83,8 +81,7 @@ fn at_rates(
             store.transfer(&mut paced, commit)?;
             watcher.map(|it| it.join().ok().context("the watcher has panicked")?).transpose()
         })?;
-        sleep(TURN / 2);
-        let [bytes, puts, gets] = counts.take().map(|count| count / WINDOW.as_secs_f64());
+        let [bytes, puts, gets] = counts.take(TURN).map(|count| count / WINDOW.as_secs_f64());
         let (made, lag) = (made / WINDOW.as_secs(), lag.map(|lag| format!("{lag:.2}")));
         let (kilobytes, lag) = (bytes / 1000.0, lag.unwrap_or_default());
         println!("| {name} | {made} | {kilobytes:.1} | {puts:.2} | {gets:.2} | {lag} |");
