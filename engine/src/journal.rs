@@ -30,6 +30,6 @@
 
 pub use crate::history::{
     BitUpdate, Change, Commit, Event, Filter, Follower, Gap, GapCause, History, Item, Journal,
-    Kind, Listed, Outcome, Position, Profile, Reader, Record, TransactionSummary, Transactions,
-    Usage, VerifyReport, Who,
+    Kind, Listed, Location, Outcome, Position, Profile, Reader, Record, TransactionSummary,
+    Transactions, Usage, VerifyReport, Who,
 };

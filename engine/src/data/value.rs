@@ -187,8 +187,8 @@ fn split_run(bytes: &[u8], wanted: fn(&u8) -> bool) -> (&[u8], &[u8]) {
 
 fn written_exponent(bytes: &[u8]) -> i64 {
     let (sign, rest) = match bytes {
-        [b'E', b'-', rest @ ..] => (-1, rest),
-        [b'E', b'+', rest @ ..] | [b'E', rest @ ..] => (1, rest),
+        [b'E' | b'e', b'-', rest @ ..] => (-1, rest),
+        [b'E' | b'e', b'+', rest @ ..] | [b'E' | b'e', rest @ ..] => (1, rest),
         _ => return 0,
     };
     let (digits, _) = split_run(rest, u8::is_ascii_digit);
@@ -231,6 +231,7 @@ mod tests {
             ("", "0"),
             (" 1", "0"),
             ("1E3", "1000"),
+            ("1e3", "1000"),
             ("1E", "1"),
             ("E5", "0"),
             ("25E-3x", ".025"),

@@ -5,13 +5,14 @@ use std::sync::{Arc, OnceLock};
 
 use tlevel::{Isolation, LockMode, Unlock};
 
-use super::error::ScriptError;
+use super::error::{Kind, Result, ScriptError};
+use super::pattern::Pattern;
 use super::source::Source;
 use super::value::Value;
 
 pub type Block = Vec<Statement>;
 
-/// Lines that labels can name: a script, or the braces after a label.
+/// Lines that labels can name: a script, the braces after a label, or the dotted lines of a `DO`.
 pub struct Routine {
     pub source: Arc<Source>,
     pub statements: Block,
@@ -19,6 +20,10 @@ pub struct Routine {
 }
 
 impl Routine {
+    pub fn empty(source: Arc<Source>) -> Self {
+        Routine { source, statements: Vec::new(), labels: HashMap::new() }
+    }
+
     /// Whether it ends with an `IF` in braces that has no `ELSE` yet.
     pub fn ends_with_open_if(&self) -> bool {
         match self.statements.last().map(|last| &last.command) {
@@ -38,15 +43,21 @@ pub struct Label {
     pub procedure: Option<Procedure>,
 }
 
+impl Label {
+    pub fn plain(at: usize) -> Self {
+        Label { at, start: 0, formals: None, procedure: None }
+    }
+}
+
 pub struct Formal {
-    pub name: String,
+    pub name: Arc<str>,
     pub default: Option<Expr>,
 }
 
 /// A label's brace body, whose variables are its own.
 pub struct Procedure {
     pub body: Arc<Routine>,
-    pub public: Vec<String>,
+    pub public: Vec<Arc<str>>,
 }
 
 pub struct Statement {
@@ -60,15 +71,16 @@ pub enum Command {
     Kill(Vec<Selection<Reference>>),
     ZKill(Vec<Reference>),
     Merge(Vec<(Reference, Reference)>),
-    New(Vec<Selection<String>>),
+    New(Vec<Selection<Name>>),
     Write(Vec<Output>),
     ZWrite(Vec<Expr>),
     Lock(Vec<Lock>),
     TStart,
     TCommit,
-    TRollback,
-    TRollbackOne,
+    /// Of so many levels, or all.
+    TRollback(Option<u8>),
     ZSync,
+    ZNSpace(Vec<Expr>),
     Sql {
         statement: Sql,
         is_bare: bool,
@@ -94,14 +106,18 @@ pub enum Command {
     Throw(Expr),
     Do(Vec<(Expr, Option<Expr>)>),
     /// The dotted lines below, which are parsed after the rest of this one.
-    DoDots(Arc<OnceLock<Block>>),
-    Goto(Vec<(String, Option<Expr>)>),
+    DoDots(Arc<OnceLock<Arc<Routine>>>),
+    Goto(Vec<(Entry, Option<Expr>)>),
     Xecute(Vec<(Expr, Option<Expr>)>),
     Quit(Option<Expr>),
     Return(Option<Expr>),
     Continue,
     Hang(Vec<Expr>),
     Halt,
+    /// The command of this name, with the arguments that a value spells.
+    Indirect(&'static str, Expr),
+    /// One command, split where it has such arguments.
+    Several(Vec<Command>),
     /// An error that is raised only if it is reached.
     Fail(ScriptError),
 }
@@ -109,7 +125,19 @@ pub enum Command {
 /// An argument of `KILL` or `NEW`.
 pub enum Selection<T> {
     One(T),
-    AllBut(Vec<String>),
+    AllBut(Vec<Name>),
+}
+
+pub enum Name {
+    Plain(Arc<str>),
+    Indirect(Box<Expr>),
+}
+
+/// `label+offset^routine`
+pub struct Entry {
+    pub label: Option<Name>,
+    pub offset: Option<Box<Expr>>,
+    pub routine: Option<Name>,
 }
 
 /// The left side of a `SET`.
@@ -118,6 +146,8 @@ pub enum Target {
     Special(&'static str),
     /// `$PIECE` and the like, of a variable.
     Part(&'static str, Reference, Vec<Expr>),
+    /// `$LISTBUILD(a,,c)`
+    Items(Vec<Option<Target>>),
     Fail(ScriptError),
 }
 
@@ -178,8 +208,11 @@ impl Reference {
 }
 
 pub enum Root {
-    Local(String),
-    Global(String),
+    Local(Arc<str>),
+    /// With its namespace, if that is named.
+    Global(String, Option<Box<Expr>>),
+    /// `^$LOCK` and the like.
+    System(&'static str),
     /// `^(1)`: a sibling of the last global node used.
     Naked,
     Indirect(Box<Expr>),
@@ -188,6 +221,16 @@ pub enum Root {
 pub struct Expr {
     pub at: usize,
     pub term: Term,
+}
+
+impl Expr {
+    /// For an argument that a function puts a value in.
+    pub fn variable(&self) -> Result<&Reference> {
+        match &self.term {
+            Term::Variable(reference) => Ok(reference),
+            _ => Err(Kind::Function.because("this argument must be a variable").at(self.at)),
+        }
+    }
 }
 
 pub enum Term {
@@ -202,24 +245,24 @@ pub enum Term {
     /// A function whose first argument is a variable.
     NodeFunction(&'static str, Reference, Vec<Expr>),
     Select(Vec<(Expr, Expr)>),
+    /// `$CASE`, whose default has no value to match.
+    Case(Box<Expr>, Vec<(Option<Expr>, Expr)>),
+    /// `$TEXT`
+    Line(Box<Entry>),
+    /// What a `?` has after it.
+    Pattern(Pattern),
+    IndirectPattern(Box<Expr>),
+    /// `IF @x`
+    IndirectConditions(Box<Expr>),
     /// `*` or `*-n`, as a position.
     FromEnd(Option<Box<Expr>>),
     Omitted,
     /// `.name`, as an argument.
-    ByReference(String),
-    Call(String, Option<Vec<Expr>>),
-    Utility(Utility),
+    ByReference(Name),
+    Call(Box<Entry>, Option<Vec<Expr>>),
     /// A property or a method of a caught error.
     Member(Reference, String),
     Fail(ScriptError),
-}
-
-#[derive(Clone, Copy)]
-pub enum Utility {
-    JournalMenu,
-    DisableJournal,
-    EnableJournal,
-    IsJournaling,
 }
 
 #[derive(Clone, Copy)]
@@ -248,6 +291,7 @@ pub enum Operator {
     Contains,
     Follows,
     SortsAfter,
+    Matches,
     And,
     Or,
     AndThen,

@@ -13,9 +13,11 @@ pub(super) type Result<T> = std::result::Result<T, ScriptError>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
     Command,
+    ComplexPattern,
     Database,
     Deadlock,
     Divide,
+    EcodeTrap,
     FrameStack,
     Function,
     IllegalValue,
@@ -24,12 +26,16 @@ pub(super) enum Kind {
     MaxNumber,
     MaxString,
     Naked,
+    Namespace,
     NoLine,
+    NoRoutine,
     NullValue,
     Parameter,
     Protect,
+    Range,
     RollFail,
     Select,
+    Store,
     Subscript,
     Syntax,
     System,
@@ -41,30 +47,38 @@ pub(super) enum Kind {
     Incomplete,
     /// No error, but it leaves every call as one does.
     Halt,
+    /// The same, from `^%ETN`.
+    Logged,
 }
 
 impl Kind {
     fn name(self) -> &'static str {
         match self {
             Kind::Command => "<COMMAND>",
+            Kind::ComplexPattern => "<COMPLEX PATTERN>",
             Kind::Database => "<DATABASE>",
             Kind::Deadlock => "<DEADLOCK>",
             Kind::Divide => "<DIVIDE>",
+            Kind::EcodeTrap => "<ECODETRAP>",
             Kind::FrameStack => "<FRAMESTACK>",
             Kind::Function => "<FUNCTION>",
-            Kind::Halt => "<HALT>",
+            Kind::Halt | Kind::Logged => "<HALT>",
             Kind::IllegalValue => "<ILLEGAL VALUE>",
             Kind::Interrupt => "<INTERRUPT>",
             Kind::List => "<LIST>",
             Kind::MaxNumber => "<MAXNUMBER>",
             Kind::MaxString => "<MAXSTRING>",
             Kind::Naked => "<NAKED>",
+            Kind::Namespace => "<NAMESPACE>",
             Kind::NoLine => "<NOLINE>",
+            Kind::NoRoutine => "<NOROUTINE>",
             Kind::NullValue => "<NULL VALUE>",
             Kind::Parameter => "<PARAMETER>",
             Kind::Protect => "<PROTECT>",
+            Kind::Range => "<RANGE>",
             Kind::RollFail => "<ROLLFAIL>",
             Kind::Select => "<SELECT>",
+            Kind::Store => "<STORE>",
             Kind::Subscript => "<SUBSCRIPT>",
             Kind::Syntax | Kind::Incomplete => "<SYNTAX>",
             Kind::System => "<SYSTEM>",
@@ -83,6 +97,8 @@ impl Kind {
             offset: None,
             code: None,
             cause: None,
+            is_fatal: false,
+            is_listed: false,
         }))
     }
 }
@@ -101,6 +117,9 @@ struct Details {
     offset: Option<usize>,
     code: Option<Arc<Source>>,
     cause: Option<Error>,
+    is_fatal: bool,
+    /// Whether `$ECODE` has had it.
+    is_listed: bool,
 }
 
 impl ScriptError {
@@ -140,7 +159,36 @@ impl ScriptError {
 
     /// A handler must not hide that code is out of scope, nor keep a script from being stopped.
     pub(super) fn can_be_trapped(&self) -> bool {
-        !matches!(self.0.kind, Kind::Halt | Kind::Interrupt | Kind::Unimplemented | Kind::Write)
+        use Kind::{Halt, Interrupt, Logged, Unimplemented, Write};
+        !self.0.is_fatal
+            && !matches!(self.0.kind, Halt | Interrupt | Logged | Unimplemented | Write)
+    }
+
+    /// Keeps it from every handler.
+    pub(super) fn fatal(mut self) -> Self {
+        self.0.is_fatal = true;
+        self
+    }
+
+    /// True the first time.
+    pub(super) fn enter_list(&mut self) -> bool {
+        !std::mem::replace(&mut self.0.is_listed, true)
+    }
+
+    /// Its code in the M standard, or else `Z` and its name.
+    pub(super) fn standard_code(&self) -> String {
+        let number = match self.0.kind {
+            Kind::Naked => 1,
+            Kind::Select => 4,
+            Kind::Undefined => 6 + u8::from(self.subject().starts_with('^')),
+            Kind::Divide => 9,
+            Kind::NoLine => 13,
+            Kind::Parameter => 58,
+            Kind::MaxString => 75,
+            Kind::MaxNumber => 92,
+            _ => return format!("Z{}", self.name().trim_matches(['<', '>'])),
+        };
+        format!("M{number}")
     }
 
     pub(super) fn about(mut self, subject: String) -> Self {

@@ -10,12 +10,14 @@ mod interrupt;
 mod names;
 mod number;
 mod parse;
+mod pattern;
 mod source;
 #[cfg(test)]
 mod tests;
 mod value;
 
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tlevel::{Connection, Database, Isolation};
@@ -23,8 +25,11 @@ use tlevel::{Connection, Database, Isolation};
 pub use self::error::ScriptError;
 use self::eval::Machine;
 pub use self::interrupt::Interrupt;
-pub use self::names::{COMMANDS, FUNCTIONS, STATEMENTS, Topic, VARIABLES};
+pub use self::names::{COMMANDS, FUNCTIONS, METHODS, STATEMENTS, TABLES, Topic, VARIABLES};
 use self::source::Source;
+
+/// Room for the longest string, and for more code than anyone writes.
+pub const MAX_SCRIPT_BYTES: usize = 4 * tlevel::MAX_VALUE_BYTES;
 
 /// How code ended, other than by an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +38,8 @@ pub enum Outcome {
     Finished,
     /// It came to a `HALT`. An open transaction is left for the caller to end.
     Halted,
+    /// The same, after `^%ETN` has logged an error.
+    Logged,
 }
 
 /// Runs code on one connection. Variables, labels and the transaction last from chunk to chunk.
@@ -54,6 +61,16 @@ impl<'a> Interpreter<'a> {
     /// Says what `DO ^JOURNAL` does. The output is flushed, and at the start of a line, by then.
     pub fn on_journal(&mut self, menu: impl FnMut(&Database) -> anyhow::Result<()> + Send + 'a) {
         self.machine.journal_menu = Some(Box::new(menu));
+    }
+
+    /// Says how `DO ^RESJOB` asks its question.
+    pub fn on_question(&mut self, ask: impl FnMut(&str) -> anyhow::Result<String> + Send + 'a) {
+        self.machine.asker = Some(Box::new(ask));
+    }
+
+    /// Where the files of other routines are looked for, in order.
+    pub fn set_routine_directories(&mut self, directories: Vec<PathBuf>) {
+        self.machine.routines.directories = directories;
     }
 
     /// Passes on remarks for the user that are neither output nor errors. By default they are dropped.
@@ -120,4 +137,17 @@ impl<'a> Interpreter<'a> {
 pub fn is_incomplete(chunk: &str) -> bool {
     let parse = || parse::routine(&Source::new(None, chunk)).is_err_and(|it| it.is_incomplete());
     interrupt::on_deep_stack(parse, || ()).unwrap_or(false)
+}
+
+/// `$NAMESPACE` for the database at `path`: its directory's name in capitals, without its extension.
+pub fn namespace(path: &Path) -> String {
+    // A path such as `.` has no name of its own.
+    let whole = path.file_stem().is_none().then(|| path.canonicalize().unwrap_or_default());
+    whole
+        .as_deref()
+        .unwrap_or(path)
+        .file_stem()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_uppercase()
 }

@@ -32,10 +32,10 @@ macro_rules! topics {
 pub const COMMANDS: &[Topic] = topics! {
     "SET" "S": "SET ^a(1)=5,(x,y)=0", "Gives variables values";
     "KILL" "K": "KILL ^a(1),x", "Removes nodes with their descendants; alone, every local";
-    "ZKILL" "ZK": "ZKILL ^a(1)", "Removes a node's value, and leaves its descendants";
+    "ZKILL" "ZK" "ZWITHDRAW" "ZWI": "ZKILL ^a(1)", "Removes a node's value, and leaves its descendants";
     "MERGE" "M": "MERGE ^b=^a(1)", "Copies a subtree";
     "WRITE" "W": "WRITE \"total\",?10,x,!", "Prints values; ! ends the line";
-    "ZWRITE" "ZW": "ZWRITE ^a", "Lists a subtree; alone, every local";
+    "ZWRITE" "ZW" "ZWR": "ZWRITE ^a", "Lists a subtree; alone, every local";
     "TSTART" "TS": "TSTART", "Goes one transaction level deeper";
     "TCOMMIT" "TC": "TCOMMIT", "Ends the innermost level, for good if it is the outermost";
     "TROLLBACK" "TRO": "TROLLBACK 1", "Undoes every level, or with 1 the innermost";
@@ -49,7 +49,7 @@ pub const COMMANDS: &[Topic] = topics! {
     "TRY": "TRY { } CATCH ex { }", "Runs a block, and its CATCH after an error";
     "CATCH": "CATCH ex { WRITE ex.Name }", "Handles an error of the TRY before it";
     "THROW": "THROW ex", "Raises a caught error again";
-    "DO" "D": "DO Label(1,.x)", "Calls a label, ^JOURNAL, DISABLE^%NOJRN or ENABLE^%NOJRN";
+    "DO" "D": "DO Label(1,.x)", "Calls a label, Label^Routine, or a utility such as ^JOURNAL";
     "GOTO" "G": "GOTO Label", "Goes on at a label";
     "XECUTE" "X": "XECUTE \"WRITE 1\"", "Runs a string as code";
     "NEW" "N": "NEW x,y", "Hides variables until the call ends";
@@ -58,6 +58,7 @@ pub const COMMANDS: &[Topic] = topics! {
     "HANG" "H": "HANG .5", "Waits for some seconds";
     "HALT": "HALT", "Ends the program";
     "ZSYNC": "ZSYNC", "Puts every commit so far on the disk";
+    "ZNSPACE" "ZN": "ZNSPACE $NAMESPACE", "Fails unless it names this database's namespace";
 };
 
 /// The functions.
@@ -67,7 +68,12 @@ pub const FUNCTIONS: &[Topic] = topics! {
     "$ORDER" "$O": "$ORDER(^a(\"\"),-1,target)", "The next or previous subscript";
     "$QUERY" "$Q": "$QUERY(@ref,1,target)", "The name of the next or previous node with a value";
     "$NAME" "$NA": "$NAME(^a(x))", "A node's name, for use with @";
-    "$INCREMENT" "$I": "$INCREMENT(^a,5)", "Adds to a counter, which a rollback leaves";
+    "$QLENGTH" "$QL": "$QLENGTH(\"a(1)\")", "The number of subscripts in a name";
+    "$QSUBSCRIPT" "$QS": "$QSUBSCRIPT(name,1)", "One subscript of a name, or for 0 its variable";
+    "$ZPREVIOUS" "$ZP": "$ZPREVIOUS(^a(\"\"))", "The previous subscript";
+    "$SORTBEGIN": "$SORTBEGIN(^a)", "Starts to count the SETs in a subtree, and gives 1";
+    "$SORTEND": "$SORTEND(^a)", "Ends that, and gives the count";
+    "$INCREMENT" "$I" "$INCR" "$ZINCREMENT" "$ZINCR": "$INCREMENT(^a,5)", "Adds to a counter, which a rollback leaves";
     "$SEQUENCE" "$SEQ": "$SEQUENCE(^a)", "A unique integer, which a rollback leaves";
     "$BIT": "$BIT(^a,3)", "One bit, counted from 1; can be SET";
     "$RANDOM" "$R": "$RANDOM(6)", "An integer from 0 to one below the argument";
@@ -80,25 +86,85 @@ pub const FUNCTIONS: &[Topic] = topics! {
     "$ASCII" "$A": "$ASCII(x,2)", "A character's code point, or -1";
     "$FIND" "$F": "$FIND(x,\"ab\",1)", "The position after a substring, or 0";
     "$TRANSLATE" "$TR": "$TRANSLATE(x,\"ab\",\"A\")", "Replaces or removes characters";
+    "$REPLACE": "$REPLACE(x,\"ab\",\"c\")", "Replaces substrings; a start, a count and 1 for any case may follow";
+    "$REVERSE" "$RE": "$REVERSE(x)", "The characters in reverse order";
+    "$ZSTRIP": "$ZSTRIP(x,\"<>W\")", "Removes leading (<), trailing (>), repeated (=) or all (*) characters of some classes";
+    "$FNUMBER" "$FN": "$FNUMBER(x,\",\",2)", "Formats a number, by the codes , . + - L T and P";
+    "$NORMALIZE": "$NORMALIZE(x,2)", "Rounds to some decimals, or with -1 cuts them off";
+    "$NUMBER" "$NUM": "$NUMBER(x,2)", "The number that all of a text spells, rounded, or else nothing";
+    "$ISVALIDNUM": "$ISVALIDNUM(x)", "Whether all of a text is a number; decimals, a least and a most may follow";
+    "$ZABS": "$ZABS(x)", "The absolute value";
     "$JUSTIFY" "$J": "$JUSTIFY(x,10,2)", "Aligns to the right, and rounds to some decimals";
     "$ZCONVERT" "$ZCVT": "$ZCONVERT(x,\"U\")", "Upper (U) or lower (L) case, or \"O\",\"HTML\"";
     "$SELECT" "$S": "$SELECT(x>0:\"up\",1:\"down\")", "The value after the first true condition";
-    "$LISTBUILD" "$LB": "$LISTBUILD(\"a\",,3)", "A list";
-    "$LIST" "$LI": "$LIST(x,2)", "A list's item, or with two positions a sublist; an item can be SET";
+    "$CASE": "$CASE(x,1:\"one\",:\"more\")", "The value after the first that is equal";
+    "$TEXT" "$T": "$TEXT(Label+1)", "A line of code";
+    "$STACK" "$ST": "$STACK(1,\"PLACE\")", "How a level was called, or its PLACE, MCODE or ECODE";
+    "$ZDATE" "$ZD": "$ZDATE($HOROLOG,3)", "A date, in the formats 1 to 12, 14 and 15, or as in \"YEAR-MM-DD\"";
+    "$ZTIME" "$ZT": "$ZTIME(3600,1)", "A time of day, in the formats 1 to 4";
+    "$ZDATETIME" "$ZDT": "$ZDATETIME($HOROLOG,3,1)", "A date and a time";
+    "$ZDATEH" "$ZDH": "$ZDATEH(\"2030-01-31\",3)", "A date, as days since 1840";
+    "$ZTIMEH" "$ZTH": "$ZTIMEH(\"13:05\")", "A time of day, as seconds";
+    "$ZDATETIMEH" "$ZDTH": "$ZDATETIMEH(text,3)", "A date and a time, as $HOROLOG has them";
+    "$NOW": "$NOW()", "As $HOROLOG, with microseconds";
+    "$LISTBUILD" "$LB": "$LISTBUILD(\"a\",,3)", "A list; SET gives its items to variables";
+    "$LIST" "$LI": "$LIST(x,2)", "A list's item, or with two positions a sublist; can be SET";
     "$LISTGET" "$LG": "$LISTGET(x,2,default)", "A list's item, or a default";
     "$LISTLENGTH" "$LL": "$LISTLENGTH(x)", "The number of a list's items";
+    "$LISTDATA" "$LD": "$LISTDATA(x,2)", "Whether a list has a value there";
+    "$LISTFIND" "$LF": "$LISTFIND(x,\"a\",0)", "The position of an item after some others, or 0";
+    "$LISTNEXT": "$LISTNEXT(x,p,item)", "Steps through a list, from p=0, and gives 0 at its end";
+    "$LISTSAME" "$LS": "$LISTSAME(x,y)", "Whether two lists have the same values";
+    "$LISTVALID" "$LV": "$LISTVALID(x)", "Whether a value is a list";
+    "$LISTUPDATE" "$LU": "$LISTUPDATE(x,2,y)", "A list with other items from a position on";
+    "$LISTTOSTRING" "$LTS": "$LISTTOSTRING(x,\";\")", "A list's items as pieces; a third argument of 1 allows gaps";
+    "$LISTFROMSTRING" "$LFS": "$LISTFROMSTRING(x,\";\")", "Pieces as a list";
+};
+
+/// The methods of the system's classes. `$SYSTEM.Process` is also `##class(%SYSTEM.Process)`.
+pub const METHODS: &[Topic] = topics! {
     "$SYSTEM.Process.TransactionsSuspended": "$SYSTEM.Process.TransactionsSuspended(1)",
         "Suspends (1) or resumes (0) this connection's transactions; gives the state before";
+    "$SYSTEM.Process.AsynchError": "$SYSTEM.Process.AsynchError(0)",
+        "Whether TSTART, TCOMMIT and LOCK raise a failure in the background; gives the state before";
+    "$SYSTEM.Process.Terminate": "$SYSTEM.Process.Terminate(job)",
+        "Ends a job's connections and rolls them back; gives 1, or -2 if it has none";
+    "##class(%SYS.Journal.System).Sync": "##class(%SYS.Journal.System).Sync()",
+        "As ZSYNC; gives the offset in the journal file";
+    "##class(%SYS.Journal.System).GetImageJournalInfo":
+        "##class(%SYS.Journal.System).GetImageJournalInfo(.name,.offset,.file,.openOffset,.openFile)",
+        "Where the journal ends, and where the oldest open transaction starts";
 };
 
 /// The special variables.
 pub const VARIABLES: &[Topic] = topics! {
     "$TLEVEL" "$TL": "WRITE $TLEVEL", "The number of open transaction levels";
     "$TEST" "$T": "LOCK +^a:5 IF $TEST", "The result of the last timed LOCK, or IF without braces";
-    "$JOB" "$J": "SET ^Temp($JOB)=1", "The process's id";
+    "$JOB" "$J": "SET ^Temp($JOB)=1", "The process's id, unless another script has that number";
     "$HOROLOG" "$H": "WRITE $HOROLOG", "Local time, as days since 1840 and seconds since midnight";
-    "$ZERROR" "$ZE": "WRITE $ZERROR", "The last error; can be SET";
+    "$ZTIMESTAMP" "$ZTS": "WRITE $ZTIMESTAMP", "The same in UTC, with milliseconds";
+    "$ZHOROLOG" "$ZH": "WRITE $ZHOROLOG", "The seconds since the script began";
+    "$ZERROR" "$ZE" "$ZSTATUS": "WRITE $ZERROR", "The last error; can be SET";
     "$ZTRAP" "$ZT": "SET $ZTRAP=\"Label\"", "The label that handles errors until this call ends";
+    "$ETRAP" "$ET": "NEW $ETRAP SET $ETRAP=\"TROLLBACK\"", "The code that handles errors";
+    "$ECODE" "$EC": "SET $ECODE=\"\"", "The codes of the errors so far; setting it to one raises an error";
+    "$STACK" "$ST": "WRITE $STACK", "The number of calls in progress";
+    "$ESTACK" "$ES": "NEW $ESTACK", "The number of calls since it was hidden";
+    "$ZLEVEL" "$ZL": "WRITE $ZLEVEL", "One more than $STACK";
+    "$QUIT" "$Q": "WRITE $QUIT", "Whether a QUIT here needs a value";
+    "$TRESTART" "$TR": "WRITE $TRESTART", "0, since no transaction restarts";
+    "$ZREFERENCE" "$ZR" "$REFERENCE" "$R": "WRITE $ZREFERENCE", "The last global node used; can be SET";
+    "$NAMESPACE" "$ZNSPACE": "WRITE $NAMESPACE", "The database's name";
+    "$ZNAME" "$ZN": "WRITE $ZNAME", "The routine's name";
+    "$ZVERSION" "$ZV": "WRITE $ZVERSION", "tlevel's version";
+    "$X": "WRITE $X", "The output's column";
+};
+
+/// The tables that are read as globals are.
+pub const TABLES: &[Topic] = topics! {
+    "^$GLOBAL" "^$G": "WRITE $ORDER(^$GLOBAL(\"\"))", "A node for each global, such as \"^a\"";
+    "^$LOCK" "^$L": "WRITE ^$LOCK(\"^a(1)\",\"OWNER\")", "Each name that a LOCK holds, with its OWNER, MODE and COUNTS";
+    "^$JOB" "^$J": "WRITE $DATA(^$JOB($JOB))", "A node for each job that is connected";
 };
 
 /// The SQL statements, which may be bare or inside `&sql(...)`.
@@ -108,5 +174,5 @@ pub const STATEMENTS: &[Topic] = topics! {
     "SAVEPOINT": "SAVEPOINT a", "Goes one level deeper, under a name";
     "COMMIT": "COMMIT WORK", "Commits every level";
     "ROLLBACK": "ROLLBACK TO SAVEPOINT a", "Undoes every level, or back to before a savepoint";
-    "%INTRANS": "&sql(%INTRANS)", "Sets SQLCODE to 0 in a transaction, and to 100 outside one";
+    "%INTRANS": "&sql(%INTRANS)", "Sets SQLCODE to 0 in a transaction, -1 if that is not journaled, and 100 outside one";
 };

@@ -92,12 +92,8 @@ pub fn apply(operator: Arithmetic, left: Decimal, right: Decimal) -> Result<Deci
         Multiply => left.checked_mul(right),
         Divide | Quotient | Modulo if right.is_zero() => return Err(by_zero()),
         Divide => left.checked_div(right).map(shorten),
-        // The remainder goes first, lest the division round up to a whole number.
-        Quotient => left
-            .checked_rem(right)
-            .and_then(|rest| left.checked_sub(rest)?.checked_div(right))
-            .map(|whole| round(whole, 0)),
-        Modulo => left.checked_rem(right).and_then(|rest| {
+        Quotient => divide_whole(left, right).0,
+        Modulo => divide_whole(left, right).1.and_then(|rest| {
             let has_wrong_sign =
                 !rest.is_zero() && rest.is_sign_negative() != right.is_sign_negative();
             if has_wrong_sign { rest.checked_add(right) } else { Some(rest) }
@@ -105,6 +101,21 @@ pub fn apply(operator: Arithmetic, left: Decimal, right: Decimal) -> Result<Deci
         Power => return power(left, right),
     };
     result.ok_or_else(too_large)
+}
+
+/// The whole quotient, if it fits, and the remainder. `Decimal`'s own round when the scales are far apart.
+fn divide_whole(left: Decimal, right: Decimal) -> (Option<Decimal>, Option<Decimal>) {
+    let scale = left.scale().max(right.scale());
+    let Some(divisor) = right.mantissa().checked_mul(10_i128.pow(scale - right.scale())) else {
+        return (Some(Decimal::ZERO), Some(left));
+    };
+    let (mut quotient, mut rest) = (Some(left.mantissa() / divisor), left.mantissa() % divisor);
+    for _ in left.scale()..scale {
+        quotient = quotient.and_then(|it| it.checked_mul(10)?.checked_add(rest * 10 / divisor));
+        rest = rest * 10 % divisor;
+    }
+    let decimal = |digits, scale| Decimal::try_from_i128_with_scale(digits, scale).ok();
+    (quotient.and_then(|digits| decimal(digits, 0)), decimal(rest, scale))
 }
 
 fn power(base: Decimal, exponent: Decimal) -> Result<Decimal> {

@@ -21,6 +21,7 @@ use crate::console::{output, progress, shut_stdout, warnings};
 use crate::database::Opener;
 use crate::destination::whole_file;
 
+const GTM_NAME_BYTES: usize = 31;
 /// Updating the bar reads the clock, which costs as much as writing a node.
 const NODES_PER_TICK: u64 = 4096;
 
@@ -222,7 +223,32 @@ fn export(
         }
     }
     writer.finish().map_err(|error| name_output(error, args))?;
+    // With damage, the names cannot all be read.
+    if matches!(args.format(), Format::Zwr | Format::Go) && !args.skip_damage {
+        let globals = if args.roots.is_empty() {
+            snapshot.globals()?
+        } else {
+            args.roots.iter().map(Key::global).collect()
+        };
+        bar.suspend(|| warn_of_merges(&globals));
+    }
     Ok(Tally { nodes, skipped })
+}
+
+/// `globals` are in order.
+fn warn_of_merges(globals: &[Key]) {
+    let kept = |global: &Key| global.name().bytes().take(GTM_NAME_BYTES).collect::<Vec<_>>();
+    let mut merged =
+        globals.windows(2).filter(|pair| pair[0] != pair[1] && kept(&pair[0]) == kept(&pair[1]));
+    if let Some([one, other]) = merged.next() {
+        let more = Some(merged.count())
+            .filter(|count| *count > 0)
+            .map(|count| format!(", and {count} more likewise"));
+        output::notice(format_args!(
+            "GT.M and YottaDB keep {GTM_NAME_BYTES} characters of a name, so they would merge {one} and {other}{}",
+            more.unwrap_or_default()
+        ));
+    }
 }
 
 fn name_output(error: io::Error, args: &Args) -> anyhow::Error {

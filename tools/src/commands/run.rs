@@ -2,22 +2,20 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use tlevel::Database;
 use tlevel_formats::files::Input;
 use tlevel_formats::text;
+use tlevel_script::{MAX_SCRIPT_BYTES, Outcome};
 
 use super::journal::menu;
 use crate::console::failure::{self, Advice};
 use crate::console::output;
 use crate::console::signals::{self, Signal};
 use crate::database::Opener;
-use crate::shell;
-
-/// Room for the longest string, and for more code than anyone writes.
-const MAX_SCRIPT_BYTES: usize = 4 * tlevel::MAX_VALUE_BYTES;
+use crate::shell::{self, Routines};
 
 /// Run a script of ObjectScript commands, creating the database if there is none
 ///
@@ -40,19 +38,25 @@ pub struct Args {
     /// The label under which the journal has its updates, for `journal undo --label` [default: tlevel run]
     #[arg(long, value_name = "TEXT")]
     label: Option<String>,
+    #[command(flatten)]
+    routines: Routines,
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    let (name, script) = match args.file {
-        None => ("-c".to_owned(), args.code.unwrap_or_default()),
+    let (name, script) = match &args.file {
+        None => ("-c".to_owned(), args.code.clone().unwrap_or_default()),
         Some(path) if path.as_os_str() == "-" => read("stdin".to_owned(), io::stdin())?,
         Some(path) => {
-            let name = text::path(&path);
-            let file = File::open(&path).with_context(|| format!("cannot read {name}"))?;
+            let name = text::path(path);
+            let file = File::open(path).with_context(|| format!("cannot read {name}"))?;
             read(name, file)?
         }
     };
-    opener.with_created(&args.db, |db| run_on(db, opener, args.label.as_deref(), &name, &script))
+    let beside = args.file.as_deref().filter(|path| path.as_os_str() != "-").and_then(Path::parent);
+    let directories = args.routines.directories(beside)?;
+    opener.with_created(&args.db, |db| {
+        run_on(db, opener, args.label.as_deref(), directories, (&name, &script))
+    })
 }
 
 fn read(name: String, source: impl io::Read) -> Result<(String, String)> {
@@ -64,17 +68,22 @@ fn run_on(
     db: &Database,
     opener: &Opener,
     label: Option<&str>,
-    name: &str,
-    script: &str,
+    directories: Vec<PathBuf>,
+    (name, script): (&str, &str),
 ) -> Result<()> {
-    let mut interpreter = shell::interpreter(db, "run")?;
+    let mut interpreter = shell::interpreter(db, "run", directories)?;
     label.into_iter().for_each(|label| interpreter.connection().set_label(label));
     interpreter.on_journal(|db| menu::on(db, opener, &mut io::stdin().lock()));
+    interpreter.on_question(|question| shell::ask(question, &mut io::stdin().lock()));
     let interrupt = interpreter.interrupt();
     signals::watch(&[Signal::Interrupt, Signal::Terminate], move |_| interrupt.interrupt())?;
 
-    let outcome = interpreter.run_script(name, script).map(drop);
-    let outcome = outcome.map_err(|error| failure::even_if_unread(error.into()));
+    let outcome = match interpreter.run_script(name, script) {
+        Ok(Outcome::Logged) => {
+            shell::ask_after_error(&mut interpreter).and(Err(anyhow::anyhow!(shell::LOGGED)))
+        }
+        outcome => outcome.map(drop).map_err(|error| failure::even_if_unread(error.into())),
+    };
     let level = interpreter.level();
     if interpreter.is_mid_line() && io::stdout().is_terminal() && (outcome.is_err() || level > 0) {
         output::to_stderr("");

@@ -26,8 +26,10 @@ use crate::shell;
 pub struct Args {
     /// The database's directory
     db: PathBuf,
+    #[command(flatten)]
+    routines: shell::Routines,
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
-    shell::run(&args.db, opener, menu::on)
+    shell::run(&args.db, args.routines.directories(None)?, opener, menu::on)
 }

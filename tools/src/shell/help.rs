@@ -1,21 +1,25 @@
 //! `help`, and `help WORD`.
 
-use tlevel_script::{COMMANDS, FUNCTIONS, STATEMENTS, Topic, VARIABLES};
+use tlevel_script::{COMMANDS, FUNCTIONS, METHODS, STATEMENTS, TABLES, Topic, VARIABLES};
 
 const WIDTH: usize = 78;
 
-pub const GROUPS: [(&str, &[Topic]); 4] = [
+pub const GROUPS: [(&str, &[Topic]); 6] = [
     ("Commands", COMMANDS),
     ("Functions", FUNCTIONS),
     ("Special variables", VARIABLES),
     ("SQL", STATEMENTS),
+    ("Tables", TABLES),
+    ("Methods", METHODS),
 ];
+/// The others would not fit on one screen.
+const IN_OVERVIEW: usize = 4;
 
 const ADVICE: &str = "\
 help WORD explains one of these, and help commands (or functions, variables,
-sql) a whole group. DO ^JOURNAL opens the journal's menu. Tab completes words
-and ^globals, Up and Ctrl-R recall earlier lines, Ctrl-C stops a command or
-clears the line, and HALT or Ctrl-D leaves.";
+sql, tables, methods) a whole group. DO ^JOURNAL opens the journal's menu. Tab
+completes words and ^globals, Up and Ctrl-R recall earlier lines, Ctrl-C stops
+a command or clears the line, and HALT or Ctrl-D leaves.";
 
 /// What to print, if `line` asks for help.
 pub fn answer(line: &str) -> Option<String> {
@@ -29,7 +33,7 @@ pub fn answer(line: &str) -> Option<String> {
 
 fn overview() -> String {
     let mut lines = Vec::new();
-    for (title, topics) in GROUPS {
+    for (title, topics) in &GROUPS[..IN_OVERVIEW] {
         let mut line = format!("{title}:");
         for (index, topic) in topics.iter().enumerate() {
             let comma = if index + 1 < topics.len() { "," } else { "" };
@@ -38,9 +42,9 @@ fn overview() -> String {
             }
             line.extend([" ", topic.name, comma]);
         }
-        lines.extend([line, String::new()]);
+        lines.push(line);
     }
-    format!("{}\n{ADVICE}", lines.join("\n"))
+    format!("{}\n\n{ADVICE}", lines.join("\n"))
 }
 
 fn explain(word: &str) -> String {

@@ -61,11 +61,20 @@ impl Input {
     pub fn new(db: &Database) -> Result<Input> {
         let editor = Editor::is_possible().then(|| Editor::new(db)).transpose()?;
         let modes = editor.as_ref().map(|_| Modes::save()).transpose()?;
+        Ok(Self::with(editor, modes))
+    }
+
+    /// For a single question.
+    pub fn unedited() -> Input {
+        Self::with(None, None)
+    }
+
+    fn with(editor: Option<Editor>, modes: Option<Modes>) -> Input {
         let editor = editor.map(|editor| Arc::new(Mutex::new(editor)));
         let (sender, events) = mpsc::channel();
         let inbox = Mutex::new(Inbox { events, is_reading: false, modes });
         let is_terminal = io::stdin().is_terminal();
-        Ok(Input { is_terminal, editor, is_stopping: Arc::default(), sender, inbox })
+        Input { is_terminal, editor, is_stopping: Arc::default(), sender, inbox }
     }
 
     /// Whether there is somebody to prompt and to ask.

@@ -52,13 +52,14 @@ pub fn see_others_out(db: &Database, input: &Input, limit: Duration) -> Result<O
 }
 
 /// Commits an open transaction if the user says so. False if they would rather stay.
-pub fn settle(connection: &mut Connection, input: &Input) -> Result<bool> {
+pub fn settle(connection: &mut Connection, input: &Input, may_stay: bool) -> Result<bool> {
     if connection.tlevel() == 0 || !input.is_terminal() {
         return Ok(true);
     }
     output::to_stderr(format_args!(
-        "A transaction is open. It will be rolled back in {} seconds; Ctrl-C returns to it.",
-        PATIENCE.as_secs()
+        "A transaction is open. It will be rolled back in {} seconds{}.",
+        PATIENCE.as_secs(),
+        if may_stay { "; Ctrl-C returns to it" } else { "" }
     ));
     loop {
         let answer = match input.read(QUESTION, Some(PATIENCE))? {

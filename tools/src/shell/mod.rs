@@ -9,9 +9,10 @@ mod history;
 mod input;
 mod leave;
 mod prompt;
+mod routines;
 
-use std::io::{self, BufRead, BufReader, IsTerminal};
-use std::path::Path;
+use std::io::{self, BufRead, BufReader, IsTerminal, Read, Write};
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use tlevel::Database;
@@ -21,14 +22,18 @@ use tlevel_script::{Interpreter, Outcome};
 use self::answers::Answers;
 use self::input::{Input, Reply};
 use self::prompt::Prompt;
+pub use self::routines::Routines;
 use crate::console::failure::{self, Status};
 use crate::console::{output, warnings};
 use crate::database::{self, Opener};
 
+pub const LOGGED: &str = "^%ETN has logged an error, and halted";
+const MAX_ANSWER_BYTES: u64 = 1024;
+
 /// What `DO ^JOURNAL` runs, with the source of its answers.
 pub type Menu = fn(&Database, &Opener, &mut dyn BufRead) -> Result<()>;
 
-pub fn run(path: &Path, opener: &Opener, menu: Menu) -> Result<()> {
+pub fn run(path: &Path, routines: Vec<PathBuf>, opener: &Opener, menu: Menu) -> Result<()> {
     // Before the database starts its threads, which inherit this.
     editor::take_terminal_signals(false)?;
     // It has to outlast the close.
@@ -40,7 +45,7 @@ pub fn run(path: &Path, opener: &Opener, menu: Menu) -> Result<()> {
             ));
         }
         let input = Input::new(db)?;
-        let outcome = run_on(db, opener, &input, menu);
+        let outcome = run_on(db, routines, opener, &input, menu);
         let left = leave::see_others_out(db, &input, opener.wait).map(|it| sign = it);
         outcome.and(left)
     });
@@ -49,16 +54,47 @@ pub fn run(path: &Path, opener: &Opener, menu: Menu) -> Result<()> {
 }
 
 /// An interpreter that is tied to this process's output, on a connection named for `command`.
-pub fn interpreter<'a>(db: &Database, command: &str) -> Result<Interpreter<'a>> {
+pub fn interpreter<'a>(
+    db: &Database,
+    command: &str,
+    routines: Vec<PathBuf>,
+) -> Result<Interpreter<'a>> {
     let mut interpreter = Interpreter::new(db, database::connect(db, command), output::stdout())?;
     interpreter.set_terminal(io::stdout().is_terminal());
+    interpreter.set_routine_directories(routines);
     interpreter.on_notice(|notice| output::notice(notice));
     interpreter.on_rollfail(warnings::told);
     Ok(interpreter)
 }
 
-fn run_on(db: &Database, opener: &Opener, input: &Input, menu: Menu) -> Result<()> {
-    let mut interpreter = interpreter(db, "shell")?;
+/// Puts a script's question to the user.
+pub fn ask(question: &str, answers: &mut dyn BufRead) -> Result<String> {
+    if io::stdin().is_terminal() {
+        write!(io::stderr(), "{question}")?;
+    }
+    let mut answer = String::new();
+    answers.take(MAX_ANSWER_BYTES).read_line(&mut answer)?;
+    Ok(answer)
+}
+
+/// For a script that `^%ETN` has halted: commits its transaction if someone at a terminal says so.
+pub fn ask_after_error(interpreter: &mut Interpreter<'_>) -> Result<()> {
+    if interpreter.level() > 0 && io::stdin().is_terminal() {
+        interpreter.end_line()?;
+        leave::settle(interpreter.connection(), &Input::unedited(), false)?;
+    }
+    Ok(())
+}
+
+fn run_on(
+    db: &Database,
+    routines: Vec<PathBuf>,
+    opener: &Opener,
+    input: &Input,
+    menu: Menu,
+) -> Result<()> {
+    let mut interpreter = interpreter(db, "shell", routines)?;
+    interpreter.on_question(|question| ask(question, &mut BufReader::new(Answers::new(input))));
     interpreter.on_journal(|db| menu(db, opener, &mut BufReader::new(Answers::new(input))));
     input.watch_signals(interpreter.interrupt())?;
     if input.is_terminal() {
@@ -100,9 +136,13 @@ impl Shell<'_> {
                 Reply::Cancelled | Reply::Silence => Outcome::Finished,
                 Reply::End => Outcome::Halted,
             };
+            if outcome == Outcome::Logged {
+                leave::settle(self.interpreter.connection(), self.input, false)?;
+                anyhow::bail!(LOGGED);
+            }
             if outcome == Outcome::Halted
                 && leave::may_cut_off(self.db, self.input)?
-                && leave::settle(self.interpreter.connection(), self.input)?
+                && leave::settle(self.interpreter.connection(), self.input, true)?
             {
                 return Ok(());
             }

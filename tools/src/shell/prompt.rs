@@ -10,12 +10,8 @@ pub struct Prompt {
 }
 
 impl Prompt {
-    /// Takes the name of the database's directory, without its extension.
     pub fn new(path: &Path) -> Prompt {
-        // A path such as `.` has no name of its own.
-        let whole = path.canonicalize().unwrap_or_default();
-        let stem = path.file_stem().or(whole.file_stem()).unwrap_or_default();
-        Prompt { name: text::printable(stem.to_string_lossy().to_uppercase()) }
+        Prompt { name: text::printable(tlevel_script::namespace(path)) }
     }
 
     pub fn first(&self, level: u8) -> String {

@@ -105,3 +105,14 @@ fn truncated_xml_leaves_nothing_behind() {
     scratch.fails(1, &["import", "new", "cut.xml"], &["cut.xml:", "cut short", "nothing from"]);
     assert!(scratch.nodes("new").is_empty());
 }
+
+#[test]
+fn an_export_warns_of_names_that_gtm_would_merge() {
+    let (scratch, stem) = (Scratch::new(), "A".repeat(31));
+    ["", "1"].iter().for_each(|end| _ = scratch.ok(&["set", "db", &format!("^{stem}{end}"), "x"]));
+    let warns = |more: &[&str]| {
+        let output = scratch.command(&[&["export", "db"], more].concat()).output().unwrap();
+        String::from_utf8_lossy(&output.stderr).contains("would merge")
+    };
+    assert!(warns(&[]) && !warns(&["--format", "xml"]) && !warns(&[&format!("^{stem}1")]));
+}

@@ -140,3 +140,28 @@ fn a_script_that_a_closed_pipe_cuts_short_has_failed() {
         assert!(scratch.nodes("db").is_empty());
     }
 }
+
+#[test]
+fn routines_are_found_beside_the_script_and_then_on_the_path() {
+    let scratch = Scratch::new();
+    ["app", "lib"].iter().for_each(|name| std::fs::create_dir(scratch.path(name)).unwrap());
+    for (name, code) in [
+        ("app/main.m", " do ^A,^B"),
+        ("app/A.m", " write 1"),
+        ("lib/A.m", " write 2"),
+        ("lib/B.mac", " write 3"),
+    ] {
+        scratch.write(name, code);
+    }
+    assert_eq!(scratch.ok(&["run", "db", "app/main.m", "--routines", "lib"]), "13");
+    scratch.fails(1, &["run", "db", "-c", "do ^A"], &["<NOROUTINE>", "--routines"]);
+    scratch.fails(2, &["run", "db", "-c", "do ^A", "--routines", "none"], &["not a directory"]);
+}
+
+#[test]
+fn without_a_terminal_etn_rolls_back_and_fails() {
+    let scratch = Scratch::new();
+    let script = r#"set $ztrap="^%ETN" tstart  set ^A=1 write 1/0"#;
+    scratch.fails(1, &["run", "db", "-c", script], &["<DIVIDE>", "^ERRORS(", "rolled back"]);
+    assert_eq!(scratch.ok(&["run", "db", "-c", "write $data(^A),$data(^ERRORS)"]), "010");
+}

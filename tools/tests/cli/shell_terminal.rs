@@ -253,3 +253,18 @@ fn go_which_cannot_escape_a_control_character_is_not_exported_to_a_terminal() {
     let export = scratch.command(&["export", "db", "--format", "go"]);
     assert!(!Terminal::start(export, "xterm").expect("use -o FILE, or a pipe").contains('\x1B'));
 }
+
+#[test]
+fn etn_asks_before_it_halts_a_script() {
+    for (answer, kept) in [("c\r", &KEPT[..]), ("\r", &[])] {
+        let scratch = Scratch::new();
+        let script = ["run", "bank.db", "-c", "tstart  set ^a=1 do ^%ETN"];
+        let mut terminal = Terminal::start(scratch.command(&script), "xterm");
+        terminal.expect(QUESTION);
+        assert_eq!(terminal.press(answer).status(), Some(1));
+        assert_eq!(
+            Vec::from_iter(scratch.nodes("bank.db").iter().filter(|it| it.starts_with("^a"))),
+            kept
+        );
+    }
+}

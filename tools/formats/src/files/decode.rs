@@ -3,9 +3,9 @@
 use std::io::{self, BufReader, Cursor, Read};
 
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
-use flate2::read::MultiGzDecoder;
 use memchr::memmem;
 
+use super::gunzip::Gunzip;
 use super::transcode::{Encoding, Transcoder};
 
 pub(super) const BUFFER_BYTES: usize = 256 << 10;
@@ -37,16 +37,22 @@ pub(super) struct Decoded<'a> {
     pub head: Vec<u8>,
     pub source: Source<'a>,
     pub converted_from: Option<Encoding>,
+    /// Whether it has records, each after its length, in place of lines. Those are not converted yet.
+    pub has_records: bool,
 }
 
 pub(super) fn open<'a>(mut source: Source<'a>, asked: Option<Encoding>) -> io::Result<Decoded<'a>> {
     let mut head = read_head(&mut source)?;
     if head.starts_with(b"\x1F\x8B") {
-        source = Box::new(Gunzip(MultiGzDecoder::new(Cursor::new(head).chain(source))));
+        source = Box::new(Gunzip::new(Cursor::new(head).chain(source)));
         head = read_head(&mut source)?;
     }
     if let Some(problem) = foreign(&head) {
         return Err(io::Error::other(problem));
+    }
+    if has_records(&head) {
+        let source = Box::new(Cursor::new(head.clone()).chain(source));
+        return Ok(Decoded { head, source, converted_from: asked, has_records: true });
     }
     let (encoding, mark_len) = match encoding_rs::Encoding::for_bom(&head) {
         // Editors add this mark without checking the rest, whose bytes are then kept like any others.
@@ -66,7 +72,15 @@ pub(super) fn open<'a>(mut source: Source<'a>, asked: Option<Encoding>) -> io::R
         }
         None => (head, Box::new(whole)),
     };
-    Ok(Decoded { head, source, converted_from: encoding })
+    Ok(Decoded { head, source, converted_from: encoding, has_records: false })
+}
+
+/// Caché ends the first record of such a GO file with this mark.
+fn has_records(head: &[u8]) -> bool {
+    let first = head
+        .split_first_chunk()
+        .and_then(|(length, rest)| rest.get(..u16::from_le_bytes(*length).into()));
+    first.is_some_and(|record| record.ends_with(b"~Format=5.V~"))
 }
 
 fn read_head(source: &mut Source<'_>) -> io::Result<Vec<u8>> {
@@ -106,7 +120,7 @@ fn declared_in_xml(head: &[u8]) -> io::Result<Option<Encoding>> {
     match name.parse() {
         // A declaration that could be read as ASCII is not in UTF-16: an editor has converted it.
         Ok(Encoding::Web(web)) if [UTF_8, UTF_16LE, UTF_16BE].contains(&web) => Ok(None),
-        Ok(_) if name.to_ascii_lowercase().ends_with("ascii") => Ok(None),
+        Ok(Encoding::Ascii) => Ok(None),
         Ok(encoding) => Ok(Some(encoding)),
         Err(_) => Err(io::Error::other(format!(
             "it declares the unknown encoding {name:?}; name its encoding with --encoding"
@@ -124,21 +138,4 @@ fn declared_name(head: &[u8]) -> Option<&str> {
     }
     let declaration = str::from_utf8(&rest[..memmem::find(rest, b"?>")?]).ok()?;
     declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
-}
-
-/// Says that an error is the compression's, which flate2's own messages do not.
-struct Gunzip<R>(MultiGzDecoder<R>);
-
-impl<R: Read> Read for Gunzip<R> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.0.read(out).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => {
-                io::Error::other("its gzip stream is cut short; copy the file again")
-            }
-            io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => {
-                io::Error::other(format!("its gzip stream is damaged ({error})"))
-            }
-            _ => error,
-        })
-    }
 }

@@ -38,6 +38,13 @@ pub(super) fn skip_header(
     input: &mut Input<'_>,
     asked: Option<Format>,
 ) -> Result<Start, ReadError> {
+    if input.has_records() {
+        if asked.is_some_and(|format| format != Format::Go) {
+            return Err(input.refuse("it is GO with variable-length records; leave out --format"));
+        }
+        skip_to(input, 2)?;
+        return Ok(Start { format: Format::Go, charset: Charset::M, notice: None });
+    }
     let lines: Vec<Line<'_>> = (1..)
         .zip(input.first_lines())
         .filter(|(_, text)| !is_blank(text))
@@ -72,7 +79,7 @@ pub(super) fn skip_header(
     let label = skipped.iter().rev().take(2).next_back().map_or(&b""[..], |label| label.text);
     if memmem::find(label, CACHE_MARK).is_some() && memmem::find(label, b"~Format=5.S").is_none() {
         return Err(input.refuse(
-            "its ~Format= is not 5.S, the plain text one; export the globals as XML instead",
+            "its ~Format= is not 5.S or an unchanged 5.V; export the globals as XML instead",
         ));
     }
     let says_utf8 = has_header && ends_with_word(label, UTF8_MARK);

@@ -4,6 +4,7 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use super::decode::{self, BUFFER_BYTES, Decoded};
 use super::stream::Stream;
+use super::transcode::Transcoder;
 use super::{Encoding, ReadError};
 use crate::text::too_long;
 
@@ -19,6 +20,7 @@ pub struct Input<'a> {
     source: BufReader<Box<dyn Read + 'a>>,
     head: Vec<u8>,
     converted_from: Option<Encoding>,
+    has_records: bool,
     line_end: u8,
     line: Vec<u8>,
     had_return: bool,
@@ -32,14 +34,16 @@ impl<'a> Input<'a> {
         source: impl Read + 'a,
         encoding: Option<Encoding>,
     ) -> Result<Input<'a>, ReadError> {
-        let Decoded { head, source, converted_from } = decode::open(Box::new(source), encoding)
-            .map_err(|error| ReadError::in_file(name, error))?;
+        let Decoded { head, source, converted_from, has_records } =
+            decode::open(Box::new(source), encoding)
+                .map_err(|error| ReadError::in_file(name, error))?;
         Ok(Input {
             name: name.to_owned(),
             source: BufReader::with_capacity(BUFFER_BYTES, source),
             line_end: line_end(&head),
             head,
             converted_from,
+            has_records,
             line: Vec::new(),
             had_return: false,
             line_number: 0,
@@ -80,6 +84,9 @@ impl<'a> Input<'a> {
     pub(super) fn advance(&mut self) -> Result<bool, ReadError> {
         self.line.clear();
         self.line_number += 1;
+        if self.has_records {
+            return self.read_record();
+        }
         let mut bounded = self.source.by_ref().take(MAX_LINE_BYTES as u64 + 1);
         let read =
             bounded.read_until(self.line_end, &mut self.line).map_err(|error| {
@@ -97,6 +104,34 @@ impl<'a> Input<'a> {
         }
         self.had_return = self.line.pop_if(|last| *last == b'\r').is_some();
         Ok(read > 0)
+    }
+
+    fn read_record(&mut self) -> Result<bool, ReadError> {
+        let mut read = || {
+            let mut length = [0; 2];
+            if self.source.fill_buf()?.is_empty() {
+                return Ok(false);
+            }
+            self.source.read_exact(&mut length)?;
+            self.line.resize(u16::from_le_bytes(length).into(), 0);
+            self.source.read_exact(&mut self.line)?;
+            if let Some(encoding) = self.converted_from {
+                let record = std::mem::take(&mut self.line);
+                Transcoder::new(&record[..], encoding).read_to_end(&mut self.line)?;
+            }
+            Ok(true)
+        };
+        read().map_err(|error: io::Error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => {
+                self.refuse(format_args!("it is cut short in record {}", self.line_number))
+            }
+            _ => self.refuse(format_args!("record {}: {error}", self.line_number)),
+        })
+    }
+
+    /// Whether its lines are records with lengths, which may hold any bytes.
+    pub(super) fn has_records(&self) -> bool {
+        self.has_records
     }
 
     /// The current line, without its line end.

@@ -4,6 +4,7 @@ mod decode;
 mod detect;
 mod error;
 mod go;
+mod gunzip;
 mod input;
 mod jsonl;
 mod parallel;

@@ -139,6 +139,50 @@ fn a_binary_export_is_refused_with_the_way_to_a_readable_one() {
 }
 
 #[test]
+fn zeros_may_follow_gzip_but_nothing_else_may() {
+    let padded = [gzip(b"^A=1\n"), vec![0; 300_000]].concat();
+    assert_eq!(read_from(&padded[..]).unwrap(), [(key!("A"), "1".into())]);
+    assert!(refusal(&[&padded[..], b"^B=2 was added to the file"].concat()).contains("gzip"));
+}
+
+#[test]
+fn go_records_with_lengths_hold_any_bytes() {
+    let records: [&[u8]; 9] =
+        [b"x~Format=5.V~", b"", b"^A", b"\r\n\xE9\r", b"", b"^B(1)", b"", b"", b""];
+    let file = records.map(|it| [&(it.len() as u16).to_le_bytes(), it].concat()).concat();
+    let nodes = |value: &[u8]| vec![(key!("A"), value.to_vec()), (key!("B", 1), vec![])];
+    assert_eq!(read_from(&gzip(&file)[..]).unwrap(), nodes(b"\r\n\xE9\r"));
+    assert_eq!(read_as(&file[..], Some("latin1"), None).unwrap().0, nodes("\r\né\r".as_bytes()));
+    assert!(refusal(&file[..25]).contains("cut short in record 4"));
+}
+
+#[test]
+fn an_encodings_name_does_not_stand_for_a_windows_code_page() {
+    let value = |name| {
+        read_as(&b"^A=\"\x80\xD0\""[..], Some(name), None).map(|(mut nodes, _)| nodes.remove(0).1)
+    };
+    for (name, expected) in
+        [("iso-8859-9", "\u{80}Ğ"), ("cp1254", "€Ğ"), ("tis-620", "\u{80}ะ"), ("l1", "\u{80}Ð")]
+    {
+        assert_eq!(value(name).unwrap(), expected.as_bytes(), "{name}");
+    }
+    assert!(value("us-ascii").unwrap_err().to_string().contains("not valid ASCII"));
+}
+
+#[test]
+fn a_status_is_its_bytes_alone_and_in_a_list() {
+    let file = r#"^A=$lb("0 "_$lb($lb(5001))/* ERROR #5001 */,1)
+^B="0 "_$lb($lb(5001))/* ERROR #5001 */"#;
+    let (nodes, status) = (read_from(file.as_bytes()).unwrap(), b"0 \x06\x01\x04\x04\x89\x13");
+    assert_eq!(
+        (&nodes[0].1[..], &nodes[1].1[..]),
+        (&[b"\x0A\x01", &status[..], b"\x03\x04\x01"].concat()[..], &status[..])
+    );
+    assert_eq!(crate::list::split_first(&nodes[0].1).unwrap().0.value().unwrap(), status);
+    assert!(refusal(format!("^A={}", "\"\"_$lb(".repeat(100_000)).as_bytes()).contains("nest"));
+}
+
+#[test]
 fn an_encoding_also_converts_the_bytes_that_m_mode_escapes() {
     let file = &b"^A(\"\xE9\")=\"5\"_$C(128)"[..];
     let converted = |name| read_as(file, Some(name), None).unwrap();
@@ -175,6 +219,8 @@ fn a_damaged_file_gives_valid_nodes_or_a_printable_error() {
         "U>zw\n ^[\"N\"]a.b(1)=$lb(1,,$lb(\"x\"_$c(55357,56832)),$double(.5)) /* c */\n".into(),
     );
     files.push("x~Format=5.S~\n21 Dec 2026 3:34 PM\n^A(\"a\"_$ZCH(255))\n^A\n^B\n\n\n\n".into());
+    files.push("\x0D\0x~Format=5.V~\x01\0d\x05\0^A(1)\x02\0\r\n\0\0\0\0".into());
+    files.push("^S=$lb(\"0 \"_$lb($lb(1,\"x\"))/* e */)_$lb(2)\n".into());
     fuzz(&files, &PIECES, 10..90);
 }
 

@@ -10,8 +10,11 @@ const CHUNK_BYTES: usize = 64 << 10;
 /// A character encoding, parsed from its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
-    /// ISO 8859-1 itself. The web's standard gives its names to windows-1252, which differs.
-    Latin1,
+    /// A part of ISO 8859 whose names the web's standard gives to this Windows code page, which has letters
+    /// for the controls 128 to 159.
+    Iso(&'static encoding_rs::Encoding),
+    /// The web's standard reads it as windows-1252.
+    Ascii,
     /// An encoding of the web's standard.
     Web(&'static encoding_rs::Encoding),
 }
@@ -23,8 +26,13 @@ impl FromStr for Encoding {
         let name = name.trim().to_ascii_lowercase();
         let name = if name == "latin-1" { "latin1" } else { &name };
         match encoding_rs::Encoding::for_label_no_replacement(name.as_bytes()) {
-            Some(web) if web == encoding_rs::WINDOWS_1252 && !name.contains("1252") => {
-                Ok(Encoding::Latin1)
+            Some(_) if name.ends_with("ascii") || name.starts_with("ansi_x3") => {
+                Ok(Encoding::Ascii)
+            }
+            Some(web)
+                if web.name().strip_prefix("windows-").is_some_and(|page| !name.contains(page)) =>
+            {
+                Ok(Encoding::Iso(web))
             }
             Some(web) => Ok(Encoding::Web(web)),
             None => Err("expected an encoding such as latin1, windows-1251, shift_jis or utf-16le"),
@@ -41,27 +49,57 @@ impl Encoding {
     pub(super) fn convert_single_bytes(self, bytes: &[u8]) -> Option<Vec<u8>> {
         match self {
             Encoding::Web(web) if !web.is_single_byte() => bytes.is_empty().then(Vec::new),
-            Encoding::Web(web) => Some(
-                web.decode_without_bom_handling_and_without_replacement(bytes)?.as_bytes().into(),
-            ),
-            Encoding::Latin1 => Some(self.preview(bytes)),
+            _ => bytes
+                .iter()
+                .map(|byte| self.character(*byte))
+                .collect::<Option<String>>()
+                .map(Into::into),
+        }
+    }
+
+    /// For an encoding of single bytes.
+    fn character(self, byte: u8) -> Option<char> {
+        match self {
+            _ if byte.is_ascii() => Some(byte.into()),
+            Encoding::Ascii => None,
+            Encoding::Iso(_) if byte < 0xA0 => Some(byte.into()),
+            Encoding::Iso(web) | Encoding::Web(web) => {
+                web.decode_without_bom_handling_and_without_replacement(&[byte])?.chars().next()
+            }
+        }
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Encoding::Ascii => "ASCII",
+            Encoding::Iso(_) => "in that part of ISO 8859",
+            Encoding::Web(web) => web.name(),
         }
     }
 
     /// Converts a file's start, which may end within a character.
     pub(super) fn preview(self, head: &[u8]) -> Vec<u8> {
-        let text = match self {
-            Encoding::Latin1 => encoding_rs::mem::decode_latin1(head),
-            Encoding::Web(web) => web.decode_without_bom_handling(head).0,
-        };
-        text.into_owned().into_bytes()
+        match self {
+            Encoding::Web(web) => web.decode_without_bom_handling(head).0.into_owned(),
+            _ => head
+                .iter()
+                .map(|byte| self.character(*byte).unwrap_or(char::REPLACEMENT_CHARACTER))
+                .collect(),
+        }
+        .into_bytes()
     }
+}
+
+enum Converter {
+    Web(Decoder),
+    /// The character of each byte.
+    Table(Vec<Option<char>>),
 }
 
 pub(super) struct Transcoder<R> {
     source: R,
-    /// Latin-1 needs none.
-    decoder: Option<Decoder>,
+    encoding: Encoding,
+    converter: Converter,
     converted: io::Cursor<Vec<u8>>,
     state: State,
 }
@@ -70,31 +108,47 @@ enum State {
     Reading,
     Ended,
     /// Reported only when the text before it has been read, so that the error has the right line.
-    Malformed(&'static str),
+    Malformed,
 }
 
 impl<R: BufRead> Transcoder<R> {
     pub(super) fn new(source: R, encoding: Encoding) -> Transcoder<R> {
-        let decoder = match encoding {
-            Encoding::Latin1 => None,
-            Encoding::Web(web) => Some(web.new_decoder_without_bom_handling()),
+        let converter = match encoding {
+            Encoding::Web(web) => Converter::Web(web.new_decoder_without_bom_handling()),
+            _ => Converter::Table((0..=u8::MAX).map(|byte| encoding.character(byte)).collect()),
         };
-        Transcoder { source, decoder, converted: io::Cursor::default(), state: State::Reading }
+        Transcoder {
+            source,
+            encoding,
+            converter,
+            converted: io::Cursor::default(),
+            state: State::Reading,
+        }
     }
 
     fn convert_chunk(&mut self) -> io::Result<()> {
         let raw = self.source.fill_buf()?;
         let is_last = raw.is_empty();
         let chunk = self.converted.get_mut();
-        chunk.resize(CHUNK_BYTES, 0);
+        chunk.resize(CHUNK_BYTES.min(4 * raw.len() + 16), 0);
         self.state = if is_last { State::Ended } else { State::Reading };
-        let (read, written) = match &mut self.decoder {
-            None => encoding_rs::mem::convert_latin1_to_utf8_partial(raw, chunk),
-            Some(decoder) => {
+        let (read, written) = match &mut self.converter {
+            Converter::Table(table) => {
+                let raw = &raw[..raw.len().min(chunk.len() / 4)];
+                let characters = raw.iter().map_while(|byte| table[usize::from(*byte)]);
+                let (read, written) = characters.fold((0, 0), |(read, at), it| {
+                    (read + 1, at + it.encode_utf8(&mut chunk[at..]).len())
+                });
+                if read < raw.len() {
+                    self.state = State::Malformed;
+                }
+                (read, written)
+            }
+            Converter::Web(decoder) => {
                 let (result, read, written) =
                     decoder.decode_to_utf8_without_replacement(raw, chunk, is_last);
                 if matches!(result, DecoderResult::Malformed(..)) {
-                    self.state = State::Malformed(decoder.encoding().name());
+                    self.state = State::Malformed;
                 }
                 (read, written)
             }
@@ -112,8 +166,8 @@ impl<R: BufRead> Read for Transcoder<R> {
             match self.state {
                 State::Reading => self.convert_chunk()?,
                 State::Ended => break,
-                State::Malformed(encoding) => {
-                    let problem = format!("the bytes here are not valid {encoding}");
+                State::Malformed => {
+                    let problem = format!("the bytes here are not valid {}", self.encoding.name());
                     return Err(io::Error::new(io::ErrorKind::InvalidData, problem));
                 }
             }

@@ -22,7 +22,9 @@ const NEGATIVE_INTEGER: u8 = 5;
 /// A signed power of ten, and then as an integer.
 const DECIMAL: u8 = 6;
 const NEGATIVE_DECIMAL: u8 = 7;
+/// An f64. IRIS shortens it to an f32 without its low zero bytes, or as the next type to an f64 without them.
 const DOUBLE: u8 = 8;
+const SHORT_DOUBLE: u8 = 9;
 
 /// The bytes are not a well-formed list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -42,10 +44,17 @@ pub fn items(mut list: &[u8]) -> impl Iterator<Item = Result<Item, NotAList>> {
         if list.is_empty() {
             return None;
         }
-        let first = split(std::mem::take(&mut list));
-        let item = first.and_then(|(body, rest)| decode(body).inspect(|_| list = rest));
-        Some(item.ok_or(NotAList))
+        let Some((item, rest)) = split_first(std::mem::take(&mut list)) else {
+            return Some(Err(NotAList));
+        };
+        list = rest;
+        Some(Ok(item))
     })
+}
+
+/// The first item, if it is well formed, and the rest of the list.
+pub fn split_first(list: &[u8]) -> Option<(Item, &[u8])> {
+    split(list).and_then(|(body, rest)| Some((decode(body)?, rest)))
 }
 
 /// Whether all of `value` is items. The empty string is a list.
@@ -123,9 +132,20 @@ fn decode(body: &[u8]) -> Option<Item> {
             digits: number(digits, *kind == NEGATIVE_DECIMAL)?,
             exponent: exponent.cast_signed(),
         },
-        [DOUBLE, bytes @ ..] => Item::Double(f64::from_le_bytes(bytes.try_into().ok()?)),
+        [DOUBLE, bytes @ ..] if bytes.len() != 8 => {
+            Item::Double(f32::from_le_bytes(with_low_zeros(bytes)?).into())
+        }
+        [DOUBLE | SHORT_DOUBLE, bytes @ ..] => {
+            Item::Double(f64::from_le_bytes(with_low_zeros(bytes)?))
+        }
         _ => return None,
     })
+}
+
+fn with_low_zeros<const N: usize>(high: &[u8]) -> Option<[u8; N]> {
+    let mut bytes = [0; N];
+    bytes[N.checked_sub(high.len())?..].copy_from_slice(high);
+    Some(bytes)
 }
 
 fn number(digits: &[u8], negative: bool) -> Option<i64> {

@@ -30,7 +30,7 @@ pub enum Item {
 impl Item {
     /// A string, which may be a list. [`Item::value`] gives the same bytes back, whatever they are.
     pub fn string(value: &[u8]) -> Item {
-        if value.is_ascii() || is_list(value) {
+        if is_kept_as_it_is(value) {
             return Item::Narrow(value.to_vec());
         }
         let mut units = Vec::new();
@@ -39,7 +39,7 @@ impl Item {
             units.extend(chunk.invalid().iter().map(|&byte| STRAY_BYTE_BASE + u16::from(byte)));
         }
         match units.iter().map(|&unit| u8::try_from(unit)).collect::<Result<Vec<u8>, _>>() {
-            Ok(latin1) if !is_list(&latin1) => Item::Narrow(latin1),
+            Ok(latin1) if !is_kept_as_it_is(&latin1) => Item::Narrow(latin1),
             _ => Item::Wide(units),
         }
     }
@@ -70,7 +70,7 @@ impl Item {
     pub fn value(&self) -> Option<Vec<u8>> {
         Some(match self {
             Item::Omitted => return None,
-            Item::Narrow(bytes) if bytes.is_ascii() || is_list(bytes) => bytes.clone(),
+            Item::Narrow(bytes) if is_kept_as_it_is(bytes) => bytes.clone(),
             Item::Narrow(latin1) => {
                 latin1.iter().copied().map(char::from).collect::<String>().into()
             }
@@ -80,6 +80,11 @@ impl Item {
             Item::Double(double) => double_text(*double).into(),
         })
     }
+}
+
+/// Whether it is ASCII, a list, or an error's `%Status`, which is `"0 "` and a list.
+fn is_kept_as_it_is(bytes: &[u8]) -> bool {
+    bytes.is_ascii() || is_list(bytes) || bytes.strip_prefix(b"0 ").is_some_and(is_list)
 }
 
 fn from_utf16(units: &[u16]) -> Vec<u8> {

@@ -9,7 +9,7 @@ mod show;
 #[cfg(test)]
 mod tests;
 
-pub use codec::{NotAList, encode, is_list, items};
+pub use codec::{NotAList, encode, is_list, items, split_first};
 pub use item::Item;
 pub use parse::parse;
 pub use show::{literal, show};

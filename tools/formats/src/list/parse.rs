@@ -12,7 +12,7 @@ const MAX_DOUBLE_BYTES: usize = 1100;
 /// The list that `text` spells, or the offset of a fault and what it is.
 pub fn parse(text: &[u8]) -> Result<Vec<u8>, (usize, String)> {
     let mut cursor = Cursor { line: text, at: 0, charset: Charset::Utf8 };
-    let problem = match cursor.list() {
+    let problem = match cursor.list(1) {
         Ok(Some(list)) if cursor.peek().is_none() => return Ok(list),
         Ok(Some(_)) => cursor.expected("the end of the list"),
         Ok(None) => cursor.expected("$lb(...)"),
@@ -23,10 +23,10 @@ pub fn parse(text: &[u8]) -> Result<Vec<u8>, (usize, String)> {
 
 impl<'a> Cursor<'a> {
     /// Reads a list, if one comes next.
-    pub(crate) fn list(&mut self) -> Result<Option<Vec<u8>>, Fault> {
+    pub(crate) fn list(&mut self, depth: usize) -> Result<Option<Vec<u8>>, Fault> {
         // A list holds characters, so `$C(200)` is one whatever the file's charset.
         let charset = std::mem::replace(&mut self.charset, Charset::Utf8);
-        let list = self.nested_list(1);
+        let list = self.nested_list(depth);
         self.charset = charset;
         list
     }
@@ -54,9 +54,6 @@ impl<'a> Cursor<'a> {
 
     fn item(&mut self, depth: usize) -> Result<Item, Fault> {
         let start = self.at;
-        if let Some(list) = self.nested_list(depth + 1)? {
-            return Ok(Item::Narrow(list));
-        }
         if let Some((_, double)) = self.double()? {
             return Ok(Item::Double(double));
         }
@@ -64,9 +61,12 @@ impl<'a> Cursor<'a> {
             Some(b',' | b')') => Ok(Item::Omitted),
             Some(b'"' | b'$') => {
                 let mut string = Vec::new();
-                self.expression(&mut string)?;
+                let has_list = self.pieces(&mut string, depth + 1)?;
                 let spelling = &self.line[start..self.at];
-                if str::from_utf8(spelling).is_ok() {
+                if has_list {
+                    self.skip_comment();
+                }
+                if has_list || str::from_utf8(spelling).is_ok() {
                     return Ok(Item::string(&string));
                 }
                 // An 8-bit system printed this, and its list held these very bytes.
@@ -90,6 +90,14 @@ impl<'a> Cursor<'a> {
         let double = double.ok_or_else(|| fault(start, "expected a number"))?;
         self.require(b')', "`)`")?;
         Ok(Some((text, double)))
+    }
+
+    /// ZWRITE explains a `%Status` in one.
+    fn skip_comment(&mut self) {
+        let inside = self.line[self.at..].strip_prefix(b"/*");
+        self.at += inside
+            .and_then(|it| memchr::memmem::find(it, b"*/"))
+            .map_or(0, |length| length + "/**/".len());
     }
 
     fn skip_word(&mut self, word: &str) -> bool {

@@ -100,3 +100,11 @@ proptest! {
         prop_assert_eq!(show(&list), format!("$lb({})", String::from_utf8_lossy(&text)));
     }
 }
+
+#[test]
+fn a_double_may_lack_its_low_zero_bytes() {
+    let list = b"\x04\x08\xC0\xBF\x02\x08\x07\x09\x10\x00\x00\x70\x41";
+    let doubles: Result<Vec<_>, _> = items(list).collect();
+    assert_eq!(doubles.unwrap(), [-1.5, 0.0, 16_777_217.0].map(Item::Double));
+    assert!(!is_list(b"\x07\x08\x01\x02\x03\x04\x05"));
+}

@@ -27,19 +27,30 @@ pub(crate) struct Cursor<'a> {
 impl<'a> Cursor<'a> {
     /// Reads pieces joined by `_` into `out`.
     pub fn expression(&mut self, out: &mut Vec<u8>) -> Result<(), Fault> {
-        let start = self.at;
+        self.pieces(out, 1).map(drop)
+    }
+
+    /// The same, where a list would be `depth` deep. True if it has one.
+    pub fn pieces(&mut self, out: &mut Vec<u8>, depth: usize) -> Result<bool, Fault> {
+        let (start, mut has_list) = (self.at, false);
         out.clear();
         loop {
             match self.peek() {
                 Some(b'"') => self.quoted(out)?,
-                Some(b'$') => self.function(out)?,
+                Some(b'$') => match self.list(depth)? {
+                    Some(list) => {
+                        append(out, &list);
+                        has_list = true;
+                    }
+                    None => self.function(out)?,
+                },
                 _ => append(out, self.number()?),
             }
             if out.len() > MAX_VALUE_BYTES {
                 return Err(fault(start, too_long("value", MAX_VALUE_BYTES)));
             }
             if !self.skip(b'_') {
-                return Ok(());
+                return Ok(has_list);
             }
         }
     }

@@ -1,14 +1,14 @@
-//! Labels: calling them, going to them, and trapping errors with them.
+//! Calling code, and going to it.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use tlevel::Key;
-
 use super::locals::{Home, Reach};
-use super::{Flow, MAX_CALLS, Machine};
-use crate::ast::{Command, Expr, Formal, Routine, Term};
-use crate::error::{Kind, Result, out_of_scope};
+use super::routines::Spot;
+use super::stack::Call;
+use super::traps::Trap;
+use super::{Flow, MAX_CALLS, Machine, tree};
+use crate::ast::{Command, Entry, Expr, Formal, Name, Routine, Term};
+use crate::error::{Kind, Result};
 use crate::parse;
 use crate::source::Source;
 use crate::value::Value;
@@ -16,29 +16,29 @@ use crate::value::Value;
 /// A call in progress.
 pub struct Frame {
     pub routine: Arc<Routine>,
-    /// `$ZTRAP`, which until this call sets it is the caller's.
-    pub trap: String,
-    trap_state: Trap,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Trap {
-    Unset,
-    Armed,
-    /// The handler is running, and an error in it goes to the callers.
-    Sprung,
+    /// The file whose labels it sees. For an `XECUTE` it is the caller's.
+    pub home: Arc<Source>,
+    /// The text of the statements that are running, which in a handler is not the routine's.
+    pub text: Arc<Source>,
+    /// The dotted blocks in progress, whose labels a `GOTO` sees first.
+    pub blocks: Vec<Arc<Routine>>,
+    pub trap: Trap,
 }
 
 impl Frame {
-    pub fn new(source: Arc<Source>) -> Frame {
-        let routine = Arc::new(Routine { source, statements: Vec::new(), labels: HashMap::new() });
-        Frame { routine, trap: String::new(), trap_state: Trap::Unset }
+    pub fn new(routine: Arc<Routine>, trap: Trap) -> Frame {
+        Frame {
+            home: routine.source.clone(),
+            text: routine.source.clone(),
+            routine,
+            blocks: Vec::new(),
+            trap,
+        }
     }
 
-    fn rearm(&mut self) {
-        if self.trap_state == Trap::Sprung {
-            self.trap_state = Trap::Armed;
-        }
+    pub fn move_to(&mut self, routine: Arc<Routine>) {
+        (self.home, self.text, self.routine) =
+            (routine.source.clone(), routine.source.clone(), routine);
     }
 }
 
@@ -51,9 +51,9 @@ enum Actual {
 impl Machine<'_> {
     /// Runs a script or a chunk, whose labels stay defined.
     pub(super) fn start(&mut self, routine: Arc<Routine>) -> Result<()> {
-        self.labels.extend(routine.labels.keys().map(|name| (name.clone(), routine.clone())));
-        self.frame.routine = routine.clone();
-        self.frame.rearm();
+        self.routines.add_script(&routine);
+        self.frame.move_to(routine.clone());
+        self.frame.trap.rearm();
         let ran = match routine.labels.iter().min_by_key(|(_, label)| label.at) {
             Some((name, first)) if first.formals.is_none() && first.procedure.is_none() => {
                 if routine.labels.len() == 1 && !routine.source.text.trim().contains('\n') {
@@ -72,121 +72,185 @@ impl Machine<'_> {
                     ));
                     return Ok(());
                 }
-                self.call(name, None)
+                self.call_at(Spot { label: name[..].into(), ..Spot::default() }, &[], Call::Do)
             }
             _ => self.run_from(0),
         };
-        ran.map(drop)
+        self.stack.unless_unresolved(ran).map(drop)
     }
 
     /// Runs the frame's routine from a statement on, through any `GOTO` and trapped error.
-    fn run_from(&mut self, mut start: usize) -> Result<Option<Value>> {
+    pub(super) fn run_from(&mut self, mut start: usize) -> Result<Option<Value>> {
         loop {
             let routine = self.frame.routine.clone();
-            (self.frame.routine, start) = match self.block(&routine.statements[start..]) {
-                Ok(Flow::Next | Flow::Continue) => return Ok(None),
-                Ok(Flow::Quit(value) | Flow::Return(value)) => return Ok(value),
-
-                Ok(Flow::Goto(routine, start)) => (routine, start),
-                Err(error) if error.can_be_trapped() && self.frame.trap_state == Trap::Armed => {
-                    self.record(&error);
-                    self.frame.trap_state = Trap::Sprung;
-                    self.destination(&self.frame.trap)?
+            match self
+                .block(&routine.statements[start..])
+                .or_else(|error| self.handle_in_call(error))?
+            {
+                Flow::Next | Flow::Continue => return Ok(None),
+                Flow::Quit(value) | Flow::Return(value) => return Ok(value),
+                Flow::Goto(next, at) => {
+                    start = at;
+                    if !Arc::ptr_eq(&next, &routine) {
+                        self.frame.move_to(next);
+                    }
                 }
-                Err(error) => return Err(error),
-            };
+            }
         }
     }
 
-    /// The routine that has a label: the one that is running, or else the last to define it.
-    fn routine_with(&self, label: &str) -> Result<Arc<Routine>> {
-        let own = Some(&self.frame.routine).filter(|routine| routine.labels.contains_key(label));
-        let missing =
-            || Kind::NoLine.because(format!("there is no label {label}")).about(label.to_owned());
-        own.or_else(|| self.labels.get(label)).cloned().ok_or_else(missing)
+    /// The lines below a `DO`, which are a level of their own.
+    pub(super) fn dotted(&mut self, lines: &Arc<Routine>) -> Result<Flow> {
+        let test = self.test;
+        self.frame.blocks.push(lines.clone());
+        let flow = self.in_level(Call::Dots, Reach::All, |machine| {
+            let mut start = 0;
+            loop {
+                match machine
+                    .block(&lines.statements[start..])
+                    .or_else(|error| machine.handle_in_dots(error))?
+                {
+                    Flow::Goto(routine, at) if Arc::ptr_eq(&routine, lines) => start = at,
+                    Flow::Quit(_) => return Ok(Flow::Next),
+                    flow => return Ok(flow),
+                }
+            }
+        });
+        self.frame.blocks.pop();
+        self.test = test;
+        flow
     }
 
-    fn destination(&self, name: &str) -> Result<(Arc<Routine>, usize)> {
-        let routine = self.routine_with(name)?;
-        let label = &routine.labels[name];
-        Ok(match &label.procedure {
-            Some(procedure) => (procedure.body.clone(), 0),
-            None => (routine.clone(), label.start),
-        })
-    }
-
-    pub(super) fn go_to(&mut self, targets: &[(String, Option<Expr>)]) -> Result<Flow> {
-        for (label, condition) in targets {
+    pub(super) fn go_to(&mut self, targets: &[(Entry, Option<Expr>)]) -> Result<Flow> {
+        for (entry, condition) in targets {
             if self.holds(condition)? {
-                let (routine, start) = self.destination(label)?;
-                self.frame.rearm();
-                return Ok(Flow::Goto(routine, start));
+                let spot = self.spot(entry)?;
+                self.frame.trap.rearm();
+                return self.jump(&spot);
             }
         }
         Ok(Flow::Next)
     }
 
-    pub(super) fn set_trap(&mut self, label: String) -> Result<()> {
-        if label.contains(['^', '*', '+']) {
-            return Err(out_of_scope("traps other than a plain label"));
+    pub(super) fn jump(&mut self, spot: &Spot) -> Result<Flow> {
+        let mut blocks = self
+            .frame
+            .blocks
+            .iter()
+            .rev()
+            .filter(|_| spot.routine.is_empty() && spot.offset.is_none());
+        if let Some((block, start)) =
+            blocks.find_map(|it| Some((it, it.labels.get(&*spot.label)?.start)))
+        {
+            return Ok(Flow::Goto(block.clone(), start));
         }
-        self.frame.trap_state = match label.is_empty() {
-            true => Trap::Unset,
-            false => self.destination(&label).map(|_| Trap::Armed)?,
-        };
-        self.frame.trap = label;
-        Ok(())
+        if let Some(value) = self.utility(spot, &[])? {
+            return Ok(Flow::Return(Some(value)));
+        }
+        self.destination(spot).map(|(routine, start)| Flow::Goto(routine, start))
     }
 
     /// An argument of `DO`.
     pub(super) fn perform(&mut self, callee: &Expr) -> Result<()> {
         match &callee.term {
-            Term::Call(label, actuals) => self.call(label, actuals.as_deref()).map(drop),
+            Term::Call(entry, actuals) => self.call(entry, actuals.as_deref(), Call::Do).map(drop),
             _ => self.value(callee).map(drop),
         }
     }
 
-    pub(super) fn extrinsic(&mut self, label: &str, actuals: Option<&[Expr]>) -> Result<Value> {
+    pub(super) fn extrinsic(&mut self, entry: &Entry, actuals: Option<&[Expr]>) -> Result<Value> {
         let test = self.test;
-        let result = self.call(label, actuals);
+        let result = self.call(entry, actuals, Call::Function);
         self.test = test;
+        let label = if let Some(Name::Plain(label)) = &entry.label { label } else { "the call" };
         result?.ok_or_else(|| {
             Kind::Command.because(format!("{label} ended without a value; call it with DO"))
         })
     }
 
-    pub(super) fn execute(&mut self, code: &Expr) -> Result<()> {
-        let code = format!(" {}", self.value(code)?.to_text());
-        let routine = parse::routine(&Source::new(Some("XECUTE"), &code))?;
-        self.in_frame(routine, Reach::All, |machine| machine.run_from(0)).map(drop)
+    /// An argument of `XECUTE`.
+    pub(super) fn execute(&mut self, argument: &Expr) -> Result<()> {
+        let (code, actuals) = match &argument.term {
+            Term::Function("XECUTE", all) => (&all[0], &all[1..]),
+            _ => (argument, &[][..]),
+        };
+        let (formals, code) = parse::formals(&self.value(code)?.to_text())?;
+        let passed = self.actuals("the code", &formals, actuals)?;
+        let routine = parse::routine(&Source::fragment(Some("XECUTE"), &format!(" {code}")))?;
+        let home = self.frame.home.clone();
+        let ran = self.in_frame(routine, Call::Xecute, Reach::All, |machine| {
+            machine.frame.home = home;
+            machine.bind(&formals, passed).map_err(|error| error.unplaced())?;
+            machine.run_from(0)
+        });
+        ran.map(drop)
     }
 
-    fn call(&mut self, name: &str, actuals: Option<&[Expr]>) -> Result<Option<Value>> {
-        let routine = self.routine_with(name)?;
-        let label = &routine.labels[name];
-        let (formals, actuals) =
-            (label.formals.as_deref().unwrap_or_default(), actuals.unwrap_or_default());
-        if actuals.len() > formals.len() {
-            let most = tlevel_formats::text::count(formals.len() as u64, "argument");
-            return Err(
-                Kind::Parameter.because(format!("{name} takes {most}, not {}", actuals.len()))
-            );
-        }
-        let mut passed = Vec::new();
-        for actual in actuals {
-            passed.push(match &actual.term {
-                Term::Omitted => Actual::Missing,
-                Term::ByReference(name) => Actual::Variable(self.locals.home(name)),
-                _ => Actual::Value(self.value(actual)?),
+    fn call(
+        &mut self,
+        entry: &Entry,
+        actuals: Option<&[Expr]>,
+        kind: Call,
+    ) -> Result<Option<Value>> {
+        if let (Entry { label: Some(Name::Indirect(text)), offset: None, routine: None }, None) =
+            (entry, actuals)
+        {
+            return self.indirectly(text, parse::call, |machine, (entry, actuals)| {
+                machine.call(entry, actuals.as_deref(), kind)
             });
         }
-        let reach =
-            label.procedure.as_ref().map_or(Reach::All, |it| Reach::Public(it.public.clone()));
-        let (body, start) = self.destination(name)?;
-        self.in_frame(body, reach, |machine| {
+        let (spot, actuals) = (self.spot(entry)?, actuals.unwrap_or_default());
+        match self.utility(&spot, actuals)? {
+            None => self.call_at(spot, actuals, kind),
+            value => Ok(value),
+        }
+    }
+
+    fn call_at(&mut self, mut spot: Spot, actuals: &[Expr], kind: Call) -> Result<Option<Value>> {
+        let routine = self.routine_with(&spot)?;
+        if spot.label.is_empty() && spot.offset.is_none() && has_only_definitions(&routine) {
+            let first = routine.labels.iter().min_by_key(|(_, label)| label.at);
+            spot.label = first.map_or(spot.label, |(name, _)| name[..].into());
+        }
+        let label = routine
+            .labels
+            .get(&*spot.label)
+            .filter(|_| spot.offset.is_none_or(|offset| offset == 0));
+        let formals = label.and_then(|label| label.formals.as_deref()).unwrap_or_default();
+        let passed = self.actuals(
+            if spot.label.is_empty() { &spot.routine } else { &spot.label },
+            formals,
+            actuals,
+        )?;
+        let procedure = label.and_then(|label| label.procedure.as_ref());
+        let reach = procedure.map_or(Reach::All, |it| Reach::Public(it.public.clone()));
+        let (body, start) = self.destination(&spot)?;
+        self.in_frame(body, kind, reach, |machine| {
             machine.bind(formals, passed).map_err(|error| error.within(&routine.source))?;
             machine.run_from(start)
         })
+    }
+
+    fn actuals(
+        &mut self,
+        callee: &str,
+        formals: &[Formal],
+        actuals: &[Expr],
+    ) -> Result<Vec<Actual>> {
+        if actuals.len() > formals.len() {
+            let most = tlevel_formats::text::count(formals.len() as u64, "argument");
+            return Err(
+                Kind::Parameter.because(format!("{callee} takes {most}, not {}", actuals.len()))
+            );
+        }
+        let pass = |actual: &Expr| match &actual.term {
+            Term::Omitted => Ok(Actual::Missing),
+            Term::ByReference(name) => {
+                self.name(name, parse::name).map(|it| Actual::Variable(self.locals.home(&it)))
+            }
+            _ => self.value(actual).map(Actual::Value),
+        };
+        actuals.iter().map(pass).collect()
     }
 
     fn bind(&mut self, formals: &[Formal], actuals: Vec<Actual>) -> Result<()> {
@@ -198,9 +262,7 @@ impl Machine<'_> {
                 (_, default) => (None, default.as_ref().map(|it| self.value(it)).transpose()?),
             };
             self.locals.declare(&formal.name, home);
-            if let Some(value) = value {
-                self.locals.set(&Key::new(&formal.name), value);
-            }
+            value.map_or(Ok(()), |value| self.locals.set(&formal.name, &tree::top(), value))?;
         }
         Ok(())
     }
@@ -208,20 +270,25 @@ impl Machine<'_> {
     fn in_frame<T>(
         &mut self,
         routine: Arc<Routine>,
+        kind: Call,
         reach: Reach,
         work: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         if self.calls == MAX_CALLS {
             return Err(Kind::FrameStack.because(format!("calls nest {MAX_CALLS} deep at most")));
         }
-        let frame = Frame { routine, trap: self.frame.trap.clone(), trap_state: Trap::Unset };
-        let (caller, depth) = (std::mem::replace(&mut self.frame, frame), self.locals.depth());
-        self.locals.enter(reach);
+        let catcher = self.stack.catcher;
+        self.stack.catcher = self.nearest_catcher();
         self.calls += 1;
-        let outcome = work(self);
+        let outcome = self.in_level(kind, reach, |machine| {
+            let frame = Frame::new(routine, machine.frame.trap.inherited(machine.stack.level()));
+            let caller = std::mem::replace(&mut machine.frame, frame);
+            let outcome = work(machine);
+            machine.frame = caller;
+            outcome
+        });
         self.calls -= 1;
-        self.locals.leave_to(depth);
-        self.frame = caller;
+        self.stack.catcher = catcher;
         outcome
     }
 }

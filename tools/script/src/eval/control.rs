@@ -2,12 +2,11 @@
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use super::locals::Reach;
 use super::{Flow, Machine};
-use crate::ast::{Arithmetic, Block, Command, Expr, Range, Reference, Statement};
+use crate::ast::{Arithmetic, Block, Command, Expr, Range, Reference, Root, Statement};
 use crate::error::{Kind, Result, ScriptError, out_of_scope};
-use crate::number;
 use crate::value::Value;
+use crate::{number, parse};
 
 fn quit_with_value(place: &str) -> ScriptError {
     Kind::Command.because(format!("a QUIT in {place} takes no value; use RETURN to leave the call"))
@@ -39,12 +38,21 @@ impl Machine<'_> {
                 _ => Err(out_of_scope("objects, and a THROW of anything but a caught error,")),
             },
             Command::Do(calls) => self.each_if(calls, Self::perform),
-            Command::DoDots(lines) => self.dotted(lines.get().map_or(&[], Vec::as_slice)),
+            Command::DoDots(lines) => {
+                lines.get().map_or(Ok(Flow::Next), |lines| self.dotted(lines))
+            }
             Command::Xecute(strings) => self.each_if(strings, Self::execute),
             Command::Goto(targets) => self.go_to(targets),
             Command::Quit(value) => self.result(value.as_ref()).map(Flow::Quit),
             Command::Return(value) => self.result(value.as_ref()).map(Flow::Return),
             Command::Continue => Ok(Flow::Continue),
+            Command::Indirect(name, text) => {
+                self.indirectly(text, |text| parse::arguments(name, text), Self::control)
+            }
+            Command::Several(commands) => {
+                let mut flows = commands.iter().map(|command| self.control(command));
+                flows.find(|flow| !matches!(flow, Ok(Flow::Next))).unwrap_or(Ok(Flow::Next))
+            }
             _ => self.simple(command).map(|()| Flow::Next),
         }
     }
@@ -135,11 +143,22 @@ impl Machine<'_> {
         exception: Option<&Reference>,
         handler: &[Statement],
     ) -> Result<Flow> {
-        let flow = match self.block(body) {
-            Err(error) if error.can_be_trapped() => {
-                self.record(&error);
-                exception
-                    .map_or(Ok(()), |variable| self.assign(variable, Value::Exception(error)))?;
+        let outer = self.stack.catcher.replace(self.stack.level());
+        let tried = self.block(body);
+        self.stack.catcher = outer;
+        let flow = match tried {
+            Err(mut error) if error.can_be_trapped() => {
+                self.record(&mut error);
+                match exception {
+                    // Even when the error is that there is no room.
+                    Some(Reference { root: Root::Local(name), subscripts, .. })
+                        if subscripts.is_empty() =>
+                    {
+                        self.locals.report(name, Value::Exception(error))
+                    }
+                    Some(variable) => self.assign(variable, Value::Exception(error))?,
+                    None => {}
+                }
                 self.block(handler)?
             }
             flow => flow?,
@@ -149,17 +168,5 @@ impl Machine<'_> {
             Flow::Quit(Some(_)) => Err(quit_with_value("a TRY or a CATCH")),
             flow => Ok(flow),
         }
-    }
-
-    fn dotted(&mut self, lines: &[Statement]) -> Result<Flow> {
-        let (depth, test) = (self.locals.depth(), self.test);
-        self.locals.enter(Reach::All);
-        let flow = self.block(lines);
-        self.locals.leave_to(depth);
-        self.test = test;
-        Ok(match flow? {
-            Flow::Quit(_) => Flow::Next,
-            flow => flow,
-        })
     }
 }

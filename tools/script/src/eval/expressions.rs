@@ -1,14 +1,12 @@
 //! Expressions, strictly from left to right.
 
-use jiff::Timestamp;
-use jiff::civil::{Time, date};
 use tlevel::Subscript;
 
 use super::Machine;
 use crate::ast::{Expr, Operator, Reference, Root, Step, Term, Unary};
 use crate::error::{Kind, Result, out_of_scope};
-use crate::number;
 use crate::value::Value;
+use crate::{number, parse, pattern};
 
 impl Machine<'_> {
     pub(super) fn value(&mut self, expression: &Expr) -> Result<Value> {
@@ -51,11 +49,19 @@ impl Machine<'_> {
             Term::Function(name, arguments) => self.function(name, arguments),
             Term::NodeFunction(name, node, rest) => self.node_function(name, node, rest),
             Term::Select(choices) => self.select(choices),
-            Term::Call(label, actuals) => self.extrinsic(label, actuals.as_deref()),
-            Term::Utility(utility) => self.utility(*utility),
+            Term::Call(entry, actuals) => self.extrinsic(entry, actuals.as_deref()),
+            Term::Case(subject, choices) => self.case(subject, choices),
+            Term::Line(entry) => self.line_text(entry),
+            Term::IndirectConditions(text) => self
+                .indirectly(text, parse::conditions, |machine, all| machine.holds(all))
+                .map(Value::truth),
             Term::Member(object, member) => self.member(object, member),
             Term::Fail(error) => Err(error.clone()),
-            Term::FromEnd(_) | Term::Omitted | Term::ByReference(_) => {
+            Term::FromEnd(_)
+            | Term::Omitted
+            | Term::ByReference(_)
+            | Term::Pattern(_)
+            | Term::IndirectPattern(_) => {
                 Err(Kind::Syntax.because("this argument must be a value"))
             }
         }
@@ -63,31 +69,10 @@ impl Machine<'_> {
 
     fn variable(&mut self, reference: &Reference) -> Result<Value> {
         if let (Root::Indirect(name), []) = (&reference.root, &reference.subscripts[..]) {
-            return self.indirectly(name, Self::value);
+            return self.indirectly(name, parse::expression, Self::value);
         }
         let place = self.place(reference)?;
         self.defined(&place)
-    }
-
-    fn special(&self, name: &str) -> Result<Value> {
-        Ok(match name {
-            "$TLEVEL" => Value::integer(self.connection.tlevel()),
-            "%INTRANS" => Value::integer(self.connection.intrans()),
-            "$TEST" => Value::truth(self.test),
-            "$JOB" => Value::integer(std::process::id()),
-            "$ZERROR" => self.last_error.clone(),
-            "$ZTRAP" => Value::text(&self.frame.trap),
-            _ => {
-                let zone = tlevel_formats::zone::local()
-                    .map_err(|problem| Kind::System.because(problem))?;
-                let now = zone.to_datetime(Timestamp::now());
-                let days = now.date().duration_since(date(1840, 12, 31)).as_hours() / 24;
-                Value::text(format!(
-                    "{days},{}",
-                    now.time().duration_since(Time::midnight()).as_secs()
-                ))
-            }
-        })
     }
 
     fn unary(&mut self, operator: Unary, operand: &Expr) -> Result<Value> {
@@ -105,11 +90,36 @@ impl Machine<'_> {
             left = match step.operator {
                 Operator::AndThen if !left.is_true()? => Value::truth(step.is_negated),
                 Operator::OrElse if left.is_true()? => Value::truth(!step.is_negated),
-                _ => apply(step, &left, &self.value(&step.operand)?)
+                Operator::Matches => {
+                    Value::truth(self.matches(&left, &step.operand)? != step.is_negated)
+                }
+                _ => apply(step, left, self.value(&step.operand)?)
                     .map_err(|error| error.at(step.at))?,
             };
         }
         Ok(left)
+    }
+
+    fn matches(&mut self, text: &Value, operand: &Expr) -> Result<bool> {
+        match &operand.term {
+            Term::IndirectPattern(spelling) => {
+                self.indirectly(spelling, parse::pattern, |_, pattern| {
+                    pattern::matches(pattern, &text.bytes())
+                })
+            }
+            Term::Pattern(pattern) => pattern::matches(pattern, &text.bytes()),
+            _ => Ok(false),
+        }
+    }
+
+    fn case(&mut self, subject: &Expr, choices: &[(Option<Expr>, Expr)]) -> Result<Value> {
+        let subject = self.value(subject)?;
+        for (case, choice) in choices {
+            if self.value_or(case.as_ref(), subject.clone())?.bytes() == subject.bytes() {
+                return self.value(choice);
+            }
+        }
+        Err(Kind::IllegalValue.because("no value of $CASE is equal; end it with :default"))
     }
 
     fn select(&mut self, choices: &[(Expr, Expr)]) -> Result<Value> {
@@ -144,13 +154,14 @@ impl Machine<'_> {
     }
 }
 
-fn apply(step: &Step, left: &Value, right: &Value) -> Result<Value> {
+fn apply(step: &Step, left: Value, right: Value) -> Result<Value> {
     let is_true = match step.operator {
         Operator::Arithmetic(operator) => {
             return number::apply(operator, left.to_number()?, right.to_number()?)
                 .map(Value::Number);
         }
-        Operator::Join => return Value::joined(&[&left.bytes(), &right.bytes()]),
+        Operator::Join => return left.join(right),
+        Operator::Matches => false,
         Operator::Equal => left.bytes() == right.bytes(),
         Operator::Less => left.to_number()? < right.to_number()?,
         Operator::Greater => left.to_number()? > right.to_number()?,

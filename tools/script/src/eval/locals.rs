@@ -1,54 +1,33 @@
 //! Local variables, and the scopes that `NEW` and calls give them.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Unbounded};
+use std::sync::Arc;
 
-use tlevel::{Data, Direction, Key, Subscript};
+use tlevel::{Direction, Key};
 
+use super::tree::{self, Tree};
+use crate::error::{Kind, Result, ScriptError};
 use crate::value::Value;
 
-/// A node and its descendants. No child is ever empty.
-#[derive(Default)]
-struct Node {
-    value: Option<Value>,
-    children: BTreeMap<Subscript, Node>,
+/// What all locals may take together.
+const MAX_BYTES: usize = 1 << 30;
+
+pub fn no_room() -> ScriptError {
+    Kind::Store.because("local variables can take 1 GiB at most; use a global")
 }
 
-impl Node {
-    fn data(&self) -> Data {
-        Data { has_value: self.value.is_some(), has_children: !self.children.is_empty() }
-    }
-
-    fn remove(&mut self, mut path: tlevel::Subscripts<'_>, with_descendants: bool) {
-        let Some(next) = path.next() else {
-            self.value = None;
-            return self.children.retain(|_, _| !with_descendants);
-        };
-        if let Some(child) = self.children.get_mut(&next) {
-            child.remove(path, with_descendants);
-            if child.data() == Data::default() {
-                self.children.remove(&next);
-            }
-        }
-    }
-
-    fn collect(&self, key: Key, nodes: &mut Vec<(Key, Value)>) {
-        nodes.extend(self.value.clone().map(|value| (key.clone(), value)));
-        self.children
-            .iter()
-            .for_each(|(subscript, child)| child.collect(key.child(subscript), nodes));
-    }
-}
+type Name = Arc<str>;
 
 /// The scope that owns a variable, and its name there.
 #[derive(Clone)]
-pub struct Home(usize, String);
+pub struct Home(usize, Name);
 
 #[derive(Default)]
 struct Scope {
-    own: HashMap<String, Node>,
+    own: BTreeMap<Name, Tree>,
     /// The parameters that were passed by reference.
-    borrowed: HashMap<String, Home>,
+    borrowed: BTreeMap<Name, Home>,
     reach: Reach,
 }
 
@@ -57,18 +36,20 @@ struct Scope {
 pub enum Reach {
     #[default]
     All,
-    Only(Vec<String>),
+    Only(Vec<Name>),
     /// These, and those that start with `%`: a procedure.
-    Public(Vec<String>),
+    Public(Vec<Name>),
 }
 
 pub struct Locals {
     scopes: Vec<Scope>,
+    bytes: usize,
+    pub most_bytes: usize,
 }
 
 impl Locals {
     pub fn new() -> Self {
-        Locals { scopes: vec![Scope::default()] }
+        Locals { scopes: vec![Scope::default()], bytes: 0, most_bytes: MAX_BYTES }
     }
 
     pub fn depth(&self) -> usize {
@@ -80,29 +61,32 @@ impl Locals {
     }
 
     pub fn leave_to(&mut self, depth: usize) {
-        self.scopes.truncate(depth);
+        let trees = self.scopes.drain(depth..).flat_map(|scope| scope.own.into_values());
+        self.bytes -= trees.map(|tree| tree.bytes()).sum::<usize>();
     }
 
     /// Makes `name` a new variable of the innermost scope, or another name for the one at `home`.
-    pub fn declare(&mut self, name: &str, home: Option<Home>) {
+    pub fn declare(&mut self, name: &Name, home: Option<Home>) {
         let Some(scope) = self.scopes.last_mut() else { return };
         scope.borrowed.remove(name);
         match home {
-            Some(home) => drop(scope.borrowed.insert(name.to_owned(), home)),
-            None => drop(scope.own.insert(name.to_owned(), Node::default())),
+            Some(home) => drop(scope.borrowed.insert(name.clone(), home)),
+            None => {
+                self.bytes -=
+                    scope.own.insert(name.clone(), Tree::default()).map_or(0, |it| it.bytes())
+            }
         }
     }
 
-    fn find<'n>(&'n self, name: &'n str) -> (usize, &'n str) {
+    fn find<'n>(&'n self, name: &'n Name) -> (usize, &'n Name) {
         for (index, scope) in self.scopes.iter().enumerate().rev() {
             if let Some(Home(index, name)) = scope.borrowed.get(name) {
                 return (*index, name);
             }
-            let is_listed = |names: &[String]| names.iter().any(|listed| listed == name);
             let sees_further = match &scope.reach {
                 Reach::All => true,
-                Reach::Only(names) => is_listed(names),
-                Reach::Public(names) => name.starts_with('%') || is_listed(names),
+                Reach::Only(names) => names.contains(name),
+                Reach::Public(names) => name.starts_with('%') || names.contains(name),
             };
             if !sees_further || scope.own.contains_key(name) {
                 return (index, name);
@@ -111,87 +95,95 @@ impl Locals {
         (0, name)
     }
 
-    pub fn home(&self, name: &str) -> Home {
+    pub fn home(&self, name: &Name) -> Home {
         let (index, name) = self.find(name);
-        Home(index, name.to_owned())
+        Home(index, name.clone())
     }
 
-    fn node(&self, key: &Key) -> Option<&Node> {
-        let (index, name) = self.find(key.name());
-        let top = self.scopes[index].own.get(name)?;
-        key.subscripts().try_fold(top, |node, subscript| node.children.get(&subscript))
+    pub fn tree(&self, name: &Name) -> Option<&Tree> {
+        let (index, name) = self.find(name);
+        self.scopes[index].own.get(name)
     }
 
-    fn top_mut(&mut self, key: &Key) -> &mut Node {
-        let Home(index, name) = self.home(key.name());
-        self.scopes[index].own.entry(name).or_default()
+    fn change(&mut self, name: &Name, change: impl FnOnce(&mut Tree)) {
+        let Home(index, name) = self.home(name);
+        let own = &mut self.scopes[index].own;
+        let tree = own.entry(name.clone()).or_default();
+        self.bytes -= tree.bytes();
+        change(tree);
+        self.bytes += tree.bytes();
+        // In an inner scope, an empty variable still hides another.
+        if index == 0 && tree.bytes() == 0 {
+            own.remove(&name);
+        }
     }
 
-    pub fn get(&self, key: &Key) -> Option<Value> {
-        self.node(key)?.value.clone()
+    /// Fails unless there is room for `more` bytes.
+    pub fn check_room(&self, more: usize) -> Result<()> {
+        match self.bytes.saturating_add(more) > self.most_bytes {
+            true => Err(no_room()),
+            false => Ok(()),
+        }
     }
 
-    pub fn set(&mut self, key: &Key, value: Value) {
-        let top = self.top_mut(key);
-        key.subscripts().fold(top, |node, next| node.children.entry(next).or_default()).value =
-            Some(value);
+    pub fn set(&mut self, name: &Name, key: &Key, value: Value) -> Result<()> {
+        let cost = tree::cost(key, &value);
+        self.check_room(cost).or_else(|_| {
+            let old = self
+                .tree(name)
+                .and_then(|tree| tree.get(key))
+                .map_or(0, |old| tree::cost(key, old));
+            if cost <= old { Ok(()) } else { self.check_room(cost - old) }
+        })?;
+        self.change(name, |tree| tree.set(key, value));
+        Ok(())
     }
 
-    pub fn remove(&mut self, key: &Key, with_descendants: bool) {
-        self.top_mut(key).remove(key.subscripts(), with_descendants);
+    /// For what the interpreter itself reports, which must not fail.
+    pub fn report(&mut self, name: &Name, value: Value) {
+        self.change(name, |tree| tree.set(&tree::top(), value));
     }
 
-    pub fn data(&self, key: &Key) -> Data {
-        self.node(key).map(Node::data).unwrap_or_default()
+    pub fn remove(&mut self, name: &Name, key: &Key, with_descendants: bool) {
+        self.change(name, |tree| tree.remove(key, with_descendants));
     }
 
-    /// The child of `parent` that is next to `from`, or without that the first that `direction` meets.
-    pub fn child(
-        &self,
-        parent: &Key,
-        from: Option<Subscript>,
-        direction: Direction,
-    ) -> Option<Key> {
-        let (children, from) = (&self.node(parent)?.children, from.map_or(Unbounded, Excluded));
-        let (subscript, _) = match direction {
-            Direction::Forward => children.range((from, Unbounded)).next(),
-            Direction::Backward => children.range((Unbounded, from)).next_back(),
-        }?;
-        Some(parent.child(subscript))
-    }
-
-    /// The next or previous node that has a value.
-    pub fn query(&self, key: &Key, direction: Direction) -> Option<Key> {
-        let is_forward = direction == Direction::Forward;
-        let mut from = key.clone();
-        let mut next = self.child(key, None, direction).filter(|_| is_forward);
-        while next.is_none() {
-            let parent = from.parent()?;
-            next = self.child(&parent, from.last(), direction);
-            if next.is_none() && !is_forward && self.data(&parent).has_value {
-                return Some(parent);
+    /// The next variable that can be seen from here and holds anything.
+    pub fn next_variable(&self, from: &str, direction: Direction) -> Option<Name> {
+        let mut from = from;
+        loop {
+            let names = self.scopes.iter().flat_map(|scope| {
+                [
+                    neighbour(&scope.own, from, direction),
+                    neighbour(&scope.borrowed, from, direction),
+                ]
+            });
+            let next = if direction == Direction::Forward {
+                names.flatten().min()
+            } else {
+                names.flatten().max()
+            }?;
+            if self.tree(next).is_some_and(|tree| tree.len() > 0) {
+                return Some(next.clone());
             }
-            from = parent;
+            from = next;
         }
-        let descend = |key: &Key| {
-            self.child(key, None, direction).filter(|_| !(is_forward && self.data(key).has_value))
-        };
-        std::iter::successors(next, descend).last()
     }
 
-    pub fn subtree(&self, key: &Key) -> Vec<(Key, Value)> {
-        let mut nodes = Vec::new();
-        if let Some(node) = self.node(key) {
-            node.collect(key.clone(), &mut nodes);
-        }
-        nodes
+    pub fn variables(&self) -> Vec<Name> {
+        let next = |from: &str| self.next_variable(from, Direction::Forward);
+        std::iter::successors(next(""), |last| next(last)).collect()
     }
+}
 
-    /// The variables that can be seen from here and hold anything, in order.
-    pub fn variables(&self) -> Vec<Key> {
-        let names =
-            self.scopes.iter().flat_map(|scope| scope.own.keys().chain(scope.borrowed.keys()));
-        let keys = names.collect::<BTreeSet<_>>().into_iter().map(|name| Key::new(name));
-        keys.filter(|key| self.data(key) != Data::default()).collect()
-    }
+fn neighbour<'m, T>(
+    map: &'m BTreeMap<Name, T>,
+    from: &str,
+    direction: Direction,
+) -> Option<&'m Name> {
+    let found = match direction {
+        Direction::Forward => map.range::<str, _>((Excluded(from), Unbounded)).next(),
+        Direction::Backward => map.range::<str, _>((Unbounded, Excluded(from))).next_back(),
+    };
+    found.map(|(name, _)| name)
 }

@@ -1,29 +1,45 @@
 //! Runs parsed code on a connection.
 
+mod assign;
 mod calls;
 mod control;
+mod dates;
 mod device;
 mod expressions;
 mod functions;
+mod jobs;
+mod library;
 mod lists;
 mod locals;
 mod nodes;
+mod numbers;
+mod parts;
 mod places;
+mod references;
+mod routines;
+mod specials;
+mod stack;
 mod statements;
 mod strings;
+mod system;
+mod tables;
 mod transactions;
+mod traps;
+mod tree;
 
-use std::collections::HashMap;
 use std::io::Write;
 use std::sync::Arc;
+use std::time::Instant;
 
-use tlevel::{Connection, Database, Error, Isolation, Key};
+use tlevel::{Connection, Database, Isolation, Key};
 
 use self::calls::Frame;
 use self::device::Device;
 use self::locals::Locals;
+use self::routines::Routines;
+use self::stack::Stack;
 use super::ast::Routine;
-use super::error::{Kind, Result, ScriptError};
+use super::error::{Kind, Result};
 use super::source::Source;
 use super::value::Value;
 use super::{Interrupt, Outcome, parse};
@@ -34,6 +50,7 @@ pub const MAX_CALLS: usize = 2_000;
 pub const MAX_DEPTH: usize = 20_000;
 
 type JournalMenu<'a> = Box<dyn FnMut(&Database) -> anyhow::Result<()> + Send + 'a>;
+type Asker<'a> = Box<dyn FnMut(&str) -> anyhow::Result<String> + Send + 'a>;
 type Listener<'a> = Box<dyn FnMut(&str) + Send + 'a>;
 
 pub struct Machine<'a> {
@@ -43,11 +60,12 @@ pub struct Machine<'a> {
     pub journal_menu: Option<JournalMenu<'a>>,
     pub on_notice: Listener<'a>,
     pub on_rollfail: Listener<'a>,
+    pub asker: Option<Asker<'a>>,
+    pub routines: Routines,
+    pub locals: Locals,
     database: Database,
-    locals: Locals,
-    /// The routine that last defined each label.
-    labels: HashMap<String, Arc<Routine>>,
     frame: Frame,
+    stack: Stack,
     calls: usize,
     depth: usize,
     last_global: Option<Key>,
@@ -55,6 +73,13 @@ pub struct Machine<'a> {
     /// Whether the last `IF` in braces ran no arm. `None` if the input did not end with one.
     else_is_due: Option<bool>,
     last_error: Value,
+    /// `$SYSTEM.Process.AsynchError`
+    raises_background_errors: bool,
+    claim: Option<jobs::Claim>,
+    listing: Option<tables::Listing>,
+    /// The subtree of each `$SORTBEGIN`, and how often it has been set since.
+    sorts: Vec<(Key, u64)>,
+    started: Instant,
 }
 
 /// Where to go after a statement.
@@ -81,14 +106,21 @@ impl<'a> Machine<'a> {
             on_rollfail: Box::new(|_| ()),
             database,
             locals: Locals::new(),
-            labels: HashMap::new(),
-            frame: Frame::new(Source::new(None, "")),
+            asker: None,
+            routines: Routines::default(),
+            frame: Frame::new(Arc::new(Routine::empty(Source::new(None, ""))), Default::default()),
+            stack: Stack::default(),
             calls: 0,
             depth: 0,
             last_global: None,
             test: false,
             else_is_due: None,
             last_error: Value::empty(),
+            raises_background_errors: true,
+            claim: None,
+            listing: None,
+            sorts: Vec::new(),
+            started: Instant::now(),
         }
     }
 
@@ -102,20 +134,13 @@ impl<'a> Machine<'a> {
         let outcome = match ran {
             Ok(()) => Outcome::Finished,
             Err(error) if error.kind() == Kind::Halt => Outcome::Halted,
-            Err(error) => {
-                self.record(&error);
-                return Err(error);
+            Err(error) if error.kind() == Kind::Logged => Outcome::Logged,
+            Err(mut error) => {
+                self.record(&mut error);
+                return Err(error.at(0).within(source));
             }
         };
         Ok(flushed.map(|()| outcome)?)
-    }
-
-    /// Takes note of an error that the code traps or ends with.
-    fn record(&mut self, error: &ScriptError) {
-        self.last_error = Value::text(error.summary());
-        if let Some(Error::RollFail(failure)) = error.engine_error() {
-            (self.on_rollfail)(&failure.to_string());
-        }
     }
 
     /// The connection, for what may commit or wait: whoever sees that happen has the output so far.

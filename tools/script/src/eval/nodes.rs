@@ -1,10 +1,10 @@
-//! The functions of a variable: `$DATA`, `$GET`, `$ORDER`, `$QUERY`, `$NAME` and the counters.
+//! The functions of a variable: `$DATA`, `$GET`, `$ORDER`, `$QUERY`, `$NAME`, the counters and `$SORTBEGIN`.
 
 use tlevel::{Decimal, Direction, Key};
 
 use super::Machine;
-use super::places::Place;
-use crate::ast::{Arithmetic, Expr, Reference, Term};
+use super::references::{Place, Space};
+use crate::ast::{Arithmetic, Expr, Reference};
 use crate::error::{Kind, Result};
 use crate::number;
 use crate::value::Value;
@@ -39,22 +39,30 @@ impl Machine<'_> {
                 let default = self.value_or(rest.first(), Value::empty())?;
                 Ok(self.get(&place)?.unwrap_or(default))
             }
-            "$ORDER" | "$QUERY" => {
-                let direction = self.direction(rest.first())?;
-                let is_order = name == "$ORDER";
-                let next = if is_order {
-                    self.order(&place, direction)
+            "$ORDER" | "$ZPREVIOUS" | "$QUERY" => {
+                let direction = if name == "$ZPREVIOUS" {
+                    Direction::Backward
                 } else {
-                    self.query(&place, direction)
-                }?;
-                let Some(next) = next.map(|key| place.with_key(key)) else {
-                    return Ok(Value::empty());
+                    self.direction(rest.first())?
                 };
+                let next = match name {
+                    "$QUERY" => self.query(&place, direction)?.map(|key| place.with_key(key)),
+                    _ => self.order(&place, direction)?,
+                };
+                let Some(next) = next else { return Ok(Value::empty()) };
+                self.note_walk(&next);
                 self.copy_to(rest.get(1), &next)?;
-                Ok(match next.key.last().filter(|_| is_order) {
+                Ok(match next.key.last().filter(|_| name != "$QUERY") {
                     Some(subscript) => Value::text(subscript.as_bytes()),
                     None => Value::text(next.to_string()),
                 })
+            }
+            // Updates in any order are fast as they are, so nothing is kept back to be sorted.
+            "$SORTBEGIN" => {
+                if place.is_global() && self.sorts.iter().all(|(top, _)| *top != place.key) {
+                    self.sorts.push((place.key.clone(), 0));
+                }
+                Ok(Value::truth(place.is_global()))
             }
             _ => {
                 let by = self.value_or(rest.first(), Value::integer(1))?.to_number()?;
@@ -65,15 +73,24 @@ impl Machine<'_> {
 
     /// Puts the value of `from`, if it has one, in the variable that an argument names.
     fn copy_to(&mut self, target: Option<&Expr>, from: &Place) -> Result<()> {
-        match target {
-            None => Ok(()),
-            Some(Expr { term: Term::Variable(target), .. }) => {
-                self.get(from)?.map_or(Ok(()), |value| self.assign(target, value))
-            }
-            Some(other) => {
-                Err(Kind::Function.because("this argument must be a variable").at(other.at))
-            }
+        let Some(target) = target.map(Expr::variable).transpose()? else { return Ok(()) };
+        self.get(from)?.map_or(Ok(()), |value| self.assign(target, value))
+    }
+
+    /// `$SORTEND`, for one subtree or all.
+    pub(super) fn end_sort(&mut self, arguments: &[Expr]) -> Result<Value> {
+        let top = arguments.first().filter(|it| !matches!(it.term, crate::ast::Term::Omitted));
+        let top = top.map(|top| self.name_of(top.variable()?)).transpose()?;
+        if !self.value_or(arguments.get(1), Value::truth(true))?.is_true()? {
+            return Err(Kind::Unimplemented
+                .because("$SORTEND cannot discard what has been set; use a transaction"));
         }
+        let ended =
+            self.sorts.extract_if(.., |(key, _)| top.as_ref().is_none_or(|top| top.key == *key));
+        Ok(ended
+            .map(|(_, sets)| sets)
+            .reduce(u64::saturating_add)
+            .map_or(Value::integer(-1), Value::integer))
     }
 
     fn direction(&mut self, argument: Option<&Expr>) -> Result<Direction> {
@@ -84,22 +101,19 @@ impl Machine<'_> {
         }
     }
 
-    fn order(&mut self, from: &Place, direction: Direction) -> Result<Option<Key>> {
-        if let Some(parent) = parent_if_at_edge(from, direction) {
-            return self.first_child(&parent, direction);
-        }
-        if from.is_global {
-            return Ok(self.reader()?.order(&from.key, direction)?);
-        }
-        Ok(match (from.key.parent(), direction) {
-            (Some(parent), _) => self.locals.child(&parent, from.key.last(), direction),
-            (None, Direction::Forward) => {
-                self.locals.variables().into_iter().find(|key| *key > from.key)
+    fn order(&mut self, from: &Place, direction: Direction) -> Result<Option<Place>> {
+        let next = match (parent_if_at_edge(from, direction), from.key.parent(), &from.space) {
+            (Some(parent), ..) => self.first_child(&parent, direction)?,
+            (_, _, Space::Global) => self.reader()?.order(&from.key, direction)?,
+            (_, Some(parent), _) => {
+                self.in_tree(from, |tree| tree.child(&parent, Some(&from.key), direction))?
             }
-            (None, Direction::Backward) => {
-                self.locals.variables().into_iter().rfind(|key| *key < from.key)
+            (_, None, Space::Local(name)) => {
+                return Ok(self.locals.next_variable(name, direction).map(Place::local));
             }
-        })
+            (_, None, Space::System(_)) => None,
+        };
+        Ok(next.map(|key| from.with_key(key)))
     }
 
     fn query(&mut self, from: &Place, direction: Direction) -> Result<Option<Key>> {
@@ -111,15 +125,15 @@ impl Machine<'_> {
                 return Ok(Some(last.key));
             }
         }
-        match from.is_global {
+        match from.is_global() {
             true => Ok(self.reader()?.query(&from.key, direction)?),
-            false => Ok(self.locals.query(&from.key, direction)),
+            false => self.in_tree(from, |tree| tree.query(&from.key, direction)),
         }
     }
 
     fn count(&mut self, counter: &Place, by: Decimal, is_sequence: bool) -> Result<Decimal> {
         counter.check_settable()?;
-        if counter.is_global {
+        if counter.is_global() {
             let (connection, key) = (self.flushed()?, &counter.key);
             return Ok(if is_sequence {
                 connection.sequence(key)?.into()

@@ -6,11 +6,12 @@ use tlevel::Decimal;
 use tlevel_formats::list;
 
 use super::locals::Reach;
-use super::places::Place;
-use super::{Flow, MAX_DEPTH, Machine, strings};
-use crate::ast::{Command, Expr, Output, Reference, Selection, Statement, Target, Term};
+use super::references::Place;
+use super::{Flow, MAX_DEPTH, Machine, strings, tree};
+use crate::ast::{Command, Expr, Name, Output, Reference, Selection, Statement, Term};
 use crate::error::{Kind, Result};
 use crate::interrupt::POLL;
+use crate::parse;
 use crate::value::{Value, check_length};
 
 impl Machine<'_> {
@@ -18,7 +19,7 @@ impl Machine<'_> {
         self.interrupt.check()?;
         for statement in statements {
             let flow = self.deeper(|machine| machine.statement(statement));
-            match flow.map_err(|error| error.at(statement.at).within(&self.frame.routine.source))? {
+            match flow.map_err(|error| error.at(statement.at).within(&self.frame.text))? {
                 Flow::Next => {}
                 flow => return Ok(flow),
             }
@@ -28,6 +29,7 @@ impl Machine<'_> {
 
     fn statement(&mut self, statement: &Statement) -> Result<Flow> {
         self.interrupt.check()?;
+        self.stack.at = statement.at;
         if self.holds(&statement.condition)? {
             self.control(&statement.command)
         } else {
@@ -53,65 +55,40 @@ impl Machine<'_> {
                 .locals
                 .variables()
                 .into_iter()
-                .try_for_each(|key| self.list_nodes(&Place::local(key))),
+                .try_for_each(|name| self.list_nodes(&Place::local(name))),
             Command::ZWrite(arguments) => arguments.iter().try_for_each(|it| self.zwrite(it)),
             Command::Hang(times) => times.iter().try_for_each(|time| self.hang(time)),
+            Command::ZNSpace(names) => names.iter().try_for_each(|name| self.enter_namespace(name)),
             Command::Halt => Err(Kind::Halt.because("")),
             Command::Fail(error) => Err(error.clone()),
             _ => self.transaction_command(command),
         }
     }
 
-    fn set_all(&mut self, targets: &[Target], value: &Expr) -> Result<()> {
-        // As in M, subscripts on the left come before the value, but a naked reference after it.
-        let mut places = Vec::new();
-        for target in targets {
-            places.push(match target {
-                Target::Variable(reference) if !reference.is_naked() => {
-                    Some(self.name_of(reference)?)
-                }
-                _ => None,
-            });
-        }
-        let value = self.value(value)?;
-        targets.iter().zip(places).try_for_each(|(target, place)| match (target, place) {
-            (Target::Variable(reference), Some(place)) => {
-                self.remember(&place);
-                self.set(&place, value.clone()).map_err(|error| error.at(reference.at))
-            }
-            (Target::Variable(reference), None) => self.assign(reference, value.clone()),
-            (Target::Part(name, variable, arguments), _) => {
-                self.set_part(name, variable, arguments, &value)
-            }
-            (Target::Special("$ZTRAP"), _) => self.set_trap(value.to_text()),
-            (Target::Special("$TEST"), _) => value.is_true().map(|test| self.test = test),
-            (Target::Special(_), _) => {
-                self.last_error = value.clone();
-                Ok(())
-            }
-            (Target::Fail(error), _) => Err(error.clone()),
-        })
-    }
-
     fn kill(&mut self, selection: &Selection<Reference>) -> Result<()> {
         match selection {
             Selection::One(node) => self.remove(node, true)?,
             Selection::AllBut(kept) => {
-                let mut doomed = self.locals.variables();
-                doomed.retain(|key| !kept.iter().any(|name| name == key.name()));
-                doomed.iter().for_each(|key| self.locals.remove(key, true));
+                let (kept, mut doomed) = (self.local_names(kept)?, self.locals.variables());
+                doomed.retain(|name| !kept.contains(name));
+                doomed.iter().for_each(|name| self.locals.remove(name, &tree::top(), true));
             }
         }
         Ok(())
     }
 
-    fn hide(&mut self, selection: &Selection<String>) -> Result<()> {
+    fn hide(&mut self, selection: &Selection<Name>) -> Result<()> {
         match selection {
-            Selection::One(name) => self.locals.declare(name, None),
+            Selection::One(name) => match self.name(name, parse::name)? {
+                special if special.starts_with('$') => self.hide_special(&special),
+                name => self.locals.declare(&name, None),
+            },
             Selection::AllBut(_) if self.locals.depth() >= MAX_DEPTH => {
                 return Err(Kind::FrameStack.because(format!("NEW nests {MAX_DEPTH} deep at most")));
             }
-            Selection::AllBut(kept) => self.locals.enter(Reach::Only(kept.clone())),
+            Selection::AllBut(kept) => {
+                self.local_names(kept).map(|kept| self.locals.enter(Reach::Only(kept)))?
+            }
         }
         Ok(())
     }
@@ -121,7 +98,7 @@ impl Machine<'_> {
             Output::Value(expression) => self.value(expression)?,
             Output::NewLine => Value::text("\n"),
             Output::FormFeed => Value::text("\x0C"),
-            Output::Character(code) => strings::from_codes(&[self.value(code)?], false)?,
+            Output::Character(code) => strings::from_codes([&self.value(code)?], false)?,
             Output::Column(column) => {
                 let column = usize::try_from(self.value(column)?.to_integer()?).unwrap_or(0);
                 let spaces = column.saturating_sub(self.device.column());

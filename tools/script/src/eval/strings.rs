@@ -1,91 +1,18 @@
-//! The functions of strings. Positions count characters, from 1.
+//! The functions that make a new string of another.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use memchr::memmem;
-use tlevel::Decimal;
-use tlevel_formats::text::count_characters;
 
 use crate::error::{Kind, Result};
-use crate::number;
-use crate::value::{Value, characters, check_length};
-
-/// The parts from `first` to `last`, either of which may be out of range.
-#[derive(Clone, Copy)]
-pub struct Span {
-    pub first: i64,
-    pub last: i64,
-}
-
-impl Span {
-    /// How many parts come before it, and how many up to its end. `None` if it is empty.
-    pub fn bounds(self) -> Option<(usize, usize)> {
-        let (first, size) = (self.first.max(1), |it| usize::try_from(it).unwrap_or(usize::MAX));
-        (self.last >= first).then(|| (size(first - 1), size(self.last)))
-    }
-}
-
-fn repeated(filler: &[u8], count: usize) -> Result<Vec<u8>> {
-    check_length(filler.len().saturating_mul(count))?;
-    Ok(filler.repeat(count))
-}
-
-/// The length in bytes of the first `count` characters.
-fn offset(text: &[u8], count: usize) -> usize {
-    let start = &text[..text.len().min(count.saturating_mul(4))];
-    characters(start).take(count).map(<[u8]>::len).sum()
-}
-
-pub fn extract(text: &[u8], span: Span) -> Value {
-    span.bounds().map_or_else(Value::empty, |(from, to)| {
-        Value::text(&text[offset(text, from)..offset(text, to)])
-    })
-}
-
-pub fn with_extract(text: &[u8], span: Span, new: &[u8]) -> Result<Option<Value>> {
-    let Some((from, to)) = span.bounds() else { return Ok(None) };
-    let padding = repeated(b" ", from.saturating_sub(count_characters(text)))?;
-    Value::joined(&[&text[..offset(text, from)], &padding, new, &text[offset(text, to)..]])
-        .map(Some)
-}
-
-pub fn count_pieces(text: &[u8], delimiter: &[u8]) -> usize {
-    if delimiter.is_empty() { 0 } else { 1 + memmem::find_iter(text, delimiter).count() }
-}
-
-/// The bytes at which the pieces after the first `from`, and up to the `to`th, start and end.
-fn piece_offsets(text: &[u8], delimiter: &[u8], (from, to): (usize, usize)) -> (usize, usize) {
-    let nth = |count: usize| memmem::find_iter(text, delimiter).nth(count - 1);
-    let start = if from == 0 { Some(0) } else { nth(from).map(|at| at + delimiter.len()) };
-    (start.unwrap_or(text.len()), nth(to).unwrap_or(text.len()))
-}
-
-pub fn piece(text: &[u8], delimiter: &[u8], span: Span) -> Value {
-    let bounds = span.bounds().filter(|_| !delimiter.is_empty());
-    let (start, end) = bounds.map_or((0, 0), |bounds| piece_offsets(text, delimiter, bounds));
-    Value::text(&text[start..end])
-}
-
-pub fn with_piece(text: &[u8], delimiter: &[u8], span: Span, new: &[u8]) -> Result<Option<Value>> {
-    let Some(bounds) = span.bounds().filter(|_| !delimiter.is_empty()) else { return Ok(None) };
-    let padding =
-        repeated(delimiter, (bounds.0 + 1).saturating_sub(count_pieces(text, delimiter)))?;
-    let (start, end) = piece_offsets(text, delimiter, bounds);
-    Value::joined(&[&text[..start], &padding, new, &text[end..]]).map(Some)
-}
-
-/// A character's code point, a stray byte's value, or -1 if `position` is outside the text.
-pub fn code(text: &[u8], position: i64) -> i64 {
-    let character =
-        usize::try_from(position - 1).ok().and_then(|index| characters(text).nth(index));
-    character.map_or(-1, |bytes| {
-        let decoded = str::from_utf8(bytes).ok().and_then(|it| it.chars().next());
-        decoded.map_or(bytes[0].into(), |character| u32::from(character).into())
-    })
-}
+use crate::pattern;
+use crate::value::{Value, characters, check_length, code_of};
 
 /// Negative codes stand for nothing.
-pub fn from_codes(codes: &[Value], are_bytes: bool) -> Result<Value> {
+pub fn from_codes<'v>(
+    codes: impl IntoIterator<Item = &'v Value>,
+    are_bytes: bool,
+) -> Result<Value> {
     let mut text = Vec::new();
     for code in codes {
         let code = code.to_integer()?;
@@ -105,13 +32,6 @@ pub fn from_codes(codes: &[Value], are_bytes: bool) -> Result<Value> {
     Value::joined(&[&text])
 }
 
-pub fn find(text: &[u8], wanted: &[u8], from: i64) -> usize {
-    let skipped = usize::try_from(from - 1).unwrap_or(0);
-    let start = offset(text, skipped);
-    let found = memmem::find(&text[start..], wanted).filter(|_| skipped <= count_characters(text));
-    found.map_or(0, |at| 1 + count_characters(&text[..start + at + wanted.len()]))
-}
-
 pub fn translate(text: &[u8], old: &[u8], new: &[u8]) -> Result<Value> {
     let (mut replacements, mut new) = (HashMap::new(), characters(new));
     for character in characters(old) {
@@ -121,22 +41,54 @@ pub fn translate(text: &[u8], old: &[u8], new: &[u8]) -> Result<Value> {
     Value::joined(&[&replaced.copied().collect::<Vec<u8>>()])
 }
 
-pub fn justify(value: &Value, width: i64, places: Option<i64>) -> Result<Value> {
-    let text = match places.map(usize::try_from) {
-        None => value.bytes().into_owned(),
-        Some(Err(_)) => {
-            return Err(Kind::Function.because("the number of decimals cannot be negative"));
-        }
-        Some(Ok(places)) => {
-            let kept = places.min(Decimal::MAX_SCALE as usize) as u32;
-            let rounded = number::round(value.to_number()?, kept).normalize();
-            let point = if rounded.scale() == 0 && places > 0 { "." } else { "" };
-            let zeros = repeated(b"0", places - rounded.scale() as usize)?;
-            [format!("{rounded}{point}").into_bytes(), zeros].concat()
-        }
+/// Only ASCII letters match in any case, since others may change their length with it.
+pub fn replace(
+    text: &[u8],
+    old: &[u8],
+    new: &[u8],
+    count: usize,
+    ignores_case: bool,
+) -> Result<Value> {
+    let folded =
+        |bytes: &[u8]| if ignores_case { bytes.to_ascii_lowercase() } else { bytes.to_vec() };
+    let (mut changed, mut start) = (Vec::new(), 0);
+    for at in
+        memmem::find_iter(&folded(text), &folded(old)).take(if old.is_empty() { 0 } else { count })
+    {
+        changed.extend(text[start..at].iter().chain(new));
+        check_length(changed.len())?;
+        start = at + old.len();
+    }
+    Value::joined(&[&changed, &text[start..]])
+}
+
+pub fn strip(text: &[u8], action: &[u8], also: &[u8], kept: &[u8]) -> Result<Value> {
+    let action = String::from_utf8_lossy(action).to_ascii_uppercase();
+    let (places, masks) =
+        action.split_at(action.find(|it| !"*<>=".contains(it)).unwrap_or(action.len()));
+    if places.is_empty() || masks.len() > 32 || masks.contains(|it| !"ACELNPUW'".contains(it)) {
+        return Err(Kind::Function.because(
+            "the action is * or some of < > and =, and then some of A C E L N P U and W",
+        ));
+    }
+    let (wanted, spared) = masks.split_once('\'').unwrap_or((masks, ""));
+    let [also, kept] = [also, kept].map(|text| HashSet::<&[u8]>::from_iter(characters(text)));
+    let is_doomed = |character: &[u8]| {
+        let code = code_of(character).unwrap_or(0);
+        let is_in = |masks: &str| {
+            let is_of = |mask| {
+                if mask == 'W' { matches!(code, 9 | 32 | 160) } else { pattern::is_of(mask, code) }
+            };
+            masks.chars().filter(|mask| *mask != '\'').any(is_of)
+        };
+        (is_in(wanted) && !is_in(spared) || also.contains(character)) && !kept.contains(character)
     };
-    let width = usize::try_from(width).unwrap_or(0);
-    Value::joined(&[&repeated(b" ", width.saturating_sub(count_characters(&text)))?, &text])
+    let mut left =
+        Vec::from_iter(characters(text).skip_while(|it| places.contains('<') && is_doomed(it)));
+    while left.pop_if(|last| places.contains('>') && is_doomed(last)).is_some() {}
+    left.retain(|it| !(places.contains('*') && is_doomed(it)));
+    left.dedup_by(|next, last| places.contains('=') && next == last && is_doomed(next));
+    Ok(Value::text(left.concat()))
 }
 
 pub fn convert(text: &[u8], mode: &[u8]) -> Result<Value> {

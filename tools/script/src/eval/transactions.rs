@@ -1,24 +1,31 @@
-//! Transactions, locks and the switches. Each is one call of the engine.
+//! Transactions and locks.
 
-use tlevel::{Connection, Error, Key};
+use tlevel::{Connection, Durability, Error, Key};
 
 use super::Machine;
-use crate::ast::{Command, Lock, LockAction, Modes, Sql, Utility};
-use crate::error::{Kind, Result};
+use super::references::Space;
+use crate::ast::{Command, Lock, LockAction, Modes, Sql};
+use crate::error::{Kind, Result, ScriptError};
 use crate::value::Value;
 
+/// The engine's locks have the names of globals, and `a` must not conflict with `^a`. So it goes below this.
+pub const LOCAL_LOCKS: &str = "%local";
+
 /// The values of `SQLCODE` other than 0.
+const NOT_JOURNALED: i32 = -1;
 const NO_TRANSACTION: i32 = 100;
 const UNKNOWN_SAVEPOINT: i32 = -375;
 const FATAL: i32 = -400;
 
 impl Machine<'_> {
     pub(super) fn transaction_command(&mut self, command: &Command) -> Result<()> {
+        if matches!(command, Command::TStart | Command::TCommit | Command::Lock(_)) {
+            self.raise_background_error()?;
+        }
         match command {
             Command::TStart => self.connection.tstart()?,
             Command::TCommit => self.flushed()?.tcommit()?,
-            Command::TRollback => self.flushed()?.trollback()?,
-            Command::TRollbackOne => self.flushed()?.trollback_one()?,
+            Command::TRollback(levels) => self.roll_back(*levels)?,
             Command::Sql { statement, is_bare } => self.sql(statement, *is_bare)?,
             Command::Lock(none) if none.is_empty() => self.flushed()?.unlock_all()?,
             Command::Lock(locks) => locks.iter().try_for_each(|lock| self.lock(lock))?,
@@ -26,6 +33,42 @@ impl Machine<'_> {
             _ => return Err(Kind::Unimplemented.because("this command cannot be run")),
         }
         Ok(())
+    }
+
+    /// A failed write in the background stops the database, and may have lost a commit that was not synced.
+    fn raise_background_error(&mut self) -> Result<()> {
+        // Otherwise nothing of this connection's can be lost, and asking an owner costs a request.
+        let has_stake =
+            self.connection.durability() != Durability::Sync || !self.database.is_attached();
+        match (self.raises_background_errors && has_stake).then(|| self.database.snapshot()) {
+            Some(Err(error @ Error::Stopped(_))) => Err(error.into()),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn roll_back(&mut self, levels: Option<u8>) -> Result<()> {
+        let connection = self.flushed()?;
+        let outcome = match levels {
+            None => connection.trollback(),
+            Some(levels) if levels > connection.tlevel().max(1) => {
+                return Err(
+                    Kind::Command.because(format!("there are fewer than {levels} levels to undo"))
+                );
+            }
+            Some(levels) => (0..levels).try_for_each(|_| connection.trollback_one()),
+        };
+        outcome.map_err(|error| self.failed_rollback(error))
+    }
+
+    /// With `freeze_on_error`, no handler may go on as if the transaction were over.
+    fn failed_rollback(&self, error: Error) -> ScriptError {
+        let is_frozen =
+            || self.database.settings().map_or(true, |settings| settings.freeze_on_error);
+        match matches!(error, Error::RollFail(_) | Error::Io(_) | Error::Damaged(_)) && is_frozen()
+        {
+            true => ScriptError::from(error).fatal(),
+            false => error.into(),
+        }
     }
 
     fn sql(&mut self, statement: &Sql, is_bare: bool) -> Result<()> {
@@ -42,14 +85,16 @@ impl Machine<'_> {
             Sql::InTransaction => Ok(()),
         };
         let code = match &outcome {
-            Ok(()) if matches!(statement, Sql::InTransaction) && connection.intrans() == 0 => {
-                NO_TRANSACTION
-            }
+            Ok(()) if matches!(statement, Sql::InTransaction) => match connection.intrans() {
+                ..0 => NOT_JOURNALED,
+                0 => NO_TRANSACTION,
+                _ => 0,
+            },
             Ok(()) => 0,
             Err(Error::UnknownSavepoint(_)) => UNKNOWN_SAVEPOINT,
             Err(_) => FATAL,
         };
-        self.locals.set(&Key::new("SQLCODE"), Value::integer(code));
+        self.locals.report(&"SQLCODE".into(), Value::integer(code));
         match outcome {
             Err(
                 mistake @ (Error::UnknownSavepoint(_)
@@ -60,8 +105,11 @@ impl Machine<'_> {
                 if is_bare {
                     (self.on_notice)(&format!("SQLCODE is {code}: {mistake}"));
                 }
-                self.locals.set(&Key::new("%msg"), Value::text(mistake.to_string()));
+                self.locals.report(&"%msg".into(), Value::text(mistake.to_string()));
                 Ok(())
+            }
+            Err(error) if matches!(statement, Sql::Rollback | Sql::RollbackTo(_)) => {
+                Err(self.failed_rollback(error))
             }
             outcome => Ok(outcome?),
         }
@@ -71,13 +119,16 @@ impl Machine<'_> {
         let mut names = Vec::new();
         for (reference, mode, _) in &lock.names {
             let place = self.name_of(reference)?;
-            let mut key = place.key;
-            if !place.is_global {
-                // The engine's locks have the names of globals, and `a` must not conflict with `^a`.
-                let local = std::mem::replace(&mut key, Key::new("%local"));
-                key.push(local.name());
-                local.subscripts().for_each(|subscript| key.push(subscript));
-            }
+            let key = match &place.space {
+                Space::Global => place.key,
+                Space::Local(name) => place
+                    .key
+                    .subscripts()
+                    .fold(Key::new(LOCAL_LOCKS).child(&**name), |key, it| key.child(it)),
+                Space::System(table) => {
+                    return Err(Kind::Syntax.because(format!("{table} cannot be locked")));
+                }
+            };
             names.push((key, *mode));
         }
         let timeout = lock.timeout.as_ref().map(|seconds| self.duration(seconds)).transpose()?;
@@ -94,25 +145,6 @@ impl Machine<'_> {
         };
         self.test = if timeout.is_some() { is_granted } else { self.test };
         Ok(())
-    }
-
-    /// Returns whether the connection's updates are journaled afterwards.
-    pub(super) fn utility(&mut self, utility: Utility) -> Result<Value> {
-        match utility {
-            Utility::DisableJournal => self.connection.suspend_journaling(),
-            Utility::EnableJournal => self.flushed()?.resume_journaling()?,
-            Utility::IsJournaling => {}
-            Utility::JournalMenu => {
-                self.device.end_line()?;
-                let absent = || Kind::Unimplemented.because("^JOURNAL is not available here");
-                let menu = self.journal_menu.as_mut().ok_or_else(absent)?;
-                menu(&self.database).map_err(|error| match error.downcast::<Error>() {
-                    Ok(error) => error.into(),
-                    Err(error) => Kind::System.because(format!("{error:#}")),
-                })?;
-            }
-        }
-        Ok(Value::truth(!self.connection.is_journaling_suspended()))
     }
 }
 

@@ -1,109 +1,48 @@
-//! The arguments of `KILL`, `NEW`, `SET`, `MERGE`, `XECUTE`, `WRITE` and `LOCK`.
+//! The arguments of `KILL`, `NEW`, `SET`, `MERGE`, `WRITE` and `LOCK`.
 
 use tlevel::{LockMode, Unlock};
 
 use super::Parser;
-use crate::ast::{Expr, Lock, LockAction, Output, Reference, Root, Selection, Target, Term};
+use crate::ast::{Expr, Lock, LockAction, Name, Output, Reference, Selection, Target, Term};
 use crate::error::{Kind, Result, out_of_scope};
 
 impl Parser<'_> {
-    pub fn selections<T>(
-        &mut self,
-        command: &str,
-        one: impl Fn(&mut Self) -> Result<T>,
-    ) -> Result<Vec<Selection<T>>> {
-        let selections = self.optional_arguments(command, |parser| match parser.sees("(") {
-            true => parser.names().map(Selection::AllBut),
-            false => one(parser).map(Selection::One),
-        })?;
-        Ok(if selections.is_empty() { vec![Selection::AllBut(Vec::new())] } else { selections })
+    pub fn selection<T>(&mut self, one: impl Fn(&mut Self) -> Result<T>) -> Result<Selection<T>> {
+        match self.sees("(") {
+            true => self.one_or_several(Self::local_name).map(Selection::AllBut),
+            false => one(self).map(Selection::One),
+        }
     }
 
-    /// Every call has a `$ZTRAP` of its own, so hiding that name changes nothing.
-    pub fn name_to_hide(&mut self) -> Result<String> {
+    pub fn name_to_hide(&mut self) -> Result<Name> {
         let at = self.at;
         if !self.sees("$") {
-            return self.name("a local variable's name");
+            return self.local_name();
         }
         match self.atom()?.term {
-            Term::Special(name @ "$ZTRAP") => Ok(name.to_owned()),
+            Term::Special(name @ ("$ZTRAP" | "$ETRAP" | "$ESTACK" | "$TEST" | "$NAMESPACE")) => {
+                Ok(Name::Plain(name.into()))
+            }
             Term::Fail(error) => Err(error.at(at)),
-            _ => Err(Kind::Syntax.because("NEW hides local variables").at(at)),
+            _ => Err(Kind::Syntax.because("NEW cannot hide this").at(at)),
         }
-    }
-
-    /// Passes over `@x` where it stands for both sides of an assignment, and gives what fails then.
-    fn whole_indirection(&mut self) -> Option<Expr> {
-        let at = self.at;
-        self.attempt(|it| it.sees("@") && it.reference().is_ok() && !it.eat_spaced("=")).then(
-            || Expr {
-                at,
-                term: Term::Fail(out_of_scope("indirect assignments, other than by XECUTE,")),
-            },
-        )
     }
 
     pub fn merge(&mut self) -> Result<(Reference, Reference)> {
-        if let Some(failing) = self.whole_indirection() {
-            let at = failing.at;
-            let name = |root| Reference { at, root, subscripts: Vec::new() };
-            return Ok((name(Root::Naked), name(Root::Indirect(Box::new(failing)))));
-        }
         let to = self.reference()?;
         self.expect("=")?;
         self.skip_blanks();
         Ok((to, self.reference()?))
     }
 
-    /// An argument of `XECUTE`, and its postconditional.
-    pub fn code(&mut self) -> Result<(Expr, Option<Expr>)> {
-        let at = self.at;
-        let has_parameters =
-            self.ahead(|it| it.eat("(") && it.operand().is_ok() && it.eat_spaced(","));
-        let code = match has_parameters {
-            true => {
-                self.skip_balanced(|_| false)?;
-                Expr { at, term: Term::Fail(out_of_scope("parameters of XECUTE")) }
-            }
-            false => self.expression()?,
-        };
-        Ok((code, self.postconditional()?))
-    }
-
     pub fn assignment(&mut self) -> Result<(Vec<Target>, Expr)> {
-        if let Some(failing) = self.whole_indirection() {
-            return Ok((Vec::new(), failing));
-        }
-        let targets = match self.eat("(") {
-            true => self.enclosed(|parser| parser.list(Self::target))?,
-            false => vec![self.target()?],
-        };
+        let targets = self.one_or_several(Self::target)?;
         self.expect("=")?;
         Ok((targets, self.operand()?))
     }
 
     pub fn target(&mut self) -> Result<Target> {
-        let Expr { at, term } = self.atom()?;
-        let refusal = Kind::Syntax.because("SET cannot change this").at(at);
-        Ok(match term {
-            Term::Variable(reference) => Target::Variable(reference),
-            Term::Special(name @ ("$ZTRAP" | "$ZERROR" | "$TEST")) => Target::Special(name),
-            Term::Special(name) => {
-                Target::Fail(Kind::Syntax.because(format!("{name} cannot be set")).at(at))
-            }
-            Term::Function(name @ ("$PIECE" | "$EXTRACT" | "$BIT" | "$LIST"), mut arguments) => {
-                match arguments.remove(0).term {
-                    Term::Variable(reference) => Target::Part(name, reference, arguments),
-                    _ => return Err(refusal),
-                }
-            }
-            Term::Function("$LISTBUILD", _) => {
-                Target::Fail(out_of_scope("assignments to $LISTBUILD").at(at))
-            }
-            Term::Member(..) => Target::Fail(out_of_scope("objects").at(at)),
-            Term::Fail(error) => Target::Fail(error.at(at)),
-            _ => return Err(refusal),
-        })
+        self.atom().and_then(into_target)
     }
 
     /// An argument of `WRITE`. Formats need no commas between them: `!!?5`.
@@ -135,10 +74,7 @@ impl Parser<'_> {
             .find(|(sign, _)| self.eat(sign))
             .map_or(LockAction::Replace, |it| it.1);
         self.skip_blanks();
-        let names = match self.eat("(") {
-            true => self.enclosed(|parser| parser.list(Self::lock_name))?,
-            false => vec![self.lock_name()?],
-        };
+        let names = self.one_or_several(Self::lock_name)?;
         let timeout = self.eat_spaced(":").then(|| self.operand()).transpose()?;
         Ok(Lock { action, names, timeout })
     }
@@ -160,4 +96,26 @@ impl Parser<'_> {
         let mode = if letters.contains('S') { LockMode::Shared } else { LockMode::Exclusive };
         Ok((reference, mode, unlock.ok_or_else(refusal)?))
     }
+}
+
+fn into_target(Expr { at, term }: Expr) -> Result<Target> {
+    let refusal = || Kind::Syntax.because("SET cannot change this").at(at);
+    Ok(match term {
+        Term::Variable(reference) => Target::Variable(reference),
+        Term::Special(name) => Target::Special(name),
+        Term::Function(name @ ("$PIECE" | "$EXTRACT" | "$BIT" | "$LIST"), mut arguments) => {
+            match arguments.remove(0).term {
+                Term::Variable(reference) => Target::Part(name, reference, arguments),
+                _ => return Err(refusal()),
+            }
+        }
+        Term::Function("$LISTBUILD", items) => {
+            let target =
+                |it: Expr| (!matches!(it.term, Term::Omitted)).then(|| into_target(it)).transpose();
+            Target::Items(items.into_iter().map(target).collect::<Result<_>>()?)
+        }
+        Term::Member(..) => Target::Fail(out_of_scope("objects").at(at)),
+        Term::Fail(error) => Target::Fail(error.at(at)),
+        _ => return Err(refusal()),
+    })
 }

@@ -1,8 +1,8 @@
 //! A statement, and the commands that have no block.
 
-use super::lexer::{is_blank, leading_name};
+use super::lexer::is_blank;
 use super::{Parser, Spacing};
-use crate::ast::{Command, Expr, Statement};
+use crate::ast::{Command, Expr, Selection, Statement};
 use crate::error::{Result, ScriptError, out_of_scope};
 use crate::names::{self, COMMANDS};
 
@@ -11,21 +11,37 @@ fn left_out(word: &str) -> Option<&'static str> {
     Some(match &*word.to_uppercase() {
         "OPEN" | "O" | "USE" | "U" | "CLOSE" | "C" | "READ" | "R" => "devices",
         "JOB" | "J" => "background jobs",
-        "ZNSPACE" | "ZN" => "namespaces",
-        "BREAK" | "B" | "ZBREAK" | "VIEW" | "V" | "ZTRAP" | "ZZDUMP" => "debugging commands",
+        "TRESTART" | "TRE" => "restarts of transactions",
+        "BREAK" | "B" | "ZBREAK" | "VIEW" | "V" | "ZTRAP" | "ZZDUMP" | "ZSHOW" => {
+            "debugging commands"
+        }
         _ => return None,
     })
+}
+
+pub fn is_left_out(word: &str) -> bool {
+    left_out(word).is_some()
+}
+
+pub fn is_command(word: &str) -> bool {
+    names::find(COMMANDS, word).is_some() || is_left_out(word)
 }
 
 impl Parser<'_> {
     /// A command with its arguments. `None` for a declaration, which does nothing.
     pub fn statement(&mut self) -> Result<Option<Statement>> {
         let at = self.at;
+        self.count_term()?;
         if self.sees_sql() {
             return Ok(Some(Statement { at, condition: None, command: self.sql()? }));
         }
         if self.eat("#dim ") {
             return self.declaration(at);
+        }
+        // It could only bring macros, each of which fails when it is used.
+        if self.eat("#include ") {
+            self.skip_line();
+            return Ok(None);
         }
         let word = self.word();
         let (name, left_out) = (names::find(COMMANDS, word), left_out(word));
@@ -42,7 +58,9 @@ impl Parser<'_> {
             Some("HANG") if word.len() == 1 && !self.has_arguments("HANG") => Command::Halt,
             Some(name) => self.command(name).map_err(|error| error.at(at))?,
             None => {
-                self.skip_blanks();
+                self.attempt(|parser| {
+                    parser.take_while(is_blank).chars().count() == 1 || !parser.sees_command()
+                });
                 self.skip_balanced(|next| !next.is_whitespace() && next != '}')?;
                 Command::Fail(out_of_scope(left_out.unwrap_or(word)))
             }
@@ -95,25 +113,65 @@ impl Parser<'_> {
 
     fn command(&mut self, name: &'static str) -> Result<Command> {
         Ok(match name {
-            "SET" => Command::Set(self.arguments(name, Self::assignment)?),
-            "KILL" => Command::Kill(self.selections(name, Self::reference)?),
-            "ZKILL" => Command::ZKill(self.arguments(name, Self::reference)?),
-            "MERGE" => Command::Merge(self.arguments(name, Self::merge)?),
-            "NEW" => Command::New(self.selections(name, Self::name_to_hide)?),
-            "WRITE" => match self.optional_arguments(name, Self::outputs)? {
-                none if none.is_empty() => Command::ZWrite(Vec::new()),
-                outputs => Command::Write(outputs.into_iter().flatten().collect()),
-            },
-            "ZWRITE" => Command::ZWrite(self.optional_arguments(name, Self::expression)?),
-            "LOCK" => Command::Lock(self.optional_arguments(name, Self::lock)?),
-            "TSTART" => Command::TStart,
+            "SET" | "ZKILL" | "MERGE" | "HANG" | "GOTO" | "XECUTE" | "ZNSPACE" => {
+                self.go_to_arguments(name)?;
+                self.with_arguments(name)?
+            }
+            "KILL" | "NEW" | "WRITE" | "ZWRITE" | "LOCK" if self.has_arguments(name) => {
+                self.with_arguments(name)?
+            }
+            "KILL" => Command::Kill(vec![Selection::AllBut(Vec::new())]),
+            "NEW" => Command::New(vec![Selection::AllBut(Vec::new())]),
+            "WRITE" | "ZWRITE" => Command::ZWrite(Vec::new()),
+            "LOCK" => Command::Lock(Vec::new()),
+            "TSTART" => self.start()?,
             "TCOMMIT" => Command::TCommit,
             "TROLLBACK" => self.rollback()?,
             "ZSYNC" => Command::ZSync,
-            "HANG" => Command::Hang(self.arguments(name, Self::expression)?),
             "HALT" => Command::Halt,
             _ => self.control(name)?,
         })
+    }
+
+    /// A command that takes a list, from its first argument on.
+    pub fn with_arguments(&mut self, name: &'static str) -> Result<Command> {
+        match name {
+            "SET" => self.direct_or_not(name, Self::assignment, Command::Set),
+            "KILL" => self.direct_or_not(name, |it| it.selection(Self::reference), Command::Kill),
+            "ZKILL" => self.direct_or_not(name, Self::reference, Command::ZKill),
+            "MERGE" => self.direct_or_not(name, Self::merge, Command::Merge),
+            "NEW" => self.direct_or_not(name, |it| it.selection(Self::name_to_hide), Command::New),
+            "WRITE" => self.direct_or_not(name, Self::outputs, |it| {
+                Command::Write(it.into_iter().flatten().collect())
+            }),
+            "ZWRITE" => self.direct_or_not(name, Self::expression, Command::ZWrite),
+            "LOCK" => self.direct_or_not(name, Self::lock, Command::Lock),
+            "HANG" => self.direct_or_not(name, Self::expression, Command::Hang),
+            "ZNSPACE" => self.direct_or_not(name, Self::expression, Command::ZNSpace),
+            "GOTO" => self.direct_or_not(
+                name,
+                |it| Ok((it.entry(true)?, it.postconditional()?)),
+                Command::Goto,
+            ),
+            "XECUTE" => self.direct_or_not(
+                name,
+                |it| Ok((it.code()?, it.postconditional()?)),
+                Command::Xecute,
+            ),
+            _ => self.direct_or_not(
+                name,
+                |it| Ok((it.callee()?, it.postconditional()?)),
+                Command::Do,
+            ),
+        }
+    }
+
+    fn go_to_arguments(&mut self, command: &str) -> Result<()> {
+        if self.is_at_end() {
+            return Err(self.error(format!("{command} needs an argument")));
+        }
+        self.skip_blanks();
+        Ok(())
     }
 
     pub fn arguments<T>(
@@ -121,42 +179,7 @@ impl Parser<'_> {
         command: &str,
         item: impl FnMut(&mut Self) -> Result<T>,
     ) -> Result<Vec<T>> {
-        if self.is_at_end() {
-            return Err(self.error(format!("{command} needs an argument")));
-        }
-        self.skip_blanks();
+        self.go_to_arguments(command)?;
         self.list(item)
-    }
-
-    pub fn optional_arguments<T>(
-        &mut self,
-        command: &str,
-        item: impl FnMut(&mut Self) -> Result<T>,
-    ) -> Result<Vec<T>> {
-        if self.has_arguments(command) { self.list(item) } else { Ok(Vec::new()) }
-    }
-
-    fn rollback(&mut self) -> Result<Command> {
-        self.skip_blanks();
-        if self.is_at_end() || self.sees_whole_command() && !self.is_lone_letter() {
-            return Ok(Command::TRollback);
-        }
-        let start = self.at;
-        if self.expression().is_ok() && &self.text[start..self.at] == "1" {
-            return Ok(Command::TRollbackOne);
-        }
-        self.at = start;
-        Err(self.error("TROLLBACK takes the literal 1, to undo one level, or nothing, to undo all"))
-    }
-
-    /// Whether the line ends in one letter after one space, as `TROLLBACK n` does. To take it for
-    /// a command would undo every level. `Q` is the exception, being the usual thing there.
-    fn is_lone_letter(&mut self) -> bool {
-        let word = leading_name(self.rest());
-        let gap = self.text[..self.at].chars().rev().take_while(|&it| is_blank(it)).count();
-        gap == 1
-            && word.len() == 1
-            && !self.sees("Q")
-            && self.ahead(|it| it.eat(word) && it.is_at_end())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Parser;
 use crate::ast::{Block, Command, Expr, Range, Term};
-use crate::error::{Kind, Result, out_of_scope};
+use crate::error::{Kind, Result};
 
 impl Parser<'_> {
     pub fn control(&mut self, name: &'static str) -> Result<Command> {
@@ -26,14 +26,6 @@ impl Parser<'_> {
             "TRY" => self.attempt_and_handler()?,
             "THROW" => Command::Throw(self.operand()?),
             "DO" => self.calls()?,
-            "GOTO" => Command::Goto(self.arguments(name, |parser| {
-                let label = parser.label_in_use().to_owned();
-                if label.is_empty() || parser.sees("^") || parser.sees("+") {
-                    return Err(out_of_scope("targets of GOTO other than labels").at(parser.at));
-                }
-                Ok((label, parser.postconditional()?))
-            })?),
-            "XECUTE" => Command::Xecute(self.arguments(name, Self::code)?),
             "QUIT" => Command::Quit(self.result(name)?),
             "RETURN" => Command::Return(self.result(name)?),
             "CONTINUE" if self.loops > 0 => Command::Continue,
@@ -64,8 +56,16 @@ impl Parser<'_> {
         if self.keyword(word) { Ok(()) } else { Err(self.awaited(word)) }
     }
 
+    pub fn condition(&mut self) -> Result<Expr> {
+        match self.whole_indirection() {
+            Some(text) => Ok(Expr { at: text.at, term: Term::IndirectConditions(Box::new(text)) }),
+            None => self.expression(),
+        }
+    }
+
     fn conditional(&mut self) -> Result<Command> {
-        let conditions = self.optional_arguments("IF", Self::expression)?;
+        let conditions = self.has_arguments("IF").then(|| self.list(Self::condition));
+        let conditions = conditions.transpose()?.unwrap_or_default();
         if conditions.is_empty() || !self.sees_brace() {
             return Ok(Command::LineIf(conditions, self.line_body()?));
         }
@@ -142,27 +142,9 @@ impl Parser<'_> {
             let conditions = self.arguments("WHILE", Self::expression)?;
             return Ok(Command::While { conditions, body, tests_first: false });
         }
-        let calls =
-            self.optional_arguments("DO", |it| Ok((it.callee()?, it.postconditional()?)))?;
-        if calls.is_empty() {
-            return Ok(Command::DoDots(self.dotted.get_or_insert_default().clone()));
+        match self.has_arguments("DO") {
+            true => self.with_arguments("DO"),
+            false => Ok(Command::DoDots(self.dotted.get_or_insert_default().clone())),
         }
-        Ok(Command::Do(calls))
-    }
-
-    fn callee(&mut self) -> Result<Expr> {
-        let at = self.at;
-        let is_method = self.ahead(|parser| {
-            parser.word();
-            parser.peek().is_some_and(|next| "$#.".contains(next))
-        });
-        if self.sees("@") {
-            self.atom()?;
-            return Ok(Expr {
-                at,
-                term: Term::Fail(out_of_scope("indirect calls, other than by XECUTE,")),
-            });
-        }
-        if is_method { self.atom() } else { Ok(Expr { at, term: self.call()? }) }
     }
 }

@@ -5,10 +5,11 @@ use tlevel::Subscript;
 use super::{Parser, Spacing};
 use crate::ast::{Arithmetic, Expr, Operator, Reference, Root, Step, Term, Unary};
 use crate::error::{Result, out_of_scope};
+use crate::names;
 use crate::value::Value;
 
 /// Each comes before any that it starts with.
-const OPERATORS: [(&str, Operator); 20] = [
+const OPERATORS: [(&str, Operator); 21] = [
     ("**", Operator::Arithmetic(Arithmetic::Power)),
     ("*", Operator::Arithmetic(Arithmetic::Multiply)),
     ("+", Operator::Arithmetic(Arithmetic::Add)),
@@ -25,6 +26,7 @@ const OPERATORS: [(&str, Operator); 20] = [
     ("[", Operator::Contains),
     ("]]", Operator::SortsAfter),
     ("]", Operator::Follows),
+    ("?", Operator::Matches),
     ("&&", Operator::AndThen),
     ("||", Operator::OrElse),
     ("&", Operator::And),
@@ -41,14 +43,16 @@ impl Parser<'_> {
     pub fn expression(&mut self) -> Result<Expr> {
         let first = self.atom()?;
         let mut steps = Vec::new();
-        while let Some((at, operator, is_negated)) = self.operator()? {
+        while let Some((at, operator, is_negated)) = self.operator() {
             if self.spacing != Spacing::Tight {
                 // Only these lead on to the next line, lest `WRITE x!` take in the command there.
                 let may_wrap =
                     matches!(operator, Operator::Join | Operator::AndThen | Operator::OrElse);
                 if may_wrap { self.skip_lines() } else { self.skip_spacing() }
             }
-            steps.push(Step { at, operator, is_negated, operand: self.atom()? });
+            let operand =
+                if operator == Operator::Matches { self.pattern_operand() } else { self.atom() }?;
+            steps.push(Step { at, operator, is_negated, operand });
         }
         if steps.is_empty() {
             return Ok(first);
@@ -56,7 +60,16 @@ impl Parser<'_> {
         Ok(Expr { at: first.at, term: Term::Chain(Box::new(first), steps) })
     }
 
-    fn operator(&mut self) -> Result<Option<(usize, Operator, bool)>> {
+    fn pattern_operand(&mut self) -> Result<Expr> {
+        let at = self.at;
+        let term = match self.eat("@") {
+            true => Term::IndirectPattern(Box::new(self.atom()?)),
+            false => Term::Pattern(self.pattern()?),
+        };
+        Ok(Expr { at, term })
+    }
+
+    pub fn operator(&mut self) -> Option<(usize, Operator, bool)> {
         let start = self.at;
         self.skip_spacing();
         if self.spacing == Spacing::Spaces {
@@ -68,22 +81,20 @@ impl Parser<'_> {
         let at = self.at;
         if !self.sees("/*") && !self.sees("//") && !self.sees_sql() {
             let is_negated = self.eat("'");
-            if self.sees("?") {
-                return Err(out_of_scope("pattern matches").at(at));
-            }
             match OPERATORS.into_iter().find(|(spelling, _)| self.eat(spelling)) {
                 Some((_, Operator::Arithmetic(_) | Operator::Join)) if is_negated => {}
-                Some((_, operator)) => return Ok(Some((at, operator, is_negated))),
+                Some((_, operator)) => return Some((at, operator, is_negated)),
                 None => {}
             }
         }
         self.at = start;
-        Ok(None)
+        None
     }
 
     /// An operand, with any unary operators.
     pub fn atom(&mut self) -> Result<Expr> {
         let at = self.at;
+        self.count_term()?;
         Ok(Expr { at, term: self.nested(Self::term)? })
     }
 
@@ -101,7 +112,7 @@ impl Parser<'_> {
             _ if self.sees_number() => self.number().map(Term::Literal),
             Some('"') => self.string().map(Term::Literal),
             Some('$') => self.dollar(),
-            _ if self.eat("..") => self.call(),
+            _ if self.eat("..") => self.call(false),
             _ if self.sees("##") => self.class_method(),
             Some('{' | '[') => {
                 Err(self.expected("an expression; JSON objects and arrays are not supported"))
@@ -160,13 +171,33 @@ impl Parser<'_> {
     }
 
     fn global(&mut self) -> Result<Root> {
-        let private = if self.eat("||") { "||" } else { "" };
-        match (self.dotted_name(), self.peek()) {
-            ("", Some('(')) if private.is_empty() => Ok(Root::Naked),
-            ("", Some('|' | '[')) => Err(out_of_scope("namespaces").at(self.at)),
-            ("", Some('$')) => Err(out_of_scope("structured system variables").at(self.at)),
-            ("", _) => Err(self.expected("a global's name")),
-            (name, _) => Ok(Root::Global(format!("{private}{name}"))),
+        let at = self.at;
+        let (private, namespace) =
+            match self.eat("||") || self.eat("|\"^\"|") || self.eat("[\"^\"]") {
+                true => ("||", None),
+                false => ("", self.namespace()?),
+            };
+        if private.is_empty() && namespace.is_none() && self.eat("$") {
+            let table = names::find(names::TABLES, &self.ahead(|it| format!("^${}", it.word())));
+            self.word();
+            return table
+                .map(Root::System)
+                .ok_or_else(|| out_of_scope("other system tables").at(at));
         }
+        match (self.dotted_name(), self.peek()) {
+            ("", Some('(')) if self.at == at => Ok(Root::Naked),
+            ("", _) => Err(self.expected("a global's name")),
+            (name, _) => Ok(Root::Global(format!("{private}{name}"), namespace.map(Box::new))),
+        }
+    }
+
+    /// `|"NAME"|` or `["NAME"]`. Only an atom, since both closers are operators too.
+    fn namespace(&mut self) -> Result<Option<Expr>> {
+        let Some((_, closer)) = [("|", "|"), ("[", "]")].into_iter().find(|(it, _)| self.eat(it))
+        else {
+            return Ok(None);
+        };
+        let namespace = self.atom()?;
+        self.expect(closer).map(|()| Some(namespace))
     }
 }

@@ -1,26 +1,47 @@
-//! What starts with `$`, and calls.
+//! What starts with `$` or `##`.
 
 use std::ops::RangeInclusive;
 
 use super::Parser;
 use super::lexer::leading_name;
-use crate::ast::{Expr, Term, Utility};
+use crate::ast::{Expr, Term, Unary};
 use crate::error::{Kind, Result, out_of_scope};
-use crate::names::{self, FUNCTIONS, VARIABLES};
+use crate::names::{self, FUNCTIONS, METHODS, VARIABLES};
 use crate::value::Value;
 
-const SUSPEND: &str = "$SYSTEM.Process.TransactionsSuspended";
+/// Those whose first argument is a variable, and not its value.
+const OF_NODES: [&str; 9] = [
+    "$DATA",
+    "$GET",
+    "$ORDER",
+    "$ZPREVIOUS",
+    "$QUERY",
+    "$NAME",
+    "$INCREMENT",
+    "$SEQUENCE",
+    "$SORTBEGIN",
+];
 
 /// How many arguments a function takes.
 fn arity(function: &str) -> RangeInclusive<usize> {
-    match function {
-        "$SEQUENCE" | "$RANDOM" | "$ZLENGTH" | "$LISTLENGTH" => 1..=1,
-        "$NAME" | "$DATA" | "$GET" | "$INCREMENT" | "$LENGTH" | "$ASCII" => 1..=2,
-        "$ORDER" | "$QUERY" | "$EXTRACT" | "$LIST" | "$LISTGET" => 1..=3,
-        "$BIT" => 2..=2,
-        "$FIND" | "$TRANSLATE" | "$JUSTIFY" | "$ZCONVERT" => 2..=3,
-        "$PIECE" => 2..=4,
-        SUSPEND => 0..=1,
+    match function.rsplit('.').next().unwrap_or(function) {
+        "$NOW" | "Sync" => 0..=0,
+        "TransactionsSuspended" | "AsynchError" => 0..=1,
+        "Terminate" | "$SORTEND" => 0..=2,
+        "GetImageJournalInfo" => 0..=5,
+        "$SEQUENCE" | "$RANDOM" | "$ZLENGTH" | "$LISTLENGTH" | "$LISTVALID" | "$QLENGTH"
+        | "$REVERSE" | "$ZABS" | "$ZPREVIOUS" | "$SORTBEGIN" => 1..=1,
+        "$NAME" | "$DATA" | "$GET" | "$INCREMENT" | "$LENGTH" | "$ASCII" | "$STACK" | "$ZDATEH"
+        | "$ZTIMEH" | "$LISTFROMSTRING" => 1..=2,
+        "$ORDER" | "$QUERY" | "$EXTRACT" | "$LIST" | "$LISTGET" | "$LISTDATA" | "$LISTTOSTRING"
+        | "$ZTIME" | "$ZDATETIMEH" => 1..=3,
+        "$ZDATE" | "$ZDATETIME" | "$NUMBER" | "$ISVALIDNUM" => 1..=4,
+        "$BIT" | "$QSUBSCRIPT" | "$NORMALIZE" | "$LISTSAME" => 2..=2,
+        "$FIND" | "$TRANSLATE" | "$JUSTIFY" | "$ZCONVERT" | "$FNUMBER" | "$LISTFIND" => 2..=3,
+        "$PIECE" | "$ZSTRIP" => 2..=4,
+        "$LISTNEXT" => 3..=3,
+        "$REPLACE" => 3..=6,
+        "$LISTUPDATE" => 3..=usize::MAX,
         _ => 1..=usize::MAX,
     }
 }
@@ -29,16 +50,10 @@ impl Parser<'_> {
     pub fn dollar(&mut self) -> Result<Term> {
         let at = self.at;
         if self.sees("$$$") {
-            // Most methods end by returning it.
-            if self.rest().strip_prefix("$$$").map(leading_name) == Some("OK") {
-                self.eat("$$$OK");
-                return Ok(Term::Literal(Value::truth(true)));
-            }
-            self.skip_object()?;
-            return Ok(Term::Fail(out_of_scope("macros")));
+            return self.status_macro();
         }
         if self.eat("$$") {
-            return self.call();
+            return self.call(false);
         }
         self.eat("$");
         if self.dotted_name().is_empty() {
@@ -46,7 +61,8 @@ impl Parser<'_> {
         }
         let word = &self.text[at..self.at];
         let is_function = self.sees("(");
-        match names::find(if is_function { FUNCTIONS } else { VARIABLES }, word) {
+        let found = names::find(if is_function { FUNCTIONS } else { VARIABLES }, word);
+        match found.or_else(|| names::find(METHODS, word).filter(|_| is_function)) {
             Some(name) if is_function => self.function(name).map_err(|error| error.at(at)),
             Some(name) => Ok(Term::Special(name)),
             None => {
@@ -61,41 +77,90 @@ impl Parser<'_> {
         }
     }
 
+    /// Most methods end by returning a status, which is true for success.
+    fn status_macro(&mut self) -> Result<Term> {
+        let name = leading_name(&self.rest()["$$$".len()..]);
+        if !matches!(name, "OK" | "ISOK" | "ISERR") {
+            self.skip_object()?;
+            return Ok(Term::Fail(out_of_scope("macros")));
+        }
+        self.at += "$$$".len() + name.len();
+        if name == "OK" {
+            return Ok(Term::Literal(Value::truth(true)));
+        }
+        let at = self.at;
+        self.expect("(")?;
+        let is_error = Term::Unary(Unary::Not, Box::new(self.enclosed(Self::expression)?));
+        Ok(if name == "ISERR" {
+            is_error
+        } else {
+            Term::Unary(Unary::Not, Box::new(Expr { at, term: is_error }))
+        })
+    }
+
     pub fn class_method(&mut self) -> Result<Term> {
-        if self.eat("##class(%SYSTEM.Process).TransactionsSuspended") {
-            return self.function(SUSPEND);
+        for method in METHODS {
+            let spelling = method.name.replace("$SYSTEM.Process", "##class(%SYSTEM.Process)");
+            if self.attempt(|parser| parser.eat(&spelling) && parser.sees("(")) {
+                return self.function(method.name);
+            }
         }
         self.eat("##");
         self.skip_object()?;
         Ok(Term::Fail(out_of_scope("objects")))
     }
 
+    fn choice<T>(&mut self, condition: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, Expr)> {
+        let condition = condition(self)?;
+        self.expect(":")?;
+        Ok((condition, self.operand()?))
+    }
+
+    fn case(&mut self) -> Result<Term> {
+        let subject = Box::new(self.expression()?);
+        self.expect(",")?;
+        self.skip_lines();
+        let value =
+            |parser: &mut Self| (!parser.sees(":")).then(|| parser.expression()).transpose();
+        Ok(Term::Case(subject, self.list(|parser| parser.choice(value))?))
+    }
+
     fn function(&mut self, name: &'static str) -> Result<Term> {
         self.expect("(")?;
-        if name == "$SELECT" {
-            let choice = |parser: &mut Self| {
-                let condition = parser.expression()?;
-                parser.expect(":")?;
-                Ok((condition, parser.operand()?))
-            };
-            return self.enclosed(|parser| parser.list(choice)).map(Term::Select);
+        match name {
+            "$SELECT" => {
+                return self
+                    .enclosed(|it| it.list(|it| it.choice(Self::expression)))
+                    .map(Term::Select);
+            }
+            "$CASE" => return self.enclosed(Self::case),
+            "$TEXT" => return Ok(Term::Line(Box::new(self.enclosed(|it| it.entry(true))?))),
+            _ => {}
         }
         let mut arguments = self.enclosed(|parser| match name {
             "$LISTBUILD" => parser.list(|parser| parser.optional(Self::expression)),
             _ if parser.sees(")") => Ok(Vec::new()),
-            "$PIECE" | "$EXTRACT" | "$LIST" | "$LISTGET" => parser.list(Self::position),
+            "$PIECE" | "$EXTRACT" | "$LIST" | "$LISTGET" | "$LISTDATA" => {
+                parser.list(Self::position)
+            }
+            "$REPLACE" | "$ZSTRIP" | "$ISVALIDNUM" | "$NUMBER" | "$LISTUPDATE"
+            | "$LISTTOSTRING" | "$ZDATE" | "$ZDATETIME" | "$ZTIME" | "$SORTEND" => {
+                parser.list(|parser| parser.optional(Self::expression))
+            }
+            _ if name.contains('.') => parser.actuals(),
             _ => parser.list(Self::expression),
         })?;
         if !arity(name).contains(&arguments.len()) {
-            let usage = FUNCTIONS.iter().find(|topic| topic.name == name).map_or("", |it| it.usage);
+            let usage = FUNCTIONS
+                .iter()
+                .chain(METHODS)
+                .find(|topic| topic.name == name)
+                .map_or("", |it| it.usage);
             return Err(
                 Kind::Syntax.because(format!("wrong number of arguments; an example is {usage}"))
             );
         }
-        if !matches!(
-            name,
-            "$DATA" | "$GET" | "$ORDER" | "$QUERY" | "$NAME" | "$INCREMENT" | "$SEQUENCE"
-        ) {
+        if !OF_NODES.contains(&name) {
             return Ok(Term::Function(name, arguments));
         }
         match arguments.remove(0) {
@@ -109,7 +174,7 @@ impl Parser<'_> {
         }
     }
 
-    fn optional(&mut self, argument: impl FnOnce(&mut Self) -> Result<Expr>) -> Result<Expr> {
+    pub fn optional(&mut self, argument: impl FnOnce(&mut Self) -> Result<Expr>) -> Result<Expr> {
         match self.peek() {
             Some(',' | ')') => Ok(Expr { at: self.at, term: Term::Omitted }),
             _ => argument(self),
@@ -124,39 +189,5 @@ impl Parser<'_> {
         self.skip_spacing();
         let offset = (self.sees("-") || self.sees("+")).then(|| self.expression()).transpose()?;
         Ok(Expr { at, term: Term::FromEnd(offset.map(Box::new)) })
-    }
-
-    /// `label(arguments)` or `label^routine`.
-    pub fn call(&mut self) -> Result<Term> {
-        let label = self.label_in_use();
-        let routine = self.eat("^").then(|| self.dotted_name());
-        if routine.unwrap_or(label).is_empty() {
-            return Err(self.expected("a label"));
-        }
-        let actuals = self.eat("(").then(|| self.enclosed(Self::actuals)).transpose()?;
-        let Some(routine) = routine else { return Ok(Term::Call(label.to_owned(), actuals)) };
-        let is_bare = actuals.is_none_or(|actuals| actuals.is_empty());
-        Ok(match (&*label.to_uppercase(), &*routine.to_uppercase()) {
-            ("", "JOURNAL") if is_bare => Term::Utility(Utility::JournalMenu),
-            ("DISABLE", "%NOJRN" | "%SYS.NOJRN") if is_bare => {
-                Term::Utility(Utility::DisableJournal)
-            }
-            ("ENABLE", "%NOJRN" | "%SYS.NOJRN") if is_bare => Term::Utility(Utility::EnableJournal),
-            ("CURRENT", "%NOJRN" | "%SYS.NOJRN") if is_bare => Term::Utility(Utility::IsJournaling),
-            _ => Term::Fail(out_of_scope("routines other than ^JOURNAL and ^%NOJRN")),
-        })
-    }
-
-    fn actuals(&mut self) -> Result<Vec<Expr>> {
-        if self.sees(")") {
-            return Ok(Vec::new());
-        }
-        self.list(|parser| {
-            let at = parser.at;
-            if parser.sees_number() || parser.sees("..") || !parser.eat(".") {
-                return parser.optional(Self::expression);
-            }
-            Ok(Expr { at, term: Term::ByReference(parser.name("a local variable's name")?) })
-        })
     }
 }

@@ -1,39 +1,53 @@
 //! Labels, and telling them from commands that have lost their indentation.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::Parser;
+use super::commands::is_left_out;
 use super::lexer::{is_blank, leading_name, starts_with_word};
 use crate::ast::{Command, Formal, Label, Procedure, Routine, Statement};
 use crate::error::{Kind, Result, out_of_scope};
 use crate::names::{self, COMMANDS};
 
-/// The labels that `text` gives to `$ZTRAP`.
+/// The labels that `text` gives to `$ZTRAP`, and those that the code of its handlers goes to.
 pub fn traps(text: &str) -> HashSet<&str> {
-    let settings = text.split('$').filter(|rest| starts_with_word(rest, "ZT"));
-    settings.filter_map(|rest| rest.lines().next()?.split('"').nth(1)).map(leading_name).collect()
+    let mut words = HashSet::new();
+    for setting in
+        text.split('$').filter(|rest| ["ZT", "ET"].iter().any(|it| starts_with_word(rest, it)))
+    {
+        match setting.lines().next().and_then(|line| line.split('"').nth(1)) {
+            Some(label) if starts_with_word(setting, "ZT") && !label.contains(' ') => {
+                words.insert(leading_name(label.trim_start_matches('*')));
+            }
+            code => add_targets(code.unwrap_or(""), &mut words),
+        }
+    }
+    words
 }
 
 /// The traps, and the words that follow `$$`, `DO` or `GOTO` anywhere in `text`.
 pub fn seemingly_called(text: &str) -> HashSet<&str> {
     let mut words = traps(text);
     words.extend(text.split("$$").skip(1).map(leading_name));
-    for line in text.lines() {
-        let parts: Vec<_> = line.split(|it| is_blank(it) || it == '{').collect();
-        let code = parts.windows(2).take_while(|it| !it[0].starts_with([';', '/']));
-        for pair in code.filter(|pair| !pair[1].contains('"') || pair[1].contains('(')) {
-            let command = pair[0].split(':').next().unwrap_or("").trim_start_matches('.');
-            if matches!(names::find(COMMANDS, command), Some("DO" | "GOTO")) {
-                words.extend(pair[1].split(',').map(leading_name));
-            }
-        }
-    }
+    text.lines().for_each(|line| add_targets(line, &mut words));
     words.remove("");
     words
 }
 
+fn add_targets<'t>(line: &'t str, words: &mut HashSet<&'t str>) {
+    let parts: Vec<_> = line.split(|it| is_blank(it) || it == '{').collect();
+    let code = parts.windows(2).take_while(|it| !it[0].starts_with([';', '/']));
+    for pair in code.filter(|pair| !pair[1].contains('"') || pair[1].contains('(')) {
+        let command = pair[0].split(':').next().unwrap_or("").trim_start_matches('.');
+        if matches!(names::find(COMMANDS, command), Some("DO" | "GOTO")) {
+            words.extend(pair[1].split(',').map(leading_name));
+        }
+    }
+}
+
 /// The command that `word` is one slip away from, of those whose loss would go unnoticed.
-fn misspelt(word: &str) -> Option<&'static str> {
+pub fn misspelt(word: &str) -> Option<&'static str> {
     let word = word.to_uppercase();
     let is_slip = |name: &&str| strsim::osa_distance(&word, name) == 1;
     let is_plausible = word == "START" || word.ends_with(|last: char| last.is_ascii_digit());
@@ -55,10 +69,13 @@ impl Parser<'_> {
         if !is_method && !self.ahead(|parser| parser.is_label(is_flush)) {
             return Ok(());
         }
-        let (at, name) = (self.at, self.name("the method's name")?);
-        if let Some(command) = misspelt(&name)
-            .filter(|_| !is_method && !self.sees("(") && !self.called.contains(&*name))
-        {
+        let (at, name) = (self.at, self.label_name());
+        if name.is_empty() {
+            return Err(self.expected("the method's name"));
+        }
+        if let Some(command) = misspelt(name).filter(|_| {
+            !is_method && !self.is_classic && !self.sees("(") && !self.called.contains(name)
+        }) {
             let problem =
                 format!("{name} is neither a command nor a label in use; is it {command}?");
             return Err(Kind::Syntax.because(problem).at(at));
@@ -80,8 +97,13 @@ impl Parser<'_> {
                 command: Command::Return(None),
             });
         }
-        let label = Label { at, start: routine.statements.len(), formals, procedure };
-        match routine.labels.insert(name.clone(), label) {
+        self.define(routine, name, Label { formals, procedure, ..Label::plain(at) })
+    }
+
+    /// It names the next statement.
+    pub fn define(&self, routine: &mut Routine, name: &str, label: Label) -> Result<()> {
+        let (at, label) = (label.at, Label { start: routine.statements.len(), ..label });
+        match routine.labels.insert(name.to_owned(), label) {
             Some(_) => {
                 Err(Kind::Syntax.because(format!("there are two labels named {name}")).at(at))
             }
@@ -91,10 +113,13 @@ impl Parser<'_> {
 
     fn is_label(&mut self, is_flush: bool) -> bool {
         let is_command = self.sees_command();
-        let word = self.word();
+        let word = self.label_name();
         let is_called = self.called.contains(word);
-        if word.is_empty() {
+        if word.is_empty() || !is_flush && word.starts_with(|first: char| first.is_ascii_digit()) {
             return false;
+        }
+        if self.is_classic {
+            return is_flush;
         }
         if self.eat("(") {
             let is_condition =
@@ -107,11 +132,13 @@ impl Parser<'_> {
         let may_be_label = if is_command { is_flush && is_called } else { is_flush || is_called };
         may_be_label && self.public_names().is_ok() && {
             let is_apart = !self.take_while(is_blank).is_empty();
-            self.is_at_end() || self.sees("{") || (is_apart && self.sees_whole_command())
+            let has_command = self.sees_whole_command()
+                || !super::commands::is_command(word) && self.ahead(|it| is_left_out(it.word()));
+            self.is_at_end() || self.sees("{") || (is_apart && has_command)
         }
     }
 
-    fn formals(&mut self) -> Result<Vec<Formal>> {
+    pub fn formals(&mut self) -> Result<Vec<Formal>> {
         if self.sees(")") {
             return Ok(Vec::new());
         }
@@ -139,7 +166,7 @@ impl Parser<'_> {
     }
 
     /// `[a,b] Public`, of which both parts are optional.
-    fn public_names(&mut self) -> Result<Vec<String>> {
+    fn public_names(&mut self) -> Result<Vec<Arc<str>>> {
         let mut names = Vec::new();
         if self.eat_spaced("[") && !self.eat_spaced("]") {
             self.skip_blanks();
@@ -151,7 +178,7 @@ impl Parser<'_> {
     }
 
     /// `As %Status [ Final, PublicList = (a,b) ]`. Returns the public names.
-    fn method_keywords(&mut self) -> Result<Vec<String>> {
+    fn method_keywords(&mut self) -> Result<Vec<Arc<str>>> {
         self.skip_type()?;
         let mut names = Vec::new();
         if self.eat_spaced("[") {
@@ -159,7 +186,7 @@ impl Parser<'_> {
                 if parser.keyword("PublicList") {
                     parser.expect("=")?;
                     parser.skip_blanks();
-                    names = parser.names()?;
+                    names = parser.one_or_several(|it| it.name("a local variable's name"))?;
                 } else if !["Final", "Private", "Internal", "SqlProc"]
                     .iter()
                     .any(|it| parser.keyword(it))
@@ -174,15 +201,5 @@ impl Parser<'_> {
             self.expect("]")?;
         }
         Ok(names)
-    }
-
-    /// `a` or `(a,b)`.
-    pub fn names(&mut self) -> Result<Vec<String>> {
-        let name = |parser: &mut Self| parser.name("a local variable's name");
-        if self.eat("(") {
-            self.enclosed(|parser| parser.list(name))
-        } else {
-            Ok(vec![name(self)?])
-        }
     }
 }

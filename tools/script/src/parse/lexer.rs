@@ -1,5 +1,7 @@
 //! Words, literals, blanks and comments.
 
+use std::sync::Arc;
+
 use super::{Parser, Spacing};
 use crate::error::Result;
 use crate::number;
@@ -67,6 +69,14 @@ impl<'s> Parser<'s> {
         word
     }
 
+    /// A label may also be a number.
+    pub fn label_name(&mut self) -> &'s str {
+        match self.word() {
+            "" => self.take_while(|next| next.is_ascii_digit()),
+            word => word,
+        }
+    }
+
     /// Reads `word`, whole and in any letter case, if it comes after blanks.
     pub fn keyword(&mut self, word: &str) -> bool {
         self.attempt(|parser| {
@@ -75,10 +85,10 @@ impl<'s> Parser<'s> {
         })
     }
 
-    pub fn name(&mut self, what: &str) -> Result<String> {
+    pub fn name(&mut self, what: &str) -> Result<Arc<str>> {
         match self.word() {
             "" => Err(self.expected(what)),
-            name => Ok(name.to_owned()),
+            name => Ok(name.into()),
         }
     }
 

@@ -1,18 +1,17 @@
 //! Lines, and the blocks that braces and dots make of them.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::Parser;
+use super::commands::is_command;
 use super::lexer::is_blank;
-use crate::ast::{Block, Routine};
+use crate::ast::{Block, Command, Label, Routine, Statement};
 use crate::error::{Kind, Result};
 
-impl Parser<'_> {
+impl<'s> Parser<'s> {
     /// Lines with labels, up to a `}` or the end.
     pub fn routine(&mut self) -> Result<Arc<Routine>> {
-        let source = self.source.clone();
-        let mut routine = Routine { source, statements: Vec::new(), labels: HashMap::new() };
+        let mut routine = Routine::empty(self.source.clone());
         loop {
             self.label(&mut routine)?;
             self.line(&mut routine.statements)?;
@@ -24,8 +23,17 @@ impl Parser<'_> {
 
     /// The rest of a line, and the dotted lines that belong to it.
     fn line(&mut self, block: &mut Block) -> Result<()> {
-        let outer = self.dotted.take();
-        block.extend(self.rest_of_line()?);
+        let (outer, at) = (self.dotted.take(), self.at);
+        match self.rest_of_line() {
+            Err(error) if self.is_classic && error.kind() != Kind::Store => {
+                self.at = at;
+                self.skip_line();
+                // Any dotted lines below it go with it.
+                self.dotted.get_or_insert_default();
+                block.push(Statement { at, condition: None, command: Command::Fail(error) });
+            }
+            statements => block.extend(statements?),
+        }
         if let Some(slot) = std::mem::replace(&mut self.dotted, outer) {
             let lines = self.looping(false, |parser| parser.nested(Self::dotted_lines))?;
             slot.get_or_init(|| lines);
@@ -47,19 +55,47 @@ impl Parser<'_> {
         }
     }
 
-    fn dotted_lines(&mut self) -> Result<Block> {
-        let mut block = Vec::new();
+    fn dotted_lines(&mut self) -> Result<Arc<Routine>> {
+        let mut routine = Routine::empty(self.source.clone());
         self.dots += 1;
-        while self.attempt(|parser| parser.next_line_has_dots(parser.dots)) {
-            self.line(&mut block)?;
+        while let Some((at, label)) = self.next_dotted_line(self.dots) {
+            if !label.is_empty() {
+                self.define(&mut routine, label, Label::plain(at))?;
+            }
+            self.line(&mut routine.statements)?;
         }
         self.dots -= 1;
-        Ok(block)
+        Ok(Arc::new(routine))
+    }
+
+    /// Goes past the `count` dots of the next line with code, if it has them. Gives the label before them.
+    pub fn next_dotted_line(&mut self, count: usize) -> Option<(usize, &'s str)> {
+        let mut label = (0, "");
+        let has_dots = self.attempt(|parser| {
+            parser.skip_lines();
+            if parser.text[..parser.at].ends_with('\n') {
+                label = (parser.at, parser.label_name());
+            }
+            // After a name, a dot with no blank before it would be a member's.
+            (label.1.is_empty()
+                || !parser.take_while(is_blank).is_empty() && !parser.sees_argument_dot(label.1))
+                && parser.eat_dots(count)
+        });
+        has_dots.then_some(label)
+    }
+
+    /// Whether `word` is a command that lost its indentation, as in `HANG .5` or `DO ..Method()`.
+    fn sees_argument_dot(&mut self, word: &str) -> bool {
+        !self.is_classic && is_command(word) && !self.called.contains(word)
     }
 
     /// Goes on to the next line with code, and past `count` dots if it has them.
     pub fn next_line_has_dots(&mut self, count: usize) -> bool {
         self.skip_lines();
+        self.eat_dots(count)
+    }
+
+    fn eat_dots(&mut self, count: usize) -> bool {
         (0..count).all(|_| {
             self.take_while(is_blank);
             self.eat(".")

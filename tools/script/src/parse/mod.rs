@@ -2,31 +2,43 @@
 //! stands, so the parser asks the lexer for what it expects, and there is no list of tokens.
 
 mod arguments;
+mod calls;
 mod commands;
 mod control;
 mod expressions;
 mod functions;
+mod indirection;
 mod labels;
 mod lexer;
 mod lines;
+mod pattern;
 mod spacing;
 mod sql;
+mod transactions;
+pub mod transcript;
 
 use std::collections::HashSet;
 use std::sync::{Arc, OnceLock};
 
-use super::ast::{Block, Expr, Routine};
+use super::ast::{Command, Entry, Expr, Formal, Name, Routine, Target};
 use super::error::{Kind, Result, ScriptError};
+use super::pattern::Pattern;
 use super::source::Source;
 
 /// How deep blocks and expressions may nest, together.
 pub const MAX_NESTING: usize = 200;
+/// How many commands and operands one routine may have, which bounds the memory that it takes.
+const MAX_TERMS: usize = 5_000_000;
 
 struct Parser<'s> {
     source: &'s Arc<Source>,
     text: &'s str,
     at: usize,
     nesting: usize,
+    terms: usize,
+    /// Whether it is a routine in M's own layout: a word that starts a line is a label, and a line that
+    /// does not parse fails only when it is reached.
+    is_classic: bool,
     spacing: Spacing,
     /// Whether a `QUIT` here would leave a loop.
     in_loop: bool,
@@ -35,7 +47,7 @@ struct Parser<'s> {
     /// How many dots the current line starts with.
     dots: usize,
     /// Where the dotted lines go, if the current line has a `DO` without arguments.
-    dotted: Option<Arc<OnceLock<Block>>>,
+    dotted: Option<Arc<OnceLock<Arc<Routine>>>>,
     /// The words that the source is taken to use as labels.
     called: HashSet<&'s str>,
     /// Those that the code read so far does use.
@@ -67,12 +79,45 @@ pub fn routine(source: &Arc<Source>) -> Result<Arc<Routine>> {
     }
 }
 
-/// The expression that is all of `text`.
-pub fn expression(text: &str) -> Result<Expr> {
-    let source = Source::new(None, text);
+/// Reads all of a string that `@` has given.
+pub type Fragment<T> = fn(&str) -> Result<T>;
+
+macro_rules! fragments {
+    ($($name:ident: $result:ty = $parse:expr;)*) => {$(
+        pub fn $name(text: &str) -> Result<$result> {
+            whole(text, $parse)
+        }
+    )*};
+}
+
+fragments! {
+    expression: Expr = |parser| parser.expression();
+    conditions: Vec<Expr> = |parser| parser.list(Parser::condition);
+    target: Target = |parser| parser.target();
+    name: Name = |parser| parser.local_name();
+    routine_name: Name = |parser| parser.routine_name();
+    entry: Entry = |parser| parser.entry(true);
+    call: (Entry, Option<Vec<Expr>>) = |parser| Ok((parser.entry(true)?, parser.any_actuals()?));
+    pattern: Pattern = |parser| parser.pattern();
+}
+
+pub fn arguments(command: &'static str, text: &str) -> Result<Command> {
+    whole(text, |parser| parser.with_arguments(command))
+}
+
+/// The parameters in parentheses that the code of an `XECUTE` may start with, and the rest of it.
+pub fn formals(code: &str) -> Result<(Vec<Formal>, String)> {
+    let source = Source::fragment(None, code.trim_start());
     let mut parser = Parser::new(&source);
-    let expression = parser.expression()?;
-    parser.peek().map_or(Ok(expression), |_| Err(parser.expected("the end")))
+    let formals = parser.eat("(").then(|| parser.enclosed(Parser::formals)).transpose();
+    Ok((formals.map_err(ScriptError::unplaced)?.unwrap_or_default(), parser.rest().to_owned()))
+}
+
+fn whole<T>(text: &str, parse: impl FnOnce(&mut Parser<'_>) -> Result<T>) -> Result<T> {
+    let source = Source::fragment(None, text);
+    let mut parser = Parser::new(&source);
+    let parsed = parse(&mut parser)?;
+    parser.peek().map_or(Ok(parsed), |_| Err(parser.expected("the end")))
 }
 
 impl<'s> Parser<'s> {
@@ -82,6 +127,13 @@ impl<'s> Parser<'s> {
             text: &source.text,
             at: 0,
             nesting: 0,
+            terms: 0,
+            is_classic: source.is_library
+                && source.text.lines().any(|line| line.starts_with([' ', '\t']))
+                && !source
+                    .text
+                    .lines()
+                    .any(|line| line.split([';', '"']).next().is_some_and(|it| it.contains('{'))),
             spacing: Spacing::Spaces,
             in_loop: false,
             loops: 0,
@@ -93,7 +145,7 @@ impl<'s> Parser<'s> {
     }
 
     fn script(&mut self) -> Result<Arc<Routine>> {
-        if self.sees("#!") {
+        if self.sees("#!") || self.source.has_header {
             self.skip_line();
         }
         let routine = self.routine()?;
@@ -102,9 +154,18 @@ impl<'s> Parser<'s> {
 
     /// The name of a label that is called or gone to.
     fn label_in_use(&mut self) -> &'s str {
-        let label = self.word();
+        let label = self.label_name();
         self.confirmed.insert(label);
         label
+    }
+
+    fn count_term(&mut self) -> Result<()> {
+        self.terms += 1;
+        if self.terms > MAX_TERMS {
+            let problem = "a routine has 5,000,000 commands and operands at most; load data with `tlevel import`";
+            return Err(Kind::Store.because(problem).at(self.at));
+        }
+        Ok(())
     }
 
     fn error(&self, problem: impl Into<String>) -> ScriptError {
@@ -173,10 +234,23 @@ impl<'s> Parser<'s> {
     fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut items = vec![item(self)?];
         while self.eat_spaced(",") {
+            self.count_term()?;
             self.skip_lines();
             items.push(item(self)?);
         }
         Ok(items)
+    }
+
+    /// `a` or `(a,b)`.
+    fn one_or_several<T>(
+        &mut self,
+        mut item: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        if self.eat("(") {
+            self.enclosed(|parser| parser.list(item))
+        } else {
+            Ok(vec![item(self)?])
+        }
     }
 
     /// What stands between a `(`, which has been read, and its `)`.

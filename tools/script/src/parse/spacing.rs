@@ -53,7 +53,7 @@ impl Parser<'_> {
 
     fn has_dotted_lines(&mut self) -> bool {
         self.skip_line();
-        self.next_line_has_dots(self.dots + 1)
+        self.next_dotted_line(self.dots + 1).is_some()
     }
 
     /// Decides about a word that is one space after `command`.

@@ -8,12 +8,15 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::Rig;
-use crate::{COMMANDS, FUNCTIONS, Interpreter, STATEMENTS, VARIABLES, is_incomplete};
+use crate::{
+    COMMANDS, FUNCTIONS, Interpreter, METHODS, STATEMENTS, TABLES, VARIABLES, is_incomplete,
+};
 
-const VALUES: &str = r#"0 1 2 -1 3 .5 1E28 -1E28 1E-28 79228162514264337593543950335 "" "a,é,c" "," "x" "^a(1)" x y ^a(1) $lb(1,,"é") $zch(255,1) $$F(1)"#;
-const NODES: &str = "x y x(1) y(1,2) ^a ^a(1) ^a(x,2) ^||p(1) x(\"\") ^(1)";
+const VALUES: &str = r#"0 1 2 -1 3 .5 1E28 -1E28 1E-28 79228162514264337593543950335 "" "a,é,c" "," "x" "^a(1)" x y ^a(1) $lb(1,,"é") $zch(255,1) $$F(1) $j("é,",300) "12:30" "2000-01-31" "<=>E'N" "YEAR" @x $$@x (x?.(1A,.2N)1",".E) (x?@y) $st $t(+2)"#;
+const NODES: &str = "x y x(1) y(1,2) ^a ^a(1) ^a(x,2) ^||p(1) x(\"\") ^(1) @x @y@(1) ^$L(x) ^[x]a";
 const OPERATORS: &str = r"+ - * / \ # ** _ = '= < >= [ ] ]] & ! && ||";
-const DEBRIS: &str = "{|}|(|)|\"|\n|\n.| |  |,|:|@|$|^|*|/*|;|é|.|'|#|&sql(|\0";
+const DEBRIS: &str =
+    "{|}|(|)|\"|\n|\n.| |  |,|:|@|$|^|*|/*|;|é|.|'|#|&sql(|\0|?|>|\nL .|\n1 |+1|USER>|[";
 
 fn pick<'a>(rng: &mut Rng, words: &'a str, separator: char) -> &'a str {
     rng.choice(words.split(separator).collect::<Vec<_>>()).unwrap()
@@ -32,6 +35,10 @@ fn expression(rng: &mut Rng, depth: u32) -> String {
                 (0..count).map(|_| format!(",{}", expression(rng, depth - 1))).collect();
             match function.name {
                 "$SELECT" => format!("$S({first}:1)"),
+                "$CASE" => format!("$CASE({first},1:2,:3)"),
+                "$TEXT" => format!("$T(F+{first})"),
+                "$NOW" => "$NOW()".to_owned(),
+                "$LISTNEXT" => format!("$LISTNEXT({first},x,y)"),
                 name => format!("{name}({first}{rest})"),
             }
         }
@@ -40,17 +47,27 @@ fn expression(rng: &mut Rng, depth: u32) -> String {
 
 fn statement(rng: &mut Rng) -> String {
     let (node, [a, b]) = (pick(rng, NODES, ' '), [2, 1].map(|depth| expression(rng, depth)));
-    match rng.u8(..9) {
+    match rng.u8(..13) {
         0 | 1 => format!("set {node}={a}"),
         2 => format!("set {}({node},{b})={a}", pick(rng, "$p $e $li $bit", ' ')),
         3 => format!("merge {node}={}", pick(rng, NODES, ' ')),
         4 => format!("for i={b}:{a} {{ quit:$i(turns)>3  {} }}", statement(rng)),
         5 => rng.choice(STATEMENTS).unwrap().usage.to_owned(),
         6 => rng
-            .choice(COMMANDS.iter().chain(VARIABLES).collect::<Vec<_>>())
+            .choice(COMMANDS.iter().chain(VARIABLES).chain(TABLES).collect::<Vec<_>>())
             .unwrap()
             .usage
             .replace("HANG .5", "H 0"),
+        7 => format!(
+            "set r={a} {} @r",
+            pick(rng, "set kill new do goto write lock merge xecute", ' ')
+        ),
+        8 => format!("set {}={a}", pick(rng, "$et $ec $zt $zr $lb(x,,y)", ' ')),
+        9 => format!(
+            "xecute \"set $et=\"\"set $ec=$c(-1)\"\" {}\"",
+            statement(rng).replace('"', "\"\"")
+        ),
+        10 => rng.choice(METHODS).map(|it| format!("do {}", it.usage)).unwrap(),
         _ => format!("write {a},! zwrite {node}"),
     }
 }
@@ -100,5 +117,5 @@ fn no_script_panics_and_every_error_has_a_place() {
 #[test]
 #[ignore = "takes minutes"]
 fn no_script_of_many_more_panics() {
-    fuzz(400..4_000);
+    fuzz(400..std::env::var("TLEVEL_FUZZ_SEEDS").map_or(4_000, |seeds| seeds.parse().unwrap()));
 }

@@ -173,15 +173,10 @@ fn what_is_out_of_scope_fails_when_it_is_reached_and_cannot_be_caught() {
         "do p.%Save()",
         "&sql(UPDATE t SET a=':)' WHERE (b=1))",
         "read \"name? \",x",
-        "do ^Other",
+        "do ^%Other",
         "write $$$OKAY",
-        "write $zdate($h)",
+        "write $zf(-1)",
         "do $SYSTEM.OBJ.Load(1)",
-        "set @x",
-        "set a=1,@x,b=2",
-        "merge @x",
-        "set $lb(a,b)=$lb(1,2)",
-        "xecute (\"(a) write a\",1)",
     ] {
         assert_eq!(
             rig.run(&format!("if 0 {{ {code} }} w 1 try {{ {code} }} catch {{ }}")),

@@ -8,7 +8,7 @@ use crate::Interpreter;
 
 #[test]
 fn runaway_nesting_is_an_error() {
-    for opener in ["(", "-", "@", "a(", "$g(", "$$f(", "$lb("] {
+    for opener in ["(", "-", "@", "a(", "$g(", "$$f(", "$lb(", "$t(@", "1?1(", "^["] {
         check(&[(&format!("w {}", opener.repeat(100_000)), "<SYNTAX>")]);
     }
     for opener in ["if 1 {", "if 1 ", "try {", "for  ", "A() {\n"] {

@@ -3,6 +3,9 @@
 mod fuzz;
 mod language;
 mod limits;
+mod long_strings;
+mod standard;
+mod system;
 mod transactions;
 
 use tlevel::{Database, Durability, Options};

@@ -1,16 +1,26 @@
-//! Values, which are bytes, and the characters in them.
+//! Values, which are bytes.
+
+mod long;
+mod units;
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use tlevel::{Decimal, MAX_VALUE_BYTES, ToValue};
 
+use self::long::Long;
+pub use self::units::{Passed, Unit, characters, code_of};
 use super::error::{Kind, Result, ScriptError};
 use super::number;
+
+/// A shorter string is simply copied and searched.
+const LONG_BYTES: usize = 256;
 
 #[derive(Clone, Debug)]
 pub enum Value {
     Text(Arc<[u8]>),
+    Long(Long),
     /// The same as its canonical text, except as an item of a list.
     Number(Decimal),
     /// What a `CATCH` caught.
@@ -19,7 +29,10 @@ pub enum Value {
 
 impl Value {
     pub fn text(bytes: impl AsRef<[u8]>) -> Value {
-        Value::Text(bytes.as_ref().into())
+        match bytes.as_ref() {
+            long if long.len() >= LONG_BYTES => Value::Long(Long::new(long.to_vec())),
+            short => Value::Text(short.into()),
+        }
     }
 
     pub fn empty() -> Value {
@@ -43,8 +56,62 @@ impl Value {
     pub fn bytes(&self) -> Cow<'_, [u8]> {
         match self {
             Value::Text(bytes) => Cow::Borrowed(bytes),
+            Value::Long(long) => Cow::Borrowed(long.bytes()),
             Value::Number(number) => number.to_value(),
             Value::Exception(_) => Cow::Borrowed(b"1@%Exception.SystemException"),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.bytes().len()
+    }
+
+    pub fn slice(&self, range: Range<usize>) -> Value {
+        let shared = if let Value::Long(long) = self { long.slice(range.clone()) } else { None };
+        shared.map_or_else(|| Value::text(&self.bytes()[range]), Value::Long)
+    }
+
+    /// Puts `new` in the place of `range`. If no other value shares its bytes, only the change is copied.
+    pub fn spliced(mut self, range: Range<usize>, new: &[u8]) -> Result<Value> {
+        check_length(self.len() - range.len() + new.len())?;
+        if let Value::Long(long) = &mut self
+            && long.splice(range.clone(), new)
+        {
+            return Ok(self);
+        }
+        let old = self.bytes();
+        Value::joined(&[&old[..range.start], new, &old[range.end..]])
+    }
+
+    pub fn join(self, next: Value) -> Result<Value> {
+        match self.len() {
+            length if length < next.len() => next.spliced(0..0, &self.bytes()),
+            length => self.spliced(length..length, &next.bytes()),
+        }
+    }
+
+    pub fn shares_bytes(&self, other: &Value) -> bool {
+        matches!((self, other), (Value::Long(one), Value::Long(other)) if one.shares_buffer(other))
+    }
+
+    /// Passes as many `parts` as it has.
+    pub fn skip(&self, unit: &Unit, parts: usize) -> Passed {
+        self.seek(unit, Passed { parts, bytes: self.len() })
+    }
+
+    /// The whole parts in its first `bytes`.
+    pub fn count_within(&self, unit: &Unit, bytes: usize) -> usize {
+        self.seek(unit, Passed { parts: usize::MAX, bytes }).parts
+    }
+
+    pub fn count(&self, unit: &Unit) -> usize {
+        self.skip(unit, usize::MAX).parts
+    }
+
+    fn seek(&self, unit: &Unit, most: Passed) -> Passed {
+        match self {
+            Value::Long(long) => long.seek(unit, most),
+            _ => unit.walk(&self.bytes(), Passed::default(), most, |_| ()),
         }
     }
 
@@ -75,12 +142,4 @@ pub fn check_length(bytes: usize) -> Result<()> {
         return Err(Kind::MaxString.because("a string can be 16 MiB long at most"));
     }
     Ok(())
-}
-
-/// Each character of UTF-8, and each byte that is part of none.
-pub fn characters(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
-    bytes.utf8_chunks().flat_map(|chunk| {
-        let valid = chunk.valid().split_inclusive(|_: char| true).map(str::as_bytes);
-        valid.chain(chunk.invalid().chunks(1))
-    })
 }

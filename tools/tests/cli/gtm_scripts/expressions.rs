@@ -83,7 +83,7 @@ impl Dice {
         }
     }
 
-    fn text(&mut self) -> String {
+    pub fn text(&mut self) -> String {
         let literal = self.word(STRINGS);
         if self.below(2) == 0 {
             literal.to_owned()

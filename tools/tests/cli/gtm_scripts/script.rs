@@ -8,7 +8,7 @@ const DEEPEST: u8 = 6;
 /// Lines that start with nothing set, print `seed N` first, and end outside any transaction.
 pub fn generate(seed: u64) -> String {
     let mut script = Script { dice: Dice::new(seed), level: 0 };
-    let mut lines = vec![format!("kill ^a,^b,x,y write \"seed {seed}\",!")];
+    let mut lines = vec![format!("kill ^a,^b,x,y,z write \"seed {seed}\",!")];
     for step in 0..STEPS {
         // The number ties a line of output to its command.
         lines.push(format!("write \"{step}: \" {} write !", script.step()));
@@ -27,14 +27,18 @@ struct Script {
 
 impl Script {
     fn step(&mut self) -> String {
-        match self.dice.below(20) {
+        match self.dice.below(26) {
             0..3 if self.level < DEEPEST => {
                 self.level += 1;
-                "tstart  write $tlevel".to_owned()
+                format!(
+                    "tstart {} write $tlevel",
+                    self.dice.pick(&["", "():serial", "*", "(x,y):(s:t=\"BA\")"])
+                )
             }
             3..5 if self.level > 0 => self.end_level(),
             0..14 => self.update(),
-            _ => self.read(),
+            14..20 => self.read(),
+            _ => super::calls::step(&mut self.dice),
         }
     }
 
@@ -42,7 +46,7 @@ impl Script {
         let from = self.level;
         let (command, level) = match self.dice.below(6) {
             0 => ("trollback ", 0),
-            1..3 => ("trollback 1", from - 1),
+            1..3 => ("trollback -1", from - 1),
             _ => {
                 self.level -= 1;
                 return r#"tcommit  write "committed to ",$tlevel"#.to_owned();
@@ -58,7 +62,8 @@ impl Script {
     fn update(&mut self) -> String {
         let dice = &mut self.dice;
         let node = dice.node(0);
-        match dice.below(14) {
+        match dice.below(15) {
+            9 => format!("set $piece({node},\"\",{})={}", dice.below(3), dice.value()),
             0 => format!("kill {}", dice.node(1)),
             1 => format!("kill:$data({})>1 {node}", dice.node(0)),
             2 => format!("zkill {node},{}", dice.node(1)),

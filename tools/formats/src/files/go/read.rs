@@ -32,7 +32,7 @@ impl<'a> Reader<'a> {
         while self.input.advance()? {
             if is_blank(self.input.line()) {
                 blanks += 1;
-            } else if blanks.is_multiple_of(2) {
+            } else if blanks.is_multiple_of(2) || self.input.has_records() {
                 return Ok(true);
             } else {
                 let problem = "the blank line above this one stands where a reference should";

@@ -106,18 +106,14 @@ impl Node {
     #[inline]
     fn datum(&mut self, cursor: &mut Cursor<'_>) -> Result<(), Fault> {
         let start = cursor.at;
-        if cursor.peek() == Some(b'$') {
-            if let Some(list) = cursor.list()? {
-                self.value = list;
-                return Ok(());
-            }
-            if let Some((digits, _)) = cursor.double()? {
-                self.value = digits.into();
-                return Ok(());
-            }
+        if cursor.peek() == Some(b'$')
+            && let Some((digits, _)) = cursor.double()?
+        {
+            self.value = digits.into();
+            return Ok(());
         }
-        cursor.expression(&mut self.value)?;
-        match self.escapes {
+        let has_list = cursor.pieces(&mut self.value, 1)?;
+        match self.escapes.filter(|_| !has_list) {
             Some(encoding) => {
                 self.convert_escapes(encoding).map_err(|problem| fault(start, problem))
             }
