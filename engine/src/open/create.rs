@@ -35,11 +35,17 @@ pub(super) fn directory(home: &Home, path: &Path) -> Result<()> {
 /// Whether a file named [`DRAFT`], of this many `bytes`, is one that [`database`] began. People
 /// choose that name too, when they swap data files.
 pub(super) fn is_own_draft(home: &Home, bytes: u64) -> Result<bool> {
-    if bytes > PageNumber(empty_map().page_count()).offset() || !bytes.is_multiple_of(512) {
+    if bytes > PageNumber(empty_map().page_count()).offset() {
         return Ok(false);
     }
     let path = home.path.join(DRAFT);
     let file = home.disk.open(&path, Access::Read).map_err(IoFailure::of("open", &path))?;
+    // A full disk can stop its growth anywhere, but then nothing has been written to it.
+    if !bytes.is_multiple_of(512) {
+        let mut content = vec![0; bytes as usize];
+        file.read_fully_at(&mut content, 0).map_err(IoFailure::of("read", &path))?;
+        return Ok(content.iter().all(|byte| *byte == 0));
+    }
     match HeaderSlots::read(&*file, &path) {
         Err(Error::Damaged(_)) => Ok(true),
         // Each open raises the limit.

@@ -21,3 +21,8 @@ fn a_store_that_breaks_its_word_is_noticed() {
         assert!(report.failure.is_some(), "{honesty:?}");
     }
 }
+
+#[test]
+fn a_creation_that_a_full_disk_has_cut_short_can_be_begun_again() {
+    assert_eq!(super::run(22_860).failure, None);
+}

@@ -142,7 +142,7 @@ fn a_binary_export_is_refused_with_the_way_to_a_readable_one() {
 fn zeros_may_follow_gzip_but_nothing_else_may() {
     let padded = [gzip(b"^A=1\n"), vec![0; 300_000]].concat();
     assert_eq!(read_from(&padded[..]).unwrap(), [(key!("A"), "1".into())]);
-    assert!(refusal(&[&padded[..], b"^B=2 was added to the file"].concat()).contains("gzip"));
+    assert!(refusal([&padded[..], b"^B=2 was added to the file"].concat()).contains("gzip"));
 }
 
 #[test]

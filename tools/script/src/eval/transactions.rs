@@ -40,9 +40,13 @@ impl Machine<'_> {
         // Otherwise nothing of this connection's can be lost, and asking an owner costs a request.
         let has_stake =
             self.connection.durability() != Durability::Sync || !self.database.is_attached();
-        match (self.raises_background_errors && has_stake).then(|| self.database.snapshot()) {
-            Some(Err(error @ Error::Stopped(_))) => Err(error.into()),
-            _ => Ok(()),
+        // To lock nothing only checks the connection and its database.
+        match (self.raises_background_errors && has_stake)
+            .then(|| self.connection.lock_all(&[], None))
+        {
+            // Its own lost wait, after which it must still be able to free its locks.
+            Some(Err(Error::Deadlock | Error::LockTimeout | Error::Interrupted)) => Ok(()),
+            checked => Ok(checked.transpose().map(drop)?),
         }
     }
 

@@ -1,5 +1,6 @@
 //! What comes along when code is copied from a terminal or exported by an editor.
 
+use super::commands::is_command;
 use super::lexer::leading_name;
 use crate::names::{self, COMMANDS, STATEMENTS};
 
@@ -14,17 +15,26 @@ pub fn declared_routine(text: &str) -> Option<&str> {
 
 /// The length of `USER>`, `TL1:USER 2d0>`, `GTM>` or `....>` at the start of `line`.
 fn prompt_length(line: &str) -> Option<usize> {
-    let prompt = line.trim_start().split_once('>')?.0;
-    let (name, stack) = prompt.split_once(' ').unwrap_or((prompt, "0"));
+    let (whole, _) = line.split_once('>')?;
+    let prompt = whole.trim_start();
+    let level = prompt
+        .strip_prefix("TL")
+        .and_then(|it| it.trim_start_matches(|it: char| it.is_ascii_digit()).strip_prefix(':'));
+    let prompt = level.unwrap_or(prompt);
+    let (name, stack) =
+        prompt.split_once(' ').map_or((prompt, None), |(name, stack)| (name, Some(stack)));
     let is_name = name
         .bytes()
-        .all(|it| it.is_ascii_uppercase() || it.is_ascii_digit() || b"%:-_.".contains(&it));
-    let is_stack = stack.starts_with(|first: char| first.is_ascii_digit())
-        && stack.bytes().all(|it| it.is_ascii_alphanumeric())
-        && (stack == "0" && !prompt.contains(' ')
-            || stack.bytes().any(|it| it.is_ascii_lowercase()));
-    (!name.is_empty() && is_name && is_stack)
-        .then(|| line.len() - line.trim_start().len() + prompt.len() + 1)
+        .all(|it| it.is_ascii_uppercase() || it.is_ascii_digit() || b"%-_.".contains(&it));
+    // `WRITE 1e3>2` is code.
+    let is_stack = |stack: &str| {
+        matches!(
+            stack.trim_matches(|it: char| it.is_ascii_digit()).as_bytes(),
+            [b'a'..=b'z' | b'N' | b'S' | b'B']
+        ) && stack.starts_with(|first: char| first.is_ascii_digit())
+            && !is_command(name)
+    };
+    (!name.is_empty() && is_name && stack.is_none_or(is_stack)).then_some(whole.len() + 1)
 }
 
 fn starts_with_command(line: &str) -> bool {

@@ -161,6 +161,8 @@ fn gtms_spellings_mean_what_they_mean_there() {
 fn what_was_pasted_with_the_code_is_passed_over() {
     check(&[
         ("USER>ts\n\nTL1:USER>w 1\n1\nTL1:USER 2d0>zw $tl\n^a=1\n<UNDEFINED> *x\nGTM>", "1\n1\n"),
+        ("WRITE:2>1 1", "1"),
+        ("W 1e3>2", "1"),
         ("USER>if 1 {\nw 2\n}\nw 3", "23"),
         (
             "ROUTINE Shop.Stock [Type=INT]\nA w $t(+0),$e($t(+1)) d B^Shop.Stock q\nB w $zn",

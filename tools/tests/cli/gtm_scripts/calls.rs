@@ -94,7 +94,7 @@ pub fn step(dice: &mut Dice) -> String {
             dice.below(3)
         ),
         9 => format!("write $reverse({value}),$zprevious({node}),$incr(z,{})", dice.below(5)),
-        10 => format!("set ^a(1,2)=1,^(3)=$get(^a(2,1),4) write $reference,$data(^(2))"),
+        10 => "set ^a(1,2)=1,^(3)=$get(^a(2,1),4) write $reference,$data(^(2))".to_owned(),
         11 => format!(
             "write $zdate(\"{}123,{}59\",\"DAY DD MON YEAR 12:60:SS AM\")",
             dice.below(99),
