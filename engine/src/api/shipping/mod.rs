@@ -60,7 +60,7 @@ pub fn repair(
     options.repair_from(path, what, Some(feed))
 }
 
-/// Whether `path` holds a standby. Fails unless [`seed`] could make one there otherwise.
+/// Whether `path` holds a standby. Fails unless `seed` could make one there otherwise.
 pub fn is_standby(options: &Options, path: &Path) -> Result<bool> {
     seed::is_standby(options, path)
 }
