@@ -34,7 +34,12 @@ impl Archive {
         let (base, last) =
             if is_current { (head.base, head.number) } else { (bookmark.base, bookmark.entry) };
         let base = base.ok_or_else(|| catalog.no_base())?;
-        let mut download = Download::new(catalog, floor, base, Span::through(last));
+        // After a promotion that fell short, the journal beyond the break is the old primary's.
+        let broken_at = if is_current { Some(head) } else { catalog.head_of(last)? }
+            .and_then(|it| it.broken_at);
+        let limit = bookmark.is_adrift.then_some(note.held).into_iter().chain(broken_at).min();
+        let mut download =
+            Download::new(catalog, floor, base, Span { limit, ..Span::through(last) });
         let repaired = shipping::repair(&self.options, &mut download, path, what);
         download.outcome(repaired)
     }

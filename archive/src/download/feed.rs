@@ -21,11 +21,13 @@ pub(crate) struct Span {
     pub until: Address,
     /// It is an error not to get as far as this entry, wherever the engine would stop.
     pub needed_entry: u64,
+    /// A run that goes beyond this must not be used.
+    pub limit: Option<Address>,
 }
 
 impl Span {
     pub fn through(last_entry: u64) -> Self {
-        Self { last_entry, until: Address::new(u64::MAX), needed_entry: 0 }
+        Self { last_entry, until: Address::new(u64::MAX), needed_entry: 0, limit: None }
     }
 }
 
@@ -136,6 +138,12 @@ impl<'a> Download<'a> {
             if head.kind == Kind::Gap {
                 return Err(ErrorKind::Broken.error(format_args!(
                     "{} lacks a stretch of the journal, which was lost before it could be shipped",
+                    self.catalog.url
+                )));
+            }
+            if let Some(limit) = self.span.limit.filter(|limit| head.tip.end > *limit) {
+                return Err(ErrorKind::Broken.error(format_args!(
+                    "{} needs a later base, since its chain is broken at address {limit}",
                     self.catalog.url
                 )));
             }

@@ -26,3 +26,8 @@ fn a_store_that_breaks_its_word_is_noticed() {
 fn a_creation_that_a_full_disk_has_cut_short_can_be_begun_again() {
     assert_eq!(super::run(22_860).failure, None);
 }
+
+#[test]
+fn a_repair_after_a_short_promotion_takes_no_journal_of_the_old_primary() {
+    assert_eq!(super::run(40_212).failure, None);
+}
