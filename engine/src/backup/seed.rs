@@ -77,6 +77,8 @@ pub(crate) fn first(
 
 /// Downloads a base beside the standby, for the next open to put in its place. `home` is locked.
 pub(crate) fn next(home: &Home, feed: &mut dyn Feed, note: &Note) -> Result<()> {
+    // An earlier try may have failed after its rename. It must not outlast the journal that goes with it.
+    incoming::remove_if_there(&*home.disk, &home.path.join(SEEDED))?;
     let path = home.path.join(SEEDING);
     let file = home.open_or_create(&path)?;
     let mut download = || {

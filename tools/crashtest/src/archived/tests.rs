@@ -31,3 +31,8 @@ fn a_creation_that_a_full_disk_has_cut_short_can_be_begun_again() {
 fn a_repair_after_a_short_promotion_takes_no_journal_of_the_old_primary() {
     assert_eq!(super::run(40_212).failure, None);
 }
+
+#[test]
+fn a_download_that_failed_after_its_rename_does_not_spoil_the_next() {
+    assert_eq!(super::run(47_163).failure, None);
+}
