@@ -86,7 +86,7 @@ fn each_folder_of_the_engine_imports_only_from_those_before_it_and_never_through
 
 #[test]
 fn no_folder_of_any_crate_is_part_of_a_cycle() {
-    let crates = ["disk", "journal", "btree", "recovery", "engine", "tools"];
+    let crates = ["disk", "journal", "btree", "recovery", "engine", "archive", "tools"];
     let tools = ["tools/formats", "tools/script", "tools/crashtest"];
     for root in crates.iter().chain(&tools).map(|name| Path::new("..").join(name).join("src")) {
         let imports = imports(&root);

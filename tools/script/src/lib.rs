@@ -14,6 +14,7 @@ mod pattern;
 mod source;
 #[cfg(test)]
 mod tests;
+mod transcript;
 mod value;
 
 use std::io::{self, Write};

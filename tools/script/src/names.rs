@@ -22,6 +22,35 @@ pub(super) fn find(topics: &[Topic], word: &str) -> Option<&'static str> {
         .map(|it| it.name)
 }
 
+/// The name that `text` starts with, or nothing: a letter or `%`, then letters and digits.
+pub fn leading_name(text: &str) -> &str {
+    if !text.starts_with(|first: char| first.is_ascii_alphabetic() || first == '%') {
+        return "";
+    }
+    &text[..1 + text[1..].bytes().take_while(u8::is_ascii_alphanumeric).count()]
+}
+
+/// The kind of thing that a command which is left out deals with.
+pub fn left_out(word: &str) -> Option<&'static str> {
+    Some(match &*word.to_uppercase() {
+        "OPEN" | "O" | "USE" | "U" | "CLOSE" | "C" | "READ" | "R" => "devices",
+        "JOB" | "J" => "background jobs",
+        "TRESTART" | "TRE" => "restarts of transactions",
+        "BREAK" | "B" | "ZBREAK" | "VIEW" | "V" | "ZTRAP" | "ZZDUMP" | "ZSHOW" => {
+            "debugging commands"
+        }
+        _ => return None,
+    })
+}
+
+pub fn is_left_out(word: &str) -> bool {
+    left_out(word).is_some()
+}
+
+pub fn is_command(word: &str) -> bool {
+    find(COMMANDS, word).is_some() || is_left_out(word)
+}
+
 macro_rules! topics {
     ($($name:literal $($short:literal)*: $usage:literal, $summary:literal;)*) => {
         &[$(Topic { name: $name, abbreviations: &[$($short),*], usage: $usage, summary: $summary }),*]

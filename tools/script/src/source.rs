@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use tlevel_formats::files::ReadError;
 
-use crate::parse::transcript;
+use crate::transcript;
 
 #[derive(Debug)]
 pub struct Source {

@@ -149,7 +149,7 @@ fn reports_keep_the_order_of_their_fields_and_can_gain_more() {
         &last,
         &numbers(12..=13),
         &0u32.to_le_bytes(),
-        &[0; 1 + 4 + 4 + 1 + 1],
+        &[0; 1 + 4 + 4 + 1 + 1 + 1],
     ]);
     assert_eq!(
         values(ask(STATUS, status).0.status()),

@@ -4,28 +4,7 @@ use super::lexer::is_blank;
 use super::{Parser, Spacing};
 use crate::ast::{Command, Expr, Selection, Statement};
 use crate::error::{Result, ScriptError, out_of_scope};
-use crate::names::{self, COMMANDS};
-
-/// The kind of thing that a command which is left out deals with.
-fn left_out(word: &str) -> Option<&'static str> {
-    Some(match &*word.to_uppercase() {
-        "OPEN" | "O" | "USE" | "U" | "CLOSE" | "C" | "READ" | "R" => "devices",
-        "JOB" | "J" => "background jobs",
-        "TRESTART" | "TRE" => "restarts of transactions",
-        "BREAK" | "B" | "ZBREAK" | "VIEW" | "V" | "ZTRAP" | "ZZDUMP" | "ZSHOW" => {
-            "debugging commands"
-        }
-        _ => return None,
-    })
-}
-
-pub fn is_left_out(word: &str) -> bool {
-    left_out(word).is_some()
-}
-
-pub fn is_command(word: &str) -> bool {
-    names::find(COMMANDS, word).is_some() || is_left_out(word)
-}
+use crate::names::{self, COMMANDS, left_out};
 
 impl Parser<'_> {
     /// A command with its arguments. `None` for a declaration, which does nothing.

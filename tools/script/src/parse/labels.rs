@@ -4,10 +4,10 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::Parser;
-use super::commands::is_left_out;
 use super::lexer::{is_blank, leading_name, starts_with_word};
 use crate::ast::{Command, Formal, Label, Procedure, Routine, Statement};
 use crate::error::{Kind, Result, out_of_scope};
+use crate::names::is_left_out;
 use crate::names::{self, COMMANDS};
 
 /// The labels that `text` gives to `$ZTRAP`, and those that the code of its handlers goes to.
@@ -133,7 +133,7 @@ impl Parser<'_> {
         may_be_label && self.public_names().is_ok() && {
             let is_apart = !self.take_while(is_blank).is_empty();
             let has_command = self.sees_whole_command()
-                || !super::commands::is_command(word) && self.ahead(|it| is_left_out(it.word()));
+                || !crate::names::is_command(word) && self.ahead(|it| is_left_out(it.word()));
             self.is_at_end() || self.sees("{") || (is_apart && has_command)
         }
     }

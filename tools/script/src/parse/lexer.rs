@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{Parser, Spacing};
 use crate::error::Result;
+pub use crate::names::leading_name;
 use crate::number;
 use crate::value::{self, Value};
 
@@ -14,14 +15,6 @@ pub fn is_blank(character: char) -> bool {
 
 pub fn starts_with_word(text: &str, word: &str) -> bool {
     text.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
-}
-
-/// The name that `text` starts with, or nothing: a letter or `%`, then letters and digits.
-pub fn leading_name(text: &str) -> &str {
-    if !text.starts_with(|first: char| first.is_ascii_alphabetic() || first == '%') {
-        return "";
-    }
-    &text[..1 + text[1..].bytes().take_while(u8::is_ascii_alphanumeric).count()]
 }
 
 impl<'s> Parser<'s> {

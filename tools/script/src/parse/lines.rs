@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::Parser;
-use super::commands::is_command;
 use super::lexer::is_blank;
 use crate::ast::{Block, Command, Label, Routine, Statement};
 use crate::error::{Kind, Result};
+use crate::names::is_command;
 
 impl<'s> Parser<'s> {
     /// Lines with labels, up to a `}` or the end.

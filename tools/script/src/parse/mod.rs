@@ -15,7 +15,6 @@ mod pattern;
 mod spacing;
 mod sql;
 mod transactions;
-pub mod transcript;
 
 use std::collections::HashSet;
 use std::sync::{Arc, OnceLock};

@@ -14,7 +14,7 @@ impl Parser<'_> {
             let is_variable = !word.is_empty()
                 && labels::misspelt(word).is_none()
                 && !parser.sees_sql()
-                && !super::commands::is_command(word);
+                && !crate::names::is_command(word);
             is_near && (is_variable || ["(", "*", ":", "@"].iter().any(|it| parser.sees(it)))
         });
         if has_arguments {

@@ -1,8 +1,6 @@
 //! What comes along when code is copied from a terminal or exported by an editor.
 
-use super::commands::is_command;
-use super::lexer::leading_name;
-use crate::names::{self, COMMANDS, STATEMENTS};
+use crate::names::{self, COMMANDS, STATEMENTS, is_command, leading_name};
 
 /// The name in a first line such as `ROUTINE Shop.Stock [Type=MAC]`.
 pub fn declared_routine(text: &str) -> Option<&str> {
