@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use tlevel::{Isolation, LockMode, Unlock};
 
 use super::error::{Kind, Result, ScriptError};
+pub use super::number::Arithmetic;
 use super::pattern::Pattern;
 use super::source::Source;
 use super::value::Value;
@@ -296,15 +297,4 @@ pub enum Operator {
     Or,
     AndThen,
     OrElse,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Arithmetic {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Quotient,
-    Modulo,
-    Power,
 }

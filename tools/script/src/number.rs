@@ -2,13 +2,23 @@
 
 use tlevel::Decimal;
 
-use super::ast::Arithmetic;
 use super::error::{Kind, Result, ScriptError};
 
 /// What a `Decimal` always holds.
 const DIGITS: usize = 28;
 /// What a binary power is good for.
 const POWER_DIGITS: usize = 15;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Quotient,
+    Modulo,
+    Power,
+}
 
 fn too_large() -> ScriptError {
     Kind::MaxNumber.because("a number must be smaller than 7.9E28")
