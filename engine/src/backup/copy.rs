@@ -34,8 +34,7 @@ pub(crate) fn make(engine: &Engine, author: Author, path: &Path) -> Result<Backu
             Backup::open(&to.home().disk, path)?;
             Ok((copying, report))
         })
-        // After a close, the next owner may reuse the pages and purge the files.
-        .or_else(|error| engine.check_open().and(Err(error)))?;
+        .map_err(|error| engine.unless_closed(error))?;
     // The backup stays even if this fails, since purges may already count on it.
     engine.with_reserve(|| copying.remember())?;
     let message = format_args!("backed up to {:?}, at address {}", report.path, report.address);

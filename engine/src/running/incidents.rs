@@ -105,14 +105,17 @@ impl Engine {
         self.incidents.has_unsaved.store(true, Relaxed);
     }
 
-    /// Notes the error if it is damage to a file of this database, and gives it back.
+    /// Notes the error if it is damage to a file of this database, and gives what to report for it.
     #[cold]
     pub fn noted(&self, error: impl Into<Error>) -> Error {
-        let error = error.into();
-        if let Error::Damaged(damage) = &error {
-            self.note_damage(damage);
+        match error.into() {
+            error @ Error::Io(_) => self.unless_closed(error),
+            Error::Damaged(damage) => {
+                self.note_damage(&damage);
+                self.unless_closed(damage)
+            }
+            error => error,
         }
-        error
     }
 
     pub fn note_damage(&self, damage: &Damage) {

@@ -162,6 +162,20 @@ impl Engine {
         if self.closed.load(Ordering::Acquire) { Err(Error::Closed) } else { Ok(()) }
     }
 
+    /// For a read that a close may have overtaken. A close stops the journal, and the next owner may
+    /// then change or remove any file, so it explains whatever has failed.
+    #[cold]
+    pub fn unless_closed(&self, error: impl Into<Error>) -> Error {
+        self.check_open().err().unwrap_or_else(|| error.into())
+    }
+
+    /// Fails as [`Self::check_running`] does, without taking the latch.
+    #[inline]
+    pub fn check_journal(&self) -> Result<()> {
+        self.check_open()?;
+        self.journal.check().map_err(|error| self.unless_closed(error))
+    }
+
     pub fn stop_if_write_failed(&self, error: Error) -> Error {
         match error {
             Error::Stopped(failure) => self.journal.stop(failure).into(),

@@ -102,12 +102,14 @@ impl Engine {
     }
 
     pub fn read_journal(&self, read: impl FnOnce(&mut Lookup) -> Result<()>) -> Result<()> {
-        let outcome = read(&mut self.journal.lookup()?);
-        if outcome.as_ref().is_err_and(Error::is_damage) {
+        let lookup = self.journal.lookup().map_err(Error::from);
+        let Err(error) = lookup.and_then(|mut lookup| read(&mut lookup)) else { return Ok(()) };
+        self.check_open()?;
+        if error.is_damage() {
             // A sync that fails may drop the records that were written and not yet synced.
             self.journal.check_after_sync()?;
         }
-        outcome.map_err(|error| self.noted(error))
+        Err(self.noted(error))
     }
 }
 

@@ -130,7 +130,7 @@ impl Past {
         let mut branch = Branch::of(engine, present);
         match (Rewind { journal, present, span, branch: &mut branch }).back_to(self.address) {
             Ok(()) => Ok(branch.finish()),
-            Err(Hitch::Other(error)) => Err(error),
+            Err(Hitch::Other(error)) => Err(engine.unless_closed(error)),
             Err(Hitch::Journal(obstacle)) => {
                 // After a close the next owner may have purged, and a failed sync may drop records.
                 engine.check_open()?;

@@ -167,7 +167,7 @@ impl Engine {
             if let Some(outcome) = outcome(&shared) {
                 return outcome;
             }
-            self.check_open().and(self.journal.check().map_err(Error::from))?;
+            self.check_journal()?;
             if until.is_some_and(|until| now() >= until) {
                 return Err(Error::ArchiveTimeout);
             }

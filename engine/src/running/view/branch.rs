@@ -82,9 +82,8 @@ impl Engine {
             })
         })?;
         drop((between, purging));
-        self.settle(present.view.owed)?;
-        self.journal.write()?;
-        Ok(present)
+        let written = self.settle(present.view.owed).and_then(|()| Ok(self.journal.write()?));
+        written.map(|_| present).map_err(|error| self.unless_closed(error))
     }
 }
 

@@ -69,10 +69,9 @@ impl Engine {
     /// A view of all that has committed.
     #[inline]
     pub fn view(&self) -> Result<Lease> {
-        self.check_open()?;
-        self.journal.check()?;
+        self.check_journal()?;
         let view = self.shelf.get().map_or_else(|| self.new_view(), Ok)?;
-        self.settle(view.owed)?;
+        self.settle(view.owed).map_err(|error| self.unless_closed(error))?;
         Ok(view)
     }
 

@@ -36,3 +36,8 @@ fn a_repair_after_a_short_promotion_takes_no_journal_of_the_old_primary() {
 fn a_download_that_failed_after_its_rename_does_not_spoil_the_next() {
     assert_eq!(super::run(47_163).failure, None);
 }
+
+#[test]
+fn a_read_that_a_standby_s_new_start_overtakes_says_that_it_is_closed() {
+    assert_eq!([14_680, 39_118].map(|seed| super::run(seed).failure), [None, None]);
+}
