@@ -129,11 +129,18 @@ fn run_out_of_space(
     };
     let server = if has_stopped {
         assert!(server.await_stop().contains(FULL));
-        matches!(state, State::Closed | State::Served).then(serve)
+        let server = matches!(state, State::Closed | State::Served).then(serve);
+        if (state, filler, has_reserve) == (State::Served, Filler::Stranger, true) {
+            // The recovery has spent the reserve, and this case is about a server that has it.
+            volume.free();
+            Database::attach(volume.path("db")).unwrap().checkpoint().unwrap();
+            await_reserve(volume, "recover");
+        }
+        server
     } else {
         assert!(matches!(refusal, Error::DiskFull(_)), "{refusal:?}");
         scratch.fails(1, &["run", DB, "-c", &script], &[FULL]);
-        await_refusal_in_log(volume);
+        await_reserve(volume, "the disk is full, so work is being refused");
         Some(server)
     };
 
@@ -166,12 +173,13 @@ fn run_out_of_space(
     (None, nodes)
 }
 
-fn await_refusal_in_log(volume: &Volume) {
+/// Waits until the log has `line`, and the reserve is back.
+fn await_reserve(volume: &Volume, line: &str) {
     let started = Instant::now();
     let log = || fs::read_to_string(volume.path("db/messages.log")).unwrap_or_default();
     // The line may take the reserve for a moment, and a stranger must not get it meanwhile.
     let is_back = || volume.path(RESERVE).metadata().unwrap().len() > 768 << 10;
-    while !(log().contains("the disk is full, so work is being refused") && is_back()) {
+    while !(log().contains(line) && is_back()) {
         assert!(
             started.elapsed() < Duration::from_secs(20),
             "not logged, or no reserve:\n{}",
