@@ -1,6 +1,7 @@
 //! Parsed code. Each `at` is an offset in the source.
 
 use std::collections::HashMap;
+use std::ops::RangeInclusive;
 use std::sync::{Arc, OnceLock};
 
 use tlevel::{Isolation, LockMode, Unlock};
@@ -18,11 +19,39 @@ pub struct Routine {
     pub source: Arc<Source>,
     pub statements: Block,
     pub labels: HashMap<String, Label>,
+    pub dotted: Dotted,
+    /// Whether it is in M's own layout, and so follows M where Caché differs.
+    pub is_classic: bool,
+}
+
+/// The dotted lines of a routine, however deep.
+#[derive(Default)]
+pub struct Dotted {
+    /// Each block with its place in the source. One comes before those around it.
+    pub blocks: Vec<(RangeInclusive<usize>, Arc<Routine>)>,
+    /// Where the first label of each name is.
+    pub labels: HashMap<String, usize>,
 }
 
 impl Routine {
     pub fn empty(source: Arc<Source>) -> Self {
-        Routine { source, statements: Vec::new(), labels: HashMap::new() }
+        let (labels, dotted) = Default::default();
+        Routine { source, statements: Vec::new(), labels, dotted, is_classic: false }
+    }
+
+    /// Where a label is in the source, even on a dotted line.
+    pub fn find_label(&self, name: &str) -> Option<usize> {
+        self.labels
+            .get(name)
+            .map(|label| label.at)
+            .or_else(|| self.dotted.labels.get(name).copied())
+    }
+
+    /// The innermost block with the line that starts at `at`, and the statement to start at there.
+    pub fn line_from(self: &Arc<Self>, at: usize) -> (Arc<Routine>, usize) {
+        let block = self.dotted.blocks.iter().find(|(place, _)| place.contains(&at));
+        let lines = block.map_or(self, |(_, block)| block);
+        (lines.clone(), lines.statements.partition_point(|statement| statement.at < at))
     }
 
     /// Whether it ends with an `IF` in braces that has no `ELSE` yet.
@@ -200,12 +229,6 @@ pub struct Reference {
     pub at: usize,
     pub root: Root,
     pub subscripts: Vec<Expr>,
-}
-
-impl Reference {
-    pub fn is_naked(&self) -> bool {
-        matches!(self.root, Root::Naked)
-    }
 }
 
 pub enum Root {

@@ -99,6 +99,7 @@ impl Kind {
             cause: None,
             is_fatal: false,
             is_listed: false,
+            number: None,
         }))
     }
 }
@@ -120,6 +121,8 @@ struct Details {
     is_fatal: bool,
     /// Whether `$ECODE` has had it.
     is_listed: bool,
+    /// Its number in the M standard, where its kind does not decide that.
+    number: Option<u8>,
 }
 
 impl ScriptError {
@@ -178,6 +181,7 @@ impl ScriptError {
     /// Its code in the M standard, or else `Z` and its name.
     pub(super) fn standard_code(&self) -> String {
         let number = match self.0.kind {
+            _ if self.0.number.is_some() => self.0.number.unwrap_or_default(),
             Kind::Naked => 1,
             Kind::Select => 4,
             Kind::Undefined => 6 + u8::from(self.subject().starts_with('^')),
@@ -189,6 +193,11 @@ impl ScriptError {
             _ => return format!("Z{}", self.name().trim_matches(['<', '>'])),
         };
         format!("M{number}")
+    }
+
+    pub(super) fn numbered(mut self, number: u8) -> Self {
+        self.0.number = Some(number);
+        self
     }
 
     pub(super) fn about(mut self, subject: String) -> Self {
@@ -266,6 +275,11 @@ impl From<Error> for ScriptError {
         };
         let mut error =
             kind.because(cause.to_string().trim_start_matches(kind.name()).trim_start());
+        error.0.number = match cause {
+            Error::MergeOverlap => Some(19),
+            Error::NoTransaction => Some(44),
+            _ => None,
+        };
         error.0.cause = Some(cause);
         error
     }

@@ -186,7 +186,7 @@ pub const VARIABLES: &[Topic] = topics! {
     "$NAMESPACE" "$ZNSPACE": "WRITE $NAMESPACE", "The database's name";
     "$ZNAME" "$ZN": "WRITE $ZNAME", "The routine's name";
     "$ZVERSION" "$ZV": "WRITE $ZVERSION", "tlevel's version";
-    "$X": "WRITE $X", "The output's column";
+    "$X": "WRITE $X", "The output's column; can be SET";
 };
 
 /// The tables that are read as globals are.

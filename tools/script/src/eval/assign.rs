@@ -1,7 +1,7 @@
 //! `SET`
 
 use super::parts::Edit;
-use super::references::{Place, Space};
+use super::references::{Place, Space, Spelt};
 use super::{Machine, lists};
 use crate::ast::{Expr, Operator, Reference, Root, Step, Target, Term};
 use crate::error::Result;
@@ -11,18 +11,21 @@ use crate::value::{Unit, Value, check_length};
 /// What is worked out of a target before the value is.
 enum Prepared {
     Nothing,
-    Node(Place),
+    Node(Spelt),
+    /// The variable, and the other arguments as literals.
+    Part(Spelt, Vec<Expr>),
     /// `@x`, where that gives a function or a special variable.
     Code(Value),
 }
 
 impl Machine<'_> {
     pub(super) fn set_all(&mut self, targets: &[Target], value: &Expr) -> Result<()> {
-        // As in M, subscripts on the left come before the value, but a naked reference after it.
+        // As in M, all on the left comes before the value, except the global of a naked reference.
         let prepared =
             targets.iter().map(|target| self.prepare(target)).collect::<Result<Vec<_>>>()?;
+        let value = self.chosen(value)?;
         let value = match (&prepared[..], &value.term) {
-            ([Prepared::Node(place)], Term::Chain(first, steps))
+            ([Prepared::Node(Spelt::Whole(place))], Term::Chain(first, steps))
                 if steps.iter().all(|step| step.operator == Operator::Join) =>
             {
                 self.join_into(place, first, steps)?
@@ -41,18 +44,32 @@ impl Machine<'_> {
                 if subscripts.is_empty() =>
             {
                 let text = self.value(text)?;
-                match text.bytes().starts_with(b"$") || text.bytes().starts_with(b"^(") {
+                match text.bytes().starts_with(b"$") {
                     true => Ok(Prepared::Code(text)),
                     false => {
-                        self.place_named(&text).map(Prepared::Node).map_err(|error| error.at(*at))
+                        self.spell_named(&text).map(Prepared::Node).map_err(|error| error.at(*at))
                     }
                 }
             }
-            Target::Variable(reference) if !reference.is_naked() => {
-                self.name_of(reference).map(Prepared::Node)
+            Target::Variable(reference) => self.spell(reference).map(Prepared::Node),
+            Target::Part(_, variable, arguments) => {
+                let variable = self.spell(variable)?;
+                let arguments = arguments.iter().map(|argument| self.as_literal(argument));
+                Ok(Prepared::Part(variable, arguments.collect::<Result<_>>()?))
             }
             _ => Ok(Prepared::Nothing),
         }
+    }
+
+    /// A position from the end stays one, since the value may change the string.
+    fn as_literal(&mut self, argument: &Expr) -> Result<Expr> {
+        let term = match &argument.term {
+            Term::Omitted => Term::Omitted,
+            Term::FromEnd(None) => Term::FromEnd(None),
+            Term::FromEnd(Some(offset)) => Term::FromEnd(Some(Box::new(self.as_literal(offset)?))),
+            _ => Term::Literal(self.value(argument)?),
+        };
+        Ok(Expr { at: argument.at, term })
     }
 
     fn prepare_and_give(&mut self, target: &Target, value: &Value) -> Result<()> {
@@ -64,14 +81,15 @@ impl Machine<'_> {
             (_, Prepared::Code(text)) => self.as_code(&text, parse::target, |machine, target| {
                 machine.prepare_and_give(target, value)
             }),
-            (Target::Variable(reference), Prepared::Node(place)) => {
-                self.remember(&place);
-                self.set(&place, value.clone()).map_err(|error| error.at(reference.at))
+            (Target::Variable(reference), Prepared::Node(spelt)) => self
+                .reach(spelt)
+                .and_then(|place| self.set(&place, value.clone()))
+                .map_err(|error| error.at(reference.at)),
+            (Target::Part(name, variable, _), Prepared::Part(spelt, arguments)) => {
+                let place = self.reach(spelt).map_err(|error| error.at(variable.at))?;
+                self.set_part(name, &place, &arguments, value)
             }
-            (Target::Variable(reference), _) => self.assign(reference, value.clone()),
-            (Target::Part(name, variable, arguments), _) => {
-                self.set_part(name, variable, arguments, value)
-            }
+            (Target::Variable(_) | Target::Part(..), _) => self.prepare_and_give(target, value),
             (Target::Special(name), _) => self.set_special(name, value),
             (Target::Items(targets), _) => {
                 targets.iter().zip(1..).try_for_each(|(target, position)| {
@@ -83,6 +101,10 @@ impl Machine<'_> {
             }
             (Target::Fail(error), _) => Err(error.clone()),
         }
+    }
+
+    fn reach(&mut self, spelt: Spelt) -> Result<Place> {
+        self.complete(spelt).inspect(|place| self.remember(place))
     }
 
     /// `SET x=x_y`, which must not copy `x`.
@@ -117,17 +139,16 @@ impl Machine<'_> {
     fn set_part(
         &mut self,
         name: &str,
-        variable: &Reference,
+        place: &Place,
         arguments: &[Expr],
         new: &Value,
     ) -> Result<()> {
-        let place = self.place(variable)?;
         place.check_settable()?;
         if name == "$BIT" && place.is_global() {
             let position = self.bit_position(&arguments[0])?;
             return Ok(self.flushed()?.set_bit(&place.key, position, new.is_true()?)?);
         }
-        let old = self.get(&place)?.unwrap_or_else(Value::empty);
+        let old = self.get(place)?.unwrap_or_else(Value::empty);
         let edit = match name {
             "$BIT" => Some(Edit::of_bit(&old, self.bit_position(&arguments[0])?, new.is_true()?)),
             "$PIECE" => {
@@ -144,7 +165,7 @@ impl Machine<'_> {
         };
         let Some(Edit { range, bytes }) = edit else { return Ok(()) };
         let length = old.len() - range.len() + bytes.len();
-        check_length(length).and_then(|()| self.let_go(&place, &old, length))?;
-        self.set(&place, old.spliced(range, &bytes)?)
+        check_length(length).and_then(|()| self.let_go(place, &old, length))?;
+        self.set(place, old.spliced(range, &bytes)?)
     }
 }

@@ -72,7 +72,7 @@ impl Machine<'_> {
                     ));
                     return Ok(());
                 }
-                self.call_at(Spot { label: name[..].into(), ..Spot::default() }, &[], Call::Do)
+                self.call_at(Spot { label: name[..].into(), ..Spot::default() }, None, Call::Do)
             }
             _ => self.run_from(0),
         };
@@ -111,6 +111,9 @@ impl Machine<'_> {
                     .or_else(|error| machine.handle_in_dots(error))?
                 {
                     Flow::Goto(routine, at) if Arc::ptr_eq(&routine, lines) => start = at,
+                    Flow::Goto(routine, at) if lines.is_classic => {
+                        return machine.go_on_in_dots(routine, at).map(|_| Flow::Next);
+                    }
                     Flow::Quit(_) => return Ok(Flow::Next),
                     flow => return Ok(flow),
                 }
@@ -119,6 +122,17 @@ impl Machine<'_> {
         self.frame.blocks.pop();
         self.test = test;
         flow
+    }
+
+    /// A `GOTO` that stays at the level of the dotted lines, so that its `QUIT` ends only them.
+    pub(super) fn go_on_in_dots(&mut self, routine: Arc<Routine>, start: usize) -> Result<Flow> {
+        let catcher = self.stack.catcher;
+        self.stack.catcher = self.nearest_catcher();
+        let trap = self.frame.trap.inherited(self.stack.level());
+        let outer = std::mem::replace(&mut self.frame, Frame::new(routine, trap));
+        let ran = self.run_from(start);
+        (self.frame, self.stack.catcher) = (outer, catcher);
+        ran.map(Flow::Quit)
     }
 
     pub(super) fn go_to(&mut self, targets: &[(Entry, Option<Expr>)]) -> Result<Flow> {
@@ -174,7 +188,9 @@ impl Machine<'_> {
             Term::Function("XECUTE", all) => (&all[0], &all[1..]),
             _ => (argument, &[][..]),
         };
-        let (formals, code) = parse::formals(&self.value(code)?.to_text())?;
+        let code = self.value(code)?.to_text();
+        self.hold_code(&code)?;
+        let (formals, code) = parse::formals(&code)?;
         let passed = self.actuals("the code", &formals, actuals)?;
         let routine = parse::routine(&Source::fragment(Some("XECUTE"), &format!(" {code}")))?;
         let home = self.frame.home.clone();
@@ -199,14 +215,19 @@ impl Machine<'_> {
                 machine.call(entry, actuals.as_deref(), kind)
             });
         }
-        let (spot, actuals) = (self.spot(entry)?, actuals.unwrap_or_default());
-        match self.utility(&spot, actuals)? {
+        let spot = self.spot(entry)?;
+        match self.utility(&spot, actuals.unwrap_or_default())? {
             None => self.call_at(spot, actuals, kind),
             value => Ok(value),
         }
     }
 
-    fn call_at(&mut self, mut spot: Spot, actuals: &[Expr], kind: Call) -> Result<Option<Value>> {
+    fn call_at(
+        &mut self,
+        mut spot: Spot,
+        actuals: Option<&[Expr]>,
+        kind: Call,
+    ) -> Result<Option<Value>> {
         let routine = self.routine_with(&spot)?;
         if spot.label.is_empty() && spot.offset.is_none() && has_only_definitions(&routine) {
             let first = routine.labels.iter().min_by_key(|(_, label)| label.at);
@@ -216,12 +237,15 @@ impl Machine<'_> {
             .labels
             .get(&*spot.label)
             .filter(|_| spot.offset.is_none_or(|offset| offset == 0));
-        let formals = label.and_then(|label| label.formals.as_deref()).unwrap_or_default();
-        let passed = self.actuals(
-            if spot.label.is_empty() { &spot.routine } else { &spot.label },
-            formals,
-            actuals,
-        )?;
+        // In M, a `DO` without parentheses hides no variable.
+        let is_bare = routine.is_classic && actuals.is_none() && kind == Call::Do;
+        let formals = label.and_then(|label| label.formals.as_deref()).filter(|_| !is_bare);
+        let (name, is_plain) =
+            (if spot.label.is_empty() { &spot.routine } else { &spot.label }, formals.is_none());
+        let (formals, actuals) = (formals.unwrap_or_default(), actuals.unwrap_or_default());
+        let passed = self.actuals(name, formals, actuals).map_err(|error| {
+            if is_plain && !actuals.is_empty() { error.numbered(20) } else { error }
+        })?;
         let procedure = label.and_then(|label| label.procedure.as_ref());
         let reach = procedure.map_or(Reach::All, |it| Reach::Public(it.public.clone()));
         let (body, start) = self.destination(&spot)?;

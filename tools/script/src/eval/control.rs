@@ -116,6 +116,10 @@ impl Machine<'_> {
                 self.result(bound.as_ref())?.map(|it| it.to_number()).transpose()
             };
             let (step, end) = (number(&range.step)?, number(&range.end)?);
+            if step.is_some() {
+                // Even if the loop takes no turn.
+                self.set(&counter, Value::Number(next.to_number()?))?;
+            }
             loop {
                 if let Some(step) = step {
                     let now = next.to_number()?;

@@ -7,7 +7,7 @@ use tlevel_formats::text::{self, count_characters};
 pub struct Device<'a> {
     output: Box<dyn Write + Send + 'a>,
     pub is_terminal: bool,
-    column: usize,
+    pub column: usize,
     is_flushed: bool,
 }
 
@@ -16,16 +16,12 @@ impl<'a> Device<'a> {
         Device { output, is_terminal: false, column: 0, is_flushed: true }
     }
 
-    pub fn column(&self) -> usize {
-        self.column
-    }
-
     pub fn is_mid_line(&self) -> bool {
         self.column > 0
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.column = match memchr::memrchr(b'\n', bytes) {
+        self.column = match memchr::memrchr2(b'\n', b'\x0C', bytes) {
             Some(newline) => count_characters(&bytes[newline + 1..]),
             None => self.column + count_characters(bytes),
         };

@@ -10,8 +10,11 @@ use crate::{number, parse, pattern};
 
 impl Machine<'_> {
     pub(super) fn value(&mut self, expression: &Expr) -> Result<Value> {
-        self.deeper(|machine| machine.term(&expression.term))
-            .map_err(|error| error.at(expression.at))
+        let value = self.briefly(|it| it.deeper(|machine| machine.term(&expression.term)));
+        if let Ok(Value::Long(long)) = &value {
+            self.hold(long.bytes().len()).map_err(|error| error.at(expression.at))?;
+        }
+        value.map_err(|error| error.at(expression.at))
     }
 
     pub(super) fn values(&mut self, expressions: &[Expr]) -> Result<Vec<Value>> {
@@ -32,7 +35,7 @@ impl Machine<'_> {
         conditions: impl IntoIterator<Item = &'e Expr>,
     ) -> Result<bool> {
         for condition in conditions {
-            if !self.value(condition)?.is_true()? {
+            if !self.briefly(|machine| machine.value(condition))?.is_true()? {
                 return Ok(false);
             }
         }
@@ -48,9 +51,11 @@ impl Machine<'_> {
             Term::Chain(first, steps) => self.chain(first, steps),
             Term::Function(name, arguments) => self.function(name, arguments),
             Term::NodeFunction(name, node, rest) => self.node_function(name, node, rest),
-            Term::Select(choices) => self.select(choices),
+            Term::Select(choices) => self.select(choices).and_then(|it| self.value(it)),
             Term::Call(entry, actuals) => self.extrinsic(entry, actuals.as_deref()),
-            Term::Case(subject, choices) => self.case(subject, choices),
+            Term::Case(subject, choices) => {
+                self.case(subject, choices).and_then(|it| self.value(it))
+            }
             Term::Line(entry) => self.line_text(entry),
             Term::IndirectConditions(text) => self
                 .indirectly(text, parse::conditions, |machine, all| machine.holds(all))
@@ -112,20 +117,37 @@ impl Machine<'_> {
         }
     }
 
-    fn case(&mut self, subject: &Expr, choices: &[(Option<Expr>, Expr)]) -> Result<Value> {
+    /// The expression that a `$SELECT` or a `$CASE` comes down to. Any other is its own.
+    pub(super) fn chosen<'e>(&mut self, mut expression: &'e Expr) -> Result<&'e Expr> {
+        loop {
+            let at = expression.at;
+            expression = match &expression.term {
+                Term::Select(choices) => self.select(choices),
+                Term::Case(subject, choices) => self.case(subject, choices),
+                _ => return Ok(expression),
+            }
+            .map_err(|error| error.at(at))?;
+        }
+    }
+
+    fn case<'e>(
+        &mut self,
+        subject: &Expr,
+        choices: &'e [(Option<Expr>, Expr)],
+    ) -> Result<&'e Expr> {
         let subject = self.value(subject)?;
         for (case, choice) in choices {
             if self.value_or(case.as_ref(), subject.clone())?.bytes() == subject.bytes() {
-                return self.value(choice);
+                return Ok(choice);
             }
         }
         Err(Kind::IllegalValue.because("no value of $CASE is equal; end it with :default"))
     }
 
-    fn select(&mut self, choices: &[(Expr, Expr)]) -> Result<Value> {
+    fn select<'e>(&mut self, choices: &'e [(Expr, Expr)]) -> Result<&'e Expr> {
         for (condition, choice) in choices {
             if self.holds([condition])? {
-                return self.value(choice);
+                return Ok(choice);
             }
         }
         Err(Kind::Select.because("no condition of $SELECT is true; end it with 1:default"))

@@ -105,7 +105,11 @@ pub fn call(name: &str, given: Arguments) -> Result<Value> {
 
         _ => match integer(0, 0)? {
             limit @ 1.. => Value::integer(fastrand::i64(0..limit)),
-            _ => return Err(Kind::Function.because("$RANDOM needs a limit of 1 or more")),
+            _ => {
+                return Err(Kind::Function
+                    .because("$RANDOM needs a limit of 1 or more")
+                    .numbered(3));
+            }
         },
     })
 }
@@ -121,9 +125,14 @@ fn split_name(name: &Value) -> Result<(String, Key)> {
 
 fn subscript(name: &Value, position: i64) -> Result<Value> {
     let (variable, key) = split_name(name)?;
+    let named = ["^|\"", "^[\""].iter().find_map(|opening| variable.strip_prefix(opening));
+    let (namespace, variable) = match named.and_then(|rest| rest.split_once('"')) {
+        Some((namespace, rest)) => (namespace, format!("^{}", rest.trim_start_matches(['|', ']']))),
+        None => ("", variable.clone()),
+    };
     match position {
         ..-1 => Err(Kind::Function.because("the position must be -1 or more")),
-        -1 => Ok(Value::empty()),
+        -1 => Ok(Value::text(namespace)),
         0 => Ok(Value::text(variable)),
         _ => Ok(key
             .subscripts()

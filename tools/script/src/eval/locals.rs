@@ -20,7 +20,7 @@ pub fn no_room() -> ScriptError {
 type Name = Arc<str>;
 
 /// The scope that owns a variable, and its name there.
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Home(usize, Name);
 
 #[derive(Default)]

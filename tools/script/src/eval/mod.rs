@@ -14,6 +14,7 @@ mod locals;
 mod nodes;
 mod numbers;
 mod parts;
+mod pending;
 mod places;
 mod references;
 mod routines;
@@ -68,6 +69,7 @@ pub struct Machine<'a> {
     stack: Stack,
     calls: usize,
     depth: usize,
+    pending_bytes: usize,
     last_global: Option<Key>,
     test: bool,
     /// Whether the last `IF` in braces ran no arm. `None` if the input did not end with one.
@@ -112,6 +114,7 @@ impl<'a> Machine<'a> {
             stack: Stack::default(),
             calls: 0,
             depth: 0,
+            pending_bytes: 0,
             last_global: None,
             test: false,
             else_is_due: None,
@@ -128,7 +131,7 @@ impl<'a> Machine<'a> {
         let parsed = parse::routine(source);
         let keeps_if =
             parsed.as_ref().is_ok_and(|it| it.statements.is_empty() || it.ends_with_open_if());
-        let ran = parsed.and_then(|routine| self.start(routine));
+        let ran = parsed.and_then(|routine| self.briefly(|machine| machine.start(routine)));
         self.else_is_due = self.else_is_due.filter(|_| keeps_if && ran.is_ok());
         let flushed = self.device.flush();
         let outcome = match ran {

@@ -33,7 +33,8 @@ pub fn format(number: Decimal, codes: &[u8], places: Option<i64>) -> Result<Valu
         || has(b'P') && b"+-LT".iter().any(|it| has(*it))
     {
         return Err(Kind::Function
-            .because("the codes of $FNUMBER are , or . and either P or some of + - L and T"));
+            .because("the codes of $FNUMBER are , or . and either P or some of + - L and T")
+            .numbered(2));
     }
     let text = places
         .map_or_else(|| Ok(Value::Number(number).to_text()), |places| fixed(number, places))?;

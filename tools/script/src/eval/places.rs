@@ -111,13 +111,19 @@ impl Machine<'_> {
 
     pub(super) fn merge(&mut self, to: &Place, from: &Place) -> Result<()> {
         to.check_settable()?;
-        if to.space == from.space && to.key == from.key {
+        let is_one_variable = match (&to.space, &from.space) {
+            (Space::Local(to), Space::Local(from)) => {
+                self.locals.home(to) == self.locals.home(from)
+            }
+            (to, from) => to == from,
+        };
+        if is_one_variable && to.key == from.key {
             return Ok(());
         }
         if to.is_global() && from.is_global() {
             return Ok(self.flushed()?.merge(&to.key, &from.key)?);
         }
-        if to.space == from.space && (to.key.contains(&from.key) || from.key.contains(&to.key)) {
+        if is_one_variable && (to.key.contains(&from.key) || from.key.contains(&to.key)) {
             return Err(tlevel::Error::MergeOverlap.into());
         }
         let (mut copies, mut bytes) = (Vec::new(), 0);

@@ -8,7 +8,7 @@ use tlevel_formats::text;
 
 use super::{Machine, tree};
 use crate::ast::{Expr, Name, Reference, Root, Term};
-use crate::error::{Kind, Result};
+use crate::error::{Kind, Result, ScriptError};
 use crate::parse::{self, Fragment};
 use crate::value::Value;
 
@@ -66,6 +66,17 @@ impl fmt::Display for Place {
     }
 }
 
+/// A reference whose subscripts have been worked out. A naked one finds its global when it is used.
+pub enum Spelt {
+    Whole(Place),
+    Naked(Vec<Value>),
+}
+
+fn extend(place: &mut Place, subscripts: &[Value]) -> Result<()> {
+    subscripts.iter().for_each(|subscript| place.key.push(&*subscript.bytes()));
+    Ok(place.key.validate().map_err(tlevel::Error::from)?)
+}
+
 impl Machine<'_> {
     /// The node that `reference` names, which a naked reference will then go by.
     pub(super) fn place(&mut self, reference: &Reference) -> Result<Place> {
@@ -79,42 +90,57 @@ impl Machine<'_> {
     }
 
     pub(super) fn name_of(&mut self, reference: &Reference) -> Result<Place> {
-        let named = match &reference.root {
-            Root::Indirect(name) => {
-                self.value(name).and_then(|name| self.place_named(&name)).map(Some)
-            }
-            _ => Ok(None),
-        };
-        named
-            .and_then(|named| self.deeper(|it| it.resolve(reference, named)))
-            .map_err(|error| error.at(reference.at))
+        let spelt = self.spell(reference)?;
+        self.complete(spelt).map_err(|error| error.at(reference.at))
     }
 
     pub(super) fn place_named(&mut self, name: &Value) -> Result<Place> {
+        self.spell_named(name).and_then(|spelt| self.complete(spelt))
+    }
+
+    pub(super) fn spell(&mut self, reference: &Reference) -> Result<Spelt> {
+        let spell = |machine: &mut Self| {
+            let mut spelt = machine.spell_root(&reference.root)?;
+            let subscripts = machine.deeper(|it| it.values(&reference.subscripts))?;
+            match &mut spelt {
+                Spelt::Whole(place) => extend(place, &subscripts)?,
+                Spelt::Naked(earlier) => earlier.extend(subscripts),
+            }
+            Ok(spelt)
+        };
+        spell(self).map_err(|error: ScriptError| error.at(reference.at))
+    }
+
+    pub(super) fn spell_named(&mut self, name: &Value) -> Result<Spelt> {
         self.as_code(name, parse::expression, |machine, named| match &named.term {
-            Term::Variable(reference) => machine.name_of(reference),
+            Term::Variable(reference) => machine.spell(reference),
             _ => Err(Kind::Syntax.because("@ needs the name of a variable here")),
         })
     }
 
-    fn resolve(&mut self, reference: &Reference, named: Option<Place>) -> Result<Place> {
-        let named = match &reference.root {
-            Root::Local(name) => Some(Place::local(name.clone())),
+    fn spell_root(&mut self, root: &Root) -> Result<Spelt> {
+        Ok(Spelt::Whole(match root {
+            Root::Local(name) => Place::local(name.clone()),
             Root::Global(name, namespace) => {
                 namespace.iter().try_for_each(|namespace| self.enter_namespace(namespace))?;
-                Some(Place::global(Key::new(name)))
+                Place::global(Key::new(name))
             }
-            Root::System(name) => Some(Place { space: Space::System(name), key: tree::top() }),
-            Root::Naked | Root::Indirect(_) => named,
+            Root::System(name) => Place { space: Space::System(name), key: tree::top() },
+            Root::Naked => return Ok(Spelt::Naked(Vec::new())),
+            Root::Indirect(name) => return self.value(name).and_then(|it| self.spell_named(&it)),
+        }))
+    }
+
+    pub(super) fn complete(&self, spelt: Spelt) -> Result<Place> {
+        let subscripts = match spelt {
+            Spelt::Whole(place) => return Ok(place),
+            Spelt::Naked(subscripts) => subscripts,
         };
-        let subscripts = self.values(&reference.subscripts)?;
-        let naked = || self.last_global.as_ref()?.parent().map(Place::global);
-        let mut place = named.or_else(naked).ok_or_else(|| {
+        let parent = self.last_global.as_ref().and_then(Key::parent);
+        let mut place = parent.map(Place::global).ok_or_else(|| {
             Kind::Naked.because("^(...) needs an earlier reference to a global with subscripts")
         })?;
-        subscripts.iter().for_each(|subscript| place.key.push(&*subscript.bytes()));
-        place.key.validate().map_err(tlevel::Error::from)?;
-        Ok(place)
+        extend(&mut place, &subscripts).map(|()| place)
     }
 
     /// Does `work` with the code that the value of `text` spells.
@@ -134,6 +160,7 @@ impl Machine<'_> {
         work: impl FnOnce(&mut Self, &C) -> Result<T>,
     ) -> Result<T> {
         let spelling = text.to_text();
+        self.hold_code(&spelling)?;
         let parsed = parse(&spelling).map_err(|error| {
             let shown = text::literal(spelling.chars().take(60).collect::<String>().as_bytes());
             error.kind().because(format!("@ cannot use {shown}: {}", error.explanation()))

@@ -38,7 +38,8 @@ pub struct Routines {
 
 impl Routines {
     pub fn add_script(&mut self, script: &Arc<Routine>) {
-        self.labels.extend(script.labels.keys().map(|name| (name.clone(), script.clone())));
+        let names = script.dotted.labels.keys().chain(script.labels.keys());
+        self.labels.extend(names.map(|name| (name.clone(), script.clone())));
         self.script = Some(script.clone());
     }
 
@@ -122,7 +123,7 @@ impl Machine<'_> {
     fn routine_of(&mut self, spot: &Spot) -> Result<Option<Arc<Routine>>> {
         let (home, label) = (&self.frame.home, &*spot.label);
         let found = match &*spot.routine {
-            "" if self.frame.routine.labels.contains_key(label) => Some(self.frame.routine.clone()),
+            "" if self.frame.routine.find_label(label).is_some() => Some(self.frame.routine.clone()),
             "" if home.is_library || label.is_empty() => self.routines.at_home(home),
             "" => self.routines.labels.get(label).cloned(),
             name => Some(self.routines.named(name)?.ok_or_else(|| match name.starts_with('%') {
@@ -133,7 +134,7 @@ impl Machine<'_> {
                 }
             })?),
         };
-        Ok(found.filter(|routine| label.is_empty() || routine.labels.contains_key(label)))
+        Ok(found.filter(|routine| label.is_empty() || routine.find_label(label).is_some()))
     }
 
     pub(super) fn routine_with(&mut self, spot: &Spot) -> Result<Arc<Routine>> {
@@ -143,17 +144,13 @@ impl Machine<'_> {
     /// The routine to run, and the statement to start at.
     pub(super) fn destination(&mut self, spot: &Spot) -> Result<(Arc<Routine>, usize)> {
         let routine = self.routine_with(spot)?;
-        let start = match (routine.labels.get(&*spot.label), spot.offset) {
+        Ok(match (routine.labels.get(&*spot.label), spot.offset) {
             (Some(label), None | Some(0)) => match &label.procedure {
-                Some(procedure) => return Ok((procedure.body.clone(), 0)),
-                None => label.start,
+                Some(procedure) => (procedure.body.clone(), 0),
+                None => (routine.clone(), label.start),
             },
-            _ => {
-                let (start, _) = line_at(&routine, spot).ok_or_else(|| no_line(spot))?;
-                routine.statements.partition_point(|statement| statement.at < start)
-            }
-        };
-        Ok((routine, start))
+            _ => routine.line_from(line_at(&routine, spot).ok_or_else(|| no_line(spot))?.0),
+        })
     }
 
     /// `$TEXT`
@@ -181,8 +178,8 @@ impl Machine<'_> {
 
 fn line_at<'r>(routine: &'r Routine, spot: &Spot) -> Option<(usize, &'r str)> {
     let source = &routine.source;
-    let (base, offset) = match routine.labels.get(&*spot.label) {
-        Some(label) => (source.line_number(label.at), spot.offset.unwrap_or(0)),
+    let (base, offset) = match routine.find_label(&spot.label) {
+        Some(at) => (source.line_number(at), spot.offset.unwrap_or(0)),
         None => (source.has_header.into(), spot.offset.unwrap_or(1)),
     };
     source.line(base.checked_add(usize::try_from(offset).ok()?)?)

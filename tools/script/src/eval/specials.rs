@@ -30,7 +30,7 @@ impl Machine<'_> {
             "$NAMESPACE" => Value::text(crate::namespace(self.database.path())),
             "$ZNAME" => Value::text(&self.frame.home.routine),
             "$ZVERSION" => Value::text(concat!("tlevel ", env!("CARGO_PKG_VERSION"))),
-            "$X" => Value::integer(self.device.column()),
+            "$X" => Value::integer(self.device.column),
             "$ZHOROLOG" => {
                 Value::Number(Decimal::new(self.started.elapsed().as_micros() as i64, 6))
             }
@@ -42,9 +42,10 @@ impl Machine<'_> {
     pub(super) fn set_special(&mut self, name: &str, value: &Value) -> Result<()> {
         match name {
             "$TEST" => self.test = value.is_true()?,
+            "$X" => self.device.column = value.to_integer()?.clamp(0, i32::MAX.into()) as usize,
             "$ZERROR" => self.last_error = value.clone(),
             "$ZTRAP" => self.set_trap(value)?,
-            "$ETRAP" => self.set_handler(value),
+            "$ETRAP" => self.set_handler(value)?,
             "$ECODE" => self.set_codes(value)?,
             "$NAMESPACE" => self.check_namespace(value)?,
             "$ZREFERENCE" if value.len() == 0 => self.last_global = None,

@@ -39,6 +39,8 @@ pub struct Level {
     hidden_test: Option<bool>,
     /// The error that `$ETRAP` has been run for here. It goes on to the caller unless `$ECODE` is cleared.
     pub unresolved: Option<ScriptError>,
+    /// Where this level was when it got that error.
+    pub failed_at: Option<(Arc<Source>, usize)>,
 }
 
 #[derive(Default)]
@@ -146,8 +148,8 @@ impl Machine<'_> {
         else {
             return Ok(if number == -1 { Value::integer(stack.level()) } else { Value::empty() });
         };
-        let (source, at) = level(number + 1)
-            .and_then(|next| next.caller.clone())
+        let (source, at) = (found.unresolved.as_ref().and(found.failed_at.clone()))
+            .or_else(|| level(number + 1)?.caller.clone())
             .unwrap_or((self.frame.text.clone(), stack.at));
         let text = match (&*what, found.call) {
             ("", Call::Do | Call::Dots) => "DO".to_owned(),

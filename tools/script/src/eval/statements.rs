@@ -31,7 +31,7 @@ impl Machine<'_> {
         self.interrupt.check()?;
         self.stack.at = statement.at;
         if self.holds(&statement.condition)? {
-            self.control(&statement.command)
+            self.briefly(|machine| machine.control(&statement.command))
         } else {
             Ok(Flow::Next)
         }
@@ -40,9 +40,9 @@ impl Machine<'_> {
     /// Runs a command after which the next one runs.
     pub(super) fn simple(&mut self, command: &Command) -> Result<()> {
         match command {
-            Command::Set(assignments) => {
-                assignments.iter().try_for_each(|(targets, value)| self.set_all(targets, value))
-            }
+            Command::Set(assignments) => assignments
+                .iter()
+                .try_for_each(|(targets, value)| self.briefly(|it| it.set_all(targets, value))),
             Command::Kill(selections) => selections.iter().try_for_each(|it| self.kill(it)),
             Command::ZKill(nodes) => nodes.iter().try_for_each(|node| self.remove(node, false)),
             Command::Merge(pairs) => pairs.iter().try_for_each(|(to, from)| {
@@ -50,7 +50,9 @@ impl Machine<'_> {
                 self.merge(&to, &from)
             }),
             Command::New(selections) => selections.iter().try_for_each(|it| self.hide(it)),
-            Command::Write(outputs) => outputs.iter().try_for_each(|output| self.write(output)),
+            Command::Write(outputs) => {
+                outputs.iter().try_for_each(|output| self.briefly(|it| it.write(output)))
+            }
             Command::ZWrite(none) if none.is_empty() => self
                 .locals
                 .variables()
@@ -69,8 +71,10 @@ impl Machine<'_> {
         match selection {
             Selection::One(node) => self.remove(node, true)?,
             Selection::AllBut(kept) => {
+                // A variable that was passed by reference has two names, and either one keeps it.
                 let (kept, mut doomed) = (self.local_names(kept)?, self.locals.variables());
-                doomed.retain(|name| !kept.contains(name));
+                let kept = Vec::from_iter(kept.iter().map(|name| self.locals.home(name)));
+                doomed.retain(|name| !kept.contains(&self.locals.home(name)));
                 doomed.iter().for_each(|name| self.locals.remove(name, &tree::top(), true));
             }
         }
@@ -101,7 +105,7 @@ impl Machine<'_> {
             Output::Character(code) => strings::from_codes([&self.value(code)?], false)?,
             Output::Column(column) => {
                 let column = usize::try_from(self.value(column)?.to_integer()?).unwrap_or(0);
-                let spaces = column.saturating_sub(self.device.column());
+                let spaces = column.saturating_sub(self.device.column);
                 check_length(spaces).map(|()| Value::text(" ".repeat(spaces)))?
             }
         };

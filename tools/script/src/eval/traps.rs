@@ -42,6 +42,14 @@ impl Trap {
     }
 }
 
+/// Every level may keep one, so it is short.
+fn handler_code(code: &Value) -> Result<Arc<str>> {
+    match code.len() > 32 << 10 {
+        true => Err(Kind::MaxString.because("the code of a handler can be 32 KiB long at most")),
+        false => Ok(code.to_text().into()),
+    }
+}
+
 impl Machine<'_> {
     /// Takes note of an error that the code traps or ends with.
     pub(super) fn record(&mut self, error: &mut ScriptError) {
@@ -61,7 +69,7 @@ impl Machine<'_> {
     }
 
     pub(super) fn set_trap(&mut self, text: &Value) -> Result<()> {
-        let text: Arc<str> = text.to_text().into();
+        let text = handler_code(text)?;
         // A mistake in a label of its own is better found now than at the error.
         if !text.is_empty() && !text.contains([' ', '^']) {
             self.trap_spot(&text).and_then(|spot| self.destination(&spot))?;
@@ -75,8 +83,9 @@ impl Machine<'_> {
         self.as_code(&Value::text(text.trim_start_matches('*')), parse::entry, Self::spot)
     }
 
-    pub(super) fn set_handler(&mut self, code: &Value) {
-        self.stack.handler = Handler { code: code.to_text().into(), level: self.stack.level() };
+    pub(super) fn set_handler(&mut self, code: &Value) -> Result<()> {
+        self.stack.handler = Handler { code: handler_code(code)?, level: self.stack.level() };
+        Ok(())
     }
 
     pub(super) fn set_codes(&mut self, codes: &Value) -> Result<()> {
@@ -111,21 +120,16 @@ impl Machine<'_> {
         }
     }
 
-    /// The same for dotted lines. A handler's `GOTO` stays at their level, so its `QUIT` ends only them.
+    /// The same for dotted lines.
     pub(super) fn handle_in_dots(&mut self, error: ScriptError) -> Result<Flow> {
-        let (routine, start) = match self.run_handler(error)? {
+        match self.run_handler(error)? {
             Flow::Goto(routine, start)
                 if !self.frame.blocks.iter().any(|it| Arc::ptr_eq(it, &routine)) =>
             {
-                (routine, start)
+                self.go_on_in_dots(routine, start)
             }
-            flow => return Ok(flow),
-        };
-        let trap = self.frame.trap.inherited(self.stack.level());
-        let outer = std::mem::replace(&mut self.frame, super::Frame::new(routine, trap));
-        let ran = self.run_from(start);
-        self.frame = outer;
-        ran.map(Flow::Quit)
+            flow => Ok(flow),
+        }
     }
 
     /// Runs `$ETRAP`, unless the error is not for it.
@@ -140,11 +144,13 @@ impl Machine<'_> {
         }
         self.record(&mut error);
         self.stack.current.unresolved = Some(error);
+        self.stack.current.failed_at = Some((self.frame.text.clone(), self.stack.at));
         self.inline("$ETRAP", &code)
     }
 
     /// Runs a handler's code as if it were a line of this level, with a `QUIT` after it.
     fn inline(&mut self, name: &str, code: &str) -> Result<Flow> {
+        self.hold_code(code)?;
         let routine = parse::routine(&Source::fragment(Some(name), &format!(" {code}")))?;
         let text = std::mem::replace(&mut self.frame.text, routine.source.clone());
         let flow = self.block(&routine.statements);

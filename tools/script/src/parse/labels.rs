@@ -103,12 +103,11 @@ impl Parser<'_> {
     /// It names the next statement.
     pub fn define(&self, routine: &mut Routine, name: &str, label: Label) -> Result<()> {
         let (at, label) = (label.at, Label { start: routine.statements.len(), ..label });
-        match routine.labels.insert(name.to_owned(), label) {
-            Some(_) => {
-                Err(Kind::Syntax.because(format!("there are two labels named {name}")).at(at))
-            }
-            None => Ok(()),
+        // M takes the first.
+        if routine.labels.entry(name.to_owned()).or_insert(label).at == at || self.is_classic {
+            return Ok(());
         }
+        Err(Kind::Syntax.because(format!("there are two labels named {name}")).at(at))
     }
 
     fn is_label(&mut self, is_flush: bool) -> bool {

@@ -11,14 +11,19 @@ use crate::names::is_command;
 impl<'s> Parser<'s> {
     /// Lines with labels, up to a `}` or the end.
     pub fn routine(&mut self) -> Result<Arc<Routine>> {
-        let mut routine = Routine::empty(self.source.clone());
+        let (mut routine, outer) = (self.new_routine(), std::mem::take(&mut self.all_dotted));
         loop {
             self.label(&mut routine)?;
             self.line(&mut routine.statements)?;
             if !self.eat("\n") {
+                routine.dotted = std::mem::replace(&mut self.all_dotted, outer);
                 return Ok(Arc::new(routine));
             }
         }
+    }
+
+    fn new_routine(&self) -> Routine {
+        Routine { is_classic: self.is_classic, ..Routine::empty(self.source.clone()) }
     }
 
     /// The rest of a line, and the dotted lines that belong to it.
@@ -28,11 +33,13 @@ impl<'s> Parser<'s> {
             Err(error) if self.is_classic && error.kind() != Kind::Store => {
                 self.at = at;
                 self.skip_line();
-                // Any dotted lines below it go with it.
-                self.dotted.get_or_insert_default();
                 block.push(Statement { at, condition: None, command: Command::Fail(error) });
             }
             statements => block.extend(statements?),
+        }
+        // M passes over dotted lines that have no `DO`, as when that has been commented out.
+        if self.is_classic && self.ahead(|it| it.next_dotted_line(it.dots + 1).is_some()) {
+            self.dotted.get_or_insert_default();
         }
         if let Some(slot) = std::mem::replace(&mut self.dotted, outer) {
             let lines = self.looping(false, |parser| parser.nested(Self::dotted_lines))?;
@@ -56,23 +63,30 @@ impl<'s> Parser<'s> {
     }
 
     fn dotted_lines(&mut self) -> Result<Arc<Routine>> {
-        let mut routine = Routine::empty(self.source.clone());
+        let (mut routine, start) = (self.new_routine(), self.at + 1);
         self.dots += 1;
         while let Some((at, label)) = self.next_dotted_line(self.dots) {
             if !label.is_empty() {
                 self.define(&mut routine, label, Label::plain(at))?;
+                self.all_dotted.labels.entry(label.to_owned()).or_insert(at);
             }
             self.line(&mut routine.statements)?;
         }
         self.dots -= 1;
-        Ok(Arc::new(routine))
+        let routine = Arc::new(routine);
+        self.all_dotted.blocks.push((start..=self.at, routine.clone()));
+        Ok(routine)
     }
 
     /// Goes past the `count` dots of the next line with code, if it has them. Gives the label before them.
     pub fn next_dotted_line(&mut self, count: usize) -> Option<(usize, &'s str)> {
         let mut label = (0, "");
         let has_dots = self.attempt(|parser| {
-            parser.skip_lines();
+            // In M even a comment ends the block, unless it has the dots.
+            match parser.is_classic {
+                true => _ = parser.take_while(|next| next == '\n'),
+                false => parser.skip_lines(),
+            }
             if parser.text[..parser.at].ends_with('\n') {
                 label = (parser.at, parser.label_name());
             }

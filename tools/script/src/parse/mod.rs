@@ -19,7 +19,7 @@ mod transactions;
 use std::collections::HashSet;
 use std::sync::{Arc, OnceLock};
 
-use super::ast::{Command, Entry, Expr, Formal, Name, Routine, Target};
+use super::ast::{Command, Dotted, Entry, Expr, Formal, Name, Routine, Target};
 use super::error::{Kind, Result, ScriptError};
 use super::pattern::Pattern;
 use super::source::Source;
@@ -47,6 +47,8 @@ struct Parser<'s> {
     dots: usize,
     /// Where the dotted lines go, if the current line has a `DO` without arguments.
     dotted: Option<Arc<OnceLock<Arc<Routine>>>>,
+    /// Those that the current routine has had so far.
+    all_dotted: Dotted,
     /// The words that the source is taken to use as labels.
     called: HashSet<&'s str>,
     /// Those that the code read so far does use.
@@ -138,6 +140,7 @@ impl<'s> Parser<'s> {
             loops: 0,
             dots: 0,
             dotted: None,
+            all_dotted: Dotted::default(),
             called: HashSet::new(),
             confirmed: HashSet::new(),
         }

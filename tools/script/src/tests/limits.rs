@@ -67,3 +67,14 @@ fn an_interrupt_ends_a_loop_or_a_wait_and_cannot_be_caught() {
         interpreter.run("write 1").unwrap();
     }
 }
+
+#[test]
+fn work_in_progress_cannot_take_all_memory() {
+    check(&[
+        ("s a=$j(1,8E6) w $$F q\nF() q a_$$F", "<STORE>"),
+        (&format!("s a=$j(1,8E6) w $c({}1)", "a,".repeat(200)), "<STORE>"),
+        ("s a=\"x a ;\"_$j(1,1E6) x a", "<STORE>"),
+        ("s $et=$j(1,4E4)", "<MAXSTRING>"),
+        ("s a=$j(1,8E6),r=\"a\" f i=1:1:300 { s b=a,@r=b i a=1 {} } w i", "300"),
+    ]);
+}

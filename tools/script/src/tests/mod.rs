@@ -1,5 +1,6 @@
 //! Scripts, and what they print.
 
+mod classic;
 mod fuzz;
 mod language;
 mod limits;

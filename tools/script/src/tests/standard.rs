@@ -170,3 +170,53 @@ fn what_was_pasted_with_the_code_is_passed_over() {
         ),
     ]);
 }
+
+#[test]
+fn a_variable_with_two_names_is_one_variable() {
+    check(&[
+        ("s x=1,z=1 d A(.x) w $d(x),$d(z) q\nA(y) k (y) q", "10"),
+        ("s x=1 d A(.x) w $d(x) q\nA(y) k (x) q", "1"),
+        ("s x(1)=1 d A(.x) q\nA(y) m y(1,2)=x(1)", "<COMMAND>"),
+    ]);
+}
+
+#[test]
+fn the_left_of_a_set_comes_before_the_value_and_its_naked_global_after() {
+    check(&[
+        (r#"s n=0,$p(^a($i(n)),"^",2)=n w ^a(1)"#, "^1"),
+        ("s i=1,x=\"abc\",$e(x,i)=$$F w x q\nF() s i=2 q \"v\"", "vbc"),
+        (r#"s ^a(1,1)="k",^b(5,1)="v",x=^a(1,1),$p(y(^(1)),"^",2)=^b(5,1) w $o(y(""))"#, "k"),
+        (r#"s ^a(1)="a^b",^b(1)=2,$p(^a(1),"^",^b(1))="z",^(9)=1 w $d(^a(9))"#, "1"),
+        (r#"s ^b(1,1)=1,^a(1,1)=1,x="^(3)",@x@(1)=^b(1,1) w $d(^b(1,3,1))"#, "1"),
+        (r#"s ^b(1,1)=1,^a(1,1)=7,^(^(1))=^b(1,1) w $d(^b(1,7))"#, "1"),
+    ]);
+}
+
+#[test]
+fn a_loop_without_turns_sets_its_variable() {
+    check(&[("s i=9 f i=1:1:0 w \"x\"\n w i", "1")]);
+}
+
+#[test]
+fn a_handler_learns_where_and_what_the_error_was() {
+    let code = |line| format!("s $et=\"w $ec s $ec=\"\"\"\"\" {line}\nA q");
+    check(&[
+        (
+            "s $et=\"d E\"\n w y q\nE w $st($st-1,\"MCODE\"),$st($st-1,\"PLACE\") s $ec=\"\" q",
+            " w y q+2^test",
+        ),
+        (&code("tc"), ",M44,"),
+        (&code("s a(1)=1 m a=a(1)"), ",M19,"),
+        (&code("w $r(0)"), ",M3,"),
+        (&code("w $fn(1,\"P+\")"), ",M2,"),
+        (&code("d A(1)"), ",M20,"),
+    ]);
+}
+
+#[test]
+fn the_column_can_be_set_and_a_name_can_have_a_namespace() {
+    check(&[
+        ("w \"ab\" s $x=0 w ?1,$x,#,$x", "ab 1\x0C0"),
+        (r#"s n="^|""n""|a(1)" w $qs(n,-1),$qs(n,0),$qs(n,1)"#, "n^a1"),
+    ]);
+}

@@ -23,6 +23,8 @@ pub struct Long {
 #[derive(Debug)]
 struct Buffer {
     bytes: Vec<u8>,
+    /// Then characters need no index, which a change would cut short.
+    is_ascii: bool,
     indexes: Mutex<Vec<Index>>,
 }
 
@@ -62,8 +64,12 @@ impl Index {
 
 impl Long {
     pub fn new(bytes: Vec<u8>) -> Self {
-        let end = bytes.len() as u32;
-        Self { buffer: Arc::new(Buffer { bytes, indexes: Mutex::default() }), start: 0, end }
+        let (end, is_ascii) = (bytes.len() as u32, bytes.is_ascii());
+        Self {
+            buffer: Arc::new(Buffer { bytes, is_ascii, indexes: Mutex::default() }),
+            start: 0,
+            end,
+        }
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -84,6 +90,10 @@ impl Long {
     }
 
     pub fn seek(&self, unit: &Unit, most: Passed) -> Passed {
+        if self.buffer.is_ascii && *unit == Unit::Character {
+            let bytes = most.parts.min(most.bytes);
+            return Passed { parts: bytes, bytes };
+        }
         let (start, bytes) = (self.start as usize, &self.buffer.bytes[..self.end as usize]);
         let mut indexes = self.buffer.indexes.lock().unwrap_or_else(PoisonError::into_inner);
         let place = indexes.iter().position(|index| index.unit == *unit).unwrap_or_else(|| {
@@ -99,7 +109,10 @@ impl Long {
 
     /// Puts `new` in the place of `range`. False, with no change, if the buffer is shared.
     pub fn splice(&mut self, range: Range<usize>, new: &[u8]) -> bool {
-        let Some(Buffer { bytes, indexes }) = Arc::get_mut(&mut self.buffer) else { return false };
+        let Some(Buffer { bytes, is_ascii, indexes }) = Arc::get_mut(&mut self.buffer) else {
+            return false;
+        };
+        *is_ascii &= new.is_ascii();
         let indexes = indexes.get_mut().unwrap_or_else(PoisonError::into_inner);
         let (from, mut to) = (self.start as usize + range.start, self.start as usize + range.end);
         bytes.truncate(self.end as usize);
