@@ -49,9 +49,9 @@ use tlevel::{Database, Options};
 use self::catalog::Catalog;
 pub use self::error::{Error, ErrorKind, Result};
 pub use self::prune::{PruneOptions, PruneReport};
-pub use self::restore::Restored;
+pub use self::restore::ArchiveRestoreReport;
 pub use self::ship::Shipping;
-pub use self::standby::{PromoteOptions, Promoted, Standby, StandbyOptions};
+pub use self::standby::{PromoteOptions, PromoteReport, Standby, StandbyOptions};
 pub use self::status::{ArchiveStatus, BaseInfo, Term};
 use self::store::Location;
 pub use self::verify::VerifyReport;
@@ -118,7 +118,7 @@ impl Archive {
     }
 
     /// The archive that the database or the standby at `path` last worked with.
-    pub fn of(path: impl AsRef<Path>) -> Result<Self> {
+    pub fn of_database(path: impl AsRef<Path>) -> Result<Self> {
         match tlevel::shipping::read_note(&Options::new(), path.as_ref())? {
             Some(note) => Self::open(note.url),
             None => Err(ErrorKind::Refused.error(format_args!(
@@ -129,7 +129,7 @@ impl Archive {
     }
 
     /// Whether `url` names a bucket, or a directory that looks like an archive.
-    pub fn is_at(url: impl AsRef<OsStr>) -> bool {
+    pub fn is_archive_url(url: impl AsRef<OsStr>) -> bool {
         store::looks_like_archive(url.as_ref())
     }
 

@@ -47,7 +47,7 @@ impl PruneOptions {
 }
 
 /// What [`Archive::prune`] removed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PruneReport {
     /// How many objects.

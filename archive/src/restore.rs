@@ -6,7 +6,7 @@ use tlevel::{Address, RestoreOptions, RestoreReport, Timestamp, Until, shipping}
 use tlevel_disk::errand;
 
 use crate::Archive;
-use crate::catalog::{Catalog, Floor};
+use crate::catalog::{Catalog, Floor, up_to_damage};
 use crate::download::{Download, Entries, Rejects, Span};
 use crate::error::{ErrorKind, Result};
 use crate::format::{BaseName, Head, entry_name};
@@ -14,7 +14,7 @@ use crate::format::{BaseName, Head, entry_name};
 /// What [`Archive::restore`] did.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Restored {
+pub struct ArchiveRestoreReport {
     /// As for a restore from a backup.
     pub report: RestoreReport,
     /// When the archive's newest entry was written. A primary writes one at least once a minute, so an
@@ -25,11 +25,15 @@ pub struct Restored {
 impl Archive {
     /// Makes a new database in the directory `path`, which must be missing or empty, as
     /// [`Database::restore`](tlevel::Database::restore) does. It goes to the archive's end, unless `what` has a stop.
-    /// A marker stands for the newest one with that text.
+    /// A marker stands for the first one with that text after the oldest base.
     ///
     /// The new database has an identity of its own, and needs an archive of its own. To go on with this
     /// one, make a [standby](Self::standby) and [promote](Self::promote) it.
-    pub fn restore(&self, path: impl AsRef<Path>, what: &RestoreOptions) -> Result<Restored> {
+    pub fn restore(
+        &self,
+        path: impl AsRef<Path>,
+        what: &RestoreOptions,
+    ) -> Result<ArchiveRestoreReport> {
         let (catalog, (until, skipped)) = (&self.catalog, shipping::bounds(what)?);
         let (head, floor, last) = catalog.survey_past_damage()?;
         let (mut what, mut span) = (what.clone(), Span::through(last));
@@ -55,7 +59,7 @@ impl Archive {
             let restored = shipping::restore(&self.options, &mut download, path.as_ref(), &what);
             let mut report = download.judge(restored, rejects)?;
             report.reached_end &= download.is_through() && span.last_entry == last;
-            Ok(Restored { report, archive_time: head.time })
+            Ok(ArchiveRestoreReport { report, archive_time: head.time })
         })
     }
 }
@@ -86,12 +90,13 @@ fn choose_base(
     )))
 }
 
-/// The entry and the address of the newest marker with this text.
+/// The entry and the address of the first marker with this text that a restore can reach.
 fn find_marker(catalog: &Catalog, head: &Head, floor: Floor, text: &str) -> Result<(u64, Address)> {
-    let (newest, count) = (head.number, head.number - floor.entry);
+    let oldest =
+        up_to_damage(catalog.bases(head, floor))?.pop().ok_or_else(|| catalog.no_base())?;
+    let (first, count) = (oldest.entry + 1, head.number - oldest.entry);
     errand::begin("looking for the marker", count);
-    for (entry, number) in
-        Entries::fetch(catalog, count, move |index| newest - index)?.zip((0..=newest).rev())
+    for (entry, number) in Entries::fetch(catalog, count, move |index| first + index)?.zip(first..)
     {
         let Some((_, run)) = entry? else {
             let is_pruned = catalog.floor()?.entry > number;
@@ -101,7 +106,7 @@ fn find_marker(catalog: &Catalog, head: &Head, floor: Floor, text: &str) -> Resu
                 catalog.missing(&entry_name(number))
             });
         };
-        if let Some(address) = run.and_then(|run| run.last_marker(text)) {
+        if let Some(address) = run.and_then(|run| run.first_marker(text, oldest.address)) {
             return Ok((number, address));
         }
         errand::report(1);

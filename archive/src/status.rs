@@ -12,7 +12,7 @@ use crate::format::Head;
 #[non_exhaustive]
 pub struct ArchiveStatus {
     /// Whose archive it is.
-    pub database: DatabaseId,
+    pub id: DatabaseId,
     /// When its newest entry was written. A primary writes one at least once a minute.
     pub time: Timestamp,
     /// The time of the newest record in its log.
@@ -33,7 +33,7 @@ pub struct ArchiveStatus {
 }
 
 /// A copy of the data, from which a restore or a standby starts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct BaseInfo {
     /// It has what had committed before this.
@@ -47,7 +47,7 @@ pub struct BaseInfo {
 }
 
 /// The time of one primary.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Term {
     /// The first is 1.
@@ -86,7 +86,7 @@ fn describe(catalog: &Catalog, head: &Head, floor: Floor) -> Result<ArchiveStatu
     bases.reverse();
     let term = |fence: &Head| Term { number: fence.term, address: fence.tip.end, time: fence.time };
     Ok(ArchiveStatus {
-        database: head.database,
+        id: head.database,
         time: head.time,
         record_time: Some(head.record_time).filter(|time| time.unix_micros() != 0),
         last_address: head.tip.end,

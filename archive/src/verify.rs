@@ -31,6 +31,11 @@ pub struct VerifyReport {
 }
 
 impl VerifyReport {
+    /// Whether no object is missing or damaged.
+    pub fn is_clean(&self) -> bool {
+        self.problem_count == 0
+    }
+
     /// Notes damage and goes on. Any other error ends the work.
     fn note<T>(&mut self, outcome: Result<T>) -> Result<Option<T>> {
         match outcome {

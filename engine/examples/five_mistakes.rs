@@ -2,7 +2,7 @@
 //!
 //! `cargo run -p tlevel --features sim --example five_mistakes`
 
-use tlevel::sim::{Explorer, Failure, Outcome, Run, explore};
+use tlevel::sim::{Explorer, Failure, Run, RunResult, explore};
 use tlevel::{Connection, Durability, Isolation, Key, key};
 
 const ORDERS: u64 = 3;
@@ -26,7 +26,7 @@ fn sell(conn: &mut Connection, order: u64) -> tlevel::Result<()> {
 }
 
 /// Each order is paid for once, and each that a customer was told of is there.
-fn books_balance(run: &Run) -> Outcome {
+fn books_balance(run: &Run) -> RunResult {
     let mut conn = run.database().connect();
     let orders = conn.scan(&key!("Order")).collect::<tlevel::Result<Vec<_>>>()?.len() as u64;
     let takings = number(&mut conn, &key!("Takings"))?;
@@ -111,7 +111,7 @@ fn a_retry_that_pays_twice(code: Code) -> Result<(), Failure> {
 
 type Test = fn(Code) -> Result<(), Failure>;
 
-fn main() -> Outcome {
+fn main() -> RunResult {
     let mistakes: [(&str, Test); _] = [
         ("Two updates outside a transaction", two_updates_outside_a_transaction),
         ("An acknowledgement before the commit", an_acknowledgement_before_the_commit),
@@ -129,6 +129,6 @@ fn main() -> Outcome {
 }
 
 #[test]
-fn each_mistake_is_found_and_each_cure_holds() -> Outcome {
+fn each_mistake_is_found_and_each_cure_holds() -> RunResult {
     main()
 }

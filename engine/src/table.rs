@@ -6,7 +6,7 @@
 pub use crate::api::table::{
     AnyIndex, Bookmark, Changes, Index, Lookup, Page, Readable, RowChange, Rows, Table,
 };
-pub use crate::data::table::arguments::{AsKey, KeyPrefix, KeyRange};
+pub use crate::data::table::arguments::{AsKey, KeyPrefix, KeyRange, PrefixEnd};
 pub use crate::data::table::encoding::{Encoding, EncodingError};
 pub use crate::data::table::error::TableError;
 pub use crate::data::table::key::TableKey;

@@ -158,10 +158,12 @@ impl Run {
         hasher.finalize()
     }
 
-    /// The address of its last marker with this text.
-    pub fn last_marker(&self, text: &str) -> Option<Address> {
-        let records = self.frames().flat_map(LooseFrame::records);
-        records.filter(|it| it.entry.body == Body::Mark(text)).last().map(|it| it.address)
+    /// The address of its first marker with this text, at `from` or later.
+    pub fn first_marker(&self, text: &str, from: Address) -> Option<Address> {
+        let mut records = self.frames().flat_map(LooseFrame::records);
+        records
+            .find(|it| it.address >= from && it.entry.body == Body::Mark(text))
+            .map(|it| it.address)
     }
 }
 

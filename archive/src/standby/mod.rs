@@ -13,7 +13,7 @@ use tlevel::{Address, Database};
 use tlevel_disk::sync::Mutex;
 
 use self::follow::{Follower, Step};
-pub use self::promote::{PromoteOptions, Promoted};
+pub use self::promote::{PromoteOptions, PromoteReport};
 use crate::Archive;
 use crate::error::{ErrorKind, Result};
 use crate::worker::{Stop, Worker};

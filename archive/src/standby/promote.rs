@@ -49,7 +49,7 @@ impl PromoteOptions {
 /// What [`Archive::promote`] did.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Promoted {
+pub struct PromoteReport {
     /// The number of the new primary.
     pub term: u64,
     /// It has what the old one had committed before this. That one's later commits are only in its own journal.
@@ -72,7 +72,11 @@ impl Archive {
     ///
     /// If this fails while the directory is still a standby, the old primary may be fenced already.
     /// Call it again.
-    pub fn promote(&self, path: impl AsRef<Path>, options: &PromoteOptions) -> Result<Promoted> {
+    pub fn promote(
+        &self,
+        path: impl AsRef<Path>,
+        options: &PromoteOptions,
+    ) -> Result<PromoteReport> {
         let (path, alone) =
             (path.as_ref(), self.clone().options(self.options.clone().serve(false)));
         let note = shipping::read_note(&self.options, path)?;
@@ -116,9 +120,13 @@ impl Archive {
         database.close()?;
         match shipped {
             Err(error) if error.kind() == ErrorKind::Fenced => Err(error),
-            shipped => {
-                Ok(Promoted { term: fence.term, address, recovery, loss, unshipped: shipped.err() })
-            }
+            shipped => Ok(PromoteReport {
+                term: fence.term,
+                address,
+                recovery,
+                loss,
+                unshipped: shipped.err(),
+            }),
         }
     }
 }

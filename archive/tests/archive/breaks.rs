@@ -69,7 +69,7 @@ fn until_that_base_nothing_crosses_the_break_unless_the_loss_is_accepted() {
 fn past_the_cap_the_journal_is_purged_and_a_base_bridges_the_gap() {
     let rig = Rig::new();
     let before = rig.set(2).ship();
-    rig.db.configure("keep_journal_for_holds", "0").unwrap();
+    rig.db.configure("keep_journal_size_for_holds", "0").unwrap();
     let lost = rig.set(3).db.mark("lost").unwrap();
     rig.db.switch_journal().unwrap();
     rig.db.purge_journal(&PurgeOptions::new().scope(PurgeScope::Unneeded)).unwrap();

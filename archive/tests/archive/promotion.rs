@@ -17,7 +17,7 @@ fn the_old_primary_stops_and_everyone_else_goes_on() {
     rig.set(2).db.wait_until_archived(PATIENCE).unwrap();
     let shipped = rig.db.journal().unwrap().follow_new().unwrap().position();
 
-    let promoted = Archive::of(rig.path("heir"))
+    let promoted = Archive::of_database(rig.path("heir"))
         .unwrap()
         .promote(rig.path("heir"), &PromoteOptions::new())
         .unwrap();

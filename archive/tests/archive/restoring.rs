@@ -22,7 +22,7 @@ fn a_restore_stops_at_a_time_an_address_or_the_newest_marker_whichever_base_it_n
     rig.set(5).ship();
     assert_eq!(rig.restore(&until(Until::Time(time))).unwrap(), [1, 2]);
     assert_eq!(rig.restore(&until(Until::Address(address))).unwrap(), [1, 2]);
-    assert_eq!(rig.restore(&until(Until::Mark("twice".into()))).unwrap(), [1, 2, 3]);
+    assert_eq!(rig.restore(&until(Until::Mark("twice".into()))).unwrap(), [1]);
     assert_eq!(
         rig.restore(&until(Until::Time(SystemTime::now().into()))).unwrap(),
         [1, 2, 3, 4, 5]

@@ -62,14 +62,14 @@ fn while_the_store_is_away_commits_go_on_and_their_journal_is_kept() {
         Err(Error::ArchiveTimeout)
     ));
     until("it says so", || rig.link().problem.is_some());
-    let health = rig.db.health(&HealthLimits::new().free_bytes(0)).unwrap();
+    let health = rig.db.health(&HealthLimits::new().min_free_bytes(0)).unwrap();
     assert_eq!(health.findings[0].kind, FindingKind::ArchiveLag);
     assert!(rig.link().lag_bytes > 0 && !rig.path("archive").exists());
 
     fs::rename(rig.path("away"), rig.path("archive")).unwrap();
     shipping.finish(PATIENCE).unwrap();
     assert_eq!((rig.restored(), rig.archive.status().unwrap().bases.len()), (vec![1, 2, 3], 1));
-    assert_eq!(rig.db.health(&HealthLimits::new().free_bytes(0)).unwrap().findings, []);
+    assert_eq!(rig.db.health(&HealthLimits::new().min_free_bytes(0)).unwrap().findings, []);
 }
 
 #[test]

@@ -10,7 +10,7 @@ use super::forward::engine_or_forward;
 use crate::data::error::{Error, Result};
 use crate::data::options::Options;
 use crate::data::report::health::{FindingKind, Health, HealthLimits};
-use crate::data::report::metrics::{Counters, Metrics};
+use crate::data::report::metrics::{Metrics, WorkCounters};
 use crate::data::report::status::Status;
 use crate::open;
 use crate::running::home::{DATA, Home};
@@ -23,7 +23,7 @@ impl Database {
     /// # use tlevel::*;
     /// let db = Database::temporary()?;
     /// db.stop_journal()?;
-    /// let health = db.health(&HealthLimits::new().free_bytes(0))?;
+    /// let health = db.health(&HealthLimits::new().min_free_bytes(0))?;
     /// assert_eq!(health.findings[0].kind, FindingKind::JournalingOff);
     /// # Ok::<(), Error>(())
     /// ```
@@ -50,7 +50,7 @@ impl Database {
         Ok(Metrics { status: self.status()?, counters: self.counters()? })
     }
 
-    pub(super) fn counters(&self) -> Result<Counters> {
+    pub(super) fn counters(&self) -> Result<WorkCounters> {
         Ok(engine_or_forward!(self, Counters, ()).counters())
     }
 
@@ -75,7 +75,7 @@ impl Options {
     pub fn metrics(&self, path: impl AsRef<Path>) -> Result<Metrics> {
         self.monitor(path.as_ref(), Database::metrics, |status| Metrics {
             status,
-            counters: Counters::default(),
+            counters: WorkCounters::default(),
         })
     }
 

@@ -110,6 +110,7 @@ impl Options {
     /// Records damage even where nothing would be written otherwise. An open that is refused leaves a line in
     /// `messages.log`, and a [read-only](Self::read_only) database saves its incidents for
     /// [`health`](Self::health) to report. If that cannot be written, it goes on without. Off by default.
+    #[doc(hidden)]
     pub fn record_damage(self, records_damage: bool) -> Self {
         Self { records_damage, ..self }
     }

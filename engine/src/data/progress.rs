@@ -10,6 +10,16 @@ use tlevel_disk::errand::{self, Patron};
 #[derive(Clone, Debug, Default)]
 pub struct Progress(Arc<Shared>);
 
+/// A part of a long call.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Stage {
+    /// A word or two for people, which may change in any release.
+    pub name: &'static str,
+    /// How much of it is done, from 0 to 1.
+    pub share: f64,
+}
+
 #[derive(Debug, Default)]
 struct Shared {
     stage: Mutex<(&'static str, u64)>,
@@ -22,12 +32,11 @@ impl Progress {
         Self::default()
     }
 
-    /// What the call is doing, in a word or two for people, and how much of that it has done, from 0
-    /// to 1. `None` before it starts.
-    pub fn stage(&self) -> Option<(&'static str, f64)> {
+    /// What the call is doing. `None` before it starts.
+    pub fn stage(&self) -> Option<Stage> {
         let (name, total) = *self.0.stage.lock().unwrap_or_else(PoisonError::into_inner);
         let share = self.0.done.load(Relaxed) as f64 / total.max(1) as f64;
-        (!name.is_empty()).then_some((name, share.min(1.0)))
+        (!name.is_empty()).then_some(Stage { name, share: share.min(1.0) })
     }
 
     /// Runs `work`, and follows the checks, backups, restores, repairs, compactions and scrubs that it

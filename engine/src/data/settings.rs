@@ -9,7 +9,7 @@ use super::error::{Error, Result};
 use super::quantity::{self, A_SIZE, A_TIME};
 
 /// Release 1 refuses these names, in `settings.toml` and from a client.
-const AFTER_RELEASE_1: [&str; 2] = ["keep_whole_transactions", "keep_journal_for_holds"];
+const AFTER_RELEASE_1: [&str; 2] = ["keep_whole_transactions", "keep_journal_size_for_holds"];
 const LEAST_JOURNAL_FILE_BYTES: u64 = 4 << 10;
 
 /// Which crashes a commit survives once it has returned. In every mode, a crash leaves a prefix of
@@ -80,7 +80,7 @@ pub struct Settings {
     /// kept. That can take more than `keep_journal_size`, and gives way when the disk is nearly full.
     pub keep_whole_transactions: bool,
     /// How many bytes of sealed journal files a [`Hold`](crate::Hold) can keep.
-    pub keep_journal_for_holds: u64,
+    pub keep_journal_size_for_holds: u64,
     /// The global journal state. When it is off, updates outside transactions are not journaled,
     /// other than increments and sequences.
     pub journal_state: bool,
@@ -102,7 +102,7 @@ impl Default for Settings {
             keep_journal_time: Duration::ZERO,
             keep_journal_since_backup: false,
             keep_whole_transactions: true,
-            keep_journal_for_holds: 10 << 30,
+            keep_journal_size_for_holds: 10 << 30,
             journal_state: true,
             freeze_on_error: false,
             log_rollback: false,
@@ -130,7 +130,7 @@ impl Settings {
             ("keep_journal_time", Field::Time(&mut self.keep_journal_time)),
             ("keep_journal_since_backup", Field::Switch(&mut self.keep_journal_since_backup)),
             ("keep_whole_transactions", Field::Switch(&mut self.keep_whole_transactions)),
-            ("keep_journal_for_holds", Field::Size(&mut self.keep_journal_for_holds)),
+            ("keep_journal_size_for_holds", Field::Size(&mut self.keep_journal_size_for_holds)),
             ("journal_state", Field::Switch(&mut self.journal_state)),
             ("freeze_on_error", Field::Switch(&mut self.freeze_on_error)),
             ("log_rollback", Field::Switch(&mut self.log_rollback)),

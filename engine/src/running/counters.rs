@@ -8,7 +8,7 @@ use tlevel_disk::timings::Timings;
 use super::Engine;
 use super::state::Owed;
 use crate::data::error::{Error, Result};
-use crate::data::report::metrics::{Counters, Histogram};
+use crate::data::report::metrics::{Histogram, WorkCounters};
 
 #[derive(Default)]
 pub(crate) struct Tallies {
@@ -29,10 +29,10 @@ impl Engine {
         settled.map_err(Error::in_flight)
     }
 
-    pub fn counters(&self) -> Counters {
+    pub fn counters(&self) -> WorkCounters {
         let (lock_waits, state) = (self.locks.waits(), self.look());
         let bytes = |pages: usize| pages as u64 * PAGE_BYTES as u64;
-        Counters {
+        WorkCounters {
             commits: state.commits,
             rollbacks: state.rollbacks,
             deadlocks: self.tallies.deadlocks.load(Relaxed),
@@ -42,7 +42,7 @@ impl Engine {
             page_writes: self.file.pages_written.load(Relaxed),
             cache_bytes: bytes(state.pager.frames_used()),
             cache_limit_bytes: bytes(state.pager.cache_pages()),
-            commit_time: Histogram::of(&self.tallies.commit_times),
+            commit_wait: Histogram::of(&self.tallies.commit_times),
             sync_time: Histogram::of(&self.journal.sync_times),
         }
     }

@@ -118,6 +118,11 @@ fn refuse_the_archives(name: &str) -> Result<()> {
 impl Engine {
     pub fn set_hold(&self, name: &str, position: Position) -> Result<()> {
         refuse_the_archives(name)?;
+        if name.starts_with("tlevel ") {
+            return Err(Error::BadHold(
+                "names that start with \"tlevel \" are kept for tlevel's own",
+            ));
+        }
         if !(1..=MOST_NAME_BYTES).contains(&name.len()) || name.contains(char::is_control) {
             return Err(Error::BadHold(
                 "its name must have 1 to 64 bytes, and no control character",

@@ -169,11 +169,13 @@ impl Judge<'_> {
         if !is_damaged && needs.is_empty() {
             return Ok(());
         }
-        let newest_bytes = self.settings.keep_journal_for_holds;
+        let newest_bytes = self.settings.keep_journal_size_for_holds;
         let cap = Retention { from_file: u64::MAX, newest_bytes, since: None, now: self.now };
         let (first_allowed, reason) = match self.is_nearly_full(directory)? {
             true => (files.len().saturating_sub(1), "the journal's disk is nearly full"),
-            false => (cap.expired(files).len(), "it is more than keep_journal_for_holds behind"),
+            false => {
+                (cap.expired(files).len(), "it is more than keep_journal_size_for_holds behind")
+            }
         };
         // Any file may be one that they need.
         let allowed = files.get(first_allowed).map(|file| (file.number, Keeper::Hold));

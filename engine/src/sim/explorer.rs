@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use super::failure::Failure;
-use super::run::{Code, Outcome, Run};
+use super::run::{Code, Run, RunResult};
 use super::trial::{Cuts, Plan, Trial};
 use crate::data::options::Options;
 
@@ -40,8 +40,8 @@ const MOST_THREADS: usize = 256;
 /// # Ok::<(), sim::Failure>(())
 /// ```
 pub fn explore(
-    workload: impl Fn(&Run) -> Outcome + 'static,
-    invariant: impl Fn(&Run) -> Outcome + 'static,
+    workload: impl Fn(&Run) -> RunResult + 'static,
+    invariant: impl Fn(&Run) -> RunResult + 'static,
 ) -> Result<(), Failure> {
     Explorer::new().explore(workload, invariant)
 }
@@ -87,7 +87,7 @@ impl Explorer {
     }
 
     /// Runs before the workload, with no power cut. What it commits is synced.
-    pub fn setup(self, setup: impl Fn(&Run) -> Outcome + 'static) -> Self {
+    pub fn setup(self, setup: impl Fn(&Run) -> RunResult + 'static) -> Self {
         Self { setup: Some(Rc::new(setup)), ..self }
     }
 
@@ -136,8 +136,8 @@ impl Explorer {
     /// As [`explore`].
     pub fn explore(
         &self,
-        workload: impl Fn(&Run) -> Outcome + 'static,
-        invariant: impl Fn(&Run) -> Outcome + 'static,
+        workload: impl Fn(&Run) -> RunResult + 'static,
+        invariant: impl Fn(&Run) -> RunResult + 'static,
     ) -> Result<(), Failure> {
         let (cuts, first, count) = match (self.replay, self.threads) {
             (Some((seed, step)), _) => (Cuts::Only(step), seed, 1),

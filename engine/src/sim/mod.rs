@@ -13,4 +13,4 @@ pub use tlevel_disk::sim::{Counters, Fault, Fired, IoKind, SimDisk, Trigger};
 
 pub use self::explorer::{Explorer, explore};
 pub use self::failure::Failure;
-pub use self::run::{Outcome, Run};
+pub use self::run::{Run, RunResult};

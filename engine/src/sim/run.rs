@@ -9,9 +9,9 @@ use std::time::Duration;
 use crate::api::database::Database;
 
 /// What a workload or an invariant returns. An error fails the test, and so does a panic.
-pub type Outcome = Result<(), Box<dyn Error>>;
+pub type RunResult = Result<(), Box<dyn Error>>;
 
-pub(super) type Code = Rc<dyn Fn(&Run) -> Outcome>;
+pub(super) type Code = Rc<dyn Fn(&Run) -> RunResult>;
 
 /// The values that [`Run::shared`] has made.
 pub(super) type Memory = RefCell<Vec<Rc<dyn Any>>>;

@@ -5,15 +5,15 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::time::Duration;
 
-use tlevel::sim::{Explorer, Outcome, Run, explore};
+use tlevel::sim::{Explorer, Run, RunResult, explore};
 use tlevel::{Durability, LockMode, Options, key};
 use tlevel_disk::sim::threads::catch;
 
-fn nothing(_: &Run) -> Outcome {
+fn nothing(_: &Run) -> RunResult {
     Ok(())
 }
 
-fn three_orders(run: &Run) -> Outcome {
+fn three_orders(run: &Run) -> RunResult {
     let mut conn = run.database().connect();
     for order in (0..3).map(|order| 10 * run.thread() + order) {
         conn.set(&key!("Order", order), "paid").unwrap();
@@ -22,7 +22,7 @@ fn three_orders(run: &Run) -> Outcome {
     Ok(())
 }
 
-fn acknowledged_orders_are_there(run: &Run) -> Outcome {
+fn acknowledged_orders_are_there(run: &Run) -> RunResult {
     for order in run.acknowledged() {
         run.database().connect().get(&key!("Order", &order))?.ok_or(format!("{order} is gone"))?;
     }
@@ -142,7 +142,7 @@ fn a_connection_that_is_kept_past_its_run_panics_once_and_says_why() {
 
 #[test]
 fn errors_panics_hangs_and_senseless_choices_are_failures_that_say_so() {
-    let problem = |explorer: Explorer, workload: fn(&Run) -> Outcome| {
+    let problem = |explorer: Explorer, workload: fn(&Run) -> RunResult| {
         let failure = explorer.explore(workload, nothing).unwrap_err();
         assert!(!failure.followed_power_cut());
         failure.problem().to_owned()

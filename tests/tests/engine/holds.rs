@@ -62,7 +62,7 @@ fn a_hold_keeps_even_the_start_of_a_transaction_that_was_open_and_outlives_a_pow
 
 #[test]
 fn a_hold_gives_way_loudly_at_its_cap_and_on_a_disk_that_is_nearly_full() {
-    for reason in ["keep_journal_for_holds", "nearly full"] {
+    for reason in ["keep_journal_size_for_holds", "nearly full"] {
         let rig = rig();
         let db = rig.open();
         db.set_hold("away", end(&db)).unwrap();
@@ -87,8 +87,15 @@ fn a_hold_that_could_keep_nothing_or_has_a_bad_name_is_refused() {
     let (good, text) = (end(&db), purged.to_string());
     let beyond = format!("{}-99999999", &text[..32]).parse().unwrap();
     let long = "x".repeat(65);
-    let bad =
-        [("a", purged), ("a", beyond), ("a", end(&other)), ("", good), ("\n", good), (&long, good)];
+    let bad = [
+        ("a", purged),
+        ("a", beyond),
+        ("a", end(&other)),
+        ("", good),
+        ("\n", good),
+        ("tlevel x", good),
+        (&long, good),
+    ];
     for (name, position) in bad {
         assert!(matches!(db.set_hold(name, position), Err(Error::BadHold(_))), "{name} {position}");
     }

@@ -38,7 +38,7 @@ fn a_follower_sleeps_until_a_row_of_its_table_changes() {
             });
             while changes.len() < 3 {
                 if let Event::Update(record) = follower.wait_event(MINUTE).unwrap().unwrap() {
-                    let change = STOCK.change(&record).unwrap();
+                    let change = STOCK.decode_change(&record).unwrap();
                     changes.extend(change.map(|it| (it.previous().unwrap(), it.row, it.key)));
                 }
             }

@@ -25,7 +25,7 @@ fn another_key_encoding_or_version_is_refused_for_reads_and_writes() {
     assert!(is_wrong_types(Table::<u64, u64>::new("things").iter(db).next().unwrap()));
     db.transact(|tx| {
         NUMBERS.insert(tx, 2, &2)?;
-        assert!(is_wrong_types(TEXTS.insert(tx, 1, "one")) && is_wrong_types(TEXTS.delete(tx)));
+        assert!(is_wrong_types(TEXTS.insert(tx, 1, "one")) && is_wrong_types(TEXTS.drop_table(tx)));
         Ok::<_, Error>(())
     })
     .unwrap();
@@ -52,13 +52,15 @@ fn a_table_that_another_process_has_replaced_is_noticed_at_once() {
     for (first, second) in [(&owner, &client), (&client, &owner)] {
         first.transact(|tx| (1..=2).try_for_each(|id| NUMBERS.insert(tx, id, &1))).unwrap();
         assert_eq!(keys(NUMBERS.range(first, 2..)), [2]);
-        second.transact(|tx| NUMBERS.delete(tx).and_then(|_| TEXTS.insert(tx, 1, "one"))).unwrap();
+        second
+            .transact(|tx| NUMBERS.drop_table(tx).and_then(|_| TEXTS.insert(tx, 1, "one")))
+            .unwrap();
         assert!(
             is_wrong_types(NUMBERS.get(first, 1))
                 && is_wrong_types(NUMBERS.get(&first.connect(), 1))
         );
         assert!(is_wrong_types(first.transact(|tx| NUMBERS.insert(tx, 2, &1))));
-        assert!(first.transact(|tx| TEXTS.delete(tx)).unwrap());
+        assert!(first.transact(|tx| TEXTS.drop_table(tx)).unwrap());
     }
     assert_eq!(nodes(&owner), [""; 0]);
     add(&client, USERS, 1, "ann");

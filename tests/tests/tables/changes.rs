@@ -56,7 +56,7 @@ fn each_record_is_decoded_only_by_the_definition_that_wrote_it() {
     migrate(db);
     db.transact(|tx| EUROS.insert(tx, 1, &20)).unwrap();
     seen.extend(live.read(db));
-    db.transact(|tx| EUROS.delete(tx)).unwrap();
+    db.transact(|tx| EUROS.drop_table(tx)).unwrap();
     seen.extend(live.read(db));
     let expected =
         [">1900c", "1900c>*", ">19E*", "19E>*", ">1900c*", "1900c>*", ">19E*", "19E>20E", "20E>"];

@@ -74,7 +74,7 @@ fn whatever_is_undone_every_built_index_agrees_with_its_table() {
                     4 => {
                         TAGGED.drop_index(tx, "users_by_tag").and(PLAIN_USERS.insert(tx, id, &row))
                     }
-                    5 => TAGGED.delete(tx).map(drop),
+                    5 => TAGGED.drop_table(tx).map(drop),
                     6 | 7 => TAGGED.remove(tx, id).map(drop),
                     _ => TAGGED.insert(tx, id, &row),
                 })),

@@ -128,7 +128,7 @@ fn no_force_takes_a_name_that_has_gone_to_something_else() {
         let db = &database();
         db.transact(|tx| USERS.declare(tx)).unwrap();
         let removal = committed(db, |tx| match deletes {
-            true => USERS.delete(tx),
+            true => USERS.drop_table(tx),
             false => USERS.drop_index(tx, "users_by_tag"),
         });
         reuse(db);

@@ -29,7 +29,7 @@ Settings:
   keep_journal_time          also keep those in use this recently, such as 7d
   keep_journal_since_backup  also keep those that follow the last backup
   keep_whole_transactions    keep all of a transaction for as long as its end is kept
-  keep_journal_for_holds     the most journal that a hold can keep
+  keep_journal_size_for_holds     the most journal that a hold can keep
   journal_state              whether updates outside transactions are journaled
   freeze_on_error            whether a failed rollback waits for an operator
   log_rollback               whether every rollback is noted in messages.log")]

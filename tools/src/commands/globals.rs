@@ -58,7 +58,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
             let (name, bytes) = (global.to_string(), key_bytes + value_bytes);
             bar.suspend(|| match args.json {
                 true => output::say_json(&json!({
-                    "name": name,
+                    "global": name,
                     "nodes": nodes,
                     "bytes": bytes,
                     "key_bytes": key_bytes,

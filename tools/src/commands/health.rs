@@ -59,7 +59,7 @@ impl Args {
         limits = self.transaction_age.into_iter().fold(limits, HealthLimits::transaction_age);
         limits = self.hold_age.into_iter().fold(limits, HealthLimits::hold_age);
         limits = self.archive_lag.into_iter().fold(limits, HealthLimits::archive_lag);
-        self.min_free.into_iter().fold(limits, HealthLimits::free_bytes)
+        self.min_free.into_iter().fold(limits, HealthLimits::min_free_bytes)
     }
 }
 

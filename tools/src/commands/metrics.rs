@@ -38,8 +38,8 @@ fn to_json(Metrics { status, counters: it, .. }: &Metrics) -> Value {
     let times = |Histogram { buckets, count, sum, .. }: &Histogram| {
         let buckets = buckets
             .iter()
-            .map(|(bound, count)| json!({ "seconds": bound.as_secs_f64(), "count": count }));
-        json!({ "count": count, "seconds": sum.as_secs_f64(), "buckets": Vec::from_iter(buckets) })
+            .map(|(bound, count)| json!({ "up_to_seconds": bound.as_secs_f64(), "count": count }));
+        json!({ "count": count, "sum_seconds": sum.as_secs_f64(), "buckets": Vec::from_iter(buckets) })
     };
     json!({
         "commits": it.commits,
@@ -51,7 +51,7 @@ fn to_json(Metrics { status, counters: it, .. }: &Metrics) -> Value {
         "page_writes": it.page_writes,
         "cache_bytes": it.cache_bytes,
         "cache_limit_bytes": it.cache_limit_bytes,
-        "commit_time": times(&it.commit_time),
+        "commit_wait": times(&it.commit_wait),
         "sync_time": times(&it.sync_time),
         "status": status.settings.as_ref().map(|settings| status::to_json(status, settings)),
     })

@@ -19,6 +19,7 @@ mod import;
 mod journal;
 mod kill;
 mod locks;
+mod man;
 mod metrics;
 mod past;
 mod promote;
@@ -73,6 +74,7 @@ pub enum Command {
     Journal(Box<journal::Args>),
     Crashtest(crashtest::Args),
     Completions(completions::Args),
+    Man(man::Args),
     #[command(hide = true)]
     CrashtestWriter(crashtest::kill::child::Args),
 }
@@ -112,6 +114,7 @@ impl Command {
             Command::Standby(args) => standby::run(args, opener),
             Command::Promote(args) => promote::run(args, opener),
             Command::Completions(args) => completions::run(args),
+            Command::Man(args) => man::run(args),
             Command::Crashtest(args) => crashtest::run(args),
             Command::CrashtestWriter(args) => crashtest::kill::child::run(args),
         }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::json;
-use tlevel_archive::{Archive, ErrorKind, PromoteOptions, Promoted};
+use tlevel_archive::{Archive, ErrorKind, PromoteOptions, PromoteReport};
 use tlevel_formats::text;
 
 use super::archive::Explain;
@@ -38,7 +38,7 @@ pub struct Args {
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let options =
         opener.options().accept_rollfail(args.accept_rollfail).wait(opener.wait_briefly());
-    let archive = Archive::of(&args.dir).explained()?.options(options);
+    let archive = Archive::of_database(&args.dir).explained()?.options(options);
     let what = PromoteOptions::new().accept_loss(args.accept_loss);
     let outcome = progress::following("promoting", || archive.promote(&args.dir, &what));
     let advice = outcome.as_ref().err().and_then(|error| match error.kind() {
@@ -63,7 +63,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
             "url": archive.url(),
             "term": promoted.term,
             "address": promoted.address.get(),
-            "loss": promoted.loss.as_ref().map(ToString::to_string),
+            "loss": promoted.loss.as_ref().map(super::archive::problem_json),
             "replay": promoted.recovery.as_ref().map(recover::to_json),
         })),
         false => output::say(lines),
@@ -81,8 +81,8 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     }
 }
 
-fn table(promoted: &Promoted, args: &Args, archive: &Archive) -> String {
-    let (name, Promoted { term, address, .. }) = (describe::path(&args.dir), promoted);
+fn table(promoted: &PromoteReport, args: &Args, archive: &Archive) -> String {
+    let (name, PromoteReport { term, address, .. }) = (describe::path(&args.dir), promoted);
     let mut lines =
         vec![format!("promoted     {name} is the primary of term {term}, from address {address}")];
     lines.extend(

@@ -54,7 +54,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let what = RepairOptions::new().accept_loss(args.accept_loss).dry_run(args.dry_run);
     let options = opener.options().accept_rollfail(args.accept_rollfail);
     let last_act = database::tell_to_run_again("repair")?;
-    let repair = || match args.backup.as_ref().filter(|backup| Archive::is_at(backup)) {
+    let repair = || match args.backup.as_ref().filter(|backup| Archive::is_archive_url(backup)) {
         Some(url) => {
             let archive =
                 archive::open(url.as_os_str())?.options(options.wait(opener.wait_briefly()));
@@ -100,7 +100,11 @@ fn explain(error: Error, args: &Args) -> anyhow::Error {
     let advice = match &error {
         Error::CannotRepair(refusal) => {
             if args.json {
-                let object = json!({ "repaired": false, "dry_run": args.dry_run, "lost": ranges_json(&refusal.ranges) });
+                let object = {
+                    let mut report = RepairReport::default();
+                    report.lost.clone_from(&refusal.ranges);
+                    to_json(&report, args.dry_run)
+                };
                 if let Err(error) = output::say_json(&object) {
                     return error.into();
                 }
@@ -182,7 +186,7 @@ fn to_json(report: &RepairReport, dry_run: bool) -> Value {
         "problems": Vec::from_iter(report.problems.iter().map(json::damage)),
         "rebuilt": ranges_json(&report.rebuilt),
         "lost": ranges_json(&report.lost),
-        "kept": report.kept.as_deref().map(json::path),
+        "kept_in": report.kept.as_deref().map(json::path),
         "nodes": report.nodes,
         "replay": report.recovery.as_ref().map(recover::to_json),
     })

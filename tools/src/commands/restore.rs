@@ -73,7 +73,7 @@ impl Args {
         options = self.journal.iter().fold(options, RestoreOptions::journal);
         if let Some(text) = &self.until {
             let journal = self.journal.as_ref().unwrap_or(&self.backup);
-            let journal = Some(&**journal).filter(|_| !Archive::is_at(&self.backup));
+            let journal = Some(&**journal).filter(|_| !Archive::is_archive_url(&self.backup));
             options = options.until(arguments::stop(text, journal)?);
         }
         options = self.global.iter().fold(options, RestoreOptions::global);
@@ -123,7 +123,7 @@ fn restore(
     what: &RestoreOptions,
 ) -> Result<(RestoreReport, Option<Timestamp>)> {
     let advise = |error| advise(error, args);
-    if !Archive::is_at(&args.backup) {
+    if !Archive::is_archive_url(&args.backup) {
         return Ok((
             opener.options().restore(&args.backup, &args.newdb, what).map_err(advise)?,
             None,
@@ -141,7 +141,7 @@ fn advise(error: Error, args: &Args) -> anyhow::Error {
         }
         Error::Restore(refusal) => match (&**refusal, refusal.reached()) {
             (RestoreRefusal::NotJournaled { .. }, Some(reached))
-                if Archive::is_at(&args.backup) =>
+                if Archive::is_archive_url(&args.backup) =>
             {
                 format!(
                     "stop there with --until {reached}, or after the next base, or go on without those updates \

@@ -87,9 +87,9 @@ fn to_json(report: &RevertReport, dry_run: bool) -> Value {
         "dry_run": dry_run,
         "subtrees": describe::keys_json(&report.subtrees),
         "nodes": report.changed + report.restored + report.removed,
-        "changed": report.changed,
-        "restored": report.restored,
-        "removed": report.removed,
+        "replaced_nodes": report.changed,
+        "restored_nodes": report.restored,
+        "removed_nodes": report.removed,
         "dropped_indexes": describe::keys_json(&report.dropped_indexes),
     })
 }

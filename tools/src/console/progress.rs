@@ -61,7 +61,9 @@ impl Watcher {
         let show = move || {
             let (mut spinner, mut stages) = (Some(waiting(label)), None);
             while receiver.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                let Some((stage, share)) = progress.stage() else { continue };
+                let Some(tlevel::Stage { name: stage, share, .. }) = progress.stage() else {
+                    continue;
+                };
                 drop(spinner.take());
                 let bar = stages
                     .get_or_insert_with(|| bar("", Some(1000), "{msg} {wide_bar} {percent}%"));

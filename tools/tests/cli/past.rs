@@ -66,7 +66,7 @@ fn diff_revert_and_globals_report_in_json() {
 
     let preview = scratch.json(0, &["revert", "db", "^A", "--to", "monday", "--dry-run"]);
     assert_eq!(
-        [&preview["txn"], &preview["changed"], &preview["restored"]],
+        [&preview["txn"], &preview["replaced_nodes"], &preview["restored_nodes"]],
         [&json!(null), &json!(2), &json!(1)]
     );
     let id = scratch.json(0, &["revert", "db", "^A", "--to", "monday"])["txn"].to_string();

@@ -45,7 +45,7 @@ fn an_export_names_what_it_skips_and_a_repair_drops_that_only_if_told_to() {
     );
     assert!(String::from_utf8_lossy(&closed).contains(&format!(".\"\n{before}=")));
     let report = scratch.json(0, &["repair", "db", "--accept-loss"]);
-    assert_eq!([&report["repaired"], &report["kept"]], [&json!(true), &json!("db/data.kept")]);
+    assert_eq!([&report["repaired"], &report["kept_in"]], [&json!(true), &json!("db/data.kept")]);
     assert_eq!(body(&scratch.run(0, &["export", "db"]).0), body(&closed));
     assert_eq!(scratch.ok(&["health", "db", "--min-free", "0"]), "well\n");
 }

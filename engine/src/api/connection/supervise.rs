@@ -33,6 +33,7 @@ impl Connection {
     /// assert!(matches!(conn.supervise(|| db.check()), Err(Error::Terminated)));
     /// # Ok::<(), Error>(())
     /// ```
+    #[doc(hidden)]
     pub fn supervise<T>(&self, work: impl FnOnce() -> T) -> T {
         match &self.backend {
             Backend::Local(local) => errand::run(local.shared.clone(), work),

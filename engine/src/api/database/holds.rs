@@ -14,7 +14,7 @@ impl Database {
     /// position that a scrub has purged is accepted if nothing was committed between it and the oldest file.
     ///
     /// A hold gives way, with a warning in the log, once it is more than the setting
-    /// `keep_journal_for_holds` behind or the disk is nearly full. A call costs two fsyncs, so move
+    /// `keep_journal_size_for_holds` behind or the disk is nearly full. A call costs two fsyncs, so move
     /// it on after each batch of changes, not after each one. A name has 1 to 64 bytes, and there
     /// can be 256.
     ///

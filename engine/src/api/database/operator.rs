@@ -43,7 +43,7 @@ impl Database {
     }
 
     /// Rolls a connection's transaction back and frees its locks. Its calls then fail with
-    /// [`Error::Terminated`], and so do those that it [supervises](crate::Connection::supervise).
+    /// [`Error::Terminated`]. If it is a `tlevel` command's, its backup, check, compaction or scrub stops too.
     ///
     /// ```
     /// # use tlevel::*;

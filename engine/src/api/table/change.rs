@@ -9,7 +9,7 @@ use crate::data::table::encoding::Encoding;
 use crate::data::table::key::TableKey;
 use crate::history::Record;
 
-/// One row's change, from [`Changes::of`](super::Changes::of) or [`Table::change`].
+/// One row's change, from [`Changes::of`](super::Changes::of) or [`Table::decode_change`].
 #[non_exhaustive]
 pub struct RowChange<'a, K, V: Encoding> {
     /// The row's key.
@@ -27,7 +27,7 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
     ///
     /// It needs no database and goes by the definition alone, so it misreads or refuses a record from
     /// before a migration. Prefer [`changes`](Self::changes).
-    pub fn change<'a>(&self, record: &Record<'a>) -> Result<Option<RowChange<'a, K, V>>> {
+    pub fn decode_change<'a>(&self, record: &Record<'a>) -> Result<Option<RowChange<'a, K, V>>> {
         let node = record.key().filter(|node| self.global().contains(node));
         let Some(node) = node.filter(|_| record.changes_value()) else { return Ok(None) };
         if record.bit().is_some() {

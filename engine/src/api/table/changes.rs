@@ -66,7 +66,7 @@ impl<K: TableKey, V: Encoding> Changes<K, V> {
         if past.types_at(record.address()).is_some_and(|types| *types != self.types) {
             return Ok(None);
         }
-        let mut change = self.table.change(record)?;
+        let mut change = self.table.decode_change(record)?;
         change.iter_mut().for_each(|change| change.is_migration = past.is_migration(transaction));
         Ok(change)
     }

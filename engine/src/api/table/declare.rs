@@ -75,7 +75,7 @@ impl<K: TableKey, V: Encoding> Table<K, V> {
     }
 
     /// Removes the table with its rows and all of its indexes. False if it was not there.
-    pub fn delete(&self, tx: &mut Connection) -> Result<bool> {
+    pub fn drop_table(&self, tx: &mut Connection) -> Result<bool> {
         atomically(tx, |tx| {
             let Some(schema) = self.stored(tx)? else { return Ok(false) };
             catalogue::remove(tx, &self.global())?;

@@ -13,7 +13,7 @@ use crate::api::scan::Scan;
 use crate::data::error::{Error, Result};
 use crate::data::key::{Key, common_ancestor_len};
 use crate::data::navigate::Region;
-use crate::data::table::arguments::{AsKey, KeyPrefix, KeyRange};
+use crate::data::table::arguments::{AsKey, KeyPrefix, KeyRange, PrefixEnd};
 use crate::data::table::encoding::Encoding;
 use crate::data::table::error::TableError;
 use crate::data::table::key::TableKey;
@@ -70,7 +70,7 @@ fn edge<K>(name: &Name, bound: Bound<&impl AsKey<K>>, is_after: bool) -> Result<
 
 pub(super) fn starting_with<K>(name: &Name, start: impl KeyPrefix<K>) -> Result<Region> {
     let mut node = name.global();
-    if !start.write_prefix(&mut node) {
+    if start.write_prefix(&mut node) == PrefixEnd::Whole {
         return Region::subtree(&node);
     }
     node.validate()?;

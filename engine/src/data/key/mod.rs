@@ -180,6 +180,7 @@ impl Key {
     }
 
     /// How many bytes it takes, of the [`MAX_KEY_BYTES`](crate::MAX_KEY_BYTES) that it may.
+    #[doc(hidden)]
     pub fn stored_len(&self) -> usize {
         self.bytes.len()
     }

@@ -60,7 +60,7 @@ impl HealthLimits {
     }
 
     /// How much must be free on the disks of the data file and the journal. 256 MiB by default.
-    pub fn free_bytes(self, free_bytes: u64) -> Self {
+    pub fn min_free_bytes(self, free_bytes: u64) -> Self {
         Self { free_bytes, ..self }
     }
 }
@@ -194,7 +194,10 @@ impl Health {
                     format!("the journal at the hold {name:?} has been purged"),
                 );
             } else if is_stuck
-                || status.settings.as_ref().is_some_and(|it| lag > it.keep_journal_for_holds / 2)
+                || status
+                    .settings
+                    .as_ref()
+                    .is_some_and(|it| lag > it.keep_journal_size_for_holds / 2)
             {
                 health.add(
                     FindingKind::LaggingHold,

@@ -17,13 +17,13 @@ pub struct Metrics {
     /// Sizes, open transactions, holds and the last backup.
     pub status: Status,
     /// The work since the database was opened. All zero if it is closed.
-    pub counters: Counters,
+    pub counters: WorkCounters,
 }
 
 /// Counts since a database was opened.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Counters {
+pub struct WorkCounters {
     /// Transactions that updated something and committed, and journaled updates outside any.
     pub commits: u64,
     /// Transactions that updated something and were rolled back, wholly or with a ROLLFAIL.
@@ -43,7 +43,7 @@ pub struct Counters {
     /// The memory that it may take.
     pub cache_limit_bytes: u64,
     /// How long commits have waited for the disk. One that needs no sync is not timed.
-    pub commit_time: Histogram,
+    pub commit_wait: Histogram,
     /// How long syncs of the journal have taken. One can serve many commits.
     pub sync_time: Histogram,
 }
@@ -111,7 +111,7 @@ impl Exposition<'_, '_> {
         writeln!(self.0, "tlevel_{name}_sum {sum}\ntlevel_{name}_count {count}")
     }
 
-    fn work(&mut self, it: &Counters) -> fmt::Result {
+    fn work(&mut self, it: &WorkCounters) -> fmt::Result {
         self.all(
             "counter",
             &[
@@ -124,7 +124,7 @@ impl Exposition<'_, '_> {
                 ("page_writes_total", it.page_writes, "Pages written to the data file."),
             ],
         )?;
-        self.histogram("commit_seconds", &it.commit_time, "Waits of commits for the disk.")?;
+        self.histogram("commit_wait_seconds", &it.commit_wait, "Waits of commits for the disk.")?;
         self.histogram("sync_seconds", &it.sync_time, "Syncs of the journal.")?;
         self.all(
             "gauge",
@@ -151,7 +151,7 @@ impl Exposition<'_, '_> {
                 ("data_bytes", it.data_bytes, "Size of the data file."),
                 ("free_pages", it.free_pages, "Pages of the data file that can be reused."),
                 ("journal_bytes", it.journal_bytes, "Size of the journal's files."),
-                ("journal_address", it.last_address.get(), "Where the journal ends."),
+                ("journal_last_address", it.last_address.get(), "Where the journal ends."),
                 (
                     "checkpoint_address",
                     it.checkpoint_address.get(),
@@ -219,9 +219,10 @@ impl Exposition<'_, '_> {
                 ("archive_failing", it.problem.is_some().into(), "1 if that cannot go on."),
                 ("archive_address", it.address.get(), "How far the archive or the standby is."),
                 ("archive_lag_bytes", it.lag_bytes, "Journal that the archive lacks."),
-                ("archive_delay_seconds", it.delay.as_secs(), "The lag that a standby is to keep."),
             ],
         )?;
+        self.head("archive_delay_seconds", "gauge", "The lag that a standby is to keep.")?;
+        writeln!(self.0, "tlevel_archive_delay_seconds {:.3}", it.delay.as_secs_f64())?;
         self.head("archive_lag_seconds", "gauge", "How far the archive or the standby is behind.")?;
         writeln!(self.0, "tlevel_archive_lag_seconds {:.3}", it.lag.as_secs_f64())
     }

@@ -8,7 +8,7 @@ use crate::data::error::Error;
 use crate::data::key::Key;
 
 /// Options for [`Connection::revert`](crate::Connection::revert).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct RevertOptions {
     pub(crate) dry_run: bool,

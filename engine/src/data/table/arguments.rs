@@ -40,14 +40,20 @@ impl<const N: usize> AsKey<[u8; N]> for [u8; N] {
 }
 
 /// A range of keys of type `K`: any of Rust's ranges, or a pair of `Bound`s, of what is [`AsKey`].
-pub trait KeyRange<K> {
-    /// Its start and its end.
+pub trait KeyRange<K>: sealed::Range {
+    #[doc(hidden)]
     fn key_bounds(&self) -> [Bound<&impl AsKey<K>>; 2];
+}
+
+mod sealed {
+    pub trait Range {}
 }
 
 // `RangeBounds` would not do, since it leaves open whether `&a..&b` is of references.
 macro_rules! ranges {
     ($($range:ty),*) => {$(
+        impl<Q> sealed::Range for $range {}
+
         impl<K, Q: AsKey<K>> KeyRange<K> for $range {
             #[inline]
             fn key_bounds(&self) -> [Bound<&impl AsKey<K>>; 2] {
@@ -58,6 +64,8 @@ macro_rules! ranges {
 }
 ranges!(ops::Range<Q>, ops::RangeInclusive<Q>, ops::RangeFrom<Q>, ops::RangeTo<Q>);
 ranges!(ops::RangeToInclusive<Q>, (Bound<Q>, Bound<Q>));
+
+impl sealed::Range for ops::RangeFull {}
 
 impl<K: TableKey> KeyRange<K> for ops::RangeFull {
     fn key_bounds(&self) -> [Bound<&impl AsKey<K>>; 2] {
@@ -71,15 +79,15 @@ impl<K: TableKey> KeyRange<K> for ops::RangeFull {
 /// `(customer,)` for the key `(customer, date)`. For a key of your own, write its leading fields:
 ///
 /// ```
-/// use tlevel::table::{KeyPrefix, TableKey};
+/// use tlevel::table::{KeyPrefix, PrefixEnd, TableKey};
 /// # struct IssueId;
 ///
 /// struct Project(String);
 ///
 /// impl KeyPrefix<IssueId> for Project {
-///     fn write_prefix(&self, key: &mut tlevel::Key) -> bool {
+///     fn write_prefix(&self, key: &mut tlevel::Key) -> PrefixEnd {
 ///         self.0.write_key(key);
-///         false
+///         PrefixEnd::Whole
 ///     }
 /// }
 /// ```
@@ -89,8 +97,18 @@ impl<K: TableKey> KeyRange<K> for ops::RangeFull {
     note = "for a key of your own type, implement `tlevel::table::KeyPrefix`"
 )]
 pub trait KeyPrefix<K> {
-    /// Appends its subscripts. True if the last one is only the start of a string.
-    fn write_prefix(&self, key: &mut Key) -> bool;
+    /// Appends its subscripts.
+    fn write_prefix(&self, key: &mut Key) -> PrefixEnd;
+}
+
+/// What the last subscript of a [`KeyPrefix`] matches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PrefixEnd {
+    /// Only the same subscript.
+    Whole,
+    /// Every string that starts with it.
+    StartOfText,
 }
 
 macro_rules! texts {
@@ -112,9 +130,9 @@ texts! {
 macro_rules! text_prefixes {
     ($([$($generics:tt)*] $text:ty => $key:ty;)*) => {$(
         impl<$($generics)*> KeyPrefix<$key> for $text {
-            fn write_prefix(&self, key: &mut Key) -> bool {
+            fn write_prefix(&self, key: &mut Key) -> PrefixEnd {
                 key.push(Text(self.as_ref()));
-                true
+                PrefixEnd::StartOfText
             }
         }
     )*};
@@ -150,9 +168,9 @@ macro_rules! tuple_prefixes {
         impl<$($part, $given: AsKey<$part>,)* $($rest),*> KeyPrefix<($($part,)* $($rest,)*)>
             for ($($given,)*)
         {
-            fn write_prefix(&self, key: &mut Key) -> bool {
+            fn write_prefix(&self, key: &mut Key) -> PrefixEnd {
                 $(self.$index.write_as_key(key);)*
-                false
+                PrefixEnd::Whole
             }
         }
     )*};

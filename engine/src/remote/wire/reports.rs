@@ -10,7 +10,7 @@ use crate::data::past::CannotReadPast;
 use crate::data::purge::{JournalFile, Keeper, PurgeReport};
 use crate::data::report::archive::ArchiveLink;
 use crate::data::report::backup::BackupReport;
-use crate::data::report::metrics::{Counters, Histogram};
+use crate::data::report::metrics::{Histogram, WorkCounters};
 use crate::data::report::repair::Unreadable;
 use crate::data::report::revert::RevertReport;
 use crate::data::report::scrub::ScrubReport;
@@ -76,9 +76,9 @@ records! {
     Incident { time, kind, description }
     Unreadable { after, before, within, damage }
     Histogram { buckets, count, sum }
-    Counters {
+    WorkCounters {
         commits, rollbacks, deadlocks, lock_waits, checkpoints, page_reads, page_writes, cache_bytes,
-        cache_limit_bytes, commit_time, sync_time
+        cache_limit_bytes, commit_wait, sync_time
     }
     CheckReport {
         nodes, pages, leaf_pages, branch_pages, overflow_pages, free_pages, depth, problem_count,

@@ -53,7 +53,7 @@ fn sums_are_taken_back_once_however_often_that_is_asked_until_the_undo_is_undone
         undo(&db, &UndoChoice::new().id(id), sums())?;
         assert_eq!(contents(&db), ["^Balance=15000"]);
     }
-    assert_eq!(progress.stage(), Some(("undoing", 1.0)));
+    assert_eq!(progress.stage().map(|it| (it.name, it.share)), Some(("undoing", 1.0)));
     assert!(db.journal()?.verify()?.is_clean());
     Ok(())
 }

@@ -37,7 +37,8 @@ fn terminating_a_connection_stops_what_it_supervises_and_nothing_else() -> Resul
         assert!(outcomes.iter().all(|it| matches!(it, Err(Error::Terminated))), "{outcomes:?}");
     }
     assert!(
-        !backup.exists() && client.health(&HealthLimits::new().free_bytes(0))?.findings.is_empty()
+        !backup.exists()
+            && client.health(&HealthLimits::new().min_free_bytes(0))?.findings.is_empty()
     );
     Ok(())
 }

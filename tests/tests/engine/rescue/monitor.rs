@@ -178,7 +178,7 @@ fn commits_rollbacks_waits_and_deadlocks_are_counted_exactly() -> Result<()> {
         [it.commits, it.rollbacks, it.deadlocks, it.lock_waits, it.checkpoints],
         [3, 1, 1, 2, 1]
     );
-    assert!(it.commit_time.count == 2 && it.sync_time.count >= 3 && it.page_writes > 0);
+    assert!(it.commit_wait.count == 2 && it.sync_time.count >= 3 && it.page_writes > 0);
     Ok(())
 }
 

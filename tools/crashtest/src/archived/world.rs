@@ -50,7 +50,7 @@ impl World {
         settings.journal_file_size = [4 << 10, 64 << 10][rng.usize(..2)];
         settings.checkpoint_size = [8 << 10, 1 << 20][rng.usize(..2)];
         settings.keep_journal_size = 0;
-        settings.keep_journal_for_holds = [0, 1 << 30, 1 << 30][rng.usize(..3)];
+        settings.keep_journal_size_for_holds = [0, 1 << 30, 1 << 30][rng.usize(..3)];
         let [interval, heartbeat, poll, seldom, pause] =
             [20, 80, 15, 40, 2].map(Duration::from_millis);
         let least_cost = [1 << 18, 1 << 30][rng.usize(..2)];

@@ -79,6 +79,10 @@ impl<T> Explain<T> for tlevel_archive::Result<T> {
     }
 }
 
+pub(super) fn problem_json(error: &tlevel_archive::Error) -> serde_json::Value {
+    serde_json::json!({ "problem": error.to_string() })
+}
+
 pub(super) fn open(url: &OsStr) -> Result<Archive> {
     Archive::open(url).explained()
 }

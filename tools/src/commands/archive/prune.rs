@@ -26,7 +26,7 @@ pub struct Args {
     /// The archive: a directory, or s3://, gs:// or az://
     url: OsString,
     /// Keep what a restore to any moment within this time needs [default: 7d]
-    #[arg(long, value_name = "TIME", value_parser = arguments::duration)]
+    #[arg(long, value_name = "TIME", value_parser = time_to_keep)]
     keep: Option<Duration>,
     /// Report what would be removed, and change nothing
     #[arg(long)]
@@ -34,6 +34,14 @@ pub struct Args {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+}
+
+/// Whoever writes 30 for thirty days must not lose all but thirty seconds.
+fn time_to_keep(argument: &str) -> Result<Duration> {
+    if argument.trim().parse::<f64>().is_ok_and(|number| number != 0.0) {
+        anyhow::bail!("it needs a unit, as in {0}d or {0}h", argument.trim());
+    }
+    Ok(arguments::duration(argument)?)
 }
 
 pub fn run(args: Args) -> Result<()> {

@@ -42,7 +42,7 @@ fn table(status: &ArchiveStatus) -> String {
         _ => "nothing yet: the first base is not finished".into(),
     };
     let mut lines = vec![
-        format!("database      {}", status.database),
+        format!("database      {}", status.id),
         format!("last written  {}", describe::time_and_age(status.time)),
         format!(
             "log           {}, up to address {}{}",
@@ -67,7 +67,7 @@ fn table(status: &ArchiveStatus) -> String {
 
 fn to_json(status: &ArchiveStatus) -> Value {
     json!({
-        "id": status.database.to_string(),
+        "id": status.id.to_string(),
         "time": describe::time_json(status.time),
         "record_time": status.record_time.map(describe::time_json),
         "last_address": status.last_address.get(),

@@ -31,11 +31,11 @@ pub fn run(args: Args) -> Result<()> {
     let report = progress::following("verifying", || archive.verify()).explained()?;
     match args.json {
         true => output::say_json(&json!({
-            "clean": report.problem_count == 0,
+            "clean": report.is_clean(),
             "entries": report.entries,
             "bases": report.bases,
             "problem_count": report.problem_count,
-            "problems": Vec::from_iter(report.problems.iter().map(ToString::to_string)),
+            "problems": Vec::from_iter(report.problems.iter().map(super::problem_json)),
             "breaks": Vec::from_iter(report.breaks.iter().map(|address| address.get())),
             "time": describe::time_json(report.time),
         })),

@@ -14,7 +14,7 @@ use crate::database::Opener;
 /// List, set or drop the holds that keep the journal for followers
 ///
 /// A hold is a named position. No purge removes what a follower needs to resume there, unless it is more
-/// than the setting keep_journal_for_holds behind, or the disk is nearly full. With no name, it lists
+/// than the setting keep_journal_size_for_holds behind, or the disk is nearly full. With no name, it lists
 /// the holds and their lag.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -61,7 +61,7 @@ fn step(actor: &mut Actor, tx: &mut Connection) -> tlevel::Result<()> {
 }
 
 fn clear(actor: &Actor) -> Outcome {
-    actor.db.transact(|tx| with_stored(|table| table.delete(tx))).map(drop).map_err(unexcused)
+    actor.db.transact(|tx| with_stored(|table| table.drop_table(tx))).map(drop).map_err(unexcused)
 }
 
 fn undo(actor: &mut Actor, target: Address) -> Outcome {
