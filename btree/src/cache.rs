@@ -93,14 +93,10 @@ impl SharedCache {
     pub fn prepare_frames(&self, first: usize, count: usize) {
         const MOST_FRAMES: usize = 2048;
         let count = count.min(MOST_FRAMES).min(self.stamps().len() - first);
-        #[cfg(target_os = "linux")]
-        if count > 0 {
-            let (offset, length) = (first * PAGE_BYTES, count * PAGE_BYTES);
-            if let Err(error) =
-                self.arena.advise_range(memmap2::Advice::PopulateWrite, offset, length)
-            {
-                log::trace!("the page cache's memory cannot be mapped ahead: {error}");
-            }
+        if count > 0
+            && let Err(error) = hints::populate(&self.arena, first * PAGE_BYTES, count * PAGE_BYTES)
+        {
+            log::trace!("the page cache's memory cannot be mapped ahead: {error}");
         }
     }
 
@@ -121,6 +117,41 @@ impl SharedCache {
             |gate| gate.write().unwrap_or_else(PoisonError::into_inner),
             |gate| unpoisoned(gate.try_write()),
         )
+    }
+}
+
+/// Advice on the arena's memory, which only Linux takes.
+#[cfg(target_os = "linux")]
+mod hints {
+    use std::io;
+
+    use memmap2::{Advice, MmapMut, MmapRaw};
+
+    pub fn populate(arena: &MmapRaw, offset: usize, length: usize) -> io::Result<()> {
+        arena.advise_range(Advice::PopulateWrite, offset, length)
+    }
+
+    pub fn use_huge_pages_from(arena: &MmapMut, offset: usize) -> io::Result<()> {
+        arena.advise_range(Advice::NoHugePage, 0, offset)?;
+        match arena.len() - offset {
+            0 => Ok(()),
+            rest => arena.advise_range(Advice::HugePage, offset, rest),
+        }
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod hints {
+    use std::io;
+
+    use memmap2::{MmapMut, MmapRaw};
+
+    pub fn populate(_: &MmapRaw, _offset: usize, _length: usize) -> io::Result<()> {
+        Ok(())
+    }
+
+    pub fn use_huge_pages_from(_: &MmapMut, _offset: usize) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -176,18 +207,10 @@ impl Cache {
         let huge = bytes >= 4 * HUGE_PAGE_BYTES;
         let length = if huge { bytes.next_multiple_of(HUGE_PAGE_BYTES) } else { bytes };
         let arena = MmapOptions::new().len(length).no_reserve_swap().map_anon()?;
-        #[cfg(target_os = "linux")]
-        {
-            use memmap2::Advice::{HugePage, NoHugePage};
-            // The first frames are all that a small database uses, and must not cost it 2 MiB.
-            let small = if huge { HUGE_PAGE_BYTES } else { length };
-            let advised = arena.advise_range(NoHugePage, 0, small).and_then(|()| match huge {
-                true => arena.advise_range(HugePage, small, length - small),
-                false => Ok(()),
-            });
-            if let Err(error) = advised {
-                log::debug!("the page cache has no huge pages: {error}");
-            }
+        // The first frames are all that a small database uses, and must not cost it 2 MiB.
+        let small = if huge { HUGE_PAGE_BYTES } else { length };
+        if let Err(error) = hints::use_huge_pages_from(&arena, small) {
+            log::debug!("the page cache has no huge pages: {error}");
         }
         let stamp_bytes = frames * size_of::<AtomicU64>();
         let stamps = MmapOptions::new().len(stamp_bytes).no_reserve_swap().map_anon()?;

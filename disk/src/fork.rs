@@ -34,11 +34,9 @@ pub fn watch() -> io::Result<()> {
         FORKS.fetch_add(1, Ordering::Relaxed);
     }
     if !IS_WATCHING.load(Ordering::Acquire) {
-        // SAFETY: the handler only adds to an atomic, which is async-signal-safe and cannot unwind.
-        match unsafe { libc::pthread_atfork(None, None, Some(count)) } {
-            0 => IS_WATCHING.store(true, Ordering::Release),
-            errno => return Err(io::Error::from_raw_os_error(errno)),
-        }
+        // SAFETY: the handler only adds to an atomic, which is async-signal-safe.
+        unsafe { crate::real::on_fork(count) }?;
+        IS_WATCHING.store(true, Ordering::Release);
     }
     Ok(())
 }

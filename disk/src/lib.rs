@@ -21,7 +21,9 @@ mod traits;
 pub use error::{Damage, IoFailure, printable_path};
 pub use memory::MemoryDisk;
 pub use overlay::Overlay;
-pub use real::{RealDisk, path_from_bytes};
+#[cfg(windows)]
+pub use real::path_of;
+pub use real::{RealDisk, disk_full, path_from_bytes};
 #[cfg(feature = "sim")]
 pub use sim::SimDisk;
 pub use temporary::TemporaryFile;

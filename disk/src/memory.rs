@@ -165,7 +165,7 @@ impl File for Entry {
     }
 
     fn metadata(&self) -> io::Result<Metadata> {
-        let (id, bytes) = (FileId { device: 0, number: self.number }, self.size()?);
+        let (id, bytes) = (FileId { device: 0, number: self.number.into() }, self.size()?);
         Ok(Metadata { id, is_file: self.is_file, is_symlink: false, links: 1, bytes })
     }
 

@@ -7,6 +7,9 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use crate::sync::Mutex;
 use crate::{File, Metadata};
 
+/// What names the temporary directory in the environment.
+const VARIABLE: &str = if cfg!(windows) { "TMP" } else { "TMPDIR" };
+
 /// Nothing in it is durable, and nobody else can see it.
 #[derive(Debug, Default)]
 pub struct TemporaryFile(Mutex<Content>);
@@ -32,7 +35,7 @@ impl TemporaryFile {
         };
         attempt().map_err(|error| {
             let place = std::env::temp_dir();
-            let message = format!("{error}, in the temporary directory {place:?} (TMPDIR)");
+            let message = format!("{error}, in the temporary directory {place:?} ({VARIABLE})");
             io::Error::new(error.kind(), message)
         })
     }

@@ -24,7 +24,7 @@ pub struct FileId {
     /// Its file system.
     pub device: u64,
     /// Its number there.
-    pub number: u64,
+    pub number: u128,
 }
 
 /// What is known of a file or directory without reading it.
@@ -54,6 +54,7 @@ pub trait Disk: Debug + Send + Sync {
     ///
     /// New files are for their owner alone, unless the directory has a file named `model`. Then
     /// they take its owner, group and mode, and so do those of directories held through the result.
+    /// On Windows they inherit their directory's access list instead.
     fn hold(&self, directory: &Path, model: Option<&OsStr>) -> io::Result<Arc<dyn Disk>>;
 
     /// Describes what `path` leads to.
@@ -150,7 +151,8 @@ pub trait File: Debug + Send + Sync {
     fn try_lock_shared(&self) -> io::Result<bool>;
 
     /// As [`Self::try_lock`], for a file that other processes read: the lock covers none of its bytes.
-    /// A handle that cannot write shares it with others like it.
+    /// A handle that cannot write shares it with others like it. A file takes either claims or
+    /// locks, since on some systems the two are the same.
     fn try_claim(&self) -> io::Result<bool>;
 
     /// Frees its lock or claim, while others may still have the handle. In a forked child, the lock

@@ -2,14 +2,12 @@
 
 use std::fs;
 use std::io::{self, ErrorKind};
-use std::os::fd::{AsRawFd, OwnedFd};
-use std::os::unix::fs::{FileExt, MetadataExt};
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use rustix::process::{Resource, getrlimit};
+use parking_lot::Mutex;
 
-use super::{describe, quota_as_full, system};
+use super::quota_as_full;
+use super::system::{self, Locks};
 use crate::{Access, File, Metadata};
 
 #[derive(Debug)]
@@ -19,56 +17,39 @@ pub(super) struct RealFile {
     /// How far space is known to be reserved. XFS wants free space for the whole range that it is
     /// asked for, even the part that the file has already.
     reserved: AtomicU64,
-    /// The process that took the lock, and how to free it.
-    lock: OnceLock<(u32, Unlock)>,
+    /// Held to change the length. Except with `fallocate`, growing is a look at the length and then
+    /// a change, which would cut off or zero what another thread had added in between.
+    resizing: Mutex<()>,
+    locks: Locks,
 }
 
-type Unlock = fn(&fs::File) -> io::Result<()>;
-
 impl RealFile {
-    pub fn new(handle: OwnedFd, access: Access) -> io::Result<Self> {
-        let (file, is_writable) = (fs::File::from(handle), access != Access::Read);
-        let found = file.metadata()?;
+    pub fn new(file: fs::File, access: Access) -> io::Result<Self> {
+        let (found, is_writable) = (file.metadata()?, access != Access::Read);
         if found.is_dir() {
             return Err(ErrorKind::IsADirectory.into());
         }
         if is_writable {
-            check_size_limit(found.len())?;
+            system::check_size_limit(found.len())?;
+            // A copy may have holes in place of reserved space. They are filled if there is room.
+            if let Err(error) = system::fill_holes(&file, &found) {
+                log::debug!("cannot reserve space for the holes in a file: {error}");
+            }
         }
-        // A copy may have holes in place of reserved space. They are filled if there is room.
-        if is_writable
-            && found.is_file()
-            && found.blocks().saturating_mul(512) < found.len()
-            && let Err(error) = system::reserve(&file, 0, found.len())
-        {
-            log::debug!("cannot reserve space for the holes in a file: {error}");
-        }
-        Ok(Self { file, is_writable, reserved: found.len().into(), lock: OnceLock::new() })
-    }
-
-    fn note_attempt(&self, attempt: Result<(), fs::TryLockError>) -> io::Result<bool> {
-        match attempt {
-            Ok(()) => Ok(self.note_lock(true, fs::File::unlock)),
-            Err(fs::TryLockError::WouldBlock) => Ok(false),
-            Err(fs::TryLockError::Error(error)) => Err(error),
-        }
-    }
-
-    fn note_lock(&self, is_taken: bool, unlock: Unlock) -> bool {
-        if is_taken {
-            self.lock.get_or_init(|| (std::process::id(), unlock));
-        }
-        is_taken
+        let (reserved, resizing) = (found.len().into(), Mutex::new(()));
+        Ok(Self { file, is_writable, reserved, resizing, locks: Locks::default() })
     }
 }
 
 impl File for RealFile {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        self.file.read_at(buffer, offset)
+        system::read_at(&self.file, buffer, offset)
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
-        self.file.write_at(bytes, offset).map_err(quota_as_full)
+        let may_grow = offset.saturating_add(bytes.len() as u64) > self.reserved.load(Relaxed);
+        let _resizing = may_grow.then(|| self.resizing.lock());
+        system::write_at(&self.file, bytes, offset).map_err(quota_as_full)
     }
 
     fn size(&self) -> io::Result<u64> {
@@ -76,31 +57,37 @@ impl File for RealFile {
     }
 
     fn metadata(&self) -> io::Result<Metadata> {
-        Ok(describe(&rustix::fs::fstat(&self.file)?))
+        system::describe(&self.file)
     }
 
     fn allocate(&self, size: u64) -> io::Result<()> {
-        let reserved = self.reserved.load(Relaxed);
-        if size <= reserved {
+        if size <= self.reserved.load(Relaxed) {
             return Ok(());
         }
-        check_size_limit(size)?;
-        match system::reserve(&self.file, reserved, size - reserved) {
-            Err(error) if error.kind() == ErrorKind::Unsupported => pad_with_zeros(self, size)?,
-            outcome => outcome.map_err(quota_as_full)?,
+        let _resizing = self.resizing.lock();
+        let reserved = self.reserved.load(Relaxed);
+        if size > reserved {
+            system::check_size_limit(size)?;
+            match system::reserve(&self.file, reserved..size) {
+                Err(error) if error.kind() == ErrorKind::Unsupported => {
+                    pad_with_zeros(&self.file, size)
+                }
+                outcome => outcome,
+            }
+            .map_err(quota_as_full)?;
+            self.reserved.store(size, Relaxed);
         }
-        self.reserved.fetch_max(size, Relaxed);
         Ok(())
     }
 
     fn truncate(&self, size: u64) -> io::Result<()> {
+        let _resizing = self.resizing.lock();
         self.reserved.fetch_min(size, Relaxed);
         self.file.set_len(size).map_err(quota_as_full)
     }
 
     fn sync(&self) -> io::Result<()> {
-        // The standard library makes this fdatasync on Linux and F_FULLFSYNC on macOS.
-        self.file.sync_data().map_err(quota_as_full)
+        system::sync(&self.file, self.is_writable).map_err(quota_as_full)
     }
 
     fn start_writeback(&self, offset: u64, length: u64) {
@@ -113,65 +100,42 @@ impl File for RealFile {
     }
 
     fn try_lock(&self) -> io::Result<bool> {
-        self.note_attempt(self.file.try_lock())
+        self.locks.try_lock(&self.file, true)
     }
 
     fn try_lock_shared(&self) -> io::Result<bool> {
-        self.note_attempt(self.file.try_lock_shared())
+        self.locks.try_lock(&self.file, false)
     }
 
     fn try_claim(&self) -> io::Result<bool> {
-        Ok(self.note_lock(system::claim(&self.file, self.is_writable)?, system::end_claim))
+        self.locks.try_claim(&self.file, self.is_writable)
     }
 
-    // A child process shares the descriptor, and with it the lock. It must neither keep the lock
-    // alive past our close nor free it for us.
     fn unlock(&self) {
-        // Should either fail, the close does the same.
-        let _ = match self.lock.get() {
-            Some((process, unlock)) if *process == std::process::id() => unlock(&self.file),
-            Some(_) => disconnect(&self.file),
-            None => Ok(()),
-        };
+        // Should it fail, the close does the same.
+        let _ = self.locks.free(&self.file);
     }
 }
 
 impl Drop for RealFile {
     fn drop(&mut self) {
-        if self.lock.get().is_some_and(|(process, _)| *process == std::process::id()) {
+        if self.locks.are_held() {
             self.unlock();
         }
     }
 }
 
-/// Closes the file, and keeps its descriptor's number taken.
-#[allow(unsafe_code)]
-fn disconnect(file: &fs::File) -> io::Result<()> {
-    let nothing = fs::File::open("/dev/null")?;
-    // SAFETY: both descriptors are open, and `file` goes on owning its number.
-    if unsafe { libc::dup2(nothing.as_raw_fd(), file.as_raw_fd()) } < 0 {
-        return Err(io::Error::last_os_error());
-    }
-    Ok(rustix::io::fcntl_setfd(file, rustix::io::FdFlags::CLOEXEC)?)
-}
-
-/// Going past the limit raises a signal, which would kill a program that has not thought of it.
-fn check_size_limit(size: u64) -> io::Result<()> {
-    match getrlimit(Resource::Fsize).current {
-        Some(limit) if size > limit => Err(io::Error::new(
-            ErrorKind::FileTooLarge,
-            format!("this process has a file size limit of {limit} bytes (ulimit -f)"),
-        )),
-        _ => Ok(()),
-    }
-}
-
 /// Claims space the slow way, on file systems that cannot reserve it.
-pub(super) fn pad_with_zeros(file: &dyn File, size: u64) -> io::Result<()> {
+pub(super) fn pad_with_zeros(file: &fs::File, size: u64) -> io::Result<()> {
     const STEP_BYTES: u64 = 256 * 1024;
-    let zeros = vec![0; STEP_BYTES as usize];
-    for offset in (file.size()?..size).step_by(zeros.len()) {
-        file.write_all_at(&zeros[..STEP_BYTES.min(size - offset) as usize], offset)?;
+    let (zeros, mut end) = (vec![0; STEP_BYTES as usize], file.metadata()?.len());
+    while end < size {
+        match system::write_at(file, &zeros[..STEP_BYTES.min(size - end) as usize], end) {
+            Ok(0) => return Err(ErrorKind::WriteZero.into()),
+            Ok(count) => end += count as u64,
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
     }
     Ok(())
 }

@@ -192,7 +192,7 @@ impl Tree {
             _ => None,
         };
         Metadata {
-            id: FileId { device: 0, number: node.0 },
+            id: FileId { device: 0, number: node.0.into() },
             is_file: bytes.is_some(),
             is_symlink: false,
             links: self.names_of(node).count() as u64,

@@ -5,7 +5,7 @@
 //! once that one is gone from its path, as after a move.
 
 use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use tlevel_disk::{IoFailure, draft, path_from_bytes};
 use tlevel_journal::DatabaseId;
@@ -34,7 +34,9 @@ impl Registration {
             return Ok(None);
         };
         let setting = &settings.journal_directory;
-        if setting.is_relative() && directory == own.join(setting) {
+        // On Windows, `join` resolves a `..`, and `\journal` counts as relative.
+        let leads_down = |part| matches!(part, Component::Normal(_) | Component::CurDir);
+        if setting.components().all(leads_down) && directory == own.join(setting) {
             return Ok(None);
         }
         let journal = Home::new(home.disk.clone(), &directory);
@@ -76,7 +78,7 @@ impl Registration {
 pub(super) fn named_owner(directory: &Home, name: &str) -> Result<Option<PathBuf>> {
     let line = directory.read_small_if_own(name)?;
     let path = line.map(|line| path_from_bytes(line.strip_suffix(b"\n").unwrap_or(&line)));
-    Ok(path.filter(|path| path.is_absolute()))
+    Ok(path.filter(|path| path.has_root()))
 }
 
 /// `None` if nothing is there.

@@ -35,7 +35,8 @@ pub(crate) struct Incidents {
 /// False if it is known already.
 fn add(list: &mut Vec<Incident>, new: &Incident) -> bool {
     // Each process may spell the database's path in its own way.
-    let gist = |it: &'_ Incident| it.description.rsplit('/').next().map(str::to_owned);
+    let gist =
+        |it: &'_ Incident| it.description.rsplit(std::path::is_separator).next().map(str::to_owned);
     let is_new = !list.iter().any(|known| known.kind == new.kind && gist(known) == gist(new));
     if is_new {
         // A flood of one kind must not push out the last of another.

@@ -17,8 +17,6 @@ pub(crate) const NAME: &str = "space.reserve";
 const MAGIC: &[u8] = b"tlevel-r: space kept for when the disk is full; safe to remove\n";
 /// What stays of the file when its space is given up: one block, which has the header.
 const HEADER_BYTES: u64 = 4096;
-/// `ENOSPC`, so that a refusal reads the same whoever finds the disk full.
-const NO_SPACE: i32 = 28;
 const STEP_BYTES: u64 = 64 << 10;
 /// Enough for a few small files.
 pub(crate) const LEAST_BYTES: u64 = 256 << 10;
@@ -159,7 +157,7 @@ impl Part {
             let missing = (2 * self.bytes).saturating_sub(size);
             // A failing allocation briefly takes all the free space, which would fail other writes.
             if self.disk.free_bytes(&self.directory).is_ok_and(|free| free < missing) {
-                return Err(io::Error::from_raw_os_error(NO_SPACE));
+                return Err(tlevel_disk::disk_full());
             }
             let taken = file.allocate(2 * self.bytes);
             return file.truncate(if taken.is_ok() { self.bytes } else { size }).and(taken);

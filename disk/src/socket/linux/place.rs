@@ -10,13 +10,11 @@ use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat, statat, unlinkat};
 use rustix::io::Errno;
 use rustix::net::SocketAddrUnix;
 
-use super::{NAME, above_standard, platform};
+use super::above_standard;
+use crate::socket::{Identity, NAME};
 
 /// The longest path that every system takes as a socket's address.
 const MAX_ADDRESS_BYTES: usize = 103;
-
-/// A directory's device and inode.
-pub type Identity = (u64, u64);
 
 /// A socket's directory. It is held open, so that a `chdir` or a rename changes nothing.
 #[derive(Debug)]
@@ -31,7 +29,8 @@ impl Place {
     /// Opens the directory `path`.
     pub fn open(path: &Path) -> io::Result<Self> {
         let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
-        let flags = platform::HOLD_ONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        // `PATH` needs no right to list the directory.
+        let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
         let directory = above_standard(rustix::fs::open(path, flags, Mode::empty())?)?;
         let directory = fs::File::from(directory);
         let found = directory.metadata()?;
