@@ -62,7 +62,9 @@ impl Location {
             .strip_prefix("//")
             .ok_or_else(|| refuse("needs two slashes, as in s3://BUCKET/PATH"))?;
         if scheme.eq_ignore_ascii_case("file") && rest.starts_with('/') {
-            return directory(rest);
+            // In `file:///C:/archive` the path starts at the drive.
+            let has_drive = cfg!(windows) && rest.as_bytes().get(2) == Some(&b':');
+            return directory(rest.strip_prefix('/').filter(|_| has_drive).unwrap_or(rest));
         }
         let Some((_, cloud)) = SCHEMES.iter().find(|(known, _)| known.eq_ignore_ascii_case(scheme))
         else {

@@ -15,6 +15,7 @@ pub fn local() -> Result<TimeZone, String> {
     }
     let setting = match (env::var_os("TZ"), fs::symlink_metadata(SYSTEM_ZONE)) {
         (Some(name), _) => format!("TZ={name:?}"),
+        (None, _) if cfg!(windows) => "the system's setting".to_owned(),
         // A system that names no zone, as many containers do, runs on UTC.
         (None, Err(error)) if error.kind() == io::ErrorKind::NotFound => return Ok(TimeZone::UTC),
         (None, _) => SYSTEM_ZONE.to_owned(),

@@ -43,6 +43,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
+    anyhow::ensure!(database::CAN_SERVE, "serving other processes needs Linux");
     arguments::check_new_directory(&args.db)?;
     let archive =
         args.archive.map(|url| archive::for_shipping(&url, &args.db, args.interval)).transpose()?;
@@ -68,7 +69,8 @@ fn until_stopped(db: &Database, archive: Option<&Archive>) -> Result<()> {
         archive::tell_if_unshipped(db)?;
     }
     let service = Service::ready(format_args!(
-        "serving {}{}",
+        "{} {}{}",
+        if database::CAN_SERVE { "serving" } else { "holding" },
         describe::path(db.path()),
         target.unwrap_or_default()
     ))?;

@@ -46,7 +46,8 @@ pub struct Args {
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let archive = archive::open(&args.url)?;
     arguments::check_destination(&args.dir)?;
-    let archive = archive.options(opener.options().serve(true).wait(opener.wait_briefly()));
+    let archive =
+        archive.options(opener.options().serve(database::CAN_SERVE).wait(opener.wait_briefly()));
     let options = args.delay.into_iter().fold(StandbyOptions::new(), StandbyOptions::delay);
     let advise = |error| match error {
         tlevel::Error::Damaged(_) => {

@@ -6,7 +6,6 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::Result;
-use sd_notify::NotifyState;
 
 use super::signals::{self, Signal};
 use super::{output, warnings};
@@ -23,10 +22,11 @@ impl Service {
         // A send fails only once it is stopping.
         signals::watch(&[Signal::Interrupt, Signal::Terminate], move |_| _ = sender.send(()))?;
         output::to_stderr(format_args!(
-            "{doing} as process {}; Ctrl-C or SIGTERM stops it",
-            process::id()
+            "{doing} as process {}; {} stops it",
+            process::id(),
+            signals::WAYS_TO_STOP
         ));
-        notify(NotifyState::Ready);
+        notify(Stage::Ready);
         Ok(Self(signalled))
     }
 
@@ -35,15 +35,28 @@ impl Service {
         warnings::flush();
         let goes_on = self.0.recv_timeout(PULSE) == Err(RecvTimeoutError::Timeout);
         if !goes_on {
-            notify(NotifyState::Stopping);
+            notify(Stage::Stopping);
         }
         goes_on
     }
 }
 
+enum Stage {
+    Ready,
+    Stopping,
+}
+
 /// It does nothing unless systemd is listening.
-fn notify(state: NotifyState<'_>) {
+#[cfg(target_os = "linux")]
+fn notify(stage: Stage) {
+    let state = match stage {
+        Stage::Ready => sd_notify::NotifyState::Ready,
+        Stage::Stopping => sd_notify::NotifyState::Stopping,
+    };
     if let Err(error) = sd_notify::notify(&[state]) {
         output::notice(format_args!("cannot notify the service manager: {error}"));
     }
 }
+
+#[cfg(not(target_os = "linux"))]
+fn notify(_: Stage) {}

@@ -19,6 +19,9 @@ use crate::console::failure::Advice;
 use crate::console::signals::LastAct;
 use crate::console::{output, warnings};
 
+/// Whether this system lets a process serve a database to others.
+pub const CAN_SERVE: bool = cfg!(target_os = "linux");
+
 /// The options that every command shares.
 #[derive(clap::Args)]
 pub struct Opener {
@@ -298,6 +301,9 @@ pub fn advise(error: Error, path: &Path, salvaging: bool) -> anyhow::Error {
              `{recover}{} --accept-rollfail` to go on with what cannot be undone",
             if salvaging { " --salvage" } else { "" }
         ),
+        Error::InUse { .. } if !CAN_SERVE => {
+            "only on Linux can processes share a database; allow more time with --wait".to_owned()
+        }
         Error::InUse { .. } if is_served(path) => {
             "it is open, recovered and served, so the other commands work on it as it is; this one \
              needs that process to stop first"

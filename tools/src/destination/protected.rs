@@ -2,19 +2,19 @@
 
 use std::fs::{self, File};
 use std::io::Read;
-use std::os::fd::{AsFd, AsRawFd};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::{env, iter};
 
 use anyhow::Result;
-use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use tlevel_formats::text;
 
 use crate::console::failure::Status;
+use crate::destination::system;
 
 /// As many as Linux follows.
 const MAX_LINKS: usize = 40;
+/// Whether `LOCK` is `lock`, as the system's usual file system has it.
+const IGNORES_CASE: bool = cfg!(any(windows, target_os = "macos"));
 const MESSAGES: &str = "messages.log";
 const DATA_FILES: [&str; 10] = [
     "standby.data",
@@ -61,12 +61,10 @@ pub fn refuse(path: &Path) -> Result<()> {
 }
 
 /// Whether a shell has redirected `stream` onto such a file. Adding to `messages.log` does no harm.
-pub fn is_redirected(stream: impl AsFd) -> bool {
-    let path = PathBuf::from(format!("/dev/fd/{}", stream.as_fd().as_raw_fd()));
-    let appends =
-        || fcntl(&stream, FcntlArg::F_GETFL).is_ok_and(|it| it & OFlag::O_APPEND.bits() != 0);
+pub fn is_redirected(stream: impl system::Stream) -> bool {
+    let Some(path) = system::path_of(&stream) else { return false };
     let is_log = || path.canonicalize().is_ok_and(|file| file.ends_with(MESSAGES));
-    path.is_file() && is_protected(&path) && !(is_log() && appends())
+    path.is_file() && is_protected(&path) && !(is_log() && system::appends(&stream))
 }
 
 /// A path that cannot be examined cannot be written either, and is reported then.
@@ -92,6 +90,7 @@ pub fn links(path: &Path) -> impl Iterator<Item = PathBuf> {
 fn is_reserved(path: &Path) -> bool {
     let (Some(directory), Some(name)) = (path.parent(), path.file_name()) else { return false };
     let name = name.to_string_lossy();
+    let name = if IGNORES_CASE { name.to_lowercase().into() } else { name };
     let name = name.strip_suffix(".tmp").unwrap_or(&name);
     if DATA_FILES.contains(&name) || BESIDE_DATA.contains(&name) {
         return is_database(directory);
@@ -130,15 +129,12 @@ fn has_magic(path: &Path) -> bool {
 
 /// Whether a link in a database on the command line leads to the file. Nothing leads back from it.
 fn has_other_name(path: &Path, link: &Path) -> bool {
-    let identity = |path: &Path| {
-        fs::metadata(path).ok().filter(|it| it.is_file()).map(|it| (it.dev(), it.ino()))
-    };
-    let Some(file) = identity(path) else { return false };
+    let Some(file) = system::identity(path) else { return false };
     let databases = env::args_os().skip(1).map(PathBuf::from).filter(|it| is_database(it));
     databases
         .flat_map(|db| entries(&db).chain(entries(&db.join("journal"))))
         .filter(|other| other.file_name() != link.file_name())
-        .any(|other| identity(&other) == Some(file) && is_reserved(&other))
+        .any(|other| system::identity(&other).as_ref() == Some(&file) && is_reserved(&other))
 }
 
 fn entries(directory: &Path) -> impl Iterator<Item = PathBuf> + use<> {

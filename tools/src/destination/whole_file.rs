@@ -1,16 +1,15 @@
 //! Writes a file so that its name never stands for half of it.
 
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{MetadataExt, fchown};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf, Prefix};
 
 use anyhow::{Context, Result};
-use nix::unistd::{AccessFlags, access};
 use tlevel_formats::text;
 
 use crate::console::signals::LastAct;
-use crate::destination::protected;
+use crate::destination::{protected, system};
 
 /// Has `fill` write a temporary file, which takes the place of `path` once it is whole and synced.
 ///
@@ -19,6 +18,9 @@ use crate::destination::protected;
 pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Result<T> {
     protected::refuse(path)?;
     let cannot_write = || format!("cannot write {}", text::path(path));
+    if names_device(path) {
+        return fill(&mut File::options().write(true).open(path).with_context(cannot_write)?);
+    }
     let existing = match fs::metadata(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound && !names_directory(path) => None,
         found => Some(found.with_context(cannot_write)?),
@@ -30,7 +32,7 @@ pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Resul
     }
     // A rename asks only for the right to change the directory.
     if existing.is_some() {
-        access(path, AccessFlags::W_OK).map_err(io::Error::from).with_context(cannot_write)?;
+        system::check_writable(path).with_context(cannot_write)?;
     }
     let target = resolve(path).with_context(cannot_write)?;
     let directory = target.parent().unwrap_or(&target);
@@ -48,18 +50,16 @@ pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Resul
     let filled = fill(partial.as_file_mut())?;
     let publish = || {
         if let Some(metadata) = existing {
-            // Only root may give a file away, and others may still set its group.
-            let give = |user| fchown(partial.as_file(), user, Some(metadata.gid()));
-            if let Err(error) = give(Some(metadata.uid())).or_else(|_| give(None)) {
+            if let Err(error) = system::give_like(partial.as_file(), &metadata) {
                 log::warn!("{} gets a new owner or group: {error}", text::path(path));
             }
             partial.as_file().set_permissions(metadata.permissions())?;
         }
-        partial.as_file().sync_all()?;
+        system::sync(partial.as_file())?;
         io::Result::Ok(partial.persist(&target)?)
     };
     publish().with_context(cannot_write)?;
-    if let Err(error) = File::open(directory).and_then(|directory| directory.sync_all()) {
+    if let Err(error) = system::sync_directory(directory) {
         let (path, directory) = (text::path(path), text::path(directory));
         log::warn!(
             "{path} is written, but a power cut may undo that: cannot sync {directory}: {error}"
@@ -70,8 +70,19 @@ pub fn write<T>(path: &Path, fill: impl FnOnce(&mut File) -> Result<T>) -> Resul
 
 /// Whether `path` ends in `/` or `/.`, which the methods of `Path` overlook.
 fn names_directory(path: &Path) -> bool {
-    let bytes = path.as_os_str().as_encoded_bytes();
-    bytes.ends_with(b"/") || bytes.ends_with(b"/.")
+    match path.as_os_str().as_encoded_bytes() {
+        [.., last, b'.'] | [.., last] => std::path::is_separator(char::from(*last)),
+        [] => false,
+    }
+}
+
+/// Whether `path` is one of Windows' devices or pipes, such as `NUL`, which cannot be examined.
+fn names_device(path: &Path) -> bool {
+    let absolute = std::path::absolute(path).unwrap_or_default();
+    // `\\.\C:\data` is spelled like one, and is a file.
+    let is_drive = |name: &OsStr| name.as_encoded_bytes().ends_with(b":");
+    matches!(absolute.components().next(), Some(Component::Prefix(prefix))
+        if matches!(prefix.kind(), Prefix::DeviceNS(name) if !is_drive(name)))
 }
 
 /// Whether `path` leads to a file by way of an open descriptor, as `/dev/stdout` does.
@@ -98,6 +109,7 @@ mod tests {
 
     use super::*;
 
+    #[cfg(unix)]
     #[test]
     fn a_link_that_leads_nowhere_yet_is_written_through() {
         let directory = tempfile::tempdir().unwrap();

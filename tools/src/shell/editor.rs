@@ -1,12 +1,10 @@
-//! The line editor, its history, and the terminal's modes.
+//! The line editor and its history.
 
 use std::env;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use anyhow::Result;
-use nix::sys::signal::Signal;
-use nix::sys::termios::{self, FlushArg, SetArg, Termios};
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config};
@@ -14,12 +12,11 @@ use tlevel::Database;
 use tlevel_formats::text;
 
 use super::complete::Completion;
-use super::history;
 use super::input::Reply;
+use super::{history, terminal};
 use crate::console::output;
 
 const HISTORY_ENTRIES: usize = 1000;
-const END_BRACKETED_PASTE: &str = "\x1B[?2004l";
 
 pub struct Editor {
     editor: rustyline::Editor<Completion, FileHistory>,
@@ -32,7 +29,9 @@ impl Editor {
     pub fn is_possible() -> bool {
         let term = env::var("TERM").unwrap_or_default().to_lowercase();
         let is_dumb = matches!(term.as_str(), "dumb" | "cons25" | "emacs");
-        io::stdin().is_terminal() && io::stdout().is_terminal() && !is_dumb
+        // On Windows the pipes of MSYS2's terminal pass for one, but have no modes.
+        let has_modes = terminal::Modes::save().is_ok();
+        has_modes && io::stdout().is_terminal() && !is_dumb
     }
 
     pub fn new(db: &Database) -> Result<Editor> {
@@ -50,14 +49,14 @@ impl Editor {
     }
 
     pub fn read(&mut self, prompt: &str) -> Result<Reply> {
-        take_terminal_signals(true)?;
+        terminal::take_signals(true)?;
         match self.editor.readline(prompt) {
             Ok(line) => Ok(Reply::Text(line)),
             Err(ReadlineError::Interrupted) => Ok(Reply::Cancelled),
             Err(ReadlineError::Eof) => Ok(Reply::End),
             Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
                 // The rest of a paste must not run without its beginning.
-                termios::tcflush(io::stdin(), FlushArg::TCIFLUSH)?;
+                terminal::discard_input()?;
                 output::to_stderr(
                     "error: the terminal sent text that is not UTF-8; it was not run",
                 );
@@ -91,27 +90,4 @@ impl Editor {
             output::notice(format_args!("history is not kept in {}: {error}", text::path(&path)));
         }
     }
-}
-
-/// The terminal's modes, to put back if the shell ends while the editor is waiting for a key.
-pub struct Modes(Termios);
-
-impl Modes {
-    pub fn save() -> Result<Modes> {
-        Ok(Modes(termios::tcgetattr(io::stdin())?))
-    }
-
-    pub fn restore(&self) -> io::Result<()> {
-        termios::tcsetattr(io::stdin(), SetArg::TCSANOW, &self.0)?;
-        writeln!(io::stdout(), "{END_BRACKETED_PASTE}")
-    }
-}
-
-/// Whether this thread, and those that it starts, take the signals for a resize and for Ctrl-Z.
-///
-/// The editor redraws after either only if its own thread took it. So the database's threads never
-/// do, and the main thread does not while the editor runs.
-pub fn take_terminal_signals(wanted: bool) -> io::Result<()> {
-    let signals = Signal::SIGWINCH | Signal::SIGTSTP;
-    Ok(if wanted { signals.thread_unblock() } else { signals.thread_block() }?)
 }

@@ -1,13 +1,9 @@
 //! The file that keeps what was typed. It is in the database's directory, since it holds its data.
 
-use std::fs::{self, File, Permissions};
-use std::io;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::Path;
+use std::{fs, io};
 
-use nix::fcntl::OFlag;
-
-use crate::destination::protected;
+use crate::destination::{protected, system};
 
 pub const FILE: &str = "shell_history";
 
@@ -19,7 +15,7 @@ pub fn check(path: &Path) -> io::Result<()> {
         Ok(link) if link.is_symlink() => protected::links(path)
             .nth(1)
             .is_some_and(|next| protected::is_protected_besides(&next, path)),
-        Ok(file) => file.nlink() > 1,
+        Ok(_) => system::link_count(path)? > 1,
     };
     if is_taken { Err(io::Error::other("it is a link to a file with another use")) } else { Ok(()) }
 }
@@ -29,26 +25,15 @@ pub fn share_like_data(path: &Path) -> io::Result<()> {
     if path.is_symlink() || !path.exists() {
         return Ok(());
     }
-    let file = File::options().read(true).custom_flags(OFlag::O_NOFOLLOW.bits()).open(path)?;
     let data = fs::metadata(path.with_file_name("data"))
         .or_else(|_| fs::metadata(path.with_file_name(crate::database::STANDBY_DATA)))?;
-    // Only root can give a file away, and others only to a group that they are in.
-    let given = fchown(&file, Some(data.uid()), Some(data.gid()))
-        .or_else(|_| fchown(&file, None, Some(data.gid())));
-    let mode = match given {
-        Ok(()) => data.mode() & 0o666,
-        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => data.mode() & 0o606,
-        Err(error) => return Err(error),
-    };
-    match file.metadata()?.mode() & 0o777 == mode {
-        true => Ok(()),
-        false => file.set_permissions(Permissions::from_mode(mode)),
-    }
+    system::share_like(path, &data)
 }
 
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests {
-    use std::os::unix::fs::{chown, symlink};
+    use std::fs::Permissions;
+    use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
 
     use super::*;
 

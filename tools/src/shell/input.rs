@@ -13,7 +13,8 @@ use anyhow::{Context, Result, bail, ensure};
 use tlevel::{Database, MAX_VALUE_BYTES};
 use tlevel_script::Interrupt;
 
-use super::editor::{Editor, Modes, take_terminal_signals};
+use super::editor::Editor;
+use super::terminal::{self, Modes};
 use crate::console::output;
 use crate::console::signals::{self, Signal};
 
@@ -148,7 +149,7 @@ impl Input {
         if self.is_terminal && editor.is_none() {
             write!(io::stderr(), "{prompt}")?;
         }
-        take_terminal_signals(editor.is_none())?;
+        terminal::take_signals(editor.is_none())?;
         if !std::mem::replace(&mut inbox.is_reading, true) {
             self.start_reading(editor.cloned(), prompt.to_owned())?;
         }
@@ -158,7 +159,7 @@ impl Input {
         while editor.is_some() && matches!(event, Some(Event::Interrupt)) {
             event = next();
         }
-        take_terminal_signals(true)?;
+        terminal::take_signals(true)?;
         if let Some(Event::Read(reply)) = event {
             inbox.is_reading = false;
             return reply;

@@ -10,6 +10,7 @@ mod input;
 mod leave;
 mod prompt;
 mod routines;
+mod terminal;
 
 use std::io::{self, BufRead, BufReader, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
@@ -35,11 +36,13 @@ pub type Menu = fn(&Database, &Opener, &mut dyn BufRead) -> Result<()>;
 
 pub fn run(path: &Path, routines: Vec<PathBuf>, opener: &Opener, menu: Menu) -> Result<()> {
     // Before the database starts its threads, which inherit this.
-    editor::take_terminal_signals(false)?;
+    terminal::take_signals(false)?;
     // It has to outlast the close.
     let mut sign = None;
     let outcome = opener.with_created(path, |db| {
-        if let Err(error) = db.serve() {
+        if database::CAN_SERVE
+            && let Err(error) = db.serve()
+        {
             output::notice(format_args!(
                 "{error}; other processes must wait until this shell ends"
             ));

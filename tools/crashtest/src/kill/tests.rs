@@ -100,10 +100,11 @@ fn a_wrong_rolled_back_missing_or_extra_node_is_caught() {
 
 #[test]
 fn damage_that_no_read_meets_is_caught() {
-    use std::os::unix::fs::FileExt;
+    use std::io::Write;
 
     let mut case = Case::new();
-    let data = fs::File::options().write(true).open(case.directory.path().join("data")).unwrap();
-    data.write_all_at(&[0xFF; 64], 0).unwrap();
+    let mut data =
+        fs::File::options().write(true).open(case.directory.path().join("data")).unwrap();
+    data.write_all(&[0xFF; 64]).unwrap();
     case.objects("check found");
 }

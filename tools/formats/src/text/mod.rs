@@ -76,7 +76,8 @@ pub(crate) fn too_long(what: &str, limit_bytes: usize) -> String {
 
 /// `word` as a shell needs it, for a command that the user may paste.
 pub fn shell_word(word: &str) -> String {
-    let is_plain = |character: char| character.is_alphanumeric() || "/._-".contains(character);
+    const PLAIN: &str = if cfg!(windows) { r"/._-\:" } else { "/._-" };
+    let is_plain = |character: char| character.is_alphanumeric() || PLAIN.contains(character);
     match word.chars().all(is_plain) {
         true => word.to_owned(),
         false if word.contains(is_unprintable) => format!("$'{}'", word.as_bytes().escape_ascii()),

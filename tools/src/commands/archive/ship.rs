@@ -51,9 +51,10 @@ pub struct Args {
 pub fn run(args: Args, opener: &Opener) -> Result<()> {
     let archive = super::for_shipping(&args.url, &args.db, args.interval)?.new_base(args.base);
     if args.once {
-        let address = opener.with(&opener.options().serve(true), &args.db, |db| {
-            progress::following("shipping", || archive.ship_once(db)).explained()
-        })?;
+        let address =
+            opener.with(&opener.options().serve(database::CAN_SERVE), &args.db, |db| {
+                progress::following("shipping", || archive.ship_once(db)).explained()
+            })?;
         return Ok(output::done(match args.json {
             true => output::say_json(&json!({ "url": archive.url(), "address": address.get() })),
             false => output::say(format_args!(
@@ -62,7 +63,7 @@ pub fn run(args: Args, opener: &Opener) -> Result<()> {
             )),
         })?);
     }
-    let options = opener.options().serve(true);
+    let options = opener.options().serve(database::CAN_SERVE);
     let reached = database::reach(&options, &args.db, &mut Turn::within(opener.wait));
     let db = reached.map_err(|error| database::advise(error, &args.db, false))?;
     if db.is_attached() {

@@ -1,56 +1,37 @@
 //! Lets a command stop in good order when it is told to.
 
-use std::ffi::c_int;
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::{io, mem, ptr, thread};
+#[cfg(unix)]
+mod unix;
+#[cfg(windows)]
+mod windows;
 
-use nix::libc;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
-use signal_hook::iterator::Signals;
+use std::io;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread;
+
+pub use self::system::{WAYS_TO_STOP, survive_file_size_limit};
+#[cfg(unix)]
+use self::unix as system;
+#[cfg(windows)]
+use self::windows as system;
 
 /// A request to stop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
     /// Ctrl-C.
     Interrupt,
-    /// SIGTERM, as from `kill` or a service manager.
+    /// SIGTERM, as from `kill` or a service manager. On Windows, Ctrl-Break or a shutdown.
     Terminate,
     /// The terminal has gone. Watching for this overrides `nohup`.
     HangUp,
 }
 
-impl Signal {
-    fn number(self) -> c_int {
-        match self {
-            Signal::Interrupt => SIGINT,
-            Signal::Terminate => SIGTERM,
-            Signal::HangUp => SIGHUP,
-        }
-    }
-
-    /// As under `nohup`, or in a script's background job.
-    #[allow(unsafe_code)]
-    fn is_ignored(self) -> bool {
-        // SAFETY: zeros are a valid `sigaction`, and with no new action the call only fills it in.
-        unsafe {
-            let mut action: libc::sigaction = mem::zeroed();
-            libc::sigaction(self.number(), ptr::null(), &mut action) == 0
-                && action.sa_sigaction == libc::SIG_IGN
-        }
-    }
-}
-
 /// From now until the process ends, each of `signals` calls `callback` instead of killing it.
 ///
 /// The callback runs on a thread of its own, so it may lock and allocate.
-pub fn watch(
-    signals: &[Signal],
-    mut callback: impl FnMut(Signal) + Send + 'static,
-) -> io::Result<()> {
-    let mut arrivals = Signals::new(signals.iter().map(|signal| signal.number()))?;
-    let signals = signals.to_vec();
-    let named = move |number| signals.iter().copied().find(|signal| signal.number() == number);
-    let listen = move || arrivals.forever().filter_map(named).for_each(&mut callback);
+pub fn watch(signals: &[Signal], callback: impl FnMut(Signal) + Send + 'static) -> io::Result<()> {
+    let arrivals = system::arrivals(signals)?;
+    let listen = move || arrivals.for_each(callback);
     thread::Builder::new().name("signals".to_owned()).spawn(listen).map(drop)
 }
 
@@ -69,13 +50,12 @@ impl LastAct {
     /// Nothing to do so far. The signals still kill the process, unless they were being ignored.
     pub fn new() -> io::Result<Self> {
         let mut deadly = vec![Signal::Interrupt, Signal::Terminate, Signal::HangUp];
-        deadly.retain(|signal| !signal.is_ignored());
+        deadly.retain(|signal| !system::is_ignored(*signal));
         watch(&deadly, |signal| {
             // Locked to the end, so that the command cannot go on to fail over what the act did.
             let mut act = last_act();
             act.take().into_iter().for_each(|act| act());
-            // It returns only for a signal that is unknown or harmless.
-            let _ = signal_hook::low_level::emulate_default_handler(signal.number());
+            system::die_of(signal);
         })?;
         Ok(Self(()))
     }
@@ -96,9 +76,4 @@ impl Drop for LastAct {
     fn drop(&mut self) {
         *last_act() = None;
     }
-}
-
-/// Makes a write past `ulimit -f` an ordinary error. By default it kills the process.
-pub fn survive_file_size_limit() -> io::Result<()> {
-    signal_hook::flag::register(SIGXFSZ, Default::default()).map(drop)
 }

@@ -10,13 +10,12 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use tlevel_crashtest::kill::writers::{self, News};
 
-use super::{DATABASE, DIRECTORY_PREFIX};
+use super::{DATABASE, DIRECTORY_PREFIX, killing};
 use crate::console::output;
 
 const OPENING: &str = "opening";
 const OPEN: &str = "open";
 const LONGEST_SILENCE: Duration = Duration::from_secs(120);
-const SIGKILL: i32 = 9;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -99,19 +98,17 @@ impl Child {
         }
     }
 
-    /// Sends SIGKILL, and returns what the child had said that was not yet heard.
+    /// Kills it, and returns what the child had said that was not yet heard.
     pub fn kill(mut self) -> Result<Vec<Message>> {
-        use std::os::unix::process::ExitStatusExt;
-
         let status = self.stop().context("cannot kill the writing process")?;
-        if status.signal() != Some(SIGKILL) {
+        if !killing::was_killed(status) {
             return Err(ended_early(status));
         }
         self.lines.iter().map(|line| Message::parse(&line?)).collect()
     }
 
     fn stop(&mut self) -> io::Result<process::ExitStatus> {
-        self.process.kill().and_then(|()| self.process.wait())
+        killing::kill(&mut self.process).and_then(|()| self.process.wait())
     }
 }
 

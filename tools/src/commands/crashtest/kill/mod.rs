@@ -1,6 +1,7 @@
 //! `tlevel crashtest --kill`: real processes, killed on a real file system.
 
 pub mod child;
+mod killing;
 mod report;
 
 use std::path::Path;
