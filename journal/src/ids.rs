@@ -84,11 +84,15 @@ impl From<SystemTime> for Timestamp {
     }
 }
 
+/// Windows has a narrower range of times. One beyond it becomes the nearest that there is.
 impl From<Timestamp> for SystemTime {
     fn from(time: Timestamp) -> Self {
-        // A Unix clock counts seconds in 64 bits, so neither overflows.
-        let span = Duration::from_micros(time.0.unsigned_abs());
-        if time.0 < 0 { UNIX_EPOCH - span } else { UNIX_EPOCH + span }
+        let go = |from: Self, micros| match time.0 < 0 {
+            true => from.checked_sub(Duration::from_micros(micros)),
+            false => from.checked_add(Duration::from_micros(micros)),
+        };
+        let furthest = || (0..63).rev().fold(UNIX_EPOCH, |at, bit| go(at, 1 << bit).unwrap_or(at));
+        go(UNIX_EPOCH, time.0.unsigned_abs()).unwrap_or_else(furthest)
     }
 }
 
