@@ -90,11 +90,14 @@ impl std::error::Error for Damage {}
 /// A path for a message. A line end or an escape in it cannot pass for part of the message, and a
 /// byte that is not UTF-8 is not lost.
 pub fn printable_path(path: &Path) -> String {
-    let mut text = String::new();
-    for chunk in path.as_os_str().as_encoded_bytes().utf8_chunks() {
+    let (mut text, bytes) = (String::new(), path.as_os_str().as_encoded_bytes());
+    // Windows would go on from `/db`, which is how a simulated disk's paths start, with `\data`.
+    let has_slashes = bytes.starts_with(b"/");
+    for chunk in bytes.utf8_chunks() {
         for character in chunk.valid().chars() {
             match character.is_control() {
                 true => text.extend(character.escape_default()),
+                false if has_slashes && std::path::is_separator(character) => text.push('/'),
                 false => text.push(character),
             }
         }

@@ -82,6 +82,11 @@ pub trait Disk: Debug + Send + Sync {
     /// The absolute path, free of links, of something that exists.
     fn resolve(&self, path: &Path) -> io::Result<PathBuf>;
 
+    /// `path` from the root, whether or not it exists. Only a real disk has drive letters to add.
+    fn absolute(&self, path: &Path) -> io::Result<PathBuf> {
+        if cfg!(windows) && path.has_root() { Ok(path.into()) } else { std::path::absolute(path) }
+    }
+
     /// The space left on the file system that holds a directory.
     fn free_bytes(&self, directory: &Path) -> io::Result<u64>;
 

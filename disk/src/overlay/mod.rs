@@ -118,6 +118,10 @@ impl Disk for Overlay {
         self.base.resolve(path)
     }
 
+    fn absolute(&self, path: &Path) -> io::Result<PathBuf> {
+        self.base.absolute(path)
+    }
+
     fn free_bytes(&self, directory: &Path) -> io::Result<u64> {
         self.base.free_bytes(directory)
     }

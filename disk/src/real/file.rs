@@ -7,12 +7,13 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 
 use super::quota_as_full;
-use super::system::{self, Locks};
+use super::system::{self, Identity, Locks};
 use crate::{Access, File, Metadata};
 
 #[derive(Debug)]
 pub(super) struct RealFile {
     file: fs::File,
+    identity: Identity,
     is_writable: bool,
     /// How far space is known to be reserved. XFS wants free space for the whole range that it is
     /// asked for, even the part that the file has already.
@@ -37,7 +38,8 @@ impl RealFile {
             }
         }
         let (reserved, resizing) = (found.len().into(), Mutex::new(()));
-        Ok(Self { file, is_writable, reserved, resizing, locks: Locks::default() })
+        let identity = Identity::of(&file)?;
+        Ok(Self { file, identity, is_writable, reserved, resizing, locks: Locks::default() })
     }
 }
 
@@ -57,7 +59,7 @@ impl File for RealFile {
     }
 
     fn metadata(&self) -> io::Result<Metadata> {
-        system::describe(&self.file)
+        self.identity.describe(&self.file)
     }
 
     fn allocate(&self, size: u64) -> io::Result<()> {

@@ -142,6 +142,10 @@ impl Disk for RealDisk {
         self.route(path).resolve()
     }
 
+    fn absolute(&self, path: &Path) -> io::Result<PathBuf> {
+        std::path::absolute(path)
+    }
+
     fn free_bytes(&self, directory: &Path) -> io::Result<u64> {
         self.route(directory).free_bytes()
     }

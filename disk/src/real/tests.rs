@@ -78,8 +78,8 @@ fn an_open_file_keeps_its_identity_and_its_bytes_through_a_rename_and_a_removal(
     let [old, new] = ["old", "new"].map(|name| root.path().join(name));
     let file = disk.open(&old, Access::Create).unwrap();
     file.write_all_at(b"text", 0).and_then(|()| disk.rename(&old, &new)).unwrap();
-    let other = disk.open(&old, Access::Create).unwrap();
     assert_eq!(disk.metadata(&new).unwrap(), file.metadata().unwrap());
+    let other = disk.open(&old, Access::Create).unwrap();
     assert_ne!(other.metadata().unwrap().id, file.metadata().unwrap().id);
     disk.remove(&new).and_then(|()| disk.sync_dir(root.path())).unwrap();
     assert_eq!(file.read_fully_at(&mut [0; 10], 0).unwrap(), 4);

@@ -183,7 +183,7 @@ impl Tree {
         if node == ROOT {
             return Some("/".into());
         }
-        self.names_of(node).find_map(|(parent, name)| Some(self.path_of(parent)?.join(name)))
+        self.names_of(node).find_map(|(parent, name)| Some(child(self.path_of(parent)?, name)))
     }
 
     pub fn metadata(&self, node: NodeId) -> Metadata {
@@ -250,7 +250,7 @@ impl Tree {
                 Some(Node::File(content)) => found.push((path, Some(content))),
                 Some(Node::Directory(directory)) => {
                     let children = directory.visible.iter().rev();
-                    waiting.extend(children.map(|(name, child)| (path.join(name), *child)));
+                    waiting.extend(children.map(|(name, node)| (child(path.clone(), name), *node)));
                     found.push((path, None));
                 }
                 None => {}
@@ -312,10 +312,20 @@ pub(super) fn absolute(path: &Path) -> PathBuf {
     absolute.push("/");
     for component in path.components() {
         match component {
-            Component::Normal(name) => absolute.push(name),
+            Component::Normal(name) => absolute = child(absolute, name),
             Component::ParentDir => _ = absolute.pop(),
             Component::Prefix(_) | Component::RootDir | Component::CurDir => {}
         }
     }
     absolute
+}
+
+/// As `join`, but with a slash on every system, so that a fault's `path_containing` works alike.
+fn child(directory: PathBuf, name: &OsStr) -> PathBuf {
+    let mut path = directory.into_os_string();
+    if path != "/" {
+        path.push("/");
+    }
+    path.push(name);
+    path.into()
 }

@@ -16,7 +16,12 @@ fn transcript(disk: &dyn Disk, root: &Path, seed: u64) -> Vec<String> {
         let (offset, length) = (roll(13_000) as u64, roll(6000));
         let access = [Access::Read, Access::Write, Access::Create][roll(3)];
         let slot = roll(files.len().max(1));
-        match (roll(16), files.get(slot)) {
+        let choice = roll(16);
+        // Windows renames no directory with an open file in it, and Wine replaces no open file.
+        if cfg!(windows) && matches!(choice, 1 | 2) {
+            files.clear();
+        }
+        match (choice, files.get(slot)) {
             (0, _) => disk.create_dir(&path)?,
             (1, _) => disk.remove(&path)?,
             (2, _) => disk.rename(&path, &path.with_file_name(["a", "b", "c"][roll(3)]))?,

@@ -51,7 +51,11 @@ struct Copying<'a> {
 
 impl<'a> Copying<'a> {
     fn begin(engine: &'a Engine, author: Author, destination: &Path) -> Result<Self> {
-        let path = std::path::absolute(destination).map_err(IoFailure::of("find", destination))?;
+        let path = engine
+            .home
+            .outer_disk
+            .absolute(destination)
+            .map_err(IoFailure::of("find", destination))?;
         let mut text = format!("backup {}", destination.display());
         while text.len() > MAX_TEXT_BYTES {
             text.pop();

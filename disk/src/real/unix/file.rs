@@ -24,8 +24,18 @@ pub fn sync(file: &File, _is_writable: bool) -> io::Result<()> {
     flavour::sync_file(file)
 }
 
-pub fn describe(file: &File) -> io::Result<Metadata> {
-    Ok(metadata_of(&rustix::fs::fstat(file)?))
+/// Nothing needs keeping, since one call tells everything.
+#[derive(Debug)]
+pub struct Identity;
+
+impl Identity {
+    pub fn of(_: &File) -> io::Result<Self> {
+        Ok(Self)
+    }
+
+    pub fn describe(&self, file: &File) -> io::Result<Metadata> {
+        Ok(metadata_of(&rustix::fs::fstat(file)?))
+    }
 }
 
 // The fields' types differ from one platform to the next.

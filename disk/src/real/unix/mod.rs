@@ -16,7 +16,7 @@ mod route;
 #[cfg(target_os = "linux")]
 mod watch;
 
-pub(super) use self::file::{DISK_FULL, check_size_limit, describe, read_at, sync, write_at};
+pub(super) use self::file::{DISK_FULL, Identity, check_size_limit, read_at, sync, write_at};
 pub(super) use self::flavour::{begin_writeback, coarse_now_micros, fill_holes, reserve, watch};
 #[cfg(target_os = "linux")]
 use self::linux as flavour;

@@ -75,26 +75,47 @@ pub fn begin_writeback(_: &File, _offset: u64, _length: u64) -> io::Result<()> {
     Ok(())
 }
 
-#[allow(unsafe_code)]
 pub fn describe(file: &File) -> io::Result<Metadata> {
+    Identity::of(file)?.describe(file)
+}
+
+/// Asked for once. That saves a call each time, and Wine forgets a file's volume at a rename.
+#[derive(Debug)]
+pub struct Identity(FileId);
+
+impl Identity {
+    pub fn of(file: &File) -> io::Result<Self> {
+        match long_id(file) {
+            Err(error) if is_one_of(&error, &LACKING) => information(file).map(|found| FileId {
+                device: found.dwVolumeSerialNumber.into(),
+                number: join(found.nFileIndexHigh, found.nFileIndexLow).into(),
+            }),
+            id => id,
+        }
+        .map(Self)
+    }
+
+    pub fn describe(&self, file: &File) -> io::Result<Metadata> {
+        let found = information(file)?;
+        Ok(Metadata {
+            id: self.0,
+            is_file: found.dwFileAttributes & FILE_ATTRIBUTE_DIRECTORY == 0,
+            is_symlink: false,
+            links: found.nNumberOfLinks.into(),
+            bytes: join(found.nFileSizeHigh, found.nFileSizeLow),
+        })
+    }
+}
+
+fn join(high: u32, low: u32) -> u64 {
+    u64::from(high) << 32 | u64::from(low)
+}
+
+#[allow(unsafe_code)]
+fn information(file: &File) -> io::Result<BY_HANDLE_FILE_INFORMATION> {
     let mut found = BY_HANDLE_FILE_INFORMATION::default();
     // SAFETY: the call writes only to `found`, and `file` keeps its handle open meanwhile.
-    check(unsafe { GetFileInformationByHandle(file.as_raw_handle(), &mut found) })?;
-    let join = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
-    let id = match long_id(file) {
-        Err(error) if is_one_of(&error, &LACKING) => FileId {
-            device: found.dwVolumeSerialNumber.into(),
-            number: join(found.nFileIndexHigh, found.nFileIndexLow).into(),
-        },
-        id => id?,
-    };
-    Ok(Metadata {
-        id,
-        is_file: found.dwFileAttributes & FILE_ATTRIBUTE_DIRECTORY == 0,
-        is_symlink: false,
-        links: found.nNumberOfLinks.into(),
-        bytes: join(found.nFileSizeHigh, found.nFileSizeLow),
-    })
+    check(unsafe { GetFileInformationByHandle(file.as_raw_handle(), &mut found) }).map(|()| found)
 }
 
 /// On ReFS the short one is not unique.

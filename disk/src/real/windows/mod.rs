@@ -7,7 +7,7 @@ mod process;
 mod route;
 
 pub(super) use self::file::{
-    DISK_FULL, begin_writeback, check_size_limit, describe, fill_holes, read_at, reserve, sync,
+    DISK_FULL, Identity, begin_writeback, check_size_limit, fill_holes, read_at, reserve, sync,
     write_at,
 };
 pub(super) use self::locks::Locks;

@@ -31,7 +31,7 @@ impl Whereabouts {
         }
         let (disk, path) =
             (&journal.directory.disk, journal.database.as_ref().unwrap_or(&journal.directory.path));
-        let name = std::path::absolute(path).map_err(IoFailure::of("find", path))?;
+        let name = disk.absolute(path).map_err(IoFailure::of("find", path))?;
         let held = disk.hold(path, None).map_err(IoFailure::of("open", path))?;
         Ok(Some(Self { disk: disk.clone(), name, home: Home::new(held, path), checked: None }))
     }
