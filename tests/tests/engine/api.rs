@@ -29,11 +29,16 @@ const _: () = {
 
 #[test]
 fn a_timestamp_converts_to_and_from_the_system_clock() {
-    for micros in [-i64::MAX, -1, 0, 1_735_689_600_000_030, i64::MAX] {
+    // Windows counts from 1601, for some 29,000 years.
+    let far = if cfg!(windows) { 11_000_000_000_000_000 } else { i64::MAX };
+    for micros in [-far, -1, 0, 1_735_689_600_000_030, far] {
         let time = Timestamp::from_unix_micros(micros);
         assert_eq!(Timestamp::from(SystemTime::from(time)), time);
     }
     let micros = |span| Timestamp::from(UNIX_EPOCH + span).unix_micros();
     assert_eq!(micros(Duration::from_nanos(2999)), 2);
+    #[cfg(unix)]
     assert_eq!(micros(Duration::from_secs(1 << 60)), i64::MAX);
+    let time = |micros| SystemTime::from(Timestamp::from_unix_micros(micros));
+    assert!(time(i64::MIN) < time(-far) && time(far) <= time(i64::MAX));
 }

@@ -1,10 +1,6 @@
 //! Places that cannot be opened. Each gets an error that names the cause, and loses nothing.
 
-use std::fs::{self, Permissions};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::Command;
 
 use tlevel::sim::SimDisk;
 use tlevel::{Database, Error, Options, key};
@@ -107,15 +103,22 @@ fn a_second_opener_is_told_which_process_has_the_database() {
 }
 
 /// Root may write anywhere, so it hands the test to a child that is nobody.
+#[cfg(target_os = "linux")]
 fn rerun_without_privileges(test: &str) {
-    let mut command = Command::new("/proc/self/exe");
+    use std::os::unix::process::CommandExt;
+
+    let mut command = std::process::Command::new("/proc/self/exe");
     command.args(["--exact", test]).uid(65534).gid(65534).env_remove("TMPDIR").current_dir("/");
     let output = command.output().unwrap();
     assert!(String::from_utf8_lossy(&output.stdout).contains("ok. 1 passed"), "{output:?}");
 }
 
 /// Sets the permissions of everything at and under `path`, adding search for directories.
+#[cfg(target_os = "linux")]
 fn set_mode(path: &Path, mode: u32) {
+    use std::fs::{self, Permissions};
+    use std::os::unix::fs::PermissionsExt;
+
     if path.is_dir() {
         fs::read_dir(path).unwrap().for_each(|entry| set_mode(&entry.unwrap().path(), mode));
     }
@@ -123,8 +126,12 @@ fn set_mode(path: &Path, mode: u32) {
     fs::set_permissions(path, Permissions::from_mode(mode | search)).unwrap();
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn a_read_only_directory_is_refused_with_its_path() {
+    use std::fs;
+    use std::os::unix::fs::MetadataExt;
+
     let directory = tempfile::tempdir().unwrap();
     if directory.path().metadata().unwrap().uid() == 0 {
         return rerun_without_privileges(

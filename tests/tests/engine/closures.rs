@@ -7,14 +7,16 @@ use std::time::Duration;
 
 use tlevel::{Connection, ConnectionId, Database, Durability, Error, LockMode, Result, key};
 
-use crate::rig::{checked, contents};
+use crate::rig::{CAN_SERVE, checked, contents};
 
 /// Runs `test` on an owner, and on a process that is attached to one.
 fn on_both_sides(test: fn(&Database)) {
     test(&Database::in_memory().unwrap());
     let owner = Database::temporary().unwrap();
-    owner.serve().unwrap();
-    test(&Database::attach(owner.path()).unwrap());
+    if CAN_SERVE {
+        owner.serve().unwrap();
+        test(&Database::attach(owner.path()).unwrap());
+    }
 }
 
 fn lent(db: &Database) -> ConnectionId {

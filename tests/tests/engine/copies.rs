@@ -1,11 +1,8 @@
 //! Copying and moving a database whose journal is outside its directory.
 
-use std::ffi::OsStr;
-use std::fs;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use tlevel::{Database, Error, Options, Result, Settings, key};
+use tlevel::{Error, Result, key};
 
 use crate::rig::{PATH, Rig, contents};
 
@@ -52,15 +49,23 @@ fn a_copy_that_is_pointed_at_a_journal_in_its_usual_place_is_refused() -> Result
     Ok(())
 }
 
+#[cfg(unix)]
 fn copy_files(from: &Path, to: &Path) {
+    use std::fs;
+
     fs::create_dir(to).unwrap();
     for entry in fs::read_dir(from).unwrap().map(std::result::Result::unwrap) {
         fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_moved_database_keeps_its_journal_from_its_copies() -> Result<()> {
+    use std::fs;
+
+    use tlevel::{Database, Options, Settings};
+
     let directory = tempfile::tempdir().unwrap();
     let [first, moved, copy, link, journal] =
         ["first", "moved", "copy", "link", "journal"].map(|name| directory.path().join(name));
@@ -84,7 +89,9 @@ fn a_moved_database_keeps_its_journal_from_its_copies() -> Result<()> {
 #[test]
 fn an_owner_whose_path_is_not_utf8_keeps_its_journal_from_its_copies() -> Result<()> {
     let rig = Rig::with_settings(1, |settings| settings.journal_directory = "/journal".into());
-    let original = Path::new(OsStr::from_bytes(b"/caf\xe9"));
+    // Windows has no such byte, but it has half of a surrogate pair.
+    let name: &[u8] = if cfg!(windows) { b"/caf\xed\xa0\x80" } else { b"/caf\xe9" };
+    let original = &tlevel_disk::path_from_bytes(name);
     rig.options.open(original)?.close()?;
     rig.copy_directory(original, "/copy");
     assert!(matches!(rig.options.open("/copy"), Err(Error::SharedJournal { .. })));

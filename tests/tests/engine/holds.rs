@@ -117,6 +117,7 @@ fn a_damaged_list_of_holds_is_reported_and_keeps_everything_until_it_is_set_agai
     assert_eq!((delivered(&db, position), db.holds().unwrap().len()), ((10, 0), 1));
 }
 
+#[cfg_attr(not(target_os = "linux"), ignore = "only Linux serves")]
 #[test]
 fn an_attached_process_sets_and_sees_holds() {
     let owner = Database::temporary().unwrap();

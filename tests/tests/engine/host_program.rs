@@ -2,13 +2,12 @@
 
 #![allow(unsafe_code)]
 
-use std::io::ErrorKind;
 use std::{env, fs};
 
-use tlevel::{Database, Error, Options, PurgeOptions, PurgeScope, Settings, key};
+use tlevel::{Database, Options, PurgeOptions, PurgeScope, Settings, key};
 
 use crate::apart::apart;
-use crate::rig::contents;
+use crate::rig::{CAN_SERVE, contents};
 
 fn options() -> Options {
     let mut settings = Settings::default();
@@ -40,7 +39,7 @@ fn a_database_opened_by_a_relative_path_stays_put_after_a_chdir() {
         fs::create_dir("elsewhere").unwrap();
         options().open("elsewhere/db").unwrap().close().unwrap();
         let namesake = files_in("elsewhere/db");
-        let db = options().serve(true).open("db").unwrap();
+        let db = options().serve(CAN_SERVE).open("db").unwrap();
         db.connect().set(&key!("Before"), 1).unwrap();
 
         env::set_current_dir("elsewhere").unwrap();
@@ -58,6 +57,7 @@ fn a_database_opened_by_a_relative_path_stays_put_after_a_chdir() {
 }
 
 /// Runs `work` with descriptors 0 to 2 closed, and puts them back for the test's own report.
+#[cfg(unix)]
 fn as_daemon(work: impl FnOnce() + std::panic::UnwindSafe) {
     // SAFETY: these calls take integers, and no Rust value owns the standard descriptors.
     let saved = [0, 1, 2].map(|stream| (unsafe { libc::dup(stream) }, stream));
@@ -73,6 +73,7 @@ fn as_daemon(work: impl FnOnce() + std::panic::UnwindSafe) {
     outcome.unwrap();
 }
 
+#[cfg(unix)]
 #[test]
 fn what_a_daemon_prints_to_closed_descriptors_lands_in_no_file() {
     const NOISE: &[u8] = b"a line that the daemon prints";
@@ -86,7 +87,7 @@ fn what_a_daemon_prints_to_closed_descriptors_lands_in_no_file() {
         // The first round creates the database, and the second finds it there.
         for round in 1..=2 {
             as_daemon(|| {
-                let db = options().serve(true).open("db").unwrap();
+                let db = options().serve(CAN_SERVE).open("db").unwrap();
                 print();
                 db.connect().set(&key!("Round", round), round).unwrap();
                 do_upkeep(&db, &format!("backup{round}"));
@@ -102,6 +103,7 @@ fn what_a_daemon_prints_to_closed_descriptors_lands_in_no_file() {
 }
 
 /// Sets the soft limit, or lifts it. Going past it raises SIGXFSZ, which would end the test.
+#[cfg(unix)]
 fn limit_file_size(bytes: Option<libc::rlim_t>) {
     let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
     // SAFETY: `limit` outlives the call.
@@ -111,12 +113,14 @@ fn limit_file_size(bytes: Option<libc::rlim_t>) {
     assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_FSIZE, &raw const limit) }, 0);
 }
 
+#[cfg(unix)]
 #[track_caller]
-fn assert_too_large(error: Option<Error>) {
-    let is_it = matches!(&error, Some(Error::Io(it)) if it.kind() == ErrorKind::FileTooLarge);
+fn assert_too_large(error: Option<tlevel::Error>) {
+    let is_it = matches!(&error, Some(tlevel::Error::Io(it)) if it.kind() == std::io::ErrorKind::FileTooLarge);
     assert!(is_it, "{error:?}");
 }
 
+#[cfg(unix)]
 #[test]
 fn a_file_size_limit_gives_an_error_and_work_goes_on_once_it_is_lifted() {
     apart(|| {

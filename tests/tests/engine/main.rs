@@ -20,6 +20,7 @@ mod explore;
 mod feed;
 mod fixtures;
 mod follow;
+#[cfg(target_os = "linux")]
 mod forks;
 mod full_disk;
 mod holds;
@@ -37,6 +38,7 @@ mod purge;
 mod read_only;
 mod reading;
 mod recovery;
+#[cfg(target_os = "linux")]
 mod remote;
 mod rescue;
 mod restore;
@@ -55,5 +57,7 @@ mod tiny_cache;
 mod trail;
 mod undo;
 mod unreadable_journal;
+#[cfg(not(target_os = "linux"))]
+mod unserved;
 mod values;
 mod views;

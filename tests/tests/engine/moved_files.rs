@@ -1,7 +1,6 @@
 //! A database is its files, whatever happens to their names.
 
 use std::fs;
-use std::os::unix::fs::{PermissionsExt, symlink};
 
 use tlevel::sim::{Fault, SimDisk, Trigger};
 use tlevel::{Database, Error, RestoreOptions, key};
@@ -156,8 +155,11 @@ fn an_open_that_is_killed_while_it_copies_hard_links_costs_no_later_commit() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_data_file_behind_a_symbolic_link_serves_one_directory() {
+    use std::os::unix::fs::symlink;
+
     let root = tempfile::tempdir().unwrap();
     let [live, copy, moved, big] = ["live", "copy", "moved", "big"].map(|it| root.path().join(it));
     set(&Database::open(&live).unwrap(), "A");
@@ -173,8 +175,11 @@ fn a_data_file_behind_a_symbolic_link_serves_one_directory() {
     assert_eq!(contents(&Database::open(&moved).unwrap()), ["^A=1"]);
 }
 
+#[cfg(unix)]
 #[test]
 fn new_files_take_the_mode_of_the_data_file() {
+    use std::os::unix::fs::PermissionsExt;
+
     let root = tempfile::tempdir().unwrap();
     let (path, backup) = (root.path().join("db"), root.path().join("backups/monday"));
     let db = Database::open(&path).unwrap();
@@ -324,6 +329,7 @@ fn a_follower_goes_on_while_the_owner_still_writes_the_journal_that_it_holds() {
     assert!(matches!(follower.next_event().unwrap(), Some(tlevel::journal::Event::Update(_))));
 }
 
+#[cfg_attr(not(target_os = "linux"), ignore = "only Linux serves")]
 #[test]
 fn a_socket_that_was_removed_comes_back() {
     let directory = tempfile::tempdir().unwrap();

@@ -52,7 +52,7 @@ fn readers_keep_a_writer_out_until_the_last_has_gone() {
 
 #[test]
 fn an_owner_starts_in_the_middle_of_a_look_which_then_runs_again() {
-    for serves in [false, true] {
+    for serves in [false, crate::rig::CAN_SERVE] {
         let directory = tempfile::tempdir().unwrap();
         Database::open(directory.path()).unwrap().close().unwrap();
         let (mut looks, mut owner) = (0, None);
@@ -76,6 +76,7 @@ fn a_look_at_an_owner_that_does_not_serve_says_that_it_is_in_use() {
     assert!(matches!(refused, Err(Error::InUse { process: Some(_), .. })));
 }
 
+#[cfg_attr(not(target_os = "linux"), ignore = "only Linux serves")]
 #[test]
 fn a_read_only_handle_changes_nothing_through_an_owner_either() {
     let owner = Database::temporary().unwrap();

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use tlevel::sim::SimDisk;
 use tlevel::{CheckReport, Database, Options, RestoreOptions, RestoreReport, Result, Settings};
 
+/// Whether this system lets a process serve a database to others.
+pub const CAN_SERVE: bool = cfg!(target_os = "linux");
 pub const PATH: &str = "/db";
 pub const PAGE_BYTES: u64 = 8192;
 

@@ -1,10 +1,8 @@
 //! What settings take, and what a change leaves of `settings.toml`.
 
-use std::fs;
-use std::os::unix::fs::symlink;
 use std::time::Duration;
 
-use tlevel::{Database, Settings};
+use tlevel::Settings;
 
 use crate::rig::Rig;
 
@@ -61,13 +59,18 @@ fn a_setting_that_release_1_lacks_is_saved_only_while_it_is_not_the_default() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_link_to_a_managed_file_stays_a_link() {
+    use std::fs;
+
+    use tlevel::Database;
+
     let directory = tempfile::tempdir().unwrap();
     let (link, managed) = (directory.path().join("db/settings.toml"), directory.path().join("m"));
     let db = Database::open(directory.path().join("db")).unwrap();
     fs::remove_file(&link).unwrap();
-    symlink("../m", &link).unwrap();
+    std::os::unix::fs::symlink("../m", &link).unwrap();
     assert!(db.configure("log_rollback", "on").unwrap_err().to_string().contains("is missing"));
     fs::write(&managed, "durability = 'os'\n").unwrap();
     db.configure("log_rollback", "on").unwrap();

@@ -44,6 +44,7 @@ fn a_declaration_that_is_rolled_back_is_made_again() {
     assert!(is_wrong_types(TEXTS.get(db, 1)));
 }
 
+#[cfg_attr(not(target_os = "linux"), ignore = "only Linux serves")]
 #[test]
 fn a_table_that_another_process_has_replaced_is_noticed_at_once() {
     let owner = Database::temporary().unwrap();

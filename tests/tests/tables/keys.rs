@@ -90,9 +90,11 @@ proptest! {
     fn times_and_uuids_sort_in_order(wide in pair(integer), nanos in pair(|| 0..1_000_000_000_u32)) {
         let spans = [0, 1].map(|side| Duration::new(wide[side] as u64, nanos[side]));
         assert_agree(spans, Ord::cmp);
+        // Windows has no time before 1601.
+        let scale = if cfg!(windows) { 2_000_000_000 } else { 4 };
         let time = |side: usize| match wide[side] < 0 {
-            true => UNIX_EPOCH - spans[side] / 4,
-            false => UNIX_EPOCH + spans[side] / 4,
+            true => UNIX_EPOCH - spans[side] / scale,
+            false => UNIX_EPOCH + spans[side] / scale,
         };
         assert_agree::<SystemTime>([0, 1].map(time), Ord::cmp);
         let stamps = wide.map(|it| jiff::Timestamp::from_nanosecond(it % (200 * 10_i128.pow(18))).unwrap());

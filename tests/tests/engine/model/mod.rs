@@ -27,6 +27,7 @@ fn random_work_agrees_with_a_plain_map() {
     run_seeds(0..6, Place::simulated);
 }
 
+#[cfg_attr(not(target_os = "linux"), ignore = "only Linux serves")]
 #[test]
 fn random_work_of_an_attached_client_agrees_with_a_plain_map() {
     run_seeds(0..2, Place::served);

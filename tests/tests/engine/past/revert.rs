@@ -101,6 +101,7 @@ fn a_revert_waits_for_writers_of_its_subtrees_and_needs_the_journal() -> Result<
     Ok(())
 }
 
+#[cfg_attr(not(target_os = "linux"), ignore = "only Linux serves")]
 #[test]
 fn an_attached_process_can_do_all_of_it_and_a_read_only_one_can_only_look() -> Result<()> {
     let directory = tempfile::tempdir().unwrap();
