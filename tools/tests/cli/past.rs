@@ -61,7 +61,7 @@ fn diff_revert_and_globals_report_in_json() {
     ];
     assert_eq!(lines(&scratch, &["diff", "db", "--from", "monday"]), expected);
     assert!(scratch.ok(&["diff", "db", "--from", "monday"]).ends_with("+ ^A(3)=$C(27)_\"job\"\n"));
-    let size = json!({"name": "^A", "nodes": 2, "bytes": 14, "key_bytes": 8, "value_bytes": 6});
+    let size = json!({"global": "^A", "nodes": 2, "bytes": 14, "key_bytes": 8, "value_bytes": 6});
     assert_eq!(lines(&scratch, &["globals", "db"]), [size]);
 
     let preview = scratch.json(0, &["revert", "db", "^A", "--to", "monday", "--dry-run"]);

@@ -118,6 +118,7 @@ fn against(kind: Kind) {
     drill(&scratch, url, |meanwhile| server.killed_during(meanwhile));
 
     scratch.ok(&["archive", "ship", "heir", url, "--once", "--base"]);
+    scratch.fails(2, &["archive", "prune", url, "--keep", "30"], &["needs a unit"]);
     assert!(
         scratch.json(0, &["archive", "prune", url, "--keep", "0"])["objects"].as_u64() > Some(0)
     );
