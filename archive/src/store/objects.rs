@@ -123,13 +123,21 @@ impl Store for Objects {
         let (store, key, bytes) = (self.store()?.ok_or_else(gone)?, key(name), bytes.to_vec());
         let limit = PATIENCE + Duration::from_secs(bytes.len() as u64 / SLOWEST_BYTES_PER_SECOND);
         // Always one request, since a multipart upload takes no condition.
-        self.run("write to", async move {
+        let is_new = self.run("write to", async move {
             match within(limit, store.put_opts(&key, bytes.into(), PutMode::Create.into())).await? {
                 // Also S3's 409, which only says that another request is under way.
                 Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
                 put => put.map(|_| true),
             }
-        })
+        })?;
+        // `object_store` syncs no directory there. One that exists may be from our own last try.
+        if let (true, Place::Directory(root)) = (cfg!(windows), &self.place) {
+            let mut folders = Path::new(name).ancestors().skip(1);
+            folders
+                .try_for_each(|folder| RealDisk::default().sync_dir(&root.join(folder)))
+                .map_err(|error| self.explainer.unavailable("sync", &error.to_string()))?;
+        }
+        Ok(is_new)
     }
 
     fn read(&self, name: &str, most: usize) -> Result<Option<Vec<u8>>> {

@@ -111,5 +111,30 @@ fn loss_of(path: &Path) -> IoFailure {
 
 fn leads_to(disk: &dyn Disk, path: &Path, file: &dyn File) -> Result<bool> {
     let own = file.metadata().map_err(IoFailure::of("measure", path))?;
-    Ok(metadata(disk, path)?.is_some_and(|found| found.id == own.id))
+    match metadata(disk, path) {
+        // Windows can keep the name of a removed file while it is open, and deny access to it.
+        Err(_) if own.links == 0 => Ok(false),
+        found => Ok(found?.is_some_and(|found| found.id == own.id)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tlevel_disk::Access;
+    use tlevel_disk::sim::{Fault, SimDisk, Trigger};
+
+    use super::*;
+
+    #[test]
+    fn a_failed_look_at_a_name_means_a_loss_only_if_the_file_has_no_name_left() {
+        let (disk, path) = (SimDisk::new(1), Path::new("/data"));
+        let file = disk.open(path, Access::Create).unwrap();
+        let look = || {
+            disk.arm(Fault::Fail, Trigger::after(1));
+            leads_to(&disk, path, &*file).ok()
+        };
+        assert_eq!(look(), None);
+        disk.remove(path).unwrap();
+        assert_eq!(look(), Some(false));
+    }
 }

@@ -29,8 +29,8 @@ pub fn begin_writeback(_: &File, _offset: u64, _length: u64) -> io::Result<()> {
     Ok(())
 }
 
-/// The same kind of lock as `try_lock` takes, so no file may be given both. A lock on a range is no
-/// choice: it belongs to the process, and ends when any of its descriptors for the file is closed.
+/// The same kind of lock as `try_lock` takes, so no file may be given both. POSIX's lock on a range
+/// belongs to the process, and ends when any of its descriptors for the file is closed.
 pub fn claim(file: &File, is_exclusive: bool) -> io::Result<bool> {
     lock_whole(file, is_exclusive)
 }
