@@ -4,9 +4,9 @@
 //! |---|---|
 //! | There is none, and the database has never shipped | Begin an archive |
 //! | Is of a later term | Fenced |
-//! | Ends in journal that the database has sent | Go on from there |
-//! | Ends in other journal, while shipping | Fenced: a copy has won the slot |
-//! | Ends in other journal, at the start | Refused: this is the copy |
+//! | Has journal and a base that the database has sent | Go on from there |
+//! | Has others, while shipping | Fenced: a copy has won the slot |
+//! | Has others, at the start | Refused: this is the copy |
 
 use super::sender::Sender;
 use crate::error::{Error, ErrorKind, Result};
@@ -50,7 +50,7 @@ impl Sender {
             return Err(match self.has_shipped() && is_same_archive {
                 true if head.number < self.bookmark.entry => self.cut_short(),
                 true => self.diverged(
-                    "another copy of the database has shipped journal that this one lacks",
+                    "another copy of the database has shipped journal or a base that this one lacks",
                 ),
                 false => self.diverged("this copy of the database has not been shipping there"),
             });

@@ -170,8 +170,8 @@ impl Sender {
 
     pub fn prepare(&mut self, mut head: Head, body: &[u8]) {
         let bytes = head.encode(body);
+        self.bookmark.expect(&head);
         if self.bookmark.tip != Some(head.tip) {
-            self.bookmark.expect(head.tip);
             self.note.sent = self.note.sent.max(head.tip.end);
         }
         self.unsent = Some((head, bytes));

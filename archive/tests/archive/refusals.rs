@@ -31,6 +31,15 @@ fn another_database_and_a_restored_one_need_archives_of_their_own() {
 }
 
 #[test]
+fn a_copy_is_refused_once_the_original_has_shipped_a_base() {
+    let rig = Rig::new();
+    copy(&rig.path("db"), &rig.path("copy"));
+    rig.ship_base();
+    let twin = Database::open(rig.path("copy")).unwrap();
+    is_turned_away(&rig, &rig.archive, &twin, ErrorKind::Diverged, "another copy");
+}
+
+#[test]
 fn a_copy_is_refused_once_the_original_has_shipped_more() {
     let mut rig = Rig::new();
     rig.while_closed(|rig| copy(&rig.path("db"), &rig.path("copy")));

@@ -41,3 +41,8 @@ fn a_download_that_failed_after_its_rename_does_not_spoil_the_next() {
 fn a_read_that_a_standby_s_new_start_overtakes_says_that_it_is_closed() {
     assert_eq!([14_680, 39_118].map(|seed| super::run(seed).failure), [None, None]);
 }
+
+#[test]
+fn a_copy_does_not_build_on_a_base_with_unjournaled_updates_that_it_lacks() {
+    assert_eq!(super::run(25_734).failure, None);
+}
