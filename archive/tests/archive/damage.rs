@@ -119,8 +119,10 @@ fn an_archive_of_a_later_format_is_not_called_damaged() {
 fn a_damaged_newest_entry_costs_only_itself() {
     let rig = Rig::new();
     let address = rig.set(2).ship();
+    // Before the shipper starts, whose first round could split it over two entries.
+    rig.set(3);
     let shipping = rig.archive.ship(&rig.db).unwrap();
-    rig.set(3).db.wait_until_archived(PATIENCE).unwrap();
+    rig.db.wait_until_archived(PATIENCE).unwrap();
     fs::write(newest_entry(&rig), "ruined").unwrap();
     let reach = format!("up to address {address}");
     refused(rig.restore(&RestoreOptions::new()), ErrorKind::Damaged, &reach);
