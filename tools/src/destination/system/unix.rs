@@ -65,9 +65,9 @@ pub fn share_like(path: &Path, model: &Metadata) -> io::Result<()> {
 
 pub fn sync(file: &File) -> io::Result<()> {
     let lacks_full_sync = |error: &io::Error| {
-        let errno = error.raw_os_error().map(Errno::from_raw);
+        let lacking = [Errno::ENOTSUP, Errno::EOPNOTSUPP, Errno::ENOTTY, Errno::EINVAL];
         cfg!(target_os = "macos")
-            && matches!(errno, Some(Errno::ENOTSUP | Errno::ENOTTY | Errno::EINVAL))
+            && error.raw_os_error().is_some_and(|it| lacking.contains(&Errno::from_raw(it)))
     };
     match file.sync_all() {
         // As on SMB.
