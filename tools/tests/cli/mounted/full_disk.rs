@@ -35,6 +35,14 @@ enum Filler {
     Stranger,
 }
 
+/// How running out of space has left the database.
+enum Left {
+    /// With the server, if it still runs.
+    AsAsked(Option<Server>),
+    /// Now and then on Btrfs, the reserve is spent by the time that a failed write has stopped it.
+    StoppedWithoutReserve,
+}
+
 fn a_closed_database_has_a_way_out(kind: Kind) {
     try_every_way_to_fill(kind, State::Closed);
 }
@@ -55,37 +63,48 @@ fn try_every_way_to_fill(kind: Kind, state: State) {
     for filler in [Filler::Journal, Filler::Stranger] {
         for has_reserve in [true, false] {
             println!("{state:?} on {kind:?}, filled by: {filler:?}, reserve: {has_reserve}");
-            let volume = Volume::new(kind);
-            let (server, nodes) = run_out_of_space(&volume, state, filler, has_reserve);
-            if matches!(state, State::Crashed | State::CrashedInTransaction) {
-                recover(&volume, state == State::Crashed && has_reserve);
-            }
-            read(&volume, &nodes);
-            // A server must note a backup in its journal, and cannot be opened read-only instead.
-            if server.is_some() && !has_reserve {
-                volume.scratch.fails(1, &["backup", DB, "backup"], &[FULL, "journal purge"]);
-                purge(&volume);
-                back_up(&volume, &nodes);
-            } else {
-                back_up(&volume, &nodes);
-                purge(&volume);
-            }
-            go_on(&volume, server, &nodes);
+            let is_staged = (0..5).any(|_| take_the_way_out(kind, state, filler, has_reserve));
+            assert!(is_staged, "the stop has used up the reserve every time");
         }
     }
+}
+
+/// Returns false if the disk left another case than the one asked for. That one is tested too.
+fn take_the_way_out(kind: Kind, state: State, filler: Filler, has_reserve: bool) -> bool {
+    let volume = Volume::new(kind);
+    let (left, nodes) = run_out_of_space(&volume, state, filler, has_reserve);
+    let (server, state, has_reserve, is_staged) = match left {
+        Left::AsAsked(server) => (server, state, has_reserve, true),
+        Left::StoppedWithoutReserve => (None, State::Crashed, false, false),
+    };
+    if matches!(state, State::Crashed | State::CrashedInTransaction) {
+        recover(&volume, state == State::Crashed && has_reserve);
+    }
+    read(&volume, &nodes);
+    // A server must note a backup in its journal, and cannot be opened read-only instead.
+    if server.is_some() && !has_reserve {
+        volume.scratch.fails(1, &["backup", DB, "backup"], &[FULL, "journal purge"]);
+        purge(&volume);
+        back_up(&volume, &nodes);
+    } else {
+        back_up(&volume, &nodes);
+        purge(&volume);
+    }
+    go_on(&volume, server, &nodes);
+    is_staged
 }
 
 fn write_rows(connection: &mut Connection, byte: u8) -> tlevel::Result<()> {
     (0..ROWS).try_for_each(|row| connection.set(&key!("Row", row), [byte; 4000]))
 }
 
-/// Returns the server if it still runs, and the nodes that were committed.
+/// Also returns the nodes that were committed.
 fn run_out_of_space(
     volume: &Volume,
     state: State,
     filler: Filler,
     has_reserve: bool,
-) -> (Option<Server>, Vec<String>) {
+) -> (Left, Vec<String>) {
     let scratch = &volume.scratch;
     volume.leave(20 << 20);
     let mut settings = Settings::default();
@@ -129,6 +148,10 @@ fn run_out_of_space(
     };
     let server = if has_stopped {
         assert!(server.await_stop().contains(FULL));
+        if !is_reserve_there(volume) {
+            println!("the stop has used up the reserve");
+            return (Left::StoppedWithoutReserve, nodes);
+        }
         let server = matches!(state, State::Closed | State::Served).then(serve);
         if (state, filler, has_reserve) == (State::Served, Filler::Stranger, true) {
             // The recovery has spent the reserve, and this case is about a server that has it.
@@ -162,15 +185,19 @@ fn run_out_of_space(
                     Database::attach(volume.path("db")).unwrap().checkpoint()
             {
                 assert!(server.await_stop().contains(FULL));
-                return (None, nodes);
+                return (Left::AsAsked(None), nodes);
             }
-            return (Some(server), nodes);
+            return (Left::AsAsked(Some(server)), nodes);
         }
         (State::Closed, Some(server)) => server.close(),
         (_, server) => server.into_iter().for_each(Server::crash),
     }
     take_what_is_left();
-    (None, nodes)
+    (Left::AsAsked(None), nodes)
+}
+
+fn is_reserve_there(volume: &Volume) -> bool {
+    volume.path(RESERVE).metadata().unwrap().len() > 768 << 10
 }
 
 /// Waits until the log has `line`, and the reserve is back.
@@ -178,8 +205,7 @@ fn await_reserve(volume: &Volume, line: &str) {
     let started = Instant::now();
     let log = || fs::read_to_string(volume.path("db/messages.log")).unwrap_or_default();
     // The line may take the reserve for a moment, and a stranger must not get it meanwhile.
-    let is_back = || volume.path(RESERVE).metadata().unwrap().len() > 768 << 10;
-    while !(log().contains(line) && is_back()) {
+    while !(log().contains(line) && is_reserve_there(volume)) {
         assert!(
             started.elapsed() < Duration::from_secs(20),
             "not logged, or no reserve:\n{}",
